@@ -1,0 +1,1 @@
+"""Suites, comparisons, statistics, reports and the `dcspwb` command."""

@@ -1,0 +1,32 @@
+"""The one error and the one warning that bad input causes."""
+
+import difflib
+import importlib
+from collections.abc import Iterable
+from types import ModuleType
+
+
+class InputError(ValueError):
+    """A file, setting, policy or action that cannot be used. The message names the cause and the place."""
+
+
+class InputWarning(UserWarning):
+    """Input that can be used, but may not mean what its author intended."""
+
+
+def unknown(what: str, name: object, known: Iterable[str]) -> InputError:
+    """The error for a name that is not among `known`, with the nearest one if any is near."""
+    choices = list(known)
+    nearest = difflib.get_close_matches(str(name), choices, n=1)
+    hint = f" Did you mean {nearest[0]!r}?" if nearest else ""
+    return InputError(f"unknown {what} {name!r}.{hint} Choose from: {', '.join(choices) or 'nothing'}")
+
+
+def import_extra(module: str, extra: str) -> ModuleType:
+    """Import a module that comes with one of our extras, or say how to install it."""
+    try:
+        return importlib.import_module(module)
+    except ImportError as error:
+        raise InputError(
+            f"this needs the '{extra}' extra ({error}). In a clone of dcspwb, run: pip install \".[{extra}]\""
+        ) from error
