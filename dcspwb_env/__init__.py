@@ -1,7 +1,40 @@
-"""DCSPwB-v0: online car resequencing in a buffer of parallel lanes."""
+"""DCSPwB-v0: online car resequencing in a buffer of parallel lanes. Importing this registers the env.
 
+The public names are those of `__all__`, here and in `dcspwb_env.readers`.
+"""
+
+import gymnasium
+
+from dcspwb_env.env import DCSPwBEnv
 from dcspwb_env.errors import InputError, InputWarning
 from dcspwb_env.instance import Instance
 from dcspwb_env.plant import Buffer, Plant, Rule
+from dcspwb_env.simulation import Simulation, Snapshot
+from dcspwb_env.sources import Source, open_source
+from dcspwb_env.vector import DCSPwBVectorEnv
+from dcspwb_env.view import View
 
-__all__ = ["Buffer", "InputError", "InputWarning", "Instance", "Plant", "Rule"]
+__all__ = [
+    "Buffer",
+    "DCSPwBEnv",
+    "DCSPwBVectorEnv",
+    "InputError",
+    "InputWarning",
+    "Instance",
+    "Plant",
+    "Rule",
+    "Simulation",
+    "Snapshot",
+    "Source",
+    "View",
+    "open_source",
+]
+
+# The env enforces the order of calls itself and the tests run the checker, so no wrapper need slow a step.
+gymnasium.register(
+    "DCSPwB-v0",
+    entry_point="dcspwb_env:DCSPwBEnv",
+    vector_entry_point="dcspwb_env:DCSPwBVectorEnv",
+    order_enforce=False,
+    disable_env_checker=True,
+)

@@ -1,0 +1,48 @@
+"""Gymnasium's side of the observation: its space, and its parts by name."""
+
+import math
+from typing import Any
+
+import numpy as np
+from gymnasium import spaces
+from numpy.typing import NDArray
+
+from dcspwb_env.errors import unknown
+from dcspwb_env.observation import part_shapes
+from dcspwb_env.plant import Plant
+
+OBSERVATIONS = ("flat", "dict")
+
+
+class ObservationFormat:
+    """Turns flat observations, single or batched, into the form that `obs=` asked for."""
+
+    def __init__(self, plant: Plant, lookahead: int, obs: str) -> None:
+        if obs not in OBSERVATIONS:
+            raise unknown("obs", obs, OBSERVATIONS)
+        self.is_flat = obs == "flat"
+        self._parts: dict[str, tuple[slice, tuple[int, ...]]] = {}
+        self.width = 0
+        for name, shape in part_shapes(plant, lookahead).items():
+            self._parts[name] = slice(self.width, self.width + math.prod(shape)), shape
+            self.width += math.prod(shape)
+
+    def space(self) -> spaces.Space[Any]:
+        if self.is_flat:
+            return spaces.Box(0, 1, (self.width,), np.float32)
+        parts: dict[str, spaces.Space[Any]] = {
+            name: spaces.Box(0, 1, shape, np.float32) for name, (_, shape) in self._parts.items()
+        }
+        parts["action_mask"] = spaces.MultiBinary(self._parts["action_mask"][1][0])
+        # Pairs keep their order, so that flattening the dict gives the flat observation.
+        return spaces.Dict(list(parts.items()))
+
+    def __call__(self, flat: NDArray[np.float32]) -> Any:
+        if self.is_flat:
+            return flat
+        rows = flat.shape[:-1]
+        parts: dict[str, NDArray[Any]] = {
+            name: flat[..., place].reshape(rows + shape) for name, (place, shape) in self._parts.items()
+        }
+        parts["action_mask"] = parts["action_mask"].astype(np.int8)
+        return parts
