@@ -1,0 +1,110 @@
+"""Envs in which an agent learns one half of the problem while a baseline plays the other."""
+
+from typing import Any, cast
+
+import gymnasium as gym
+import numpy as np
+from numpy.typing import NDArray
+
+from dcspwb_baselines.baselines import PGDA, Baseline, Mixed, ReleasingRule, StoringRule
+from dcspwb_baselines.policy import policy_seed
+from dcspwb_env import DCSPwBEnv, InputError, View
+from dcspwb_env.streams import stream_key
+
+
+class _Half(gym.Wrapper[Any, Any, Any, Any]):
+    """The observation stays the whole env's. `info["action_mask"]` and `info["action"]` are the half's."""
+
+    def __init__(self, env: gym.Env[Any, Any], partner: Mixed, extra_actions: int) -> None:
+        super().__init__(env)
+        self._partner = partner
+        self._lanes = cast(DCSPwBEnv, env.unwrapped).source.plant.buffer.lanes
+        self.action_space = gym.spaces.Discrete(self._lanes + extra_actions)
+
+    def reset(
+        self, *, seed: int | None = None, options: dict[str, Any] | None = None
+    ) -> tuple[Any, dict[str, Any]]:
+        observation, info = self.env.reset(seed=seed, options=options)
+        # A jumped copy, since a draw from the env's own generator would change its later streams.
+        side = np.random.Generator(cast(np.random.PCG64, self.np_random.bit_generator).jumped())
+        self._partner.reset(policy_seed(stream_key(side) if seed is None else seed))
+        return observation, info | {"action_mask": self._mask()}
+
+    def step(self, action: Any) -> tuple[Any, float, bool, bool, dict[str, Any]]:
+        if not self.action_space.contains(action):
+            raise InputError(f"action {action!r} is outside {self.action_space}")
+        legal = np.flatnonzero(self._mask())
+        chosen = int(legal[np.searchsorted(legal, action) % len(legal)])
+        if chosen != action and cast(DCSPwBEnv, self.unwrapped)._simulation._strict:
+            raise InputError(f"action {action} is illegal; the legal ones are {legal.tolist()}")
+
+        reward = 0.0
+        whole_action: int | None = self._whole_action(chosen)
+        while whole_action is not None:
+            observation, part, ended, truncated, info = self.env.step(whole_action)
+            reward += float(part)
+            whole_action = None if ended or truncated else self._partner_action()
+        return observation, reward, ended, truncated, info | {"action_mask": self._mask(), "action": chosen}
+
+    def action_masks(self) -> NDArray[np.bool_]:
+        return self._mask().astype(np.bool_)
+
+    def _view(self) -> View:
+        return cast(DCSPwBEnv, self.unwrapped).view()
+
+    def _mask(self) -> NDArray[np.int8]:
+        raise NotImplementedError
+
+    def _whole_action(self, action: int) -> int:
+        raise NotImplementedError
+
+    def _partner_action(self) -> int | None:
+        """The partner's next move, or None if it is the agent's turn."""
+        return None
+
+
+class InboundOnly(_Half, gym.utils.RecordConstructorArgs):
+    """The agent picks each car's lane, `Discrete(L)`. `release` (PGDA by default) does all the releasing.
+
+    An episode has N steps, and each reward includes the releases that followed the store.
+    """
+
+    def __init__(self, env: gym.Env[Any, Any], release: Baseline | ReleasingRule | None = None) -> None:
+        gym.utils.RecordConstructorArgs.__init__(self, release=release)
+        super().__init__(env, Mixed(store=_first_lane, release=release or PGDA()), extra_actions=0)
+
+    def _mask(self) -> NDArray[np.int8]:
+        return self._view().action_mask[: self._lanes]
+
+    def _whole_action(self, action: int) -> int:
+        return action
+
+    def _partner_action(self) -> int | None:
+        action = self._partner(self._view())
+        return action if action >= self._lanes else None
+
+
+class OutboundOnly(_Half, gym.utils.RecordConstructorArgs):
+    """The agent decides what leaves and when, `Discrete(L + 1)`: `l` releases the head of lane `l`, and `L`
+    lets `store` (Algorithm 1 by default) put the arriving car away.
+    """
+
+    def __init__(self, env: gym.Env[Any, Any], store: Baseline | StoringRule | None = None) -> None:
+        gym.utils.RecordConstructorArgs.__init__(self, store=store)
+        super().__init__(env, Mixed(store=store or PGDA(), release=_hold), extra_actions=1)
+
+    def _mask(self) -> NDArray[np.int8]:
+        mask = self._view().action_mask
+        return np.append(mask[self._lanes :], mask[: self._lanes].max())
+
+    def _whole_action(self, action: int) -> int:
+        return self._partner(self._view()) if action == self._lanes else self._lanes + action
+
+
+def _first_lane(view: View) -> int:
+    """Stands for the agent: any store tells the wrapper that the releasing rule has had its turn."""
+    return 0
+
+
+def _hold(view: View) -> None:
+    """Stands for the agent, which has chosen not to release."""
