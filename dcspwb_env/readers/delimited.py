@@ -1,0 +1,73 @@
+"""Delimited text as tables: one for each delimiter, since only the header can tell which is meant."""
+
+import csv
+import io
+import re
+from collections.abc import Iterator
+from functools import partial
+from itertools import islice
+
+from dcspwb_env.errors import InputError
+from dcspwb_env.limits import MAX_CARS
+from dcspwb_env.readers.table import UNREADABLE, Row, Table
+
+_DELIMITERS = ",;\t|，；"
+_MAX_LINE = 1_000_000
+_MAX_LINES = 3 * MAX_CARS
+
+
+def delimited_tables(text: str) -> list[Table]:
+    lines = text.count("\n") + 1
+    if lines > _MAX_LINES:
+        raise InputError(f"it has {lines:,} lines, and the limit is {MAX_CARS:,} cars; split it")
+    if '" ' in text:  # The strict parser takes no space after a closing quote.
+        text = re.sub(f'" +(?=[{_DELIMITERS}\n]|$)', '"', text)
+    # StringIO would take four bytes a character.
+    raw = text.encode(errors="replace")
+    delimiters = [delimiter for delimiter in _DELIMITERS if delimiter in text]
+    return [
+        Table(
+            rows=partial(_rows, raw, delimiter),
+            is_longer_than=partial(_is_longer_than, raw, delimiter, lines),
+            is_text=True,
+            ends_within_line=not text.endswith("\n"),
+        )
+        for delimiter in delimiters or ","
+    ]
+
+
+def _rows(raw: bytes, delimiter: str) -> Iterator[Row]:
+    # Strict, because a stray quote would otherwise swallow the rows after it.
+    reader = csv.reader(_lines(raw), delimiter=delimiter, skipinitialspace=True, strict=True)
+    line = 1
+    while True:
+        try:
+            for cells in reader:
+                yield line, cells
+                line = reader.line_num + 1
+            return
+        except csv.Error as error:
+            # In a title, or under the wrong delimiter, this is no fault. The reader of the cars decides.
+            yield (
+                line,
+                [f"{UNREADABLE}a quote is not closed where it should be, or the file is cut short ({error})"],
+            )
+            line = reader.line_num + 1
+
+
+def _lines(raw: bytes) -> Iterator[str]:
+    for line in iter(partial(io.BytesIO(raw).readline, _MAX_LINE), b""):
+        if len(line) == _MAX_LINE:
+            raise InputError(f"a line in it is longer than the limit of {_MAX_LINE:,} bytes")
+        yield line.decode()
+
+
+def _is_longer_than(raw: bytes, delimiter: str, lines: int, rows: int) -> bool:
+    if lines - raw.endswith(b"\n") <= rows:
+        return False
+    if b'"' in raw:
+        filled: Iterator[object] = (row for row in _rows(raw, delimiter) if any(row[1]))
+    else:
+        blank = f"{delimiter} \t\n".encode()
+        filled = (line for line in io.BytesIO(raw) if line.lstrip(blank))
+    return next(islice(filled, rows, None), None) is not None

@@ -1,0 +1,97 @@
+"""The fields that a JSON instance and a plant file share. `Plant` and its parts check the values."""
+
+from collections.abc import Collection
+from typing import Any
+
+from dcspwb_env.errors import InputError, unknown
+from dcspwb_env.instance import Cars, pack_cars
+from dcspwb_env.limits import MAX_RULES, whole_number
+from dcspwb_env.plant import Buffer, Plant, Rule
+from dcspwb_env.readers.messages import at
+
+FORMAT_VERSION = 1
+SCORE_KEYS = ("count", "time_weight", "time_scale")
+SHARED_KEYS = ("format_version", "name", "buffer", "rules", "history", "ordered", *SCORE_KEYS)
+RULE_KEYS = ("name", "ratio", "weight")
+BUFFER_KEYS = ("lanes", "slots", "move_time", "entry_times", "exit_times")
+_KINDS = {str: "text", bool: "true or false", list: "a list", dict: "a set of named fields"}
+
+
+def expect(name: str, value: Any, kind: type) -> Any:
+    if not isinstance(value, kind):
+        raise InputError(f"{name} must be {_KINDS[kind]}, not {value!r:.60}")
+    if isinstance(value, str) and not value.isascii() and value != value.encode(errors="replace").decode():
+        raise InputError(f"{name} holds half of a character: {value!a:.60}")
+    return value
+
+
+def check_keys(fields: dict[str, Any], known: Collection[str], required: Collection[str] = ()) -> None:
+    for key in fields:
+        if key in known:
+            continue
+        if key in BUFFER_KEYS:
+            raise InputError(f"the key {key!r} belongs under 'buffer'")
+        raise unknown("key", key[:60], known)
+    for key in required:
+        if key not in fields:
+            raise InputError(f"the key {key!r} is missing")
+
+
+def check_version(fields: dict[str, Any]) -> None:
+    """Comes before any other check, since a newer format may have other keys."""
+    version = whole_number("format_version", _whole(fields.get("format_version", 1)), 1)
+    if version > FORMAT_VERSION:
+        raise InputError(
+            f"it has format_version {version}, and this dcspwb reads up to {FORMAT_VERSION}; upgrade dcspwb"
+        )
+
+
+def plant_settings(fields: dict[str, Any], rule_keys: Collection[str] = RULE_KEYS) -> dict[str, Any]:
+    """The arguments of `Plant` that the fields give."""
+    settings = {key: fields[key] for key in SCORE_KEYS if key in fields}
+    if "buffer" in fields:
+        buffer = expect("buffer", fields["buffer"], dict)
+        with at("buffer"):
+            check_keys(buffer, BUFFER_KEYS)
+            settings["buffer"] = Buffer(**{key: _whole(value) for key, value in buffer.items()})
+    if "rules" in fields:
+        rules = expect("rules", fields["rules"], list)
+        whole_number("the number of rules", len(rules), 1, MAX_RULES)
+        settings["rules"] = [_rule(f"rules[{index}]", rule, rule_keys) for index, rule in enumerate(rules)]
+    return settings
+
+
+def name_of(fields: dict[str, Any], default: str) -> str:
+    name = fields.get("name")
+    return default if name is None else expect("name", name, str) or default
+
+
+def read_cars(name: str, cars: Any, plant: Plant) -> tuple[Cars, list[str] | None]:
+    """The cars and, if any has one, their ids. A car without an id takes its position."""
+    ids: dict[int, str] = {}
+    options = list(expect(name, cars, list))
+    for position, car in enumerate(cars):
+        if type(car) is not dict:
+            continue
+        if len(car) != 2 or type(car.get("id")) is not str or "options" not in car or not car["id"].isascii():
+            with at(f"{name}[{position}]"):
+                check_keys(car, ("id", "options"), ("options",))
+                if type(car.get("id", 0)) is not int:
+                    expect("id", car["id"], str)
+        options[position] = car["options"]
+        if "id" in car:
+            ids[position] = str(car["id"])
+    packed = pack_cars(name, options, plant)
+    return packed, [ids.get(position, str(position)) for position in range(len(cars))] if ids else None
+
+
+def _rule(place: str, fields: Any, keys: Collection[str]) -> Rule:
+    expect(place, fields, dict)
+    with at(place):
+        check_keys(fields, keys, ("name", "ratio"))
+        return Rule(expect("name", fields["name"], str), fields["ratio"], fields.get("weight", 1.0))
+
+
+def _whole(value: Any) -> Any:
+    """Many programs write 6 as 6.0."""
+    return int(value) if isinstance(value, float) and value.is_integer() else value

@@ -1,0 +1,17 @@
+"""Reading our own format."""
+
+from dcspwb_env.instance import Instance
+from dcspwb_env.plant import Plant
+from dcspwb_env.readers import fields
+from dcspwb_env.readers.documents import parse_json
+
+
+def read_json(text: str, default_name: str) -> Instance:
+    document = fields.expect("an instance", parse_json(text), dict)
+    fields.check_version(document)
+    fields.check_keys(document, (*fields.SHARED_KEYS, "cars"), required=("rules", "cars"))
+    plant = Plant(**fields.plant_settings(document))
+    cars, ids = fields.read_cars("cars", document["cars"], plant)
+    history, _ = fields.read_cars("history", document.get("history", []), plant)
+    ordered = fields.expect("ordered", document.get("ordered", True), bool)
+    return Instance(plant, cars, fields.name_of(document, default_name), ids, history, ordered)

@@ -1,0 +1,121 @@
+"""From a file to text: its bytes, their encoding, and the spelling by which names and values are compared."""
+
+import codecs
+import re
+import unicodedata
+from collections.abc import Iterable
+from contextlib import suppress
+from pathlib import Path
+
+from dcspwb_env.errors import InputError
+from dcspwb_env.limits import MAX_FILE_BYTES
+
+# UTF-32's little-endian mark begins with UTF-16's, so it comes first.
+_MARKS = {
+    codecs.BOM_UTF32_LE: "utf-32",
+    codecs.BOM_UTF32_BE: "utf-32",
+    codecs.BOM_UTF16_LE: "utf-16",
+    codecs.BOM_UTF16_BE: "utf-16",
+    codecs.BOM_UTF8: "utf-8",
+}
+_SAMPLE = 1 << 18
+_INVISIBLE = dict.fromkeys(map(ord, "\u00ad\u200b\u200c\u200d\u200e\u200f\u2060\ufe0e\ufe0f\ufeff"))
+# A comma before exactly three digits may mark thousands, so it is left alone.
+_DECIMAL = re.compile(r"(-?\d+)(?:\.|,(?!\d{3}$))(\d+)")
+
+
+def read_bytes(path: Path, limit: int = MAX_FILE_BYTES) -> bytes:
+    size = path.stat().st_size
+    if not path.is_file():
+        raise InputError("it is not a plain file")
+    check_size(size, limit)
+    if not (raw := path.read_bytes()):
+        raise InputError("the file is empty")
+    return raw
+
+
+def check_size(size: int, limit: int = MAX_FILE_BYTES) -> None:
+    if size > limit:
+        raise InputError(f"the file has {size:,} bytes, and the limit is {limit // 10**6} MB")
+
+
+def fold(text: str) -> str:
+    """One spelling for all that differs only in case, width, spacing or a number's trailing zeros.
+
+    >>> fold(" Ｓun  Roof "), fold("1.0"), fold("2,50"), fold("007")
+    ('sun roof', '1', '2.5', '007')
+    """
+    text = " ".join(unicodedata.normalize("NFKC", text).translate(_INVISIBLE).casefold().split())
+    if number := _DECIMAL.fullmatch(text):
+        return f"{number[1]}.{number[2]}".rstrip("0").rstrip(".")
+    return text
+
+
+def marked_encoding(raw: bytes) -> str | None:
+    """The encoding that the file shows by a byte-order mark or, for UTF-16, by its zero bytes."""
+    for mark, encoding in _MARKS.items():
+        if raw.startswith(mark):
+            return encoding
+    even, odd = raw[:4096:2].count(0), raw[1:4096:2].count(0)
+    if max(even, odd) > 2 * min(even, odd) + 2:
+        return "utf-16-be" if even > odd else "utf-16-le"
+    return None
+
+
+def opening(raw: bytes) -> str:
+    """Enough of the text to recognise the format by."""
+    return _tidy(raw[:_SAMPLE].decode(marked_encoding(raw) or "utf-8", "replace"))
+
+
+def decode(raw: bytes, encoding: str | None = None, errors: str = "strict") -> str:
+    """The text, with plain line ends. A file's own mark outranks `encoding`, which is UTF-8 if left out."""
+    encoding = marked_encoding(raw) or encoding or "utf-8"
+    try:
+        text = _tidy(raw.decode(encoding, errors))
+    except UnicodeDecodeError as error:
+        line = raw.count(b"\n", 0, error.start) + 1
+        if error.reason.startswith(("unexpected end", "truncated", "incomplete")):
+            raise InputError(
+                f"line {line}: the file is cut short within a character; export it again"
+            ) from None
+        raise InputError(f"line {line} is not {encoding.upper()} text; save the file as UTF-8") from None
+    if "\0" in text:
+        raise InputError("it holds zero bytes, so it is damaged or is not text; export it again")
+    return text
+
+
+def possible_encodings(raw: bytes, expected_words: Iterable[str]) -> list[str]:
+    """The encodings that the bytes allow and that show the most of the expected words, likeliest first."""
+    if marked_encoding(raw) or _decodes(raw, "utf-8"):
+        return ["utf-8"]
+    words = {word for word in map(fold, expected_words) if not word.isascii()}
+
+    def evidence(encoding: str) -> int:
+        sample = fold(raw[:_SAMPLE].decode(encoding, "replace")) if words else ""
+        return sum(word in sample for word in words)
+
+    if evidence("utf-8"):  # UTF-8 with a damaged part, which decoding will point at.
+        return ["utf-8"]
+    # Western text is often valid GBK, but hardly ever within its common characters, GB2312.
+    usual = ["gb18030", "cp1252"] if _decodes(raw, "gb2312") else ["cp1252", "gb18030"]
+    scores = {encoding: evidence(encoding) for encoding in usual}
+    if words and not any(scores.values()):
+        from charset_normalizer import from_bytes
+
+        others = (match.encoding for match in from_bytes(raw[:_SAMPLE]))
+        scores |= {encoding: score for encoding in others if (score := evidence(encoding))}
+    best = [encoding for encoding, score in scores.items() if score == max(scores.values())]
+    return [encoding for encoding in best if _decodes(raw, encoding)][:2] or best[:1]
+
+
+def _decodes(raw: bytes, encoding: str) -> bool:
+    with suppress(UnicodeDecodeError):
+        raw.decode(encoding)
+        return True
+    return False
+
+
+def _tidy(text: str) -> str:
+    # CR CR LF is what Python's csv module writes on Windows by default. Ctrl-Z ends a DOS file.
+    text = text.lstrip("\ufeff").removesuffix("\x1a")
+    return text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n") if "\r" in text else text
