@@ -16,10 +16,12 @@ from dcspwb_env.limits import MAX_CARS
 from dcspwb_env.readers.columns import YES, Column
 from dcspwb_env.readers.messages import quoted, too_many_cars
 from dcspwb_env.readers.table import UNREADABLE, Header
+from dcspwb_env.readers.text import fold
 
 _BATCH = 500
 _TOTAL = re.compile(
-    r"\s*(?:(?:grand |sub-?)?totals?|sum|count|summe|gesamt|totaux|[合总總小共]\s*[计計]|总数)(?:$|[\s:：(（])",
+    r"\s*(?:(?:grand |sub-?)?totals?|sum|count|summe|gesamt|totaux|[合总總小共]\s*[计計]|总数)"
+    r"(?:$|[\s:：(（])",
     re.IGNORECASE,
 )
 
@@ -41,7 +43,7 @@ class Body:
 
 def read_body(header: Header, positions: list[int], id_position: int | None, values: set[str]) -> Body:
     """Read the columns at `positions`. `values` are those that the rules look for."""
-    if header.table.is_longer_than(header.filled_rows_above + 1 + MAX_CARS):
+    if header.table.is_longer_than(len(header.rows_above) + 1 + MAX_CARS):
         raise too_many_cars()
     body, numbers = Body(header), array("q")
     rows = _car_rows(body, _header_end(header, positions), numbers)
@@ -68,18 +70,13 @@ def read_body(header: Header, positions: list[int], id_position: int | None, val
 
 
 def _header_end(header: Header, positions: list[int]) -> int:
-    """The header's last row, which merged cells can move down. Merged cells among the cars are refused."""
-    end = header.number
-    for merge in header.table.merges:
-        if merge.rows.stop <= header.number or not any(position in merge.columns for position in positions):
-            continue
-        if merge.rows.start != header.number or len(merge.columns) > 1:
-            raise InputError(
-                f"the cells {merge.name} are merged, so it is unclear which cars and options they stand for; "
-                "unmerge and fill them, or delete the row if it is no car"
-            )
-        end = max(end, merge.rows[-1])
-    return end
+    """The header's last row, which merged cells can move down."""
+    ends = (
+        merge.rows[-1]
+        for merge in header.table.merges
+        if merge.rows.start == header.number and merge.columns.start in positions
+    )
+    return max(ends, default=header.number)
 
 
 def _car_rows(body: Body, header_end: int, numbers: "array[int]") -> Iterator[list[str]]:
@@ -142,13 +139,11 @@ def _drop_repeated_headers(body: Body, label: int | None, values: set[str]) -> N
     is_suspect = np.logical_and.reduce([column.has(set(header.names)) for column in body.columns.values()])
     is_same = np.logical_and.reduce([column.has({header.names[at]}) for at, column in body.columns.items()])
     for row in np.flatnonzero(is_suspect).tolist():
-        if not is_same[row] or (label is not None and body.labels[row] != header.cells[label].strip()):
+        if not is_same[row] or (label is not None and fold(body.labels[row]) != header.names[label]):
             raise InputError(f"row {body.row_numbers[row]} looks like another header; keep one table a sheet")
     if is_same.any():
         body.notes.append(f"row {body.row_numbers[is_same][0]} repeats the header; the cars go on below it")
         body.row_numbers = body.row_numbers[~is_same]
         body.labels = [text for text, is_header in zip(body.labels, is_same, strict=False) if not is_header]
         for position, column in body.columns.items():
-            body.columns[position] = Column(
-                column.name, column.typed, column.codes[~is_same], body.row_numbers
-            )
+            body.columns[position] = Column(column.name, column.typed, column.codes[~is_same], body.row_numbers)

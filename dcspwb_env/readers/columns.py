@@ -17,28 +17,8 @@ from dcspwb_env.readers.text import fold
 
 Flags = NDArray[np.bool_]
 
-_TICKS = {"✓", "✔", "√", "☑", "✅"}
-YES = {"1", "yes", "y", "true", "x", "是", "有", "ja", "wahr", "oui", "vrai", *_TICKS}
-NO = {
-    "0",
-    "no",
-    "n",
-    "false",
-    "-",
-    "–",
-    "—",
-    "✗",
-    "✘",
-    "×",
-    "☐",
-    "❌",
-    "否",
-    "无",
-    "nein",
-    "falsch",
-    "non",
-    "faux",
-}
+YES = {"1", "yes", "y", "true", "x"} | set("✓✔√☑✅是有") | {"ja", "wahr", "oui", "vrai"}
+NO = {"0", "no", "n", "false", "-"} | set("–—✗✘×☐❌否无") | {"nein", "falsch", "non", "faux"}
 # What databases and data frames export for a missing value.
 _MISSING = {"", "null", "nan", "n/a", "<na>", "\\n", "?"}
 _ERROR = re.compile(r"#(n/a|nv|div/0!|[a-z]+[!?]|##+)")
@@ -99,9 +79,7 @@ def read_option(column: Column, option: Option, blank_means_no: bool) -> Flags:
         blanks = _MISSING - wanted
         if errors := {value for value in column.counts if _ERROR.fullmatch(value)} - wanted:
             place, value = column.first(errors)
-            raise InputError(
-                f"{place}: {quoted(value)} is a spreadsheet error, not a value; correct the cell"
-            )
+            raise InputError(f"{place}: {quoted(value)} is a spreadsheet error, not a value; correct the cell")
     if blanks & column.counts.keys() and column.is_explicit and not blank_means_no:
         place, value = column.first(blanks)
         raise InputError(
@@ -112,9 +90,10 @@ def read_option(column: Column, option: Option, blank_means_no: bool) -> Flags:
 
 
 def doubts(column: Column, option: Option, claimed: set[str]) -> list[str]:
-    """Signs that `equals` misses cars that it was meant for. `claimed` holds every rule's value."""
+    """Signs that a rule misses cars that it was meant for. `claimed` holds every rule's value."""
     if option.equals is None:
-        return []
+        is_blank = column.counts.keys() == {""}
+        return [f"the column {quoted(column.name)} is blank, so no car has the option"] if is_blank else []
     wanted = fold(option.equals)
     if wanted not in column.counts:
         return [
@@ -128,7 +107,8 @@ def doubts(column: Column, option: Option, claimed: set[str]) -> list[str]:
         for value, count in column.counts.items()
         if value not in claimed and len(value) < 200 and (count == 1 or 10 * count <= column.counts[wanted])
     ]
-    if near := difflib.get_close_matches(wanted, rare, 1, 0.8):
+    near = difflib.get_close_matches(wanted, rare, 1, 0.8)
+    if near := near or [value for value in rare if len(wanted) > 1 and wanted in value]:
         place, value = column.first(set(near))
         return [f"{place}: {quoted(value)} is close to {quoted(option.equals)}, but counts as another value"]
     return []
@@ -142,6 +122,6 @@ def _check_yes_or_no(column: Column) -> None:
             f"{place}: {quoted(value)} is not yes or no. Write 1/0, yes/no, true/false, or x against a "
             "blank; delete the row if it is no car; or give the rule the value that it `equals`"
         )
-    if "x" in values and values & _TICKS and not values & NO and "" not in column.counts:
+    if "x" in values and len(values) > 1 and not values & NO and "" not in column.counts:
         place, value = column.first({"x"})
-        raise InputError(f"{place}: beside ticks, {quoted(value)} may mean yes or no; write yes or no")
+        raise InputError(f"{place}: with no blank and no 'no' here, {quoted(value)} may mean either; write yes or no")

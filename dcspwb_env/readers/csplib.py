@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import islice
 
 import numpy as np
@@ -52,13 +52,14 @@ def is_csplib(opening: str) -> bool:
 
 
 def read_demands(text: str, default_name: str) -> list[Demand]:
-    lines, demands = _lines(text), []
+    lines = _lines(text)
+    demands: list[Demand] = []
     for first in lines:
         name = first.title or f"{default_name}-{len(demands) + 1}"
         with at(first.title and f"problem {first.title}"):
             demands.append(_demand(name, first, lines))
     if len(demands) == 1 and not first.title:
-        return [Demand(**{**vars(demands[0]), "name": default_name})]
+        return [replace(demands[0], name=default_name)]
     return demands
 
 
@@ -70,9 +71,7 @@ def _lines(text: str) -> Iterator[_Line]:
             yield _Line(number, list(map(int, line[1].split())), title)
             title, has_begun = None, True
         elif has_begun and line[1].strip():
-            raise InputError(
-                f"line {number}: {quoted(line[1].strip())} is not whole numbers; a comment starts with #"
-            )
+            raise InputError(f"line {number}: {quoted(line[1].strip())} is not whole numbers; a comment starts with #")
         elif not line[1].strip() and (named := _TITLE.match(line[2])):
             title = named[1]
 
@@ -90,9 +89,7 @@ def _demand(name: str, first: _Line, lines: Iterator[_Line]) -> Demand:
     rows = list(islice(lines, 1))
     assumes_ratios = bool(rows) and len(rows[0].values) == options + 2
     if assumes_ratios and options != len(USUAL_RATIOS):
-        raise InputError(
-            f"line {rows[0].number}: the line of r and the line of s are missing above it; add them"
-        )
+        raise InputError(f"line {rows[0].number}: the line of r and the line of s are missing above it; add them")
     widths = [options] * (0 if assumes_ratios else 2) + [options + 2] * classes
     rows += islice(lines, len(widths) - 1)
     for row, width in zip(rows, widths, strict=False):
@@ -102,18 +99,14 @@ def _demand(name: str, first: _Line, lines: Iterator[_Line]) -> Demand:
                 f"the instance of line {first.number} is cut short or miscounted"
             )
     if len(rows) < len(widths):
-        raise InputError(
-            f"the file is cut short: line {first.number} declares {classes} classes, and some are missing"
-        )
+        raise InputError(f"the file is cut short: line {first.number} declares {classes} classes, and some are missing")
     with at(f"line {rows[0].number}"):
         ratios = USUAL_RATIOS if assumes_ratios else map("{}/{}".format, rows[0].values, rows[1].values)
         plant = Plant([Rule(f"o{index}", ratio) for index, ratio in enumerate(ratios, 1)])
     rows = rows[-classes:]
     counts = [row.values[1] for row in rows]
     if sum(counts) != cars:
-        raise InputError(
-            f"line {first.number} declares {cars:,} cars, but its classes demand {sum(counts):,}"
-        )
+        raise InputError(f"line {first.number} declares {cars:,} cars, but its classes demand {sum(counts):,}")
     return Demand(name, plant, [_options(row) for row in rows], counts, assumes_ratios)
 
 

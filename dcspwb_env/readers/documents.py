@@ -27,7 +27,7 @@ def parse_json(text: str) -> Any:
         return json.loads(text, object_pairs_hook=_without_doubled_keys)
     except json.JSONDecodeError as error:
         place = f"line {error.lineno}, column {error.colno}"
-        if not text.rstrip().endswith(("}", "]")) or error.pos >= len(text.rstrip()):
+        if error.pos >= len(text.rstrip()) or (error.pos and not text.rstrip().endswith(("}", "]"))):
             raise InputError(f"{place}: the JSON is cut short or unfinished ({error.msg})") from None
         raise InputError(f"{place}: this is not valid JSON ({error.msg})") from None
     except InputError:

@@ -8,6 +8,7 @@ from dcspwb_env.instance import Cars, pack_cars
 from dcspwb_env.limits import MAX_RULES, whole_number
 from dcspwb_env.plant import Buffer, Plant, Rule
 from dcspwb_env.readers.messages import at
+from dcspwb_env.readers.text import fold
 
 FORMAT_VERSION = 1
 SCORE_KEYS = ("count", "time_weight", "time_scale")
@@ -49,6 +50,8 @@ def check_version(fields: dict[str, Any]) -> None:
 def plant_settings(fields: dict[str, Any], rule_keys: Collection[str] = RULE_KEYS) -> dict[str, Any]:
     """The arguments of `Plant` that the fields give."""
     settings = {key: fields[key] for key in SCORE_KEYS if key in fields}
+    if "count" in fields:
+        settings["count"] = fold(expect("count", fields["count"], str))
     if "buffer" in fields:
         buffer = expect("buffer", fields["buffer"], dict)
         with at("buffer"):

@@ -80,18 +80,16 @@ def _recognise(path: Path, raw: bytes) -> str:
         if raw.startswith(signature):
             raise InputError(f"it is {what}")
     text = opening(raw)
+    if _PLANT_FILE.search(text):
+        raise InputError("it is a plant file, which has no cars; give it with --plant, beside a spreadsheet")
     if _JSON.match(text):
         return "json"
     if _MARKUP.match(text):
         raise InputError("it is HTML or XML; open it in a spreadsheet program and save it as xlsx or CSV")
-    if _PLANT_FILE.search(text):
-        raise InputError("it is a plant file, which has no cars; give it with --plant, beside a spreadsheet")
     if csplib.is_csplib(text):
         return "csplib"
-    # With nothing else to go by, the JSON parser has the better message.
-    return (
-        "json" if path.suffix.lower() == ".json" and not re.match(r"[^{]*[,;\t][^{]*$", text[:200]) else "csv"
-    )
+    # JSON behind some stray text: its parser has the better message.
+    return "json" if path.suffix.lower() == ".json" and "{" in text else "csv"
 
 
 def _sheet_plant(plant: PlantFile | None) -> PlantFile:
@@ -113,9 +111,7 @@ def _read_csplib(path: Path, raw: bytes, name: str | None, only_one: bool) -> li
         raise too_many_cars()
     if assumed := [demand.name for demand in chosen if demand.assumes_ratios]:
         ratios = ", ".join(csplib.USUAL_RATIOS)
-        warn(
-            path, f"the lines of r and s are missing from {listed(assumed)}; assuming CSPLib's usual {ratios}"
-        )
+        warn(path, f"the lines of r and s are missing from {listed(assumed)}; assuming the usual {ratios}")
     return [demand.instance() for demand in chosen]
 
 
@@ -123,9 +119,7 @@ def _read_folders(root: Path, name: str | None, only_one: bool) -> list[Instance
     with at(root):
         folders = roadef.find_folders(root)
         if not folders:
-            raise InputError(
-                f"no folder in it has ROADEF's {' and '.join(roadef.FILES)}; name a file instead"
-            )
+            raise InputError(f"no folder in it has ROADEF's {' and '.join(roadef.FILES)}; name a file instead")
         names = list(folders)
         chosen = [names[index] for index in _choose(root, names, name, only_one)]
     return [roadef.read_folder(folders[name], name) for name in chosen]
@@ -174,11 +168,7 @@ def _roadef_folder(path: Path) -> Path | None:
 
 
 def _as_path(source: PathLike) -> Path:
-    if (
-        not isinstance(source, str | os.PathLike)
-        or not isinstance(text := os.fspath(source), str)
-        or not text
-    ):
+    if not isinstance(source, str | os.PathLike) or not isinstance(text := os.fspath(source), str) or not text:
         raise InputError(f"a path must be text or a Path, and not empty, not {source!r:.60}")
     return Path(os.path.expanduser(text))  # noqa: PTH111 (Path.expanduser raises on an unknown user)
 

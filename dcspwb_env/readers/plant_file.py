@@ -1,6 +1,8 @@
 """The plant file: the plant of a spreadsheet and where its rules find their options."""
 
+import codecs
 import dataclasses
+import re
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -65,9 +67,7 @@ class PlantFile:
         cars, history = np.zeros_like(instance.cars), np.zeros_like(instance.history)
         for index, rule in enumerate(plant.rules):
             if rule.name not in own:
-                raise InputError(
-                    f"{self.path} does not fit {instance.name}: {unknown('option', rule.name, own)}"
-                )
+                raise InputError(f"{self.path} does not fit {instance.name}: {unknown('option', rule.name, own)}")
             for new, old in ((cars, instance.cars), (history, instance.history)):
                 new |= (old >> np.uint64(own.index(rule.name)) & np.uint64(1)) << np.uint64(index)
         return self._with_line(dataclasses.replace(instance, plant=plant, cars=cars, history=history))
@@ -115,8 +115,8 @@ def _check_placement(document: dict[str, Any]) -> None:
 
 def _check_encoding(encoding: str) -> None:
     try:
-        is_usable = len(b"a,b\n".decode(encoding, "replace")) > 0 and "\\x41".encode(encoding)
-        is_usable = is_usable and "escape" not in encoding.lower()
+        b"cars".decode(encoding, "replace")
+        is_usable = not re.search("escape|punycode", codecs.lookup(encoding).name)
     except (LookupError, ValueError):
         is_usable = False
     if not is_usable:

@@ -70,9 +70,11 @@ def _read_vehicles(path: Path, plant: Plant, name: str) -> Instance:
     for position, column in enumerate(header.names):
         if _OPTION_COLUMN.fullmatch(column) and position not in options_at:
             raise InputError(f"ratios.txt has no line for {quoted(header.cells[position])}; is it cut short?")
-    if header.table.is_longer_than(header.filled_rows_above + 1 + MAX_CARS + MAX_WINDOW):
+    if header.table.is_longer_than(len(header.rows_above) + 1 + MAX_CARS + MAX_WINDOW):
         raise too_many_cars()
-    cars, ids, ranks, starts = [], [], [], {}
+    cars: list[int] = []
+    starts: dict[str, int] = {}
+    ids, ranks = [], []
     date = None
     for number, cells in _rows(header):
         if cells[date_at] != date:
@@ -83,7 +85,7 @@ def _read_vehicles(path: Path, plant: Plant, name: str) -> Instance:
         flags = "".join([cells[position] or "?" for position in reversed(options_at)])
         if len(flags) != len(options_at) or flags.strip("01"):
             flags = "".join(_flag(header, number, cells, position) for position in reversed(options_at))
-        rank = cells[rank_at].strip()
+        rank = cells[rank_at] if cells[rank_at].isdecimal() else fold(cells[rank_at])
         if not rank.isdecimal() or len(rank) > 18:
             raise InputError(f"line {number}: SeqRank must be a whole number, not {quoted(rank)}")
         cars.append(int(flags, 2))
@@ -108,9 +110,7 @@ def _day_before(path: Path, starts: list[int], ranks: list[int]) -> int:
 
 def _flag(header: Header, number: int, cells: list[str], position: int) -> str:
     if (flag := fold(cells[position])) not in ("0", "1"):
-        raise InputError(
-            f"line {number}: {header.cells[position]} must be 0 or 1, not {quoted(cells[position])}"
-        )
+        raise InputError(f"line {number}: {header.cells[position]} must be 0 or 1, not {quoted(cells[position])}")
     return flag
 
 

@@ -1,17 +1,20 @@
 """Signs that a sheet's rows are not exactly its cars: a cut, a remark, an empty row, a filter."""
 
 import re
-from collections import Counter
 
 import numpy as np
 
 from dcspwb_env.errors import InputError
+from dcspwb_env.instance import Cars
 from dcspwb_env.readers.body import Body
 from dcspwb_env.readers.messages import quoted
 from dcspwb_env.readers.table import UNREADABLE
+from dcspwb_env.readers.text import fold
 
-_EDGE_ROWS = 5
-_COMPARED_ROWS = 50
+_DIGIT = re.compile(r"\d")
+# No digit, a space or colon, a word.
+_TRAITS_OF_REMARKS = [re.compile(trait) for trait in (r"^\D*$", r"[\s:：]", r"[^\W\d]{2}")]
+_ENOUGH_TO_COMPARE = 20
 _NUMBER_THE_CARS = "add a column that numbers the cars"
 
 
@@ -35,41 +38,51 @@ def check_end(body: Body) -> None:
         )
 
 
-def check_remarks(body: Body) -> None:
-    """Where a blank means no, a footer or a row of units would pass for a car with no options."""
-    cars, labels = len(body.row_numbers), body.labels
-    is_bare = np.logical_and.reduce([column.has({""}) for column in body.columns.values()])
-    if not labels or cars < 4:
-        return
-    sample = labels[:_COMPARED_ROWS]
-    (usual, _), *_ = Counter(map(_shape, sample)).most_common(1)
-    edges = {0, *range(max(cars - _EDGE_ROWS, 0), cars)}
-    are_ids = "digit" in usual and all(
-        _shape(text) == usual for row, text in enumerate(sample) if row not in edges
-    )
-    for row in sorted(edges):
-        if are_ids:
-            is_remark = _shape(labels[row]) != usual and (
-                is_bare[row] or (not labels[row] and row == cars - 1)
-            )
-        else:
-            is_set_apart = row > 0 and body.row_numbers[row] == body.after_gap and is_bare[row:].all()
-            is_remark = is_set_apart and labels[row] not in labels[:row]
-        if is_remark:
+def check_merges(body: Body) -> None:
+    """Only the first cell of a merged range has the value, and the range may stand for one car or several."""
+    for merge in body.header.table.merges:
+        if not any(position in merge.columns for position in body.columns):
+            continue
+        first, last = np.searchsorted(body.row_numbers, (merge.rows.start, merge.rows.stop))
+        if first < last or (body.header.number in merge.rows and len(merge.columns) > 1):
             raise InputError(
-                f"row {body.row_numbers[row]} ({quoted(labels[row])}) looks like a remark or a total, not like "
-                "the cars; delete it or, if it is a car, fill it in like the others"
+                f"the cells {merge.name} are merged, so it is unclear what they stand for; "
+                "unmerge and fill them, or delete the row if it is no car"
             )
+
+
+def check_remarks(body: Body, cars: Cars) -> None:
+    """A footer, a heading or a row of units reads as a car with no options. Its label gives it away."""
+    is_blank = np.logical_and.reduce([column.has({""}) for column in body.columns.values()])
+    is_unlike = cars == 0
+    for column in body.columns.values():
+        is_unlike &= column.has({"", *(value for value, count in column.counts.items() if count == 1)})
+    labels, sure = body.labels, np.flatnonzero(~is_unlike).tolist()
+    known = [labels[row] for row in sure] if labels else []
+    are_ids = len(known) > 1 and 2 * len(set(known)) > len(known) and all(map(_DIGIT.search, known[:-1]))
+    if are_ids:
+        # The last row may also be a total of small numbers, with no label at all.
+        suspects = np.flatnonzero(is_unlike).tolist() + ([] if labels[-1] else [len(cars) - 1])
+        for trait in _TRAITS_OF_REMARKS:
+            row = next((row for row in suspects if trait.search(labels[row])), None)
+            if row is not None and not any(trait.search(label) for label in known if label):
+                raise _is_no_car(body, row)
+        return
+    for row in (0, len(cars) - 1):
+        if not is_unlike[row] or len(sure) < 2 or (labels and labels.count(labels[row]) > 1):
+            continue
+        if row and is_blank[row] and body.row_numbers[row] == body.after_gap and labels:
+            raise _is_no_car(body, row)
+        is_new_label = bool(labels) and 2 * len(set(labels)) < len(labels)
+        if is_new_label or (not is_blank[row] and len(cars) >= _ENOUGH_TO_COMPARE):
+            body.notes.append(f"row {body.row_numbers[row]} is unlike the others; it is read as a car with no options")
 
 
 def check_empty_rows(body: Body, blank_means_no: bool) -> None:
     """An empty row is skipped only if a car with no options would not look the same."""
     if body.labels and all(body.labels):
         return
-    if any(
-        column.is_explicit and not (blank_means_no and "" in column.counts)
-        for column in body.columns.values()
-    ):
+    if any(column.is_explicit and not (blank_means_no and "" in column.counts) for column in body.columns.values()):
         if body.header.named == 1 and body.empty_row and body.empty_row < body.row_numbers[-1]:
             if blank_means_no:
                 raise _may_be_a_car(body.empty_row)
@@ -81,6 +94,12 @@ def check_empty_rows(body: Body, blank_means_no: bool) -> None:
 
 
 def note_oddities(body: Body) -> None:
+    # Sorting a sheet can carry its header down among the cars.
+    for number, cells in body.header.rows_above:
+        values = {position: fold("".join(cells[position : position + 1])) for position in body.columns}
+        if any(values.values()) and all(values[at] in column.counts for at, column in body.columns.items()):
+            body.notes.append(f"row {number} looks like a car, but is above the header and is not read")
+            break
     if rows := body.short_rows:
         body.notes.append(
             f"{len(rows):,} of the rows, first row {rows[0]}, have fewer cells than the header; "
@@ -90,26 +109,23 @@ def note_oddities(body: Body) -> None:
         rows = body.row_numbers[np.isin(body.row_numbers, list(hidden))].tolist()
         if rows:
             body.notes.append(
-                f"{len(rows):,} of the cars, first row {rows[0]}, are hidden or filtered out; they are read too"
+                f"{len(rows):,} of the cars, first row {rows[0]}, are hidden or filtered; they are read too"
             )
 
 
 def checked_ids(body: Body) -> list[str]:
     """The labels as ids. A blank or repeated one may be a row that is no car, or a car entered twice."""
-    ids, first_rows = body.labels, {}
+    ids = body.labels
+    first_rows: dict[str, int] = {}
     if UNREADABLE in "".join(ids):
         row = next(row for row, id_ in enumerate(ids) if id_.startswith(UNREADABLE))
         raise InputError(f"row {body.row_numbers[row]}, the id: {ids[row][1:]}")
     if "" in ids:
-        body.notes.append(
-            f"row {body.row_numbers[ids.index('')]} has no id; it is read as a car all the same"
-        )
+        body.notes.append(f"row {body.row_numbers[ids.index('')]} has no id; it is read as a car all the same")
     if len(set(ids)) < len(ids):
         for number, id_ in zip(body.row_numbers.tolist(), ids, strict=True):
             if id_ and id_ in first_rows:
-                body.notes.append(
-                    f"rows {first_rows[id_]} and {number} share the id {quoted(id_)}; both are read"
-                )
+                body.notes.append(f"rows {first_rows[id_]} and {number} share the id {quoted(id_)}; both are read")
                 break
             first_rows[id_] = number
     return ids
@@ -122,6 +138,8 @@ def _may_be_a_car(row: int) -> InputError:
     )
 
 
-def _shape(label: str) -> tuple[str, ...]:
-    traits = {"digit": r"\d", "letter": r"[^\W\d]", "space": r"\s", "colon": "[:：]"}
-    return tuple(trait for trait, pattern in traits.items() if re.search(pattern, label))
+def _is_no_car(body: Body, row: int) -> InputError:
+    return InputError(
+        f"row {body.row_numbers[row]} ({quoted(body.labels[row])}) looks like a remark or a total, not a car; "
+        "delete it or, if it is a car, fill it in like the others"
+    )

@@ -29,9 +29,7 @@ class _Reading:
 
 def read_csv(path: Path, raw: bytes, plant: PlantFile) -> Instance:
     words = [word for option in plant.options for word in (option.column, option.equals or "")]
-    encodings = (
-        [plant.encoding] if plant.encoding else possible_encodings(raw, [*words, plant.id_column or ""])
-    )
+    encodings = [plant.encoding] if plant.encoding else possible_encodings(raw, [*words, plant.id_column or ""])
     readings, errors = [], []
     for encoding in encodings:
         try:
@@ -96,16 +94,15 @@ def _read_cars(header: Header, plant: PlantFile) -> _Reading:
     positions = [header.position(option.column) for option in plant.options]
     id_column = plant.id_column or next((name for name in _ID_COLUMNS if header.names.count(name) == 1), None)
     values = {fold(option.equals) for option in plant.options if option.equals is not None}
-    body = read_body(
-        header, sorted(set(positions)), header.position(id_column) if id_column else None, values
-    )
+    body = read_body(header, sorted(set(positions)), header.position(id_column) if id_column else None, values)
     soundness.check_end(body)
+    soundness.check_merges(body)
     cars = np.zeros(len(body.row_numbers), np.uint64)
     for index, (option, position) in enumerate(zip(plant.options, positions, strict=True)):
         has_option = read_option(body.columns[position], option, plant.blank_means_no)
         cars |= has_option.astype(np.uint64) << np.uint64(index)
         body.notes += doubts(body.columns[position], option, values)
-    soundness.check_remarks(body)
+    soundness.check_remarks(body, cars)
     soundness.check_empty_rows(body, plant.blank_means_no)
     soundness.note_oddities(body)
     return _Reading(cars, soundness.checked_ids(body) if id_column else None, body.notes)

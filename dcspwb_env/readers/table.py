@@ -50,7 +50,7 @@ class Header:
     cells: list[str]
     names: list[str]
     missing: list[str]
-    filled_rows_above: int
+    rows_above: list[Row]
     has_rows_below: bool
 
     @property
@@ -86,7 +86,7 @@ def find_header(table: Table, columns: Sequence[str]) -> Header | None:
     for above, (number, cells) in enumerate(rows[:HEADER_ROWS]):
         names = [fold(cell) if cell else "" for cell in cells]
         missing = [column for name, column in wanted.items() if name not in names]
-        header = Header(table, number, cells, names, missing, above, above + 1 < len(rows))
+        header = Header(table, number, cells, names, missing, rows[:above], above + 1 < len(rows))
         # A lone cell may be a title that happens to be the column's name.
         if not missing and header.named > 1:
             return header

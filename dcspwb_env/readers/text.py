@@ -22,6 +22,7 @@ _SAMPLE = 1 << 18
 _INVISIBLE = dict.fromkeys(map(ord, "\u00ad\u200b\u200c\u200d\u200e\u200f\u2060\ufe0e\ufe0f\ufeff"))
 # A comma before exactly three digits may mark thousands, so it is left alone.
 _DECIMAL = re.compile(r"(-?\d+)(?:\.|,(?!\d{3}$))(\d+)")
+_EXPONENT = re.compile(r"-?\d(?:\.\d+)?e[+-]\d\d")
 
 
 def read_bytes(path: Path, limit: int = MAX_FILE_BYTES) -> bytes:
@@ -48,7 +49,7 @@ def fold(text: str) -> str:
     text = " ".join(unicodedata.normalize("NFKC", text).translate(_INVISIBLE).casefold().split())
     if number := _DECIMAL.fullmatch(text):
         return f"{number[1]}.{number[2]}".rstrip("0").rstrip(".")
-    return text
+    return f"{float(text):.15g}" if _EXPONENT.fullmatch(text) else text
 
 
 def marked_encoding(raw: bytes) -> str | None:
@@ -75,9 +76,7 @@ def decode(raw: bytes, encoding: str | None = None, errors: str = "strict") -> s
     except UnicodeDecodeError as error:
         line = raw.count(b"\n", 0, error.start) + 1
         if error.reason.startswith(("unexpected end", "truncated", "incomplete")):
-            raise InputError(
-                f"line {line}: the file is cut short within a character; export it again"
-            ) from None
+            raise InputError(f"line {line}: the file is cut short within a character; export it again") from None
         raise InputError(f"line {line} is not {encoding.upper()} text; save the file as UTF-8") from None
     if "\0" in text:
         raise InputError("it holds zero bytes, so it is damaged or is not text; export it again")

@@ -39,14 +39,8 @@ def workbook_tables(raw: bytes) -> list[Table]:
         part = reader.package.find(SHARED_STRINGS)
         strings = SharedStrings(archive, part.PartName[1:] if part else None)
         formats = _number_formats(archive, reader.wb.epoch)
-        is_uncalculated = re.search(
-            rb"fullCalcOnLoad=.(1|true)", archive.read(reader.parser.workbook_part_name)
-        )
-        sheets = [
-            (sheet, link.target)
-            for sheet, link in reader.parser.find_sheets()
-            if "chartsheet" not in link.Type
-        ]
+        is_uncalculated = re.search(rb"fullCalcOnLoad=.(1|true)", archive.read(reader.parser.workbook_part_name))
+        sheets = [(sheet, link.target) for sheet, link in reader.parser.find_sheets() if "chartsheet" not in link.Type]
         if len({target for _, target in sheets}) < len(sheets):
             raise ValueError("two sheets share their cells")
         tables = []
@@ -68,9 +62,7 @@ def workbook_tables(raw: bytes) -> list[Table]:
         return tables
 
 
-def _rows(
-    archive: Archive, part: str, new_parser: Callable[..., CellParser], hidden: set[int]
-) -> Iterator[Row]:
+def _rows(archive: Archive, part: str, new_parser: Callable[..., CellParser], hidden: set[int]) -> Iterator[Row]:
     with damage_named():
         parser = new_parser(hidden_rows=hidden)
         for _ in parser.feed(archive, part):
@@ -100,9 +92,7 @@ def _number_formats(archive: Archive, epoch: datetime) -> dict[str, Callable[[st
         return {}
     styles = ElementTree.fromstring(archive.read(ARC_STYLE))
     codes = {str(number): code for number, code in BUILTIN_FORMATS.items()}
-    codes |= {
-        code.get("numFmtId"): code.get("formatCode") for code in styles.iterfind("{*}numFmts/{*}numFmt")
-    }
+    codes |= {code.get("numFmtId", ""): code.get("formatCode") for code in styles.iterfind("{*}numFmts/{*}numFmt")}
     formats: dict[str, Callable[[str], str]] = {}
     for index, style in enumerate(styles.iterfind("{*}cellXfs/{*}xf")):
         code = (codes.get(style.get("numFmtId", "0")) or "")[:255]

@@ -20,8 +20,7 @@ _MAX_COLUMNS = 16_384
 # How a workbook writes a control character, such as the carriage return in `_x000D_`.
 _ESCAPE = re.compile("_x(00[01][0-9A-Fa-f]|005[Ff])_")
 _NO_RESULT = (
-    f"{UNREADABLE}a formula has no stored result; open the workbook in Excel or LibreOffice, "
-    "recalculate it and save it"
+    f"{UNREADABLE}a formula has no stored result; open the workbook in Excel or LibreOffice, recalculate it and save it"
 )
 
 

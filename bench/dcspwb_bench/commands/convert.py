@@ -1,0 +1,71 @@
+"""`dcspwb convert`."""
+
+import re
+import sys
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from dcspwb_env.errors import InputError
+
+
+def command(
+    source: Annotated[str, typer.Argument(help="A scenario, a file or a folder. FILE#NAME picks one of several.")],
+    output: Annotated[
+        str | None,
+        typer.Argument(help="A .json file, or a folder for a file an instance. If left out, standard output."),
+    ] = None,
+    plant: Annotated[str | None, typer.Option(metavar="FILE", help="The plant file of a spreadsheet.")] = None,
+    seed: Annotated[int, typer.Option(min=0, help="Which stream of a scenario.")] = 0,
+) -> None:
+    """Write any source as our JSON, which holds the plant and the cars and reads back equal."""
+    from dcspwb_bench.inspection import instances_of
+    from dcspwb_env.outputs import refuse_overwrite
+    from dcspwb_env.readers.loading import files_of
+    from dcspwb_env.readers.saving import instance_to_text, save_instance
+
+    instances = instances_of(source, plant, seed)
+    if len(instances) > 1 and (output is None or _is_file_name(output)):
+        raise InputError(
+            f"{source} holds {len(instances)} instances; give a folder to write them to, "
+            f"or name one, as in {source}#{instances[0].name}"
+        )
+    if output is None:
+        sys.stdout.buffer.write(instance_to_text(instances[0]).encode("utf-8", "replace"))
+        return
+
+    paths = [Path(output)] if _is_file_name(output) else _paths_in(Path(output), [one.name for one in instances])
+    # Every path is checked before the first is written.
+    inputs = [*files_of(source), plant]
+    for path in paths:
+        refuse_overwrite(path, inputs)
+        if path.suffix.lower() != ".json":
+            raise InputError(f"convert writes JSON, so {output} must end in .json, or in / for a folder")
+    for instance, path in zip(instances, paths, strict=True):
+        save_instance(instance, path)
+    cars = sum(len(instance.cars) for instance in instances)
+    where = paths[0] if len(paths) == 1 else f"{len(paths)} files in {output}"
+    print(f"Wrote {cars:,} cars to {where}", file=sys.stderr)
+
+
+def _is_file_name(output: str) -> bool:
+    path = Path(output)
+    try:
+        return not output.endswith(("/", "\\")) and not path.is_dir() and (bool(path.suffix) or path.exists())
+    except OSError as error:
+        raise InputError(f"cannot write {output}: {error.strerror}") from error
+
+
+def _paths_in(folder: Path, names: list[str]) -> list[Path]:
+    """A file for each name. A name comes from a file, so it must not lead out of the folder."""
+    paths, taken = [], set()
+    for name in names:
+        stem = base = re.sub(r"[^\w.-]+", "-", name).strip(".-")[:60] or "instance"
+        copies = 1
+        while stem.casefold() in taken:
+            copies += 1
+            stem = f"{base}-{copies}"
+        taken.add(stem.casefold())
+        paths.append(folder / f"{stem}.json")
+    return paths

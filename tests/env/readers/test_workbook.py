@@ -1,0 +1,126 @@
+import datetime
+import re
+
+import pytest
+
+from dcspwb_env import InputError, InputWarning
+from dcspwb_env.readers import load_instance
+
+pytestmark = pytest.mark.filterwarnings("error::dcspwb_env.InputWarning")
+FORMULAS = [("id", "sunroof"), (1, "=A2=1"), (2, "=A3=1")]
+
+
+def test_a_cover_a_title_and_an_offset(files):
+    def decorate(book):
+        book["Cars"].insert_rows(1, 3)
+        book["Cars"].insert_cols(1, 2)
+        book["Cars"]["A1"] = "Monday"
+        book["Cars"].merge_cells("A1:E2")
+        book["Cars"].merge_cells("A20:E20")
+        book["Cars"]["H12"] = "a note at the side"
+        book.create_sheet("Cover", 0).append(["Plan of the day", "sunroof"])
+        book.create_sheet("Template").append(files.ROWS[0])
+
+    assert files.cars(files.workbook(change=decorate)) == files.CARS
+
+
+def test_numbers_booleans_and_formats(files):
+    def pad(book):
+        book.active["A2"].number_format = "000000"
+
+    rows = [("VIN", "sunroof"), (42, True), ("0043", False), (44.0, 1.0), (datetime.date(2024, 5, 3), 0)]
+    instance = files.read(files.workbook(rows, pad), files.SUNROOF_ONLY)
+    assert instance.ids == ("000042", "0043", "44", "2024-05-03")
+    assert instance.cars.tolist() == [1, 0, 1, 0]
+
+
+def test_several_sheets_that_fit_must_be_chosen_from(files):
+    def add_day(book):
+        sheet = book.create_sheet("Tuesday")
+        for row in files.ROWS[:3]:
+            sheet.append(row)
+
+    raw = files.workbook(change=add_day)
+    assert "several sheets have the plant's columns: 'Cars', 'Tuesday'" in files.refusal(raw)
+    assert files.cars(raw, 'sheet = "tuesday"' + files.RULES) == [3, 0]
+    picked = load_instance(f"{files.folder / 'day'}#Cars", files.folder / "plant.toml")
+    assert (picked.name, picked.cars.tolist()) == ("day#Cars", files.CARS)
+    with pytest.raises(InputError, match="Did you mean 'Tuesday'"):
+        files.read(raw, 'sheet = "Tusday"' + files.RULES)
+
+
+def test_hidden_sheets_and_rows(files):
+    def hide_copy(book):
+        book.copy_worksheet(book.active).sheet_state = "hidden"
+
+    def hide_cars(book):
+        book.active = book.create_sheet("Cover")
+        book["Cars"].sheet_state = "hidden"
+
+    def hide_row(book):
+        book.active.row_dimensions[3].hidden = True
+
+    with pytest.warns(InputWarning, match="not the hidden 'Cars Copy'"):
+        assert files.cars(files.workbook(change=hide_copy)) == files.CARS
+    assert "only hidden sheets" in files.refusal(files.workbook(change=hide_cars))
+    assert files.cars(files.workbook(change=hide_cars), 'sheet = "Cars"' + files.RULES) == files.CARS
+    with pytest.warns(InputWarning, match="first row 3, are hidden"):
+        assert files.cars(files.workbook(change=hide_row)) == files.CARS
+
+
+def test_merged_cells(files):
+    rows = [("id", "sunroof"), (1, "x"), (2, None), (3, None)]
+    merged = files.workbook(rows, lambda book: book.active.merge_cells("B2:B3"))
+    assert "B2:B3 are merged" in files.refusal(merged, files.SUNROOF_ONLY)
+    rows.insert(1, ("(number)", None))
+    tall_header = files.workbook(rows, lambda book: book.active.merge_cells("B1:B2"))
+    assert files.cars(tall_header, files.SUNROOF_ONLY) == [1, 0, 0]
+
+
+@pytest.mark.parametrize("stored", [b"<v/>", b"<v>0</v>"])
+def test_formulas_that_were_never_calculated(files, stored):
+    raw = files.edited(files.workbook(FORMULAS), lambda xml: re.sub(rb"<v ?/>|<v></v>", stored, xml))
+    assert "row 2, column 'sunroof': a formula has no stored result" in files.refusal(raw, files.SUNROOF_ONLY)
+
+
+@pytest.mark.parametrize(("kind", "yes", "no"), [(b"b", b"1", b"0"), (b"str", b"x", b"")])
+def test_formulas_with_results(files, kind, yes, no):
+    def calculate(xml):
+        for cell, result in ((b"B2", yes), (b"B3", no)):
+            new = b'<c r="%b" t="%b"><f>A1</f><v>%b</v></c>' % (cell, kind, result)
+            xml = re.sub(b'<c r="%b".*?</c>' % cell, new, xml)
+        return xml
+
+    assert files.cars(files.edited(files.workbook(FORMULAS), calculate), files.SUNROOF_ONLY) == [1, 0]
+
+
+@pytest.mark.parametrize(
+    "edit",
+    [
+        lambda xml: re.sub(rb'dimension ref="[^"]*"', b'dimension ref="A1:B2"', xml),
+        lambda xml: re.sub(rb' r="\w+"', b"", xml),
+        lambda xml: re.sub(rb"<(/?)(\w)", rb"<\1x:\2", xml).replace(b"xmlns=", b"xmlns:x="),
+        lambda xml: re.sub(
+            rb'<c r="B2".*?</c>',
+            b'<c r="B2" t="inlineStr"><is><r><t>hy</t></r><r><t>brid_x000D_</t></r><rPh><t>aid</t></rPh></is></c>',
+            xml,
+        ),
+    ],
+    ids=["false dimension", "no cell names", "prefixes", "rich text"],
+)
+def test_xml_as_other_programs_write_it(files, edit):
+    assert files.cars(files.edited(files.workbook(), edit)) == files.CARS
+
+
+def test_damage(files):
+    raw = files.workbook()
+    assert "damaged or cut short" in files.refusal(raw[:-200])
+    assert "damaged or cut short" in files.refusal(files.edited(raw, lambda xml: xml[: xml.index(b'<row r="5"')]))
+    assert "row 2 follows row 3" in files.refusal(files.edited(raw, lambda xml: xml.replace(b'r="4"', b'r="2"')))
+
+
+def test_marks_with_nothing_to_show_a_plain_car(files):
+    gap = files.workbook([("sunroof",), ("x",), (None,), ("x",)])
+    assert "row 3 is empty" in files.refusal(gap, files.SUNROOF_ONLY)
+    with pytest.warns(InputWarning, match="would not show after the last row"):
+        assert files.cars(files.workbook([("sunroof",), ("x",)]), files.SUNROOF_ONLY) == [1]
