@@ -18,8 +18,8 @@ _MARGINS = 16
 _ROUNDS = 3
 _FIRST_FUTURES = 4
 # Choosing often on short futures beats choosing seldom on long ones, for the same work.
-_CHOICES_PER_CAPACITY = 15
-_HORIZON_SHARE = 0.5
+_CHOICES_PER_CAPACITY = 30
+_HORIZON_SHARE = 0.25
 _LEAST_HORIZON = 16
 
 
