@@ -1,0 +1,122 @@
+"""The paper's model (Eq. 1 to 6) on CP-SAT, with each lane's capacity holding at every moment."""
+
+import itertools
+import math
+import time
+from fractions import Fraction
+from types import ModuleType
+from typing import Any
+
+from dcspwb_baselines.offline.groups import reach
+from dcspwb_baselines.offline.plans import play_plan
+from dcspwb_baselines.offline.prices import common_unit, lane_prices, rule_prices
+from dcspwb_baselines.result import Result
+from dcspwb_env import InputError, Instance
+from dcspwb_env.errors import import_extra
+
+MAX_CARS = 120
+# CP-SAT reports its bound as a float, which holds whole numbers up to this exactly.
+_MAX_OBJECTIVE = 2**52
+
+
+def load_cp_sat(instance: Instance) -> ModuleType:
+    """The library, if it is installed and the instance is small enough."""
+    if len(instance.cars) > MAX_CARS:
+        raise InputError(
+            f"the exact model takes at most {MAX_CARS} cars, and {instance.name} has {len(instance.cars):,}; "
+            "solve it without 'exact'"
+        )
+    return import_extra("ortools.sat.python.cp_model", "exact")
+
+
+def solve_exactly(
+    instance: Instance, deadline: float, seed: int = 0, hint: Result | None = None, bound: Fraction = Fraction()
+) -> tuple[Result | None, Fraction]:
+    """The best plan found by the deadline, if any, and a lower bound on `net`. `bound` is one already proven."""
+    cp_sat = load_cp_sat(instance)
+    model, plant = cp_sat.CpModel(), instance.plant
+    leaves_at, position = _add_order(model, instance)
+    in_lane = _add_lanes(model, instance, position)
+    by_lane = [sum(lanes) for lanes in zip(*in_lane, strict=True)]
+    counts = [_add_rule(model, instance, rule, leaves_at) for rule in range(len(plant.rules))] + by_lane
+
+    prices = rule_prices(plant) + lane_prices(plant)
+    most_count = len(instance.cars) * max(rule.window for rule in plant.rules)
+    unit = max(common_unit(prices), sum(prices, Fraction()) * most_count / _MAX_OBJECTIVE)
+    # A price with too many digits is rounded down, so that the model's bound is still one on `net`.
+    net = sum(price // unit * count for price, count in zip(prices, counts, strict=True))
+    if unit == common_unit(prices):
+        model.add(net >= math.ceil(bound / unit))
+    model.minimize(net)
+    if hint is not None:
+        for car, trip in enumerate(hint.plan):
+            model.add_hint(position[car], int(trip["release_position"]))
+            model.add_hint(in_lane[car][trip["lane"]], True)
+
+    solver = cp_sat.CpSolver()
+    solver.parameters.max_time_in_seconds = max(deadline - time.perf_counter(), 0.0)
+    solver.parameters.random_seed = seed % 2**31
+    if solver.solve(model) not in (cp_sat.OPTIMAL, cp_sat.FEASIBLE):
+        return None, bound
+    order = sorted(range(len(position)), key=lambda car: solver.value(position[car]))
+    lanes = [[solver.value(flag) for flag in flags].index(1) for flags in in_lane]
+    return play_plan(instance, order, lanes), max(bound, unit * round(solver.best_objective_bound))
+
+
+def _add_order(model: Any, instance: Instance) -> tuple[dict[tuple[int, int], Any], list[Any]]:
+    """Each car takes one place in the released line, and each place one car."""
+    cars = range(len(instance.cars))
+    leaves_at, position = {}, []
+    for car in cars:
+        places = cars[max(car - reach(instance) + 1, 0) :]
+        leaves_at.update({(car, place): model.new_bool_var("") for place in places})
+        model.add_exactly_one(leaves_at[car, place] for place in places)
+        position.append(model.new_int_var(places[0], places[-1], ""))
+        model.add(position[car] == sum(place * leaves_at[car, place] for place in places))
+    for place in cars:
+        model.add_exactly_one(leaves_at[car, place] for car in cars if (car, place) in leaves_at)
+    return leaves_at, position
+
+
+def _add_lanes(model: Any, instance: Instance, position: list[Any]) -> list[list[Any]]:
+    """Each car takes one lane, in which it overtakes nobody and which never holds more than V cars."""
+    buffer, cars = instance.plant.buffer, len(position)
+    in_lane = [[model.new_bool_var("") for _ in range(buffer.lanes)] for _ in range(cars)]
+    for flags in in_lane:
+        model.add_exactly_one(flags)
+    for early, late in itertools.combinations(range(cars), 2):
+        overtakes = model.new_bool_var("")
+        model.add(position[late] < position[early]).only_enforce_if(overtakes)
+        model.add(position[late] > position[early]).only_enforce_if(~overtakes)
+        for flags in zip(in_lane[early], in_lane[late], strict=True):
+            model.add_bool_or(~overtakes, ~flags[0], ~flags[1])
+
+    # Time is counted in releases. A car must be stored by the first release of itself or of a later car.
+    stored = [model.new_int_var(0, car, "") for car in range(cars)]
+    stays = [model.new_int_var(1, cars, "") for _ in range(cars)]
+    for car in range(cars):
+        model.add_min_equality(stored[car], [position[car], *stored[car + 1 : car + 2]])
+    for lane in range(buffer.lanes):
+        visits = [
+            model.new_optional_interval_var(stored[car], stays[car], position[car] + 1, in_lane[car][lane], "")
+            for car in range(cars)
+        ]
+        model.add_cumulative(visits, [1] * cars, buffer.slots)
+    return in_lane
+
+
+def _add_rule(model: Any, instance: Instance, index: int, leaves_at: dict[tuple[int, int], Any]) -> Any:
+    """The rule's violations: only full windows count (Eq. 6), and the history fills the first ones."""
+    rule, cars = instance.plant.rules[index], instance.cars.tolist()
+    line: list[Any] = [options >> index & 1 for options in instance.history[-rule.window :].tolist()]
+    past, violations = len(line), []
+    for place in range(len(cars)):
+        line.append(model.new_bool_var(""))
+        fitted = (car for car, options in enumerate(cars) if options >> index & 1 and (car, place) in leaves_at)
+        model.add(line[-1] == sum(leaves_at[car, place] for car in fitted))
+    worst = rule.window - rule.limit
+    cars_a_violation = 1 if instance.plant.count == "excess" else max(worst, 1)
+    for end in range(max(past + 1, rule.window), len(line) + 1):
+        violations.append(model.new_int_var(0, worst // cars_a_violation, ""))
+        model.add(sum(line[end - rule.window : end]) <= rule.limit + cars_a_violation * violations[-1])
+    return sum(violations)

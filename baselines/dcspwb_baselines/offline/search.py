@@ -1,0 +1,137 @@
+"""One beam search from an empty buffer to a whole plan, against the clock."""
+
+import dataclasses
+import time
+from typing import NamedTuple
+
+import numpy as np
+
+from dcspwb_baselines.offline import beam
+from dcspwb_baselines.offline.groups import Group
+from dcspwb_baselines.offline.plans import play_plan
+from dcspwb_baselines.offline.prices import lane_prices
+from dcspwb_baselines.offline.relaxation import Tables
+from dcspwb_baselines.offline.shortlist import new_shortlist
+from dcspwb_baselines.result import Result
+from dcspwb_env import Buffer, Instance
+from dcspwb_env.state import Array, new_states, pack_plant
+
+_MEMORY = 250_000_000
+_SECONDS_BETWEEN_CHECKS = 0.01
+
+
+class Style(NamedTuple):
+    """The prices that steer a search, in typical weights of a rule. The best ones differ between instances."""
+
+    blocking: float
+    crowding: float
+    trust: float = 1.0
+    shape: float = 1.0
+    cheap: float = 1.0
+    gamma: float = 0.5
+    by_car: int = 0
+    by_lane: int = 0
+
+
+class Search:
+    def __init__(self, instance: Instance, groups: list[Group], tables: Tables, seed: int) -> None:
+        self._instance, self._tables = instance, tables
+        self._generator = np.random.default_rng(seed)
+        # The search keeps its own account of the lanes, and the simulator only the released line.
+        self._line_plant = dataclasses.replace(instance.plant, buffer=Buffer(1, 1))
+        rules, tabled = instance.plant.rules, {rule for group in groups for rule in group.rules}
+        self._longest = max(rule.window for rule in rules)
+        self._ranks = min(tables.reach, beam.MAX_RANKS)
+        self._day = beam.Day(
+            instance.cars,
+            np.unique(instance.cars, return_inverse=True)[1].astype(np.int64),
+            np.array(lane_prices(instance.plant), np.float64),
+            instance.plant.buffer.slots,
+            np.array([index for index, rule in enumerate(rules) if rule.weight and index not in tabled], np.int64),
+            np.uint64(min(-(-64 // min(max(self._longest - 1, 1), 8)), 63)),
+        )
+        first = self._first_nodes(1)
+        node_bytes = sum(part.nbytes for part in (first.nodes, *first.lines, *first[2:]))
+        self.max_width = max(_MEMORY // (2 * node_bytes + len(instance.cars) * beam.STEP.itemsize), 1)
+        self.pace = 1e-5
+        """The seconds that the last search took for one node."""
+
+    def run(self, style: Style, width: int, deadline: float) -> Result | None:
+        """The best plan of a beam of at most `width` nodes, narrowed to end by the deadline. None if it cannot."""
+        cars, width = len(self._instance.cars), min(width, self.max_width)
+        layers, steps = (self._first_nodes(width), self._first_nodes(width)), np.zeros((cars, width), beam.STEP)
+        arguments = pack_plant(self._line_plant), self._day, self._tables, self._guide(style), layers
+        workspace = self._scratch(), new_shortlist(width), steps
+        released, count, nodes, start = 0, 1, 0, time.perf_counter()
+        while released < cars:
+            seconds = deadline - time.perf_counter()
+            if seconds < 0 and (cars - released) * self.pace > _SECONDS_BETWEEN_CHECKS:
+                return None
+            affordable = int(np.clip(seconds / (cars - released) / self.pace, 1, width))
+            stop = min(released + 1 + int(_SECONDS_BETWEEN_CHECKS / self.pace / affordable), cars)
+            count = beam.advance(*arguments, *workspace, released, stop, count, affordable)
+            nodes += (stop - released) * count
+            released, self.pace = stop, (time.perf_counter() - start) / nodes
+        return self._trace(steps, int(layers[cars % 2].nodes["cost"][:count].argmin()))
+
+    def _trace(self, steps: Array, node: int) -> Result:
+        moves = []
+        for released in reversed(range(len(steps))):
+            node, rank, lane = steps.item(released, node)
+            moves.append((rank, lane))
+        waiting, order, lanes = list(range(self._ranks)), [], [0] * len(steps)
+        for released, (rank, lane) in enumerate(reversed(moves)):
+            order.append(waiting.pop(rank))
+            waiting.append(released + self._ranks)
+            lanes[order[-1]] = lane
+        return play_plan(self._instance, order, lanes)
+
+    def _first_nodes(self, width: int) -> beam.Nodes:
+        """Room for `width` nodes, of which the first is the empty buffer."""
+        instance, plant = self._instance, self._instance.plant
+        lines = new_states(self._line_plant, width)
+        lines = lines._replace(recent=np.zeros((width, 1 << (self._longest - 1).bit_length()), lines.recent.dtype))
+        nodes = beam.Nodes(
+            np.zeros(width, beam.NODE),
+            lines,
+            np.zeros((width, self._ranks), np.int32),
+            np.zeros((width, plant.buffer.lanes, self._ranks), np.int16),
+            np.zeros((width, len(plant.rules)), np.int32),
+            np.zeros((width, len(self._tables.groups)), beam.PLACE),
+        )
+        beam.begin_line(pack_plant(self._line_plant), lines, instance.history, len(instance.cars))
+        nodes.waiting[0], nodes.room[0] = np.arange(self._ranks), plant.buffer.slots
+        options = instance.cars[: self._ranks, None] >> np.arange(len(plant.rules), dtype=np.uint64)
+        nodes.backlog[0] = (options & np.uint64(1)).sum(axis=0)
+        nodes.places["mix"][0] = self._tables.groups["first_mix"]
+        return nodes
+
+    def _scratch(self) -> beam.Scratch:
+        kinds = np.zeros(self._day.kind.max() + 1, beam.KIND_VIEW)
+        kinds["visit"] = -1
+        return beam.Scratch(
+            np.zeros(len(self._day.detour), beam.LANE_VIEW),
+            kinds,
+            np.zeros(self._ranks, np.int16),
+            np.zeros(self._tables.stride.shape),
+            np.zeros(len(self._instance.plant.rules)),
+        )
+
+    def _guide(self, style: Style) -> beam.Guide:
+        rules, day = self._instance.plant.rules, self._day
+        weights = np.array([rule.weight for rule in rules])
+        spacing = np.array([rule.window / max(rule.limit, 1) for rule in rules])
+        blocked = 10 * (np.arange(self._ranks + 1) / 10) ** style.shape
+        lanes = np.where(day.detour == 0, style.cheap, 1.0)
+        kind_key, count_key = self._keys(day.kind.max() + 1), self._keys(day.kind.max() + 1)
+        return beam.Guide(
+            style.blocking * weights.max() * np.outer(lanes, blocked),
+            style.crowding * weights * spacing ** (2 + style.gamma) / 3,
+            float(style.trust),
+            self._keys(len(day.kind)) if style.by_car else count_key[day.kind],
+            kind_key,
+            self._keys(len(day.detour)) * (day.detour.argsort().argsort() < style.by_lane),
+        )
+
+    def _keys(self, count: int) -> Array:
+        return self._generator.integers(2**64, size=count, dtype=np.uint64)

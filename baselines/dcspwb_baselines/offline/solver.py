@@ -1,0 +1,92 @@
+"""`solve`: the bound, then searches until the time is up or the bound is met."""
+
+import dataclasses
+import functools
+import time
+from dataclasses import dataclass
+from fractions import Fraction
+
+from dcspwb_baselines.baselines import PGDA, Fifo
+from dcspwb_baselines.evaluation import evaluate
+from dcspwb_baselines.offline.bound import lower_bound
+from dcspwb_baselines.offline.exact import load_cp_sat, solve_exactly
+from dcspwb_baselines.offline.groups import group_rules
+from dcspwb_baselines.offline.prices import exact_net
+from dcspwb_baselines.offline.relaxation import relax
+from dcspwb_baselines.offline.schedule import searches
+from dcspwb_baselines.offline.search import Search
+from dcspwb_baselines.result import Result
+from dcspwb_env import InputError, Instance, Plant, Rule, open_source
+from dcspwb_env.limits import amount, whole_number
+
+# The tables' size follows from the seconds asked for, not from the clock, so a bound is the same on any machine.
+_ENTRIES_A_SECOND = 10_000_000
+_MAX_ENTRIES = 40_000_000
+_SEARCH_SHARE_BEFORE_EXACT = 0.05
+_SAME_NET = Fraction(1, 10**9)
+
+
+@dataclass(frozen=True)
+class Solution:
+    """An offline plan. It knows the whole order, so it is a yardstick for online policies and never their rival."""
+
+    result: Result
+    """The best plan found."""
+    bound: float
+    """No plan, online or offline, has a lower `net`."""
+    optimal: bool
+    """Whether the plan meets the bound."""
+
+
+def solve(instance: Instance, seconds: float = 20.0, seed: int = 0, *, exact: bool = False) -> Solution:
+    """Plan with the whole order known, for at most `seconds` of wall time once the code is compiled.
+
+    `seed` varies the search, and draws the order of an instance that has none. With `exact`, most of the time goes
+    to CP-SAT, which can prove the optimum of a small instance.
+
+    >>> plant = Plant([Rule("sunroof", "1/2")])
+    >>> solution = solve(Instance(plant, [["sunroof"], ["sunroof"], ["sunroof"], []]), seconds=1)
+    >>> solution.result.violations, solution.bound, solution.optimal
+    (1.0, 1.012, True)
+    """
+    if not isinstance(instance, Instance):
+        raise InputError(f"solve takes an Instance, such as open_source(...).draw(seed), not {type(instance).__name__}")
+    seconds, seed = amount("seconds", seconds), whole_number("seed", seed, 0)
+    if not instance.ordered:
+        instance = open_source(instance).draw(seed)
+    if exact:
+        load_cp_sat(instance)
+    _compile()
+
+    start = time.perf_counter()
+    best, bound = _search(instance, seconds, seed, start + seconds * (_SEARCH_SHARE_BEFORE_EXACT if exact else 1))
+    if exact and not _meets(best, bound):
+        found, bound = solve_exactly(instance, start + seconds, seed, best, bound)
+        best = min(best, found or best, key=exact_net)
+    if bound > exact_net(best):
+        raise RuntimeError(f"the bound for {instance.name} is above a plan's net, which is a bug in dcspwb")
+    result = dataclasses.replace(best, seconds=time.perf_counter() - start)
+    # `net` is a sum of floats, which can fall a hair below the exact figure.
+    return Solution(result, min(float(bound), result.net), _meets(best, bound))
+
+
+def _search(instance: Instance, seconds: float, seed: int, deadline: float) -> tuple[Result, Fraction]:
+    best = min((evaluate(policy, instance) for policy in (Fifo(), PGDA())), key=exact_net)
+    groups = group_rules(instance, min(int(seconds * _ENTRIES_A_SECOND), _MAX_ENTRIES))
+    tables, least = relax(instance, groups)
+    bound = lower_bound(instance, {group.rules: cost for group, cost in zip(groups, least, strict=True)})
+    plans = searches(Search(instance, groups, tables, seed), seed, deadline)
+    while not _meets(best, bound) and (plan := next(plans, None)):
+        best = min(best, plan, key=lambda result: result.net)
+    return best, bound
+
+
+def _meets(result: Result, bound: Fraction) -> bool:
+    return exact_net(result) * (1 - _SAME_NET) <= bound
+
+
+@functools.cache
+def _compile() -> None:
+    """Compile or load all that a search calls, before the clock starts."""
+    instance = Instance(Plant([Rule("option", "1/2")]), [["option"], ["option"], []])
+    _search(instance, 1.0, 0, float("inf"))
