@@ -242,11 +242,17 @@ def begin(plant: Record, state: State, history: Array, cars: int) -> None:
 @compiled
 def copy_state(source: State, states: State, index: int) -> None:
     """Overwrite one state of a batch with `source`."""
-    states.progress[index] = source.progress
+    copy_line(source, states, index)
     for lane in range(len(source.lanes)):
         states.lanes[index, lane] = source.lanes[lane]
         for slot in range(source.slots.shape[1]):
             states.slots[index, lane, slot] = source.slots[lane, slot]
+
+
+@compiled_inline
+def copy_line(source: State, states: State, index: int) -> None:
+    """As `copy_state`, but only what `extend_line` and `violation_cost` read."""
+    states.progress[index] = source.progress
     for rule in range(len(source.tallies)):
         states.tallies[index, rule] = source.tallies[rule]
     for place in range(len(source.recent)):

@@ -7,7 +7,7 @@ import numpy as np
 from dcspwb_baselines.rules import TIE
 from dcspwb_env.compiler import compiled, compiled_inline
 from dcspwb_env.plant import Plant
-from dcspwb_env.simulator import copy_state, extend_line, rewind_line, slot_at, violation_cost
+from dcspwb_env.simulator import copy_line, extend_line, rewind_line, slot_at, violation_cost
 from dcspwb_env.state import Array, Record, State, new_states, state_at
 from dcspwb_env.streams import uniform
 
@@ -69,7 +69,7 @@ def order_heads(plant: Record, state: State, breeder: Breeder, dice: Record, bes
     size, generations = len(breeder.costs), len(breeder.generations)
     for member in range(size):
         _shuffle(best[:heads], breeder.populations[0, member], dice)
-    copy_state(state, breeder.trial, 0)
+    copy_line(state, breeder.trial, 0)
 
     best_cost = np.inf
     for generation in range(generations):

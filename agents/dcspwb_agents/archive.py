@@ -1,0 +1,65 @@
+"""Arrays and a JSON header in one `.npz`, with no pickle: the container of weights and of checkpoints."""
+
+import json
+import math
+import zipfile
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from dcspwb_env import InputError
+from dcspwb_env.limits import MAX_FILE_BYTES
+from dcspwb_env.outputs import PathLike, whole_file
+
+FORMAT_VERSION = 1
+
+
+def write_archive(path: PathLike, kind: str, header: dict[str, Any], arrays: dict[str, NDArray[Any]]) -> None:
+    text = json.dumps({"format": f"dcspwb {kind}", "format_version": FORMAT_VERSION, **header})
+    contents: dict[str, Any] = {"header": np.frombuffer(text.encode(), np.uint8), **arrays}
+    with whole_file(path) as scratch, scratch.open("wb") as file:
+        np.savez(file, **contents)
+
+
+def read_archive(path: Path, kind: str) -> tuple[dict[str, Any], dict[str, NDArray[Any]]]:
+    """The header, without its format, and the arrays."""
+    if not path.is_file():
+        raise InputError(f"{path}: there is no such file")
+    try:
+        arrays = _read_arrays(path)
+        header = json.loads(arrays.pop("header").tobytes())
+        found, version = header.pop("format"), header.pop("format_version")
+    except Exception as error:  # Damage surfaces as any of a dozen errors from zipfile, zlib, NumPy and json.
+        raise damaged(path, kind, error) from error
+    if found != f"dcspwb {kind}":
+        raise InputError(f"{path} holds {found!r}, not dcspwb {kind}")
+    if version != FORMAT_VERSION:
+        raise InputError(f"{path} has format version {version!r}, and this dcspwb reads {FORMAT_VERSION}; upgrade it")
+    for name, array in arrays.items():
+        if array.dtype.kind != "f" or not np.isfinite(array).all():
+            raise damaged(path, kind, f"{name} holds something other than finite numbers")
+    return header, arrays
+
+
+def damaged(path: Path, kind: str, cause: object) -> InputError:
+    cause = f"{cause} is missing" if isinstance(cause, KeyError) else cause
+    return InputError(f"{path} is damaged, or is not the {kind} that `dcspwb train` writes: {cause}")
+
+
+def _read_arrays(path: Path) -> dict[str, NDArray[Any]]:
+    """As `np.load`, but sizes are checked before any memory is taken."""
+    arrays = {}
+    with zipfile.ZipFile(path) as archive:
+        if sum(member.file_size for member in archive.infolist()) > MAX_FILE_BYTES:
+            raise ValueError(f"it unpacks to more than {MAX_FILE_BYTES // 10**6} MB")
+        for member in archive.infolist():
+            with archive.open(member) as file:
+                np.lib.format.read_magic(file)
+                shape, _, dtype = np.lib.format.read_array_header_1_0(file)
+                if math.prod(shape) * dtype.itemsize != member.file_size - file.tell():
+                    raise ValueError(f"{member.filename} is not the size that it claims")
+                file.seek(0)
+                arrays[member.filename.removesuffix(".npy")] = np.lib.format.read_array(file, allow_pickle=False)
+    return arrays

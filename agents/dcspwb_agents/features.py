@@ -1,0 +1,184 @@
+"""What the network is given: a row for each lane, and one for the buffer as a whole.
+
+No row's length depends on the number of lanes, so one network plays any number. Stored weights depend on every
+line here: a change needs a new version of the weights' format, and this one kept for the old.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from dcspwb_env import Plant
+from dcspwb_env.compiler import compiled, compiled_inline
+from dcspwb_env.simulator import (
+    begin,
+    bit_at,
+    copy_line,
+    detour_cost,
+    extend_line,
+    held,
+    recent_at,
+    rewind_line,
+    slot_at,
+    weight_of,
+)
+from dcspwb_env.state import Array, Record, State, new_states, pack_plant, state_at
+
+_FRONT_CARS = 12  # Of a lane, from its head
+_BACK_CARS = 3  # Of a lane, from its last car
+_TRIAL_CARS = 3  # Of a lane, released in a row on trial
+_LINE_CARS = 5
+_MIX_SPANS = (3, 10, 40, 250)  # The mix is taken over this many of the latest arrivals.
+_FREE_SLOTS = (1, 2, 3, 4, 6, 9)
+_CARS_TO_COME = (1, 8, 30, 90, 300)
+
+
+class Encoder(NamedTuple):
+    rules: Array  # int64[rules]: the plant's rules, in the order that the network knows them
+    lookahead: int
+    cost_scale: float  # 1 / the mean weight
+    trial: State  # A batch of one
+
+
+def cost_scale(plant: Plant) -> float:
+    return 1 / (float(np.mean([rule.weight for rule in plant.rules])) or 1.0)
+
+
+def new_encoder(plant: Plant, lookahead: int, rules: list[int] | None = None) -> Encoder:
+    order = np.arange(len(plant.rules)) if rules is None else np.array(rules)
+    return Encoder(order.astype(np.int64), lookahead, cost_scale(plant), new_states(plant, 1))
+
+
+def feature_widths(plant: Plant, lookahead: int) -> tuple[int, int]:
+    """The lengths of a lane's row and of the whole's, found by writing them."""
+    record, states, encoder = pack_plant(plant), new_states(plant, 1), new_encoder(plant, lookahead)
+    roomy = np.zeros((64 + lookahead) * (1 + len(plant.rules)), np.float32)
+    return _measure(record, states, np.zeros(1, np.uint64), encoder, roomy)
+
+
+@compiled
+def _measure(plant: Record, states: State, stream: Array, encoder: Encoder, out: Array) -> tuple[int, int]:
+    state = state_at(states, 0)
+    begin(plant, state, stream[:0], 1)
+    return _encode_lane(plant, state, stream[0], encoder, np.int64(0), out), _encode_whole(
+        plant, state, stream, encoder, out
+    )
+
+
+@compiled
+def encode(plants: Array, states: State, streams: Array, encoder: Encoder, lane_width: int, out: Array) -> None:
+    """Write a row of `out` for each state: the lanes' rows, then the whole's. Unseen cars are never read."""
+    plant = plants[0]
+    for row in range(len(out)):
+        state, stream = state_at(states, row), streams[row]
+        progress = state.progress
+        arriving = stream[progress.stored] if progress.stored < progress.cars else np.uint64(0)
+        copy_line(state, encoder.trial, 0)
+        for lane in range(plant.lanes):
+            _encode_lane(plant, state, arriving, encoder, lane, out[row, lane * lane_width :])
+        _encode_whole(plant, state, stream, encoder, out[row, plant.lanes * lane_width :])
+
+
+@compiled_inline
+def _put(out: Array, at: int, value: float) -> int:
+    out[np.uint64(at)] = value
+    return at + 1
+
+
+@compiled_inline
+def _put_options(out: Array, at: int, encoder: Encoder, options: np.uint64) -> int:
+    for rule in encoder.rules:
+        at = _put(out, at, bit_at(options, rule))
+    return at
+
+
+@compiled_inline
+def _car_at(plant: Record, state: State, lane: int, depth: int) -> np.uint64:
+    """The options of a car in the lane, or none where there is no car."""
+    present = 0 <= depth < state.lanes[lane].filled
+    return slot_at(plant, state, lane, depth * present).options * np.uint64(present)
+
+
+@compiled_inline
+def _own_cost(plant: Record, state: State, options: np.uint64) -> float:
+    """The part of the next release's violations that depends on which car it is."""
+    return weight_of(plant, options & state.progress.tight_rules)
+
+
+@compiled
+def _encode_lane(plant: Record, state: State, arriving: np.uint64, encoder: Encoder, lane: int, out: Array) -> int:
+    filled = state.lanes[lane].filled
+    at = _put(out, np.int64(0), min(8 * encoder.cost_scale * detour_cost(plant, lane), 2.0))
+    at = _put(out, at, filled == plant.slots)
+    for depth in range(min(plant.slots, _FRONT_CARS)):
+        at = _put(out, at, depth < filled)
+        at = _put_options(out, at, encoder, _car_at(plant, state, lane, depth))
+    for depth in range(filled - _BACK_CARS, filled):
+        at = _put_options(out, at, encoder, _car_at(plant, state, lane, depth))
+
+    # How the arriving car would fit behind the last
+    last = _car_at(plant, state, lane, filled - 1)
+    at = _put(out, at, filled > 0 and last == arriving)
+    for rule in encoder.rules:
+        load = 0
+        for depth in range(filled - min(plant.window[rule] - 1, plant.slots), filled):
+            load += bit_at(_car_at(plant, state, lane, depth), rule)
+        at = _put(out, at, bit_at(arriving, rule) * (load >= plant.limit[rule]))
+
+    # What the first cars would cost in a row, and what else could follow the head
+    head = _car_at(plant, state, lane, 0)
+    at = _put_options(out, at, encoder, head & state.progress.tight_rules)
+    trial = state_at(encoder.trial, 0)
+    for depth in range(_TRIAL_CARS):
+        options = _car_at(plant, state, lane, depth)
+        cost = trial.progress.sunk_cost * (depth > 0) + _own_cost(plant, trial, options)
+        at = _put(out, at, encoder.cost_scale * cost * (depth < filled) / 2)
+        if depth + 1 < _TRIAL_CARS:
+            extend_line(plant, trial, options)
+        if depth == 0:
+            least, free = 4 / encoder.cost_scale, 0
+            for other in range(plant.lanes):
+                place = np.int64(other == lane)
+                if place < state.lanes[other].filled:
+                    cost = _own_cost(plant, trial, slot_at(plant, state, other, place).options)
+                    least, free = min(least, cost), free + (cost == 0)
+            at = _put(out, at, encoder.cost_scale * (trial.progress.sunk_cost + least) * (filled > 0) / 2)
+            at = _put(out, at, min(free, 3) / 3 * (filled > 0))
+    rewind_line(state, encoder.trial, 0)
+    return at
+
+
+@compiled
+def _encode_whole(plant: Record, state: State, stream: Array, encoder: Encoder, out: Array) -> int:
+    progress = state.progress
+    at = _put(out, np.int64(0), held(state) / plant.capacity)
+    for slots in _FREE_SLOTS:
+        at = _put(out, at, plant.capacity - held(state) >= slots)
+    for cars in _CARS_TO_COME:
+        at = _put(out, at, min((progress.cars - progress.stored) / cars, 1.0))
+    for car in range(progress.stored, progress.stored + 1 + encoder.lookahead):
+        at = _put(out, at, car < progress.cars)
+        at = _put_options(out, at, encoder, stream[car] if car < progress.cars else np.uint64(0))
+    for age in range(1, 1 + _LINE_CARS):
+        at = _put(out, at, progress.line >= age)
+        at = _put_options(out, at, encoder, recent_at(state, age).options)
+    at = _put_options(out, at, encoder, progress.tight_rules)
+
+    seen = min(progress.stored + 1, progress.cars)
+    for rule in encoder.rules:
+        allowed = plant.limit[rule] / plant.window[rule]
+        at = _put(out, at, state.tallies[rule].load > plant.limit[rule])
+        at = _put(out, at, state.tallies[rule].load / max(plant.limit[rule], 1))
+        waiting = 0
+        for lane in range(plant.lanes):
+            for depth in range(state.lanes[lane].filled):
+                waiting += bit_at(slot_at(plant, state, lane, depth).options, rule)
+        at = _put(out, at, 6 * (waiting - allowed * held(state)) / plant.capacity)
+        # Shares are given as their excess over what the rule allows, drawn towards none while cars are few.
+        arrived, counted = 0, 0
+        for span in _MIX_SPANS:
+            for options in stream[max(seen - span, 0) : seen - counted]:
+                arrived += bit_at(options, rule)
+            counted = min(span, seen)
+            at = _put(out, at, (arrived - allowed * counted) / (counted + 4) * min(span, 40) ** 0.5)
+    return at

@@ -1,0 +1,78 @@
+"""`DCSPwB-v0` as a Stable-Baselines3 `VecEnv`. Needs the `train` extra."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import gymnasium as gym
+import numpy as np
+from gymnasium.vector import AutoresetMode
+
+from dcspwb_env import DCSPwBVectorEnv
+from dcspwb_env.errors import import_extra
+from dcspwb_env.simulator import OBJECTIVE
+
+import_extra("stable_baselines3", "train")
+
+from stable_baselines3.common.vec_env.base_vec_env import VecEnv, VecEnvIndices, VecEnvStepReturn  # noqa: E402
+
+__all__ = ["DCSPwBVecEnv"]
+
+
+class DCSPwBVecEnv(VecEnv):
+    """What `DummyVecEnv` gives over `num_envs` envs, from one compiled call. It takes the env's arguments."""
+
+    _autoreset_mode = AutoresetMode.SAME_STEP
+
+    def __init__(self, num_envs: int = 1, **settings: Any) -> None:
+        self._vector = DCSPwBVectorEnv(num_envs, autoreset_mode=self._autoreset_mode, **settings)
+        super().__init__(num_envs, self._vector.single_observation_space, self._vector.single_action_space)
+
+    def reset(self) -> Any:
+        observations, info = self._vector.reset(seed=self._seeds)
+        self.reset_infos = [{"action_mask": mask} for mask in info["action_mask"]]
+        self._reset_seeds()
+        self._reset_options()
+        return observations
+
+    def step_async(self, actions: np.ndarray) -> None:
+        self._actions = actions
+
+    def step_wait(self) -> VecEnvStepReturn:
+        vector = self._vector
+        steps, restarted, _ = vector._advance(self._actions)
+        infos = [
+            {"action_mask": mask, "action": action, "TimeLimit.truncated": False}
+            for mask, action in zip(steps.masks, steps.actions.tolist(), strict=True)
+        ]
+        for row in restarted.tolist():
+            self.reset_infos[row] = {"action_mask": steps.masks[row]}
+            infos[row].update(
+                zip(OBJECTIVE, vector._endings.objectives[row].tolist(), strict=True),
+                action_mask=np.ones_like(steps.masks[row]),
+                terminal_observation=vector._format(vector._endings.observations[row].copy()),
+            )
+        return vector._format(steps.observations), steps.rewards.astype(np.float32), steps.ended, infos
+
+    def env_method(self, method_name: str, *args: Any, indices: VecEnvIndices = None, **kwargs: Any) -> list[Any]:
+        if method_name == "action_masks" and indices is None:  # MaskablePPO asks at every step.
+            return list(self._vector.action_masks())
+        return [method(*args, **kwargs) for method in self.get_attr(method_name, indices)]
+
+    def has_attr(self, attr_name: str) -> bool:
+        return hasattr(self._vector.envs[0], attr_name)
+
+    def get_attr(self, attr_name: str, indices: VecEnvIndices = None) -> list[Any]:
+        return [getattr(self._vector.envs[row], attr_name) for row in self._get_indices(indices)]
+
+    def set_attr(self, attr_name: str, value: Any, indices: VecEnvIndices = None) -> None:
+        for row in self._get_indices(indices):
+            setattr(self._vector.envs[row], attr_name, value)
+
+    def env_is_wrapped(self, wrapper_class: type[gym.Wrapper], indices: VecEnvIndices = None) -> list[bool]:
+        return [False for _ in self._get_indices(indices)]
+
+    def get_images(self) -> Sequence[np.ndarray | None]:
+        return self._vector.render() if self.render_mode == "rgb_array" else [None] * self.num_envs
+
+    def close(self) -> None:
+        self._vector.close()

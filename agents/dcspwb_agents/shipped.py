@@ -1,0 +1,41 @@
+"""The agents that come with the package."""
+
+import copy
+import functools
+from contextlib import suppress
+from pathlib import Path
+
+from dcspwb_agents.agent import Agent
+from dcspwb_env import InputError, Plant, View
+
+WEIGHTS_FOLDER = Path(__file__).parent / "weights"
+
+
+def shipped_agent(plant: Plant) -> Agent:
+    """The shipped agent that fits the plant: one knows the paper's rules, and one CSPLib's five."""
+    for agent in _agents():
+        with suppress(InputError):
+            agent.check(plant)
+            return copy.copy(agent)
+    raise InputError(
+        "no shipped agent fits this plant: they know the paper's rules and CSPLib's five, in lanes of 10 slots at the "
+        "default time weight. Train one with `dcspwb train SOURCE --out DIR`, then give DIR as a policy"
+    )
+
+
+class ShippedAgent:
+    """The policy `ppo`: plays each plant with the shipped agent that fits it."""
+
+    def __init__(self) -> None:
+        _agents()  # Reading and compiling are not a decision's time.
+        self._plant: Plant | None = None
+
+    def __call__(self, view: View) -> int:
+        if view.plant is not self._plant:
+            self._agent, self._plant = shipped_agent(view.plant), view.plant
+        return self._agent(view)
+
+
+@functools.cache
+def _agents() -> list[Agent]:
+    return [Agent.load(path) for path in sorted(WEIGHTS_FOLDER.glob("*.npz"))]

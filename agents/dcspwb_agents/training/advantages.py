@@ -1,0 +1,54 @@
+"""PPO's advantages, less what the stream alone put there.
+
+Whether the next car has a scarce option moves the value far more than most decisions do, and no decision changes
+it. A linear fit predicts that move as (a slope that depends on the state before) × (the car's options less their
+true chances). The second factor averages zero, so subtracting the product lowers the variance and adds no bias.
+
+Mixes differ widely in cost, and so in the critic's errors. Each env's advantages are therefore centred and scaled
+on their own, or the costliest streams would drown out the rest.
+"""
+
+from typing import Any
+
+import numpy as np
+import torch
+from sb3_contrib.common.maskable.buffers import MaskableRolloutBuffer
+
+from dcspwb_agents.training.envs import Columns
+
+_MEMORY = 0.9  # What is kept of the fit from one rollout to the next
+_RIDGE = 1e-3
+_MOST_TERMS = 400
+_FITTED_STORES = 4096
+
+
+class AdvantageBuffer(MaskableRolloutBuffer):
+    def __init__(self, *args: Any, columns: Columns, **kwargs: Any) -> None:
+        super().__init__(*args, **kwargs)
+        self._columns = columns
+        self._sums: Any = 0.0
+        self._slopes: torch.Tensor | None = None
+
+    def compute_returns_and_advantage(self, last_values: torch.Tensor, dones: np.ndarray) -> None:
+        surprises = self.observations[1:, :, self._columns.surprise]
+        reveals = np.nonzero(surprises.any(axis=2) & (self.episode_starts[1:] == 0))
+        if len(reveals[0]):
+            terms = self._terms(reveals, surprises[reveals])
+            moves = (self.rewards[:-1] + self.gamma * self.values[1:] - self.values[:-1])[reveals]
+            if self._slopes is not None:  # Fitted on earlier rollouts, so it knows nothing of these cars.
+                self.rewards[reveals] -= (terms @ self._slopes).numpy()
+            self._fit(terms[:_FITTED_STORES], torch.from_numpy(moves[:_FITTED_STORES]))
+        super().compute_returns_and_advantage(last_values, dones)
+        self.advantages -= self.advantages.mean(axis=0)
+        self.advantages /= self.advantages.std(axis=0) + 0.3 * self.advantages.std() + 1e-8
+
+    def _terms(self, reveals: tuple[np.ndarray, ...], surprise: np.ndarray) -> torch.Tensor:
+        hidden, whole = (self.observations[..., part][reveals] for part in (self._columns.hidden, self._columns.whole))
+        before = np.hstack([np.ones_like(hidden[:, :1]), hidden, hidden**2, hidden**3, whole[:, ::-1]])
+        before = before[:, : _MOST_TERMS // surprise.shape[1]]
+        return (torch.from_numpy(surprise)[:, :, None] * torch.from_numpy(before)[:, None, :]).flatten(1)
+
+    def _fit(self, terms: torch.Tensor, moves: torch.Tensor) -> None:
+        self._sums = _MEMORY * self._sums + (terms.T @ torch.column_stack([terms, moves])).double() / len(terms)
+        products = self._sums[:, :-1] + _RIDGE * torch.eye(terms.shape[1])
+        self._slopes = torch.linalg.solve(products, self._sums[:, -1]).float()

@@ -1,0 +1,95 @@
+"""The network in torch, as a policy for MaskablePPO. `dcspwb_agents.network` is its actor in NumPy."""
+
+from typing import Any
+
+import torch
+from sb3_contrib.common.maskable.distributions import MaskableCategorical
+from sb3_contrib.common.maskable.policies import MaskableActorCriticPolicy
+from torch import Tensor, nn
+
+from dcspwb_agents.training.envs import Columns
+from dcspwb_agents.training.optimizer import MuonAndAdam
+
+# The critic's output is this many costs, so that its weights stay near 1.
+_VALUE_SCALE = 10.0
+
+
+class LaneNetwork(nn.Module):
+    """Every lane goes through the same layers, and sees the others through their mean."""
+
+    def __init__(self, columns: Columns, lane_units: int, context_units: int) -> None:
+        super().__init__()
+        self.columns = columns
+        lane_width = columns.lanes.stop // columns.lane_count
+        whole_width, hidden_width = (part.stop - part.start for part in (columns.whole, columns.hidden))
+        self.actor = nn.ModuleDict(
+            {
+                "lane_in": nn.Linear(lane_width, lane_units, bias=False),
+                "whole_in": nn.Linear(whole_width, lane_units),
+                "lane_mid": nn.Linear(lane_units, lane_units),
+                "context_in": nn.Linear(lane_units + whole_width, context_units),
+                "context_mid": nn.Linear(context_units, context_units),
+                "context_out": nn.Linear(context_units, lane_units),
+                "lane_out": nn.Linear(lane_units, lane_units, bias=False),
+                "logits": nn.Linear(lane_units, 2),
+            }
+        )
+        self.value_hidden = nn.Linear(context_units + hidden_width, lane_units)
+        self.value_fine = nn.Linear(lane_units, 1)
+        # Most of a value is set by the mix and the cars to come. That part is large, so it stays in float32.
+        self.value_coarse = nn.Sequential(nn.Linear(hidden_width, 64), nn.ReLU(), nn.Linear(64, 1))
+        for layer in self.modules():
+            if isinstance(layer, nn.Linear):
+                nn.init.orthogonal_(layer.weight, 0.01 if layer.out_features <= 2 else 1.0)
+                if layer.bias is not None:
+                    nn.init.zeros_(layer.bias)
+
+    def forward(self, observations: Tensor, precision: torch.dtype = torch.float32) -> tuple[Tensor, Tensor]:
+        """The logits of the 2L actions, and the value."""
+        actor, columns = self.actor, self.columns
+        # Lanes first: the mean over them is then a sum of whole blocks.
+        lanes = observations[:, columns.lanes].unflatten(1, (columns.lane_count, -1)).transpose(0, 1)
+        lanes = lanes.to(precision, memory_format=torch.contiguous_format)
+        whole, hidden = observations[:, columns.whole].to(precision), 4 * observations[:, columns.hidden] - 2
+        with torch.autocast("cpu", torch.bfloat16, enabled=precision == torch.bfloat16):
+            lanes = (actor["lane_in"](lanes) + actor["whole_in"](whole)).relu_()
+            lanes = actor["lane_mid"](lanes).relu()
+            context = actor["context_in"](torch.cat([lanes.sum(0) / len(lanes), whole], 1)).relu_()
+            context = context + actor["context_mid"](context).relu_()
+            lanes = (actor["lane_out"](lanes) + actor["context_out"](context)).relu_()
+            logits = actor["logits"](lanes)
+            critic = self.value_hidden(torch.cat([context, hidden.to(precision)], 1)).relu_()
+        value = self.value_fine(critic.float()) + _VALUE_SCALE * self.value_coarse(hidden)
+        return logits.float().permute(1, 2, 0).flatten(1), value
+
+
+class LanePolicy(MaskableActorCriticPolicy):
+    def __init__(
+        self, *args: Any, columns: Columns, lane_units: int, context_units: int, precision: torch.dtype, **kwargs: Any
+    ) -> None:
+        self._shape = columns, lane_units, context_units
+        self._precision = precision
+        super().__init__(*args, **kwargs)
+
+    def _build(self, lr_schedule: Any) -> None:
+        self.network = LaneNetwork(*self._shape)
+        self.optimizer = MuonAndAdam(self.parameters(), lr_schedule(1), self._precision)
+
+    def _judge(self, observations: Tensor, masks: Any) -> tuple[MaskableCategorical, Tensor]:
+        logits, value = self.network(observations, self._precision)
+        return MaskableCategorical(logits=logits, masks=masks, validate_args=False), value
+
+    def forward(self, obs: Tensor, deterministic: bool = False, action_masks: Any = None) -> tuple[Tensor, ...]:  # type: ignore[override]
+        choices, value = self._judge(obs, action_masks)
+        actions = choices.mode if deterministic else choices.sample()
+        return actions, value, choices.log_prob(actions)
+
+    def evaluate_actions(self, obs: Tensor, actions: Tensor, action_masks: Any = None) -> tuple[Tensor, Tensor, Tensor]:
+        choices, value = self._judge(obs, action_masks)
+        return value, choices.log_prob(actions), choices.entropy()
+
+    def predict_values(self, obs: Any) -> Tensor:
+        return self.network(obs, self._precision)[1]
+
+    def _predict(self, observation: Any, deterministic: bool = False, action_masks: Any = None) -> Tensor:  # type: ignore[override]
+        return self.forward(observation, deterministic, action_masks)[0]

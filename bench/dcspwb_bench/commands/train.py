@@ -1,0 +1,77 @@
+"""`dcspwb train`."""
+
+import shlex
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from dcspwb_agents.training.settings import Settings, parse_setting
+from dcspwb_env.errors import import_extra
+
+if TYPE_CHECKING:
+    from dcspwb_agents.training.run import Run
+
+
+def command(
+    source: Annotated[
+        str | None, typer.Argument(help=f"A scenario, or a file whose mix to train on. Default: {Settings.source}.")
+    ] = None,
+    plant: Annotated[str | None, typer.Option(metavar="FILE", help="The plant file of a spreadsheet.")] = None,
+    out: Annotated[Path, typer.Option(metavar="DIR", help="Where the agent, checkpoint and logs go.")] = Path(
+        "runs/ppo"
+    ),
+    steps: Annotated[int | None, typer.Option(help=f"Steps in all. Default: {Settings.steps}.")] = None,
+    seed: Annotated[int | None, typer.Option(help="The training seed. Default: 0.")] = None,
+    spread: Annotated[
+        float | None, typer.Option(help="How widely the mixes vary: 0, the default, not at all; 1 widely.")
+    ] = None,
+    lanes: Annotated[int | None, typer.Option(help="Change the number of lanes.")] = None,
+    slots: Annotated[int | None, typer.Option(help="Change the slots of a lane.")] = None,
+    count: Annotated[str | None, typer.Option(help="Count violations as 'windows' or 'excess'.")] = None,
+    lookahead: Annotated[int | None, typer.Option(help="Cars known after the arriving one. Default: 0.")] = None,
+    changes: Annotated[
+        list[str] | None, typer.Option("--set", metavar="NAME=VALUE", help="A setting of PPO or the network.")
+    ] = None,
+    threads: Annotated[int, typer.Option(min=1, max=256, help="Threads for torch.")] = 1,
+    resume: Annotated[bool, typer.Option("--resume", help="Go on from the checkpoint in --out.")] = False,
+) -> None:
+    """Train masked PPO, and evaluate it beside PGDA as it goes."""
+    named = {"source": source, "plant": plant, "steps": steps, "seed": seed, "spread": spread}
+    named |= {"lanes": lanes, "slots": slots, "count": count, "lookahead": lookahead}
+    given: dict[str, Any] = {name: value for name, value in named.items() if value is not None}
+    given.update(map(parse_setting, changes or ()))
+    Settings(**given)  # Refuse bad settings before the seconds that torch takes to load.
+    for module in ("sb3_contrib", "tensorboard"):
+        import_extra(module, "train")
+    from dcspwb_agents.training.run import Run
+
+    import_extra("torch", "train").set_num_threads(threads)
+    run = Run(out, given, resume)
+    _train_with_progress(run)
+    if run.interrupted:
+        again = f"dcspwb train --resume --out {shlex.quote(str(out))}"
+        typer.echo(f"Stopped at {run.steps_done:,} steps. To go on: {again}", err=True)
+        raise typer.Exit(130)
+    typer.echo(f"Trained {run.steps_done:,} steps in {run.seconds:,.0f} s; the envs took {run.env_share:.0%} of it.")
+    typer.echo(f"To play the agent, give compare or run its folder as a policy: {out}")
+
+
+def _train_with_progress(run: "Run") -> None:
+    from rich.console import Console
+    from rich.progress import MofNCompleteColumn, Progress
+
+    shown = len(run.curve)
+    with Progress(*Progress.get_default_columns(), MofNCompleteColumn(), console=Console(stderr=True)) as progress:
+        task = progress.add_task("training", total=run.settings.steps, completed=run.steps_done)
+
+        def report(run: "Run") -> None:
+            nonlocal shown
+            progress.update(task, completed=min(run.steps_done, run.settings.steps))
+            for point in run.curve[shown:]:
+                net, pgda = point["net"], point["pgda_net"]
+                share = f", a share of {net / pgda:.3f}" if pgda else ""
+                progress.console.out(f"{point['steps']:>13,} steps: net {net:.2f} beside PGDA's {pgda:.2f}{share}")
+            shown = len(run.curve)
+
+        run.train(report)
