@@ -15,6 +15,7 @@ from dcspwb_env.readers.messages import at, quoted
 
 # CSPLib's own file leaves them out of its first nine instances.
 USUAL_RATIOS = ("1/2", "2/3", "1/3", "2/5", "1/5")
+_MAX_INSTANCES = 10_000
 _LINE = re.compile(r"^([^#%\n]*)([^\n]*)", re.MULTILINE)
 _NUMBERS = re.compile(r"\s*+(?:\d{1,18}+(?:\s++|$))++")
 _TITLE = re.compile(r"[#%\s]*+(?:problem|instance)[\s:]++([^\s(]+)", re.IGNORECASE)
@@ -55,6 +56,7 @@ def read_demands(text: str, default_name: str) -> list[Demand]:
     lines = _lines(text)
     demands: list[Demand] = []
     for first in lines:
+        whole_number("the number of instances", len(demands) + 1, 1, _MAX_INSTANCES)
         name = first.title or f"{default_name}-{len(demands) + 1}"
         with at(first.title and f"problem {first.title}"):
             demands.append(_demand(name, first, lines))

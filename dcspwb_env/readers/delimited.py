@@ -8,18 +8,14 @@ from functools import partial
 from itertools import islice
 
 from dcspwb_env.errors import InputError
-from dcspwb_env.limits import MAX_CARS
 from dcspwb_env.readers.table import UNREADABLE, Row, Table
 
 _DELIMITERS = ",;\t|，；"
 _MAX_LINE = 1_000_000
-_MAX_LINES = 3 * MAX_CARS
 
 
 def delimited_tables(text: str) -> list[Table]:
     lines = text.count("\n") + 1
-    if lines > _MAX_LINES:
-        raise InputError(f"it has {lines:,} lines, and the limit is {MAX_CARS:,} cars; split it")
     if '" ' in text:  # The strict parser takes no space after a closing quote.
         text = re.sub(f'" +(?=[{_DELIMITERS}\n]|$)', '"', text)
     # StringIO would take four bytes a character.

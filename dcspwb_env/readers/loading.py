@@ -13,7 +13,7 @@ from dcspwb_env.readers import csplib, roadef, spreadsheet
 from dcspwb_env.readers.json_instance import read_json
 from dcspwb_env.readers.messages import at, listed, too_many_cars, warn
 from dcspwb_env.readers.plant_file import PlantFile, read_plant_file
-from dcspwb_env.readers.text import decode, opening, read_bytes
+from dcspwb_env.readers.text import check_lines, decode, opening, read_bytes
 
 _OTHER_FORMATS = {
     b"\xd0\xcf\x11\xe0": "an old xls workbook, or one with a password; save it as plain xlsx or CSV",
@@ -104,6 +104,7 @@ def _sheet_plant(plant: PlantFile | None) -> PlantFile:
 
 
 def _read_csplib(path: Path, raw: bytes, name: str | None, only_one: bool) -> list[Instance]:
+    check_lines(raw)
     # Only comments hold anything but digits, so their encoding does not matter.
     demands = csplib.read_demands(decode(raw, errors="replace"), path.stem)
     chosen = [demands[index] for index in _choose(path, [demand.name for demand in demands], name, only_one)]

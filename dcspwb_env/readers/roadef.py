@@ -14,7 +14,7 @@ from dcspwb_env.plant import Plant, Rule
 from dcspwb_env.readers.delimited import delimited_tables
 from dcspwb_env.readers.messages import at, quoted, too_many_cars, warn
 from dcspwb_env.readers.table import UNREADABLE, Header, Row, find_header, likelihood
-from dcspwb_env.readers.text import decode, fold, possible_encodings, read_bytes
+from dcspwb_env.readers.text import check_lines, decode, fold, possible_encodings, read_bytes
 
 FILES = ("ratios.txt", "vehicles.txt")
 _WEIGHTS = {"1": 1.0, "0": 0.1}
@@ -116,6 +116,7 @@ def _flag(header: Header, number: int, cells: list[str], position: int) -> str:
 
 def _header(path: Path, columns: list[str] | tuple[str, ...]) -> Header:
     raw = read_bytes(path)
+    check_lines(raw)
     tables = delimited_tables(decode(raw, possible_encodings(raw, columns)[0]))
     headers = [header for table in tables if (header := find_header(table, columns))]
     if not headers:

@@ -14,7 +14,7 @@ from dcspwb_env.readers.delimited import delimited_tables
 from dcspwb_env.readers.messages import at, listed, quoted, warn
 from dcspwb_env.readers.plant_file import PlantFile
 from dcspwb_env.readers.table import Header, Table, find_header, likelihood
-from dcspwb_env.readers.text import decode, fold, possible_encodings
+from dcspwb_env.readers.text import check_lines, decode, fold, possible_encodings
 
 _ID_COLUMNS = ("id", "vin", "car id", "car_id", "vehicle id", "vehicle_id", "ident")
 _NAME_THE_ENCODING = 'put encoding = "gbk" or "windows-1252" atop the plant file, or save the file as UTF-8'
@@ -28,6 +28,7 @@ class _Reading:
 
 
 def read_csv(path: Path, raw: bytes, plant: PlantFile) -> Instance:
+    check_lines(raw)
     words = [word for option in plant.options for word in (option.column, option.equals or "")]
     encodings = [plant.encoding] if plant.encoding else possible_encodings(raw, [*words, plant.id_column or ""])
     readings, errors = [], []

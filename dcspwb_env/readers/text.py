@@ -1,6 +1,7 @@
 """From a file to text: its bytes, their encoding, and the spelling by which names and values are compared."""
 
 import codecs
+import io
 import re
 import unicodedata
 from collections.abc import Iterable
@@ -8,7 +9,8 @@ from contextlib import suppress
 from pathlib import Path
 
 from dcspwb_env.errors import InputError
-from dcspwb_env.limits import MAX_FILE_BYTES
+from dcspwb_env.limits import MAX_CARS, MAX_FILE_BYTES
+from dcspwb_env.readers.messages import too_many_cars
 
 # UTF-32's little-endian mark begins with UTF-16's, so it comes first.
 _MARKS = {
@@ -18,6 +20,8 @@ _MARKS = {
     codecs.BOM_UTF16_BE: "utf-16",
     codecs.BOM_UTF8: "utf-8",
 }
+_MAX_LINES = 3 * MAX_CARS
+_MAX_FILLED_LINES = MAX_CARS + 2000
 _SAMPLE = 1 << 18
 _INVISIBLE = dict.fromkeys(map(ord, "\u00ad\u200b\u200c\u200d\u200e\u200f\u2060\ufe0e\ufe0f\ufeff"))
 # A comma before exactly three digits may mark thousands, so it is left alone.
@@ -38,6 +42,20 @@ def read_bytes(path: Path, limit: int = MAX_FILE_BYTES) -> bytes:
 def check_size(size: int, limit: int = MAX_FILE_BYTES) -> None:
     if size > limit:
         raise InputError(f"the file has {size:,} bytes, and the limit is {limit // 10**6} MB")
+
+
+def check_lines(raw: bytes) -> None:
+    """Refuse far too many lines before taking the time and memory to decode them."""
+    # In UTF-16, a lone byte of that value may be half of a Chinese character.
+    pad = b"" if marked_encoding(raw) in (None, "utf-8") else b"\0"
+    lines = raw.count(b"\n" + pad) or raw.count(b"\r" + pad) or raw.count(pad + b"\n")
+    if lines > _MAX_LINES:
+        raise InputError(f"it has {lines:,} lines, and the limit is {MAX_CARS:,} cars; split it")
+    # Without quotes, each filled line is a row. The margin is for a title, or for ROADEF's day before.
+    if lines > _MAX_FILLED_LINES and not pad and b'"' not in raw:
+        filled = sum(1 for line in io.BytesIO(raw) if line.lstrip(b",;|\t \r\n"))
+        if filled > _MAX_FILLED_LINES:
+            raise too_many_cars()
 
 
 def fold(text: str) -> str:
@@ -96,7 +114,11 @@ def possible_encodings(raw: bytes, expected_words: Iterable[str]) -> list[str]:
     if evidence("utf-8"):  # UTF-8 with a damaged part, which decoding will point at.
         return ["utf-8"]
     # Western text is often valid GBK, but hardly ever within its common characters, GB2312.
-    usual = ["gb18030", "cp1252"] if _decodes(raw, "gb2312") else ["cp1252", "gb18030"]
+    usual = (
+        ["gb18030", "cp1252"]
+        if _decodes(raw[:_SAMPLE].rpartition(b"\n")[0] or raw, "gb2312")
+        else ["cp1252", "gb18030"]
+    )
     scores = {encoding: evidence(encoding) for encoding in usual}
     if words and not any(scores.values()):
         from charset_normalizer import from_bytes

@@ -12,7 +12,7 @@ from openpyxl.reader.excel import ExcelReader
 from openpyxl.styles.numbers import BUILTIN_FORMATS, is_date_format
 from openpyxl.utils.cell import range_boundaries
 from openpyxl.utils.datetime import from_excel
-from openpyxl.xml.constants import ARC_CONTENT_TYPES, ARC_STYLE, SHARED_STRINGS
+from openpyxl.xml.constants import ARC_CONTENT_TYPES, ARC_SHARED_STRINGS, ARC_STYLE, SHARED_STRINGS
 
 from dcspwb_env.errors import InputError
 from dcspwb_env.readers.archive import Archive, damage_named
@@ -37,7 +37,7 @@ def workbook_tables(raw: bytes) -> list[Table]:
         reader.read_manifest()
         reader.read_workbook()
         part = reader.package.find(SHARED_STRINGS)
-        strings = SharedStrings(archive, part.PartName[1:] if part else None)
+        strings = SharedStrings(archive, part.PartName[1:] if part else ARC_SHARED_STRINGS)
         formats = _number_formats(archive, reader.wb.epoch)
         is_uncalculated = re.search(rb"fullCalcOnLoad=.(1|true)", archive.read(reader.parser.workbook_part_name))
         sheets = [(sheet, link.target) for sheet, link in reader.parser.find_sheets() if "chartsheet" not in link.Type]

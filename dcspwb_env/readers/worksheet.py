@@ -93,10 +93,10 @@ class _TextParser:
 class SharedStrings(_TextParser):
     """The workbook's texts by number, read only as far as needed, so that a refusal comes early."""
 
-    def __init__(self, archive: Archive, part: str | None) -> None:
+    def __init__(self, archive: Archive, part: str) -> None:
         super().__init__()
         self._texts: list[str] = []
-        self._progress = self.feed(archive, part) if part else iter(())
+        self._progress = self.feed(archive, part)
 
     def __getitem__(self, index: int) -> str:
         while not 0 <= index < len(self._texts):

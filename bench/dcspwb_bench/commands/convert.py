@@ -7,17 +7,18 @@ from typing import Annotated
 
 import typer
 
+from dcspwb_bench import options
 from dcspwb_env.errors import InputError
 
 
 def command(
-    source: Annotated[str, typer.Argument(help="A scenario, a file or a folder. FILE#NAME picks one of several.")],
+    source: options.Source,
+    plant: options.Plant = None,
+    seed: Annotated[int, typer.Option(min=0, help="Which stream of a scenario.")] = 0,
     output: Annotated[
         str | None,
-        typer.Argument(help="A .json file, or a folder for a file an instance. If left out, standard output."),
+        typer.Option("--out", metavar="PATH", help="A .json file, or a folder. If left out, print the JSON."),
     ] = None,
-    plant: Annotated[str | None, typer.Option(metavar="FILE", help="The plant file of a spreadsheet.")] = None,
-    seed: Annotated[int, typer.Option(min=0, help="Which stream of a scenario.")] = 0,
 ) -> None:
     """Write any source as our JSON, which holds the plant and the cars and reads back equal."""
     from dcspwb_bench.inspection import instances_of
@@ -28,7 +29,7 @@ def command(
     instances = instances_of(source, plant, seed)
     if len(instances) > 1 and (output is None or _is_file_name(output)):
         raise InputError(
-            f"{source} holds {len(instances)} instances; give a folder to write them to, "
+            f"{source} holds {len(instances)} instances; give a folder with --out, "
             f"or name one, as in {source}#{instances[0].name}"
         )
     if output is None:

@@ -5,12 +5,14 @@ from typing import Annotated
 
 import typer
 
+from dcspwb_bench import options
+
 
 def command(
-    source: Annotated[str, typer.Argument(help="A scenario, a file or a folder. FILE#NAME picks one of several.")],
-    plant: Annotated[str | None, typer.Option(metavar="FILE", help="The plant file of a spreadsheet.")] = None,
+    source: options.Source,
+    plant: options.Plant = None,
     seed: Annotated[int, typer.Option(min=0, help="Which stream of a scenario.")] = 0,
-    as_json: Annotated[bool, typer.Option("--json", help="Print one JSON object instead.")] = False,
+    as_json: options.Json = False,
 ) -> None:
     """Show what was read: the cars, each rule's load, and the violations unavoidable and on arrival."""
     from rich.console import Console

@@ -82,5 +82,14 @@ def test_xml_entities(files, part, encoding):
     assert "entities" in files.refusal(files.edited(files.workbook(), lambda _: xml, part))
 
 
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-16", "utf-16-be"])
+def test_far_too_many_lines(files, encoding):
+    assert "lines, and the limit" in files.refusal((files.CSV + "\n" * 3_000_001).encode(encoding))
+
+
+def test_too_many_rows_are_refused_before_they_are_decoded(files):
+    assert "1,000,000 cars" in files.refusal(b"\xff\n" * (2 * MAX_CARS), 'encoding = "utf-8"' + files.RULES)
+
+
 def test_a_line_without_end(files):
     assert "longer than the limit" in refusal_within(30, files, files.CSV + "," * 3_000_000)

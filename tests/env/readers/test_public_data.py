@@ -2,6 +2,7 @@
 
 import re
 from collections import Counter
+from pathlib import Path
 
 import openpyxl
 import pytest
@@ -10,6 +11,7 @@ from dcspwb_env import InputWarning
 from dcspwb_env.readers import load_instance, load_instances
 
 pytestmark = pytest.mark.filterwarnings("error::dcspwb_env.InputWarning")
+EXAMPLES = Path(__file__).parents[3] / "examples"
 
 
 @pytest.mark.parametrize("name", ["attachment1", "attachment2"])
@@ -21,6 +23,7 @@ def test_the_contest_days(data, files, name):
     assert len(expected) == 318
     assert instance.cars.tolist() == expected
     assert load_instance(folder / f"{name}.csv", folder / "plant.toml") == instance
+    assert load_instance(folder / f"{name}.csv", EXAMPLES / "pbs2022.toml") == instance
     in_gbk = files.write(f"{name}.csv", (folder / f"{name}.csv").read_text("utf-8").encode("gbk"))
     assert load_instance(in_gbk, folder / "plant.toml") == instance
 

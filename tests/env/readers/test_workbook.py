@@ -1,5 +1,7 @@
 import datetime
+import io
 import re
+import zipfile
 
 import pytest
 
@@ -110,6 +112,19 @@ def test_formulas_with_results(files, kind, yes, no):
 )
 def test_xml_as_other_programs_write_it(files, edit):
     assert files.cars(files.edited(files.workbook(), edit)) == files.CARS
+
+
+def test_shared_strings_as_excel_saves_them(files):
+    raw = files.edited(
+        files.workbook([("id", "sunroof"), (1, 102), (2, 100), (3, 101)]),
+        lambda xml: re.sub(rb't="n"><v>10(\d)', rb't="s"><v>\1', xml),
+    )
+    texts = "<si><t>no</t></si><si><t/></si><si><r><t>y</t></r><r><t>es</t></r><rPh><t>aid</t></rPh></si>"
+    saved = io.BytesIO(raw)
+    with zipfile.ZipFile(saved, "a") as archive:
+        archive.writestr("xl/sharedStrings.xml", f"<sst>{texts}</sst>")
+    assert files.cars(saved.getvalue(), "blank_means_no = true\n" + files.SUNROOF_ONLY) == [1, 0, 0]
+    assert "damaged" in files.refusal(raw, files.SUNROOF_ONLY)
 
 
 def test_damage(files):
