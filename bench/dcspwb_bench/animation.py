@@ -1,0 +1,41 @@
+"""Plans of one stream, replayed side by side."""
+
+import math
+from collections.abc import Iterator, Mapping
+
+import numpy as np
+from numpy.typing import NDArray
+
+from dcspwb_baselines import Result
+from dcspwb_env import Simulation
+from dcspwb_env.drawing import draw_frame
+from dcspwb_env.drawing.gif import write_gif
+from dcspwb_env.outputs import PathLike, whole_file
+
+MOST_FRAMES = 400
+_STEP_BY_STEP = 120  # The longest episode that gets a frame for every step
+_ACROSS = 2
+
+
+def write_animation(results: Mapping[str, Result], lookahead: int, path: PathLike) -> None:
+    with whole_file(path) as scratch:
+        write_gif(_frames(results, lookahead), scratch)
+
+
+def _frames(results: Mapping[str, Result], lookahead: int) -> Iterator[NDArray[np.uint8]]:
+    """Evenly spaced steps, the first and the last among them, with a titled panel for each result."""
+    simulations = {title: Simulation(result.instance, lookahead) for title, result in results.items()}
+    steps = len(next(iter(results.values())).actions)
+    # An even stride keeps a full buffer from flickering between its stores and its releases.
+    stride = 1 if steps <= _STEP_BY_STEP else 2 * math.ceil(steps / 2 / MOST_FRAMES)
+    for step in range(0, steps + stride, stride):
+        yield _tiled([draw_frame(simulation.view(), title) for title, simulation in simulations.items()])
+        for title, simulation in simulations.items():
+            for action in results[title].actions[step : step + stride].tolist():
+                simulation.step(action)
+
+
+def _tiled(panels: list[NDArray[np.uint8]]) -> NDArray[np.uint8]:
+    across = min(len(panels), _ACROSS)
+    panels += [np.full_like(panels[0], 255)] * (-len(panels) % across)
+    return np.vstack([np.hstack(panels[start : start + across]) for start in range(0, len(panels), across)])

@@ -1,0 +1,100 @@
+"""`dcspwb run`."""
+
+import json
+import sys
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from dcspwb_bench import options
+from dcspwb_env.errors import InputError
+from dcspwb_env.scenarios import DEFAULT_SCENARIO, SCENARIOS
+
+if TYPE_CHECKING:
+    from dcspwb_baselines import Policy, Result
+    from dcspwb_env import Instance
+
+_MOST_PANELS = 4
+
+
+def command(
+    source: options.Source = DEFAULT_SCENARIO,
+    policy: Annotated[
+        str, typer.Option(metavar="P", help="A policy, as for compare. For --gif, up to four with commas between.")
+    ] = "pgda",
+    out: Annotated[Path | None, typer.Option(metavar="FILE", help="The plan's CSV. Default: standard output.")] = None,
+    gif: Annotated[Path | None, typer.Option(metavar="FILE", help="An animation of the buffer.")] = None,
+    plant: options.Plant = None,
+    seed: options.Seed = 0,
+    order: options.Order = None,
+    lookahead: options.Lookahead = 0,
+    count: options.Count = None,
+    lanes: options.Lanes = None,
+    slots: options.Slots = None,
+    cars: options.Cars = None,
+    allow_pickle: options.AllowPickle = False,
+    as_json: options.Json = False,
+) -> None:
+    """Play one policy on one stream, and write its plan: each car's lane, positions and times."""
+    from dcspwb_bench.plans import plan_csv, write_plan
+    from dcspwb_bench.policies import load_policy, split_policies
+    from dcspwb_bench.records import run_json, stdout_to_stderr
+    from dcspwb_bench.user_code import files_read
+    from dcspwb_env import open_source
+    from dcspwb_env.readers.loading import files_of
+
+    names = list(dict.fromkeys(split_policies(policy)))
+    if not 1 <= len(names) <= _MOST_PANELS or (len(names) > 1 and (gif is None or out or as_json)):
+        raise InputError(
+            f"--policy takes one policy, or up to {_MOST_PANELS} with --gif and neither --out nor --json. "
+            "For the figures of several, use dcspwb compare"
+        )
+    settings = {"plant": plant, "order": order, "count": count, "lanes": lanes, "slots": slots, "cars": cars}
+    instance = open_source(source, **settings).draw(seed)
+    with stdout_to_stderr():
+        with files_read() as policy_files:
+            policies = {name: load_policy(name, allow_pickle=allow_pickle) for name in names}
+        _check_outputs(out, gif, [*(() if source in SCENARIOS else files_of(source)), plant, *policy_files])
+        results = {name: _play(name, policies[name], instance, seed, lookahead) for name in names}
+
+    result = results[names[0]]
+    if out is not None:
+        write_plan(result, out)
+    if gif is not None:
+        from dcspwb_bench.animation import write_animation
+
+        write_animation(results, lookahead, gif)
+    if as_json:
+        print(json.dumps(run_json(result, names[0], seed)))
+    elif out is None and len(names) == 1:
+        sys.stdout.buffer.write(plan_csv(result).encode())
+
+
+def _play(name: str, policy: "Policy", instance: "Instance", seed: int, lookahead: int) -> "Result":
+    from dcspwb_baselines import evaluate
+    from dcspwb_bench.user_code import describe_failure
+
+    try:
+        result = evaluate(policy, instance, seed=seed, lookahead=lookahead)
+    except (Exception, SystemExit) as error:  # A user's policy can raise anything.
+        raise InputError(f"policy {name!r}: {describe_failure(error)}") from error
+    replaced = f"; {result.replaced} illegal actions were replaced" if result.replaced else ""
+    print(
+        f"{name}: F {result.F:.3f} = violations {result.violations:.3f} + time cost {result.time_cost:.3f}; "
+        f"net {result.net:.3f}; makespan {result.makespan:.0f} s{replaced}",
+        file=sys.stderr,
+    )
+    return result
+
+
+def _check_outputs(out: Path | None, gif: Path | None, inputs: list[str | Path | None]) -> None:
+    """Before the episode, which may be long."""
+    from dcspwb_env.outputs import refuse_overwrite
+
+    for path in filter(None, (out, gif)):
+        refuse_overwrite(path, inputs)
+    if gif is not None and gif.suffix.lower() != ".gif":
+        raise InputError(f"--gif writes a GIF, so {gif} must end in .gif")
+    if out is not None and out.suffix.lower() != ".csv":
+        raise InputError(f"--out writes CSV, so {out} must end in .csv")

@@ -1,0 +1,107 @@
+"""The colours, and the small pictures that a frame is pasted together from."""
+
+import functools
+import math
+from typing import NamedTuple
+
+from PIL import Image, ImageDraw
+
+from dcspwb_env.drawing.lettering import Colour, font, width_of, write
+
+WHITE: Colour = (255, 255, 255)
+INK: Colour = (32, 36, 44)
+MUTED: Colour = (100, 108, 120)
+FAINT: Colour = (180, 185, 192)
+ROAD: Colour = (226, 230, 235)
+ALARM: Colour = (190, 20, 30)
+ALARM_TINT: Colour = (255, 205, 200)
+# After Okabe and Ito, darkened to stand out in grey. Colour only repeats what shape, number and place say.
+OPTION_COLOURS: tuple[Colour, ...] = ((0, 100, 170), (195, 110, 0), (0, 135, 95), (160, 70, 150), (70, 70, 80))
+
+SHAPES = "●■▲◆★"
+NUMBERED = (14, 11)  # The least room in which two digits can be read
+_FINE = 4  # Curves are drawn this much larger, and reduced to smooth them.
+
+
+class CarStyle(NamedTuple):
+    """A car seen from above is a grid with a fixed cell for each option."""
+
+    rules: int
+    columns: int
+    cell: tuple[int, int]
+
+    @property
+    def margin(self) -> int:
+        return 4 if self.cell[1] >= 8 else 1
+
+    @property
+    def size(self) -> tuple[int, int]:
+        rows = math.ceil(self.rules / self.columns)
+        return self.columns * self.cell[0] + 2 * self.margin + self.margin // 2, rows * self.cell[1] + 2 * self.margin
+
+
+def car_styles(rules: int) -> list[CarStyle]:
+    """The ways to draw a car, from the most legible to the smallest."""
+    if rules <= len(SHAPES):
+        return [CarStyle(rules, max(rules, 2), (side, side)) for side in (12, 10, 8, 6, 4)]
+    columns = math.ceil(math.sqrt(rules))
+    return [CarStyle(rules, columns, cell) for cell in (NUMBERED, (6, 6), (4, 4), (3, 3), (2, 2))]
+
+
+@functools.lru_cache(maxsize=512)
+def mark(rule: int, rules: int, cell: tuple[int, int]) -> Image.Image:
+    """The sign of an option: a shape while there are enough shapes, else the rule's number, or a dot if tiny."""
+    colour, (width, height) = OPTION_COLOURS[rule % len(OPTION_COLOURS)], cell
+    sprite = Image.new("RGBA", cell, (*colour, 0))
+    if rules <= len(SHAPES) and height >= 6:
+        shape = Image.new("L", (200, 200))
+        ImageDraw.Draw(shape).text((50, 20), SHAPES[rule], 255, font(100))
+        inset = 2 if SHAPES[rule] == "■" else 1  # A square of full size would outweigh the others.
+        fitted = shape.crop(shape.getbbox()).resize((width - 2 * inset, height - 2 * inset), Image.Resampling.BOX)
+        sprite.paste((*colour, 255), (inset, inset), fitted)
+    else:
+        gap = int(height > 3)
+        sprite.paste((*colour, 255), (0, 0, width - gap, height - gap))
+        if height >= NUMBERED[1]:
+            number, face = str(rule + 1), font(9)
+            write(sprite, (width - width_of(number, face)) // 2, height // 2, number, face, WHITE)
+    return sprite
+
+
+@functools.lru_cache(maxsize=2048)
+def car(options: int, style: CarStyle, ground: Colour) -> Image.Image:
+    sprite = _body(style, ground).copy()
+    for rule in range(style.rules):
+        if options >> rule & 1:
+            row, column = divmod(rule, style.columns)
+            sign = mark(rule, style.rules, style.cell)
+            sprite.paste(sign, (style.margin + column * style.cell[0], style.margin + row * style.cell[1]), sign)
+    return sprite
+
+
+@functools.cache
+def cross(side: int) -> Image.Image:
+    """The sign of one violated window."""
+    size = side * _FINE
+    sprite = Image.new("RGBA", (size, size), (*ALARM, 0))
+    pen, near, far = ImageDraw.Draw(sprite), 0.28 * size, 0.72 * size - 1
+    pen.ellipse((0, 0, size - 1, size - 1), ALARM)
+    for stroke in ((near, near, far, far), (near, far, far, near)):
+        pen.line(stroke, WHITE, size // 7)
+    return sprite.reduce(_FINE)
+
+
+@functools.lru_cache(maxsize=32)
+def _body(style: CarStyle, ground: Colour) -> Image.Image:
+    """A car with no options, facing right."""
+    width, height = (side * _FINE for side in style.size)
+    sprite = Image.new("RGB", (width, height), ground)
+    pen = ImageDraw.Draw(sprite)
+    if style.margin == 1:
+        pen.rectangle((0, 0, width - 1, height - 1), WHITE, MUTED, _FINE // 2)
+        return sprite.reduce(_FINE)
+    for axle in (6 * _FINE, width - 15 * _FINE):
+        pen.rounded_rectangle((axle, 0, axle + 7 * _FINE, height - 1), _FINE, INK)
+    top, bottom, radius = 2 * _FINE, height - 2 * _FINE - 1, min(7 * _FINE, height // 2 - 3 * _FINE)
+    pen.rounded_rectangle((0, top, width - 1, bottom), radius, WHITE, MUTED, _FINE, corners=(False, True, True, False))
+    return sprite.reduce(_FINE)
