@@ -1,1 +1,19 @@
-"""Suites, comparisons, statistics, reports and the `dcspwb` command."""
+"""Suites, comparisons, statistics, reports and the `dcspwb` command. See docs/comparing.md."""
+
+import importlib
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from dcspwb_bench.comparing import compare
+    from dcspwb_bench.comparison import Comparison
+    from dcspwb_bench.policies import load_policy
+
+__all__ = ["Comparison", "compare", "load_policy"]
+_MODULES = {"Comparison": "comparison", "compare": "comparing", "load_policy": "policies"}
+
+
+def __getattr__(name: str) -> Any:
+    # Imported on first use, so that the other commands do not wait for them.
+    if name in _MODULES:
+        return getattr(importlib.import_module(f"{__name__}.{_MODULES[name]}"), name)
+    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")

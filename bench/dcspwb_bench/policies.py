@@ -59,22 +59,28 @@ def load_policy(text: str, *, allow_pickle: bool = False) -> Policy:
         raise InputError(f"policy {text!r}: {describe_failure(error)}") from error
 
 
+def is_built_in(text: str) -> bool:
+    """A module of the user's may share its name with a policy of ours, as in `planner:MyPlanner`."""
+    name = text.strip().partition(":")[0]
+    return name in BUILT_IN and not (_USERS.fullmatch(text.strip()) and Path(f"{name}.py").is_file())
+
+
 def _load(text: str, allow_pickle: bool) -> Any:
     name, _, rest = text.partition(":")
-    users = _USERS.fullmatch(text)
-    # A module of the user's may share a name with a policy of ours, as planner.py would.
-    if name in BUILT_IN and not (users and Path(f"{name}.py").is_file()):
+    if is_built_in(text):
         return _built_in(name, _settings(rest))
     path = Path(text).expanduser()
     if path.suffix == ".py":
         raise InputError(f"name the policy in the file too, as in {text}:policy")
     if text and path.exists():
         return _trained(path, allow_pickle)
-    if users:
+    if users := _USERS.fullmatch(text):
         found = import_attribute(str(Path(users["place"]).expanduser()), users["attribute"])
         return _construct(found, _settings(users["settings"])) if users["settings"] else found
     if Path(name).suffix or len(Path(name).parts) > 1:
         raise InputError("there is no such file or folder")
+    if name == "solve":
+        raise InputError("it is told the whole order, so it is not ranked among online policies; run `dcspwb solve`")
     raise InputError(f"{unknown('policy', name, BUILT_IN)}; or give trained weights, or file.py:attribute")
 
 

@@ -50,3 +50,9 @@ def stdout_to_stderr() -> Iterator[None]:
         python_stdout.flush()
         os.dup2(kept, 1)
         os.close(kept)
+
+
+def print_text(text: str) -> None:
+    """Print to a pipe or an old terminal too, whose encoding may lack some letters."""
+    encoding = sys.stdout.encoding or "utf-8"
+    print(text.encode(encoding, "backslashreplace").decode(encoding), end="", flush=True)

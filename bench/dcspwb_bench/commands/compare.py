@@ -1,0 +1,74 @@
+"""`dcspwb compare`."""
+
+import shutil
+import sys
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from dcspwb_bench import options
+from dcspwb_env.scenarios import DEFAULT_SCENARIO
+
+_SOURCES = "Scenarios, suites (paper, five-options, large, contest, csplib, renault) or paths. Default: paper-1."
+_POLICIES = (
+    "Names with optional settings (pgda:M=4), trained weights, FILE.py:NAME or MODULE:NAME. "
+    "Default: fifo,random,gda,pgda,pgda:M=auto,ga,dga,ppo. There is also planner."
+)
+_SEEDS = "Run each policy with seeds 0 to N-1. Default: 20 on a scenario, 1 on a file in its own order."
+
+
+def command(
+    sources: Annotated[list[str] | None, typer.Argument(metavar="[SOURCE]...", help=_SOURCES)] = None,
+    plant: options.Plant = None,
+    policies: Annotated[str | None, typer.Option(metavar="A,B", help=_POLICIES)] = None,
+    seeds: Annotated[int | None, typer.Option(metavar="N", help=_SEEDS)] = None,
+    lookahead: options.Lookahead = 0,
+    baseline: Annotated[str, typer.Option(metavar="POLICY", help="The policy to pair the others with.")] = "pgda",
+    order: options.Order = None,
+    count: options.Count = None,
+    lanes: options.Lanes = None,
+    slots: options.Slots = None,
+    cars: options.Cars = None,
+    data: options.Data = None,
+    out: Annotated[
+        str | None, typer.Option(metavar="DIR", help="Write a report there. The same command resumes after a kill.")
+    ] = None,
+    restart: Annotated[bool, typer.Option("--restart", help="Discard the runs that --out holds.")] = False,
+    jobs: options.Jobs = 1,
+    cluster: options.Cluster = None,
+    allow_pickle: options.AllowPickle = False,
+    as_json: options.Json = False,
+) -> None:
+    """Play policies on the same streams, and show how they compare."""
+    from dcspwb_bench.comparing import compare
+    from dcspwb_bench.records import print_text, stdout_to_stderr
+
+    with stdout_to_stderr():
+        comparison = compare(
+            sources or DEFAULT_SCENARIO,
+            policies,
+            seeds=seeds,
+            lookahead=lookahead,
+            baseline=baseline,
+            out=out,
+            restart=restart,
+            jobs=jobs,
+            cluster=cluster,
+            data=data,
+            allow_pickle=allow_pickle,
+            plant=plant,
+            order=order,
+            count=count,
+            lanes=lanes,
+            slots=slots,
+            cars=cars,
+        )
+    width = shutil.get_terminal_size(fallback=(160, 24)).columns
+    print_text(comparison._to_json() + "\n" if as_json else comparison._to_text(width))
+    if out is not None:
+        print(f"The report is {Path(out, 'report.html')}", file=sys.stderr)
+    for line in comparison._failure_lines():
+        print(f"error: {line}", file=sys.stderr)
+    if comparison.failures:
+        raise typer.Exit(1)
