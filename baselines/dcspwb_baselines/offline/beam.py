@@ -19,8 +19,8 @@ from dcspwb_env.state import Array, Record, State, state_at
 NODE = np.dtype(
     [
         ("cost", "f8"),  # `net` so far
-        ("cars_key", "u8"),  # A hash of what has been released
-        ("ending_key", "u8"),  # A hash of the last few
+        ("cars_key", "u8"),  # A hash of how many of each kind have been released
+        ("ending_key", "u8"),  # A hash of the last few released
         ("overtaken", "i8"),  # The waiting cars that came before some released car
     ],
     align=True,
@@ -46,12 +46,10 @@ class Day(NamedTuple):
 class Guide(NamedTuple):
     """How nodes are compared, beyond their cost and the tables."""
 
-    blocking: Array  # float64[L, ranks + 1]: the price of so many waiting cars that cannot use the lane
-    crowding: Array  # float64[rules]: the price of a waiting option, when the waiting cars use the rule fully
-    trust: float  # The weight of the tables
-    car_key: Array  # uint64[N]. Nodes whose keys sum alike are merged.
-    kind_key: Array  # uint64[kinds]
-    lane_key: Array  # uint64[L]
+    blocking: float  # Times the square of the waiting cars that can no longer use a lane
+    crowding: Array  # float64[rules, ranks + 1]: the price of so many waiting cars with the option
+    kind_key: Array  # uint64[kinds, 2]: random, for `cars_key` and `ending_key`
+    lane_key: Array  # uint64[L]: random for a lane whose state keeps nodes from merging, else 0
 
 
 class Nodes(NamedTuple):
@@ -100,9 +98,8 @@ def advance(
         parents, children = layers[released % 2], layers[1 - released % 2]
         clear(shortlist, width)
         for parent in range(count):
-            base = parents.nodes[parent].cost
-            base += guide.trust * _score_groups(tables, parents.places[parent], scratch, released, guide.trust)
-            base += _score_options(plant, day, guide, parents, parent, scratch, released)
+            _score_groups(tables, parents.places[parent], scratch, released)
+            base = parents.nodes[parent].cost + _score_options(plant, day, guide, parents, parent, scratch, released)
             _offer_moves(plant, day, tables, guide, parents, parent, scratch, shortlist, released, base)
         trim(shortlist)
         count = shortlist.status[0].count
@@ -114,7 +111,7 @@ def advance(
 
 
 @compiled
-def _score_groups(tables: Tables, places: Array, scratch: Scratch, released: int, trust: float) -> float:
+def _score_groups(tables: Tables, places: Array, scratch: Scratch, released: int) -> None:
     """Look up each group's cost to go after a car of each kind."""
     for group in range(len(places)):
         table, place = tables.groups[group], places[group]
@@ -123,8 +120,7 @@ def _score_groups(tables: Tables, places: Array, scratch: Scratch, released: int
             # Of a kind that is not waiting the mix is nonsense, and the score is never used.
             mix = min(max(_mix_after(tables, group, place.mix, kind, released), 0), table.mixes - 1)
             to_go = tables.to_go[layer + mix * table.endings + tables.follow[group, place.ending, kind]]
-            scratch.group_score[group, kind] = trust * table.unit * to_go
-    return 0.0
+            scratch.group_score[group, kind] = table.unit * to_go
 
 
 @compiled_inline
@@ -140,12 +136,11 @@ def _score_options(
 ) -> float:
     """Give the score of releasing a car without options, and note what each option would add to it."""
     left, line = len(day.cars) - released - 1, state_at(parents.lines, parent)
-    waiting = max(min(left, len(scratch.total_room)), 1)
     score = 0.0
     for rule in range(plant.rules):
-        backlog, price = parents.backlog[parent, rule], guide.crowding[rule] / waiting**2
-        score += price * backlog**3
-        scratch.option_score[rule] = price * ((backlog - 1) ** 3 - backlog**3)
+        backlog, crowding = parents.backlog[parent, rule], guide.crowding[rule]
+        score += crowding[backlog]
+        scratch.option_score[rule] = crowding[max(backlog - 1, 0)] - crowding[backlog]
     # A long window is paid for long after it is lost, so the open ones are charged now for what they hold.
     for rule in day.untabled:
         load = lost = at_stake = 0
@@ -204,7 +199,7 @@ def _offer_moves(
     visit = released * len(parents.nodes) + parent
     least_blocking = 0.0
     for lane in range(len(day.detour)):
-        least_blocking += guide.blocking[lane, max(scratch.lanes[lane].first - 1, 0)]
+        least_blocking += guide.blocking * max(scratch.lanes[lane].first - 1, 0) ** 2
 
     for rank in range(furthest + 1):
         car = parents.waiting[parent, rank]
@@ -223,11 +218,11 @@ def _offer_moves(
         for lane in range(len(day.detour)):
             if twin < scratch.lanes[lane].first <= rank <= scratch.lanes[lane].last:
                 score = kind.score + day.detour[lane]
-                key = node.cars_key + guide.car_key[car] + _ending_key(day, guide, node, car)
+                key = node.cars_key + guide.kind_key[day.kind[car], 0] + _ending_key(day, guide, node, car)
                 for other in range(len(day.detour)):
                     first = scratch.lanes[other].first
                     blocked = rank if other == lane else first - (rank < first)
-                    score += guide.blocking[other, blocked]
+                    score += guide.blocking * blocked**2
                     key += guide.lane_key[other] * np.uint64(blocked)
                 if score < status.cutoff:
                     offer(shortlist, score, key, parent, rank, lane)
@@ -235,7 +230,7 @@ def _offer_moves(
 
 @compiled_inline
 def _ending_key(day: Day, guide: Guide, node: Record, car: int) -> np.uint64:
-    return (node.ending_key << day.forgetting) + guide.kind_key[day.kind[car]]
+    return (node.ending_key << day.forgetting) + guide.kind_key[day.kind[car], 1]
 
 
 @compiled
@@ -254,7 +249,7 @@ def _release(
     car, joining = parents.waiting[parent, move.rank], released + ranks
     before, node, line = parents.nodes[parent], children.nodes[child], state_at(parents.lines, parent)
     node.cost = before.cost + day.detour[move.lane] + violation_cost(plant, line, day.cars[car])
-    node.cars_key = before.cars_key + guide.car_key[car]
+    node.cars_key = before.cars_key + guide.kind_key[day.kind[car], 0]
     node.ending_key = _ending_key(day, guide, before, car)
     node.overtaken = max(before.overtaken - 1, move.rank)
     copy_line(line, children.lines, child)

@@ -3,18 +3,49 @@
 import time
 from collections.abc import Iterator
 
+import numpy as np
+
 from dcspwb_baselines.offline.search import Search, Style
 from dcspwb_baselines.result import Result
 
+# The likeliest first, in case time runs out. Few rules want the steep prices, and many rules the others.
+_STYLES = (
+    Style(0.001, 0.2, 1.0),
+    Style(0.0004, 0.08, 2.0),
+    Style(0.0003, 0.3, 1.0),
+    Style(0.002, 0.5, 1.0),
+    Style(0.001, 0.05, 2.0),
+    Style(0.0005, 0.01, 2.0),
+    Style(0.001, 0.2, 2.0),
+    Style(0.0001, 0.1, 1.0),
+    Style(0.0005, 0.8, 1.0),
+    Style(0.00003, 0.02, 2.0),
+    Style(0.005, 0.3, 1.0),
+    Style(0.002, 0.02, 2.0),
+)
+# How many styles take part in each round, and its share of the time that is left.
+_ROUNDS = ((len(_STYLES), 0.15), (4, 0.3), (1, 1.0))
+_SPREAD = 0.2
+
 
 def searches(search: Search, seed: int, deadline: float) -> Iterator[Result]:
-    """The plan of each search in turn, until the deadline."""
-    styles, width = [Style(b, c) for b in (0.03, 0.01, 0.1) for c in (0.3, 0.03, 1.0, 0.0)], 4
-    while time.perf_counter() < deadline:
-        nets = {}
-        for style in styles:
-            if not (plan := search.run(style, width, deadline)):
-                return
-            nets[style] = plan.net
-            yield plan
-        styles, width = sorted(nets, key=nets.__getitem__)[: max(len(nets) // 2, 1)], min(4 * width, search.max_width)
+    """The plan of each search in turn, until the deadline. Where memory limits the width, the rounds begin again."""
+    generator = np.random.default_rng(seed)
+    while True:
+        styles = [_varied(style, generator) for style in _STYLES]
+        for entrants, share in _ROUNDS:
+            seconds = share * (deadline - time.perf_counter()) / entrants
+            width, nets = search.width_for(seconds), {}
+            for style in styles[:entrants]:
+                if time.perf_counter() >= deadline or not (plan := search.run(style, width, deadline)):
+                    return
+                yield plan
+                if not nets:  # Now the pace is known.
+                    width = search.width_for(seconds)
+                nets[style] = plan.net
+            styles = sorted(nets, key=nets.__getitem__)
+
+
+def _varied(style: Style, generator: np.random.Generator) -> Style:
+    blocking, crowding = generator.lognormal(0, _SPREAD, 2)
+    return style._replace(blocking=style.blocking * blocking, crowding=style.crowding * crowding)

@@ -1,6 +1,7 @@
 """One beam search from an empty buffer to a whole plan, against the clock."""
 
 import dataclasses
+import math
 import time
 from typing import NamedTuple
 
@@ -18,25 +19,24 @@ from dcspwb_env.state import Array, new_states, pack_plant
 
 _MEMORY = 250_000_000
 _SECONDS_BETWEEN_CHECKS = 0.01
+# A search that is nearly done at the deadline may take so many seconds more.
+_GRACE = 0.1
 
 
 class Style(NamedTuple):
-    """The prices that steer a search, in typical weights of a rule. The best ones differ between instances."""
+    """The prices that steer a search, as shares of the heaviest rule's weight. The best differ between instances."""
 
     blocking: float
+    """For the square of the number of waiting cars that can no longer use a lane."""
     crowding: float
-    trust: float = 1.0
-    shape: float = 1.0
-    cheap: float = 1.0
-    gamma: float = 0.5
-    by_car: int = 0
-    by_lane: int = 0
+    """For one more waiting car with an option, when the waiting cars use its rule fully."""
+    steepness: float = 2.0
+    """That price goes with this power of the rule's use."""
 
 
 class Search:
-    def __init__(self, instance: Instance, groups: list[Group], tables: Tables, seed: int) -> None:
+    def __init__(self, instance: Instance, groups: list[Group], tables: Tables) -> None:
         self._instance, self._tables = instance, tables
-        self._generator = np.random.default_rng(seed)
         # The search keeps its own account of the lanes, and the simulator only the released line.
         self._line_plant = dataclasses.replace(instance.plant, buffer=Buffer(1, 1))
         rules, tabled = instance.plant.rules, {rule for group in groups for rule in group.rules}
@@ -52,26 +52,29 @@ class Search:
         )
         first = self._first_nodes(1)
         node_bytes = sum(part.nbytes for part in (first.nodes, *first.lines, *first[2:]))
-        self.max_width = max(_MEMORY // (2 * node_bytes + len(instance.cars) * beam.STEP.itemsize), 1)
-        self.pace = 1e-5
-        """The seconds that the last search took for one node."""
+        self._max_width = max(_MEMORY // (2 * node_bytes + len(instance.cars) * beam.STEP.itemsize), 1)
+        self._pace = 1e-5  # The seconds that a node took in the latest search
+
+    def width_for(self, seconds: float) -> int:
+        """The widest beam that would take this long and fit in memory."""
+        return int(np.clip(seconds / len(self._instance.cars) / self._pace, 1, self._max_width))
 
     def run(self, style: Style, width: int, deadline: float) -> Result | None:
         """The best plan of a beam of at most `width` nodes, narrowed to end by the deadline. None if it cannot."""
-        cars, width = len(self._instance.cars), min(width, self.max_width)
+        cars = len(self._instance.cars)
         layers, steps = (self._first_nodes(width), self._first_nodes(width)), np.zeros((cars, width), beam.STEP)
-        arguments = pack_plant(self._line_plant), self._day, self._tables, self._guide(style), layers
+        arguments = pack_plant(self._line_plant), self._day, self._tables, self._guide(style, width), layers
         workspace = self._scratch(), new_shortlist(width), steps
         released, count, nodes, start = 0, 1, 0, time.perf_counter()
         while released < cars:
             seconds = deadline - time.perf_counter()
-            if seconds < 0 and (cars - released) * self.pace > _SECONDS_BETWEEN_CHECKS:
+            if seconds < 0 and (cars - released) * self._pace > _GRACE:
                 return None
-            affordable = int(np.clip(seconds / (cars - released) / self.pace, 1, width))
-            stop = min(released + 1 + int(_SECONDS_BETWEEN_CHECKS / self.pace / affordable), cars)
+            affordable = int(np.clip(seconds / (cars - released) / self._pace, 1, width))
+            stop = min(released + 1 + int(_SECONDS_BETWEEN_CHECKS / self._pace / affordable), cars)
             count = beam.advance(*arguments, *workspace, released, stop, count, affordable)
             nodes += (stop - released) * count
-            released, self.pace = stop, (time.perf_counter() - start) / nodes
+            released, self._pace = stop, (time.perf_counter() - start) / nodes
         return self._trace(steps, int(layers[cars % 2].nodes["cost"][:count].argmin()))
 
     def _trace(self, steps: Array, node: int) -> Result:
@@ -117,21 +120,15 @@ class Search:
             np.zeros(len(self._instance.plant.rules)),
         )
 
-    def _guide(self, style: Style) -> beam.Guide:
+    def _guide(self, style: Style, width: int) -> beam.Guide:
         rules, day = self._instance.plant.rules, self._day
-        weights = np.array([rule.weight for rule in rules])
-        spacing = np.array([rule.window / max(rule.limit, 1) for rule in rules])
-        blocked = 10 * (np.arange(self._ranks + 1) / 10) ** style.shape
-        lanes = np.where(day.detour == 0, style.cheap, 1.0)
-        kind_key, count_key = self._keys(day.kind.max() + 1), self._keys(day.kind.max() + 1)
-        return beam.Guide(
-            style.blocking * weights.max() * np.outer(lanes, blocked),
-            style.crowding * weights * spacing ** (2 + style.gamma) / 3,
-            float(style.trust),
-            self._keys(len(day.kind)) if style.by_car else count_key[day.kind],
-            kind_key,
-            self._keys(len(day.detour)) * (day.detour.argsort().argsort() < style.by_lane),
-        )
-
-    def _keys(self, count: int) -> Array:
-        return self._generator.integers(2**64, size=count, dtype=np.uint64)
+        weights = np.array([[rule.weight] for rule in rules])
+        spacing = np.array([[rule.window / max(rule.limit, 1)] for rule in rules])
+        # The constants were fitted on streams of the scenarios. They steer the search, and enter no bound.
+        use = np.minimum(np.arange(self._ranks + 1) / (self._ranks / spacing + 1), 2)
+        crowding = weights.max() ** 0.3 * weights**0.7 * (spacing**0.15 * use) ** style.steepness
+        kinds, lanes = day.kind.max() + 1, len(day.detour)
+        keys = np.random.default_rng(0).integers(2**64, size=(kinds + lanes, 2), dtype=np.uint64)
+        # A narrow beam is best spent on different orders. A wide one also tells apart more and more lanes' states.
+        lane_key = keys[kinds:, 0] * (day.detour.argsort().argsort() + 1 <= math.log(width / kinds, 8))
+        return beam.Guide(style.blocking * weights.max(), style.crowding * crowding.cumsum(axis=1), keys, lane_key)

@@ -2,6 +2,7 @@
 
 import dataclasses
 import functools
+import math
 import time
 from dataclasses import dataclass
 from fractions import Fraction
@@ -14,9 +15,9 @@ from dcspwb_baselines.offline.groups import group_rules
 from dcspwb_baselines.offline.prices import exact_net
 from dcspwb_baselines.offline.relaxation import relax
 from dcspwb_baselines.offline.schedule import searches
-from dcspwb_baselines.offline.search import Search
+from dcspwb_baselines.offline.search import Search, Style
 from dcspwb_baselines.result import Result
-from dcspwb_env import InputError, Instance, Plant, Rule, open_source
+from dcspwb_env import DCSPwBEnv, InputError, Instance, Plant, Rule, open_source
 from dcspwb_env.limits import amount, whole_number
 
 # The tables' size follows from the seconds asked for, not from the clock, so a bound is the same on any machine.
@@ -63,8 +64,7 @@ def solve(instance: Instance, seconds: float = 20.0, seed: int = 0, *, exact: bo
     if exact and not _meets(best, bound):
         found, bound = solve_exactly(instance, start + seconds, seed, best, bound)
         best = min(best, found or best, key=exact_net)
-    if bound > exact_net(best):
-        raise RuntimeError(f"the bound for {instance.name} is above a plan's net, which is a bug in dcspwb")
+    _confirm(best, bound)
     result = dataclasses.replace(best, seconds=time.perf_counter() - start)
     # `net` is a sum of floats, which can fall a hair below the exact figure.
     return Solution(result, min(float(bound), result.net), _meets(best, bound))
@@ -72,13 +72,24 @@ def solve(instance: Instance, seconds: float = 20.0, seed: int = 0, *, exact: bo
 
 def _search(instance: Instance, seconds: float, seed: int, deadline: float) -> tuple[Result, Fraction]:
     best = min((evaluate(policy, instance) for policy in (Fifo(), PGDA())), key=exact_net)
-    groups = group_rules(instance, min(int(seconds * _ENTRIES_A_SECOND), _MAX_ENTRIES))
+    entries = min(int(seconds * _ENTRIES_A_SECOND), _MAX_ENTRIES)
+    groups = group_rules(instance, entries)
     tables, least = relax(instance, groups)
-    bound = lower_bound(instance, {group.rules: cost for group, cost in zip(groups, least, strict=True)})
-    plans = searches(Search(instance, groups, tables, seed), seed, deadline)
+    bound = lower_bound(instance, groups, least, entries)
+    plans = searches(Search(instance, groups, tables), seed, deadline)
     while not _meets(best, bound) and (plan := next(plans, None)):
         best = min(best, plan, key=lambda result: result.net)
     return best, bound
+
+
+def _confirm(result: Result, bound: Fraction) -> None:
+    """Play the plan in the env itself, which raises at an illegal action."""
+    env = DCSPwBEnv(instance=result.instance, on_illegal="raise")
+    env.reset(seed=0)
+    for action in result.actions.tolist():
+        info = env.step(action)[-1]
+    if info["net"] != result.net or bound > exact_net(result):
+        raise RuntimeError(f"a bug in dcspwb: net {result.net}, in the env {info['net']}, bound {float(bound)}")
 
 
 def _meets(result: Result, bound: Fraction) -> bool:
@@ -89,4 +100,8 @@ def _meets(result: Result, bound: Fraction) -> bool:
 def _compile() -> None:
     """Compile or load all that a search calls, before the clock starts."""
     instance = Instance(Plant([Rule("option", "1/2")]), [["option"], ["option"], []])
-    _search(instance, 1.0, 0, float("inf"))
+    groups = group_rules(instance, _ENTRIES_A_SECOND)
+    tables, least = relax(instance, groups)
+    bound = lower_bound(instance, groups, least, _ENTRIES_A_SECOND)
+    Search(instance, groups, tables).run(Style(0.0, 0.0), 1, math.inf)
+    _confirm(evaluate(PGDA(), instance), bound)
