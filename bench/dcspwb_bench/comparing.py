@@ -82,8 +82,8 @@ def compare(
     endings = workers.play(tasks, journal.outcomes() if journal else {})
 
     arguments = {"seeds": seeds, "lookahead": lookahead or None, "baseline": None if baseline == PGDA else baseline}
-    arguments |= {"data": data, "allow_pickle": allow_pickle or None, **settings}
-    record = settings_json(sources, None if policies is None else named, arguments, case_sets, identity)
+    more = {"data": data, "allow_pickle": allow_pickle or None, **settings}
+    record = settings_json(sources, None if policies is None else named, {**arguments, **more}, case_sets, identity)
     comparison = Comparison(line_ups, endings, baseline, record)
     if out is not None:
         from dcspwb_bench.report import write_report

@@ -10,6 +10,8 @@ import matplotlib.style
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+from matplotlib.ticker import LogLocator, NullLocator
 
 from dcspwb_bench.statistics import Estimate, Sample, Values
 from dcspwb_bench.summary import PGDA, Summary
@@ -68,7 +70,7 @@ def _net(summary: Summary) -> Figure:
     figure, axes = _rows([row.policy for row in summary.standings])
     for place, (row, (colour, _)) in enumerate(zip(summary.standings, _looks(), strict=False)):
         axes.barh(place, row.net.value, height=0.62, color=colour, alpha=0.55, linewidth=0)
-        _interval(axes, place, row.net, marker="")
+        _interval(axes, place, row.net)
         end = row.net.value if row.net.high is None else row.net.high
         axes.annotate(f"{row.net.value:.2f}", (end, place), (5, 0), textcoords="offset points", va="center")
     if summary.best_known is not None and summary.bounds is not None:
@@ -91,9 +93,10 @@ def _paired(summary: Summary) -> Figure:
         gaps = summary.sample.by_instance(summary.nets[row.policy] - summary.nets[summary.baseline])
         # Steps of the golden ratio spread the dots evenly, with no random numbers.
         heights = place + 0.6 * ((0.5 + np.arange(len(gaps)) * 0.618034) % 1 - 0.5)
-        axes.scatter(gaps, heights, s=9, color=colour, alpha=0.55, linewidths=0)
+        axes.scatter(gaps, heights, s=9, color=colour, alpha=0.5, linewidths=0)
         if row.difference is not None:
-            _interval(axes, place, row.difference, marker="o")
+            _interval(axes, place, row.difference)
+            axes.vlines(row.difference.value, place - 0.36, place + 0.36, color="black", linewidth=1.4)
     axes.axvline(0, color="#333333", linewidth=0.8)
     axes.set_xlabel(f"net − net of {printable(summary.baseline)} (below 0 is better)")
     return figure
@@ -104,19 +107,24 @@ def _by_size(summary: Summary) -> Figure:
     scenarios: dict[str, dict[int, list[int]]] = {}
     for number, case in enumerate(cases):
         scenarios.setdefault(case.cell.partition("/")[0], {}).setdefault(len(case.instance.cars), []).append(number)
-    figure = Figure(figsize=(_WIDTH + 0.8, 3.3))
+    figure = Figure(figsize=(_WIDTH + 0.8, 3.6))
     panels = figure.subplots(1, len(scenarios), sharey=True, squeeze=False)[0]
     for axes, (scenario, cells) in zip(panels, scenarios.items(), strict=True):
         samples = [(Sample([cases[number] for number in chosen]), chosen) for chosen in cells.values()]
-        lines = []
+        lines: list[Line2D] = []
         for row, (colour, marker) in zip(summary.standings, _looks(), strict=False):
             nets, reference = summary.nets[row.policy], summary.nets[PGDA]
             share, low, high = _as_arrays([sample.share(nets[chosen], reference[chosen]) for sample, chosen in samples])
-            axes.fill_between(list(cells), low, high, color=colour, alpha=0.12, linewidth=0)
-            lines += axes.plot(list(cells), share, color=colour, marker=marker, markersize=3.5, linewidth=1.1)
+            # Side by side, so that policies with the same figures do not hide each other.
+            cars = np.array(list(cells)) + min(cells) * 0.3 * ((len(lines) + 0.5) / len(summary.standings) - 0.5)
+            axes.vlines(cars, low, high, color=colour, alpha=0.6, linewidth=0.7)
+            lines += axes.plot(cars, share, color=colour, marker=marker, markersize=3.5, linewidth=1.1)
         axes.set(title=scenario, xlabel="cars", xticks=list(cells))
         axes.grid(axis="y")
-    panels[0].set(ylabel="net as a share of PGDA's", ylim=(0, None))
+    panels[0].set(ylabel="net as a share of PGDA's", yscale="log")
+    panels[0].yaxis.set(
+        major_locator=LogLocator(subs=(1, 1.5, 2, 3, 5, 7)), major_formatter="{x:g}", minor_locator=NullLocator()
+    )
     panels[-1].legend(lines, [printable(row.policy) for row in summary.standings], loc=(1.04, 0.15))
     return figure
 
@@ -132,10 +140,9 @@ def _rows(names: list[str], row_height: float = 0.28) -> tuple[Figure, Axes]:
     return figure, axes
 
 
-def _interval(axes: Axes, place: int, estimate: Estimate, marker: str) -> None:
+def _interval(axes: Axes, place: int, estimate: Estimate) -> None:
     if estimate.low is not None and estimate.high is not None:
-        axes.plot([estimate.low, estimate.high], [place, place], color="black", linewidth=1.1, marker="|", markersize=7)
-    axes.plot(estimate.value, place, color="black", marker=marker, markersize=3.5, markerfacecolor="white")
+        axes.plot([estimate.low, estimate.high], [place, place], color="black", linewidth=1.1, marker="|", markersize=5)
 
 
 def _as_arrays(estimates: list[Estimate | None]) -> Values:

@@ -26,7 +26,7 @@ def tables_of(summary: Summary, in_full: bool = False) -> list[Table]:
 def with_interval(estimate: Estimate | None, form: str) -> str:
     if estimate is None:
         return NO_FIGURE
-    interval = "" if estimate.low is None else f" [{estimate.low:{form}}, {estimate.high:{form}}]"
+    interval = "" if estimate.low == estimate.high else f" [{estimate.low:{form}}, {estimate.high:{form}}]"
     return f"{estimate.value:{form}}{interval}"
 
 
@@ -89,7 +89,8 @@ def _paired(summary: Summary, in_full: bool) -> Table:
 
 def _by_cell(summary: Summary) -> Table:
     cases, policies = summary.case_set.cases, [row.policy for row in summary.standings]
-    rows, best = [], set()
+    rows: list[list[str]] = []
+    best = set()
     for cell in dict.fromkeys(case.cell for case in cases):
         chosen = [number for number, case in enumerate(cases) if case.cell == cell]
         sample = Sample([cases[number] for number in chosen])

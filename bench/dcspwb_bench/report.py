@@ -54,7 +54,7 @@ def write_report(comparison: Comparison, folder: Path, inputs: Sequence[PathLike
     texts = (
         _runs_csv(comparison.runs),
         "\n".join(table.to_markdown() for table in tables),
-        "% Needs \\usepackage{booktabs}.\n" + "\n".join(table.to_latex() for table in tables),
+        "% Needs \\usepackage{booktabs,graphicx}.\n" + "\n".join(table.to_latex() for table in tables),
         comparison._to_json() + "\n",
         json.dumps(comparison.settings, indent=2) + "\n",
         _page(comparison, sections),

@@ -10,6 +10,7 @@ from rich.cells import cell_len
 
 from dcspwb_env.readers.messages import printable
 
+_LEAST_NAME_ROOM = 14
 _LATEX = {
     **{letter: f"\\{letter}" for letter in "&%$#_{}"},
     # Bare, these would be taken for an argument of the line break before them.
@@ -33,13 +34,17 @@ class Table:
 
     def to_text(self, width: int = 80) -> str:
         """Nothing is cut: a long name gets its own line, and columns that do not fit go on in a second block."""
-        names = ["  ".join(map(printable, row[: self.labels])) for row in self.rows]
+        names = [printable(row[0]) for row in self.rows]
         columns = [
             (self.headers[column].split("\n"), [row[column] for row in self.rows])
-            for column in range(self.labels, len(self.headers))
+            for column in range(1, len(self.headers))
         ]
-        sizes = [max(1 + max(map(cell_len, header)), 2 + max(map(len, cells), default=0)) for header, cells in columns]
-        name_size = max(cell_len(name) for name in [self.headers[0], *names] if cell_len(name) <= _room(width, sizes))
+        name_sizes = [cell_len(name) for name in (self.headers[0], *names)]
+        for gap in (2, 1):
+            sizes = [max(1 + max(map(cell_len, top)), gap + max(map(len, cells), default=0)) for top, cells in columns]
+            if max(name_sizes) + sum(sizes) <= width:
+                break
+        name_size = max(size for size in name_sizes if size <= max(width - sum(sizes), _LEAST_NAME_ROOM))
         lines = _wrapped(self.title, width)
         for block in _blocks(sizes, width - name_size):
             depth = max(len(columns[column][0]) for column in block)
@@ -64,17 +69,19 @@ class Table:
     def to_latex(self) -> str:
         _, *rows = self._cells(latex, "\\textbf{{{}}}")
         headers = [r"\shortstack[r]{" + r"\\".join(map(latex, header.split("\n"))) + "}" for header in self.headers]
+        headers[0] = latex(self.headers[0])
         lines = [
             r"\begin{table}",
             r"\centering\small",
             rf"\caption{{{latex(' '.join([self.title.rstrip('.') + '.', *self.notes]))}}}",
+            r"\resizebox{\ifdim\width>\linewidth\linewidth\else\width\fi}{!}{%",
             rf"\begin{{tabular}}{{{'l' * self.labels}{'r' * (len(headers) - self.labels)}}}",
             r"\toprule",
             " & ".join(headers) + r" \\",
             r"\midrule",
             *(" & ".join(row) + r" \\" for row in rows),
             r"\bottomrule",
-            r"\end{tabular}",
+            r"\end{tabular}}",
             r"\end{table}",
         ]
         return "\n".join(lines) + "\n"
@@ -88,7 +95,7 @@ class Table:
         return f'<div class="table">{table}</div>{notes}\n'
 
     def _cells(self, escape: Callable[[str], str], bold: str) -> list[list[str]]:
-        rows = [[header.replace("\n", " ") for header in self.headers], *self.rows]
+        rows = [[re.sub(r"(?<=\w/)\n", "", header).replace("\n", " ") for header in self.headers], *self.rows]
         return [
             [(bold if (row, column) in self.best else "{}").format(escape(cell)) for column, cell in enumerate(cells)]
             for row, cells in enumerate(rows, -1)
@@ -106,11 +113,6 @@ def latex(text: str) -> str:
 
 def as_html(text: str) -> str:
     return html.escape(printable(text))
-
-
-def _room(width: int, sizes: list[int]) -> int:
-    """The widest name that shares its line with its figures."""
-    return max(width - sum(sizes), 12)
 
 
 def _blocks(sizes: list[int], width: int) -> list[list[int]]:

@@ -71,7 +71,7 @@ def _watch_opening() -> None:
 
 
 def _is_users(path: Path) -> bool:
-    libraries = (Path(traceback.__file__).parent, "/proc", "/sys", "/dev", "/etc")
+    libraries = (str(Path(traceback.__file__).parent), "/proc", "/sys", "/dev", "/etc")
     ours = {"dcspwb_env", "dcspwb_baselines", "dcspwb_agents", "dcspwb_bench"}
     is_installed = not {"site-packages", "dist-packages", ".cache", *ours}.isdisjoint(path.parts)
     return not is_installed and not any(map(path.is_relative_to, libraries))

@@ -1,0 +1,33 @@
+"""`dcspwb results`."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from dcspwb_bench import options
+
+_POLICIES = "Play only these now, of the default ones, planner and solve. The tables show all that DIR holds."
+_STALE = "Show stored runs of the other policies even if their code or weights have changed since."
+
+
+def command(
+    out: Annotated[str, typer.Option(metavar="DIR", help="For results.md and the runs. The same command resumes.")],
+    data: options.Data = None,
+    policies: Annotated[str | None, typer.Option(metavar="A,B", help=_POLICIES)] = None,
+    streams: Annotated[int | None, typer.Option(min=1, metavar="N", help="Only each row's first N streams.")] = None,
+    stale: Annotated[bool, typer.Option("--stale", help=_STALE)] = False,
+    jobs: options.Jobs = 1,
+    cluster: options.Cluster = None,
+) -> None:
+    """Remake the project's results table, as Markdown."""
+    from dcspwb_bench.policies import split_policies
+    from dcspwb_bench.records import print_text
+    from dcspwb_bench.results import make_results
+    from dcspwb_bench.results_rows import ALL_POLICIES, results_rows
+    from dcspwb_bench.workers import Workers
+
+    workers = Workers(jobs, cluster)
+    rows = [row.cut_to(streams) for row in results_rows(data)]
+    chosen = ALL_POLICIES if policies is None else split_policies(policies)
+    print_text(make_results(rows, chosen, Path(out), workers, stale))
