@@ -16,7 +16,9 @@ def refuse_overwrite(path: PathLike, inputs: Iterable[PathLike | None]) -> None:
     target = Path(path)
     if not target.exists():
         return
-    for source in (Path(source) for source in inputs if source is not None):
+    names = [os.fspath(source) for source in inputs if source is not None]
+    # "file#name" is one instance of a file.
+    for source in map(Path, names + [name.rpartition("#")[0] for name in names if "#" in name[1:]]):
         if source.exists() and (target.samefile(source) or target.resolve().parent.samefile(source)):
             raise InputError(f"{path} is an input, and inputs are never overwritten; choose another name")
 

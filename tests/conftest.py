@@ -3,15 +3,16 @@ from pathlib import Path
 from types import SimpleNamespace
 
 import pytest
-from hypothesis import HealthCheck, settings
+from hypothesis import HealthCheck, Phase, settings
 
 from dcspwb_bench.cli import main
 
-# No deadline: an example may be the one that compiles.
+# No deadline, since an example may be the one that compiles. No shrinking, since most examples are seeds.
 settings.register_profile(
     "seeded",
     derandomize=True,
     deadline=None,
+    phases=[Phase.explicit, Phase.generate],
     database=None,
     max_examples=60,
     suppress_health_check=list(HealthCheck),

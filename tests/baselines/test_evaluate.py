@@ -1,0 +1,79 @@
+import gymnasium as gym
+import numpy as np
+import pytest
+from gymnasium.utils.env_checker import check_env
+
+from dcspwb_baselines import DGA, GDA, PGDA, InboundOnly, OutboundOnly, Random, evaluate, replay
+from dcspwb_env import InputError, open_source
+
+
+def test_it_plays_the_episode_of_the_env():
+    result = evaluate(PGDA(), "five-options", seed=3, lanes=4)
+    env = gym.make("DCSPwB-v0", scenario="five-options", lanes=4, on_illegal="raise")
+    env.reset(seed=3)
+    info = [env.step(action)[4] for action in result.actions][-1]
+    assert (info["F"], info["net"], info["makespan"]) == (result.F, result.net, result.makespan)
+
+
+def test_a_seed_repeats_a_run_also_on_a_used_policy():
+    policy, day = Random(), open_source().draw(0)
+    runs = [evaluate(policy, day, seed=seed).actions.tolist() for seed in (1, 2, 1)]
+    assert runs[0] == runs[2] != runs[1]
+
+
+def test_illegal_actions_are_counted_or_refused():
+    result = evaluate(lambda view: 0, lanes=1, slots=1, cars=5)
+    assert (result.actions.tolist(), result.replaced) == ([0, 1] * 5, 5)
+    with pytest.raises(InputError, match="illegal"):
+        evaluate(lambda view: 0, on_illegal="raise")
+    with pytest.raises(InputError, match="cannot be called"):
+        evaluate("pgda")
+
+
+def test_delays():
+    result = replay(open_source(cars=3, slots=2, lanes=2).draw(0), [0, 1, 1, 3, 3, 2])
+    assert (result.order.tolist(), result.longest_delay, result.longest_stay) == ([1, 2, 0], 2, 24)
+
+
+@pytest.mark.parametrize("actions", [[0], [6, 0], [0, 12], [0, -6], [0.0, 6.0]])
+def test_replay_refuses_what_is_no_plan(actions):
+    with pytest.raises(InputError):
+        replay(open_source(cars=1).draw(0), actions)
+
+
+@pytest.mark.parametrize("baseline", [PGDA, GDA, lambda: DGA(generations=3)])
+def test_each_half_with_its_own_other_half_is_the_baseline(baseline):
+    expected = evaluate(baseline(), seed=2, cars=100)
+
+    def play(env, choose):
+        _, info = env.reset(seed=2)
+        rewards, ended = [], False
+        while not ended:
+            action = choose(env.unwrapped.view())
+            assert info["action_mask"][action] and env.action_masks()[action]
+            _, reward, ended, _, info = env.step(action)
+            rewards.append(reward)
+        assert sum(rewards) == pytest.approx(-info["F"])
+        return info["F"], len(rewards)
+
+    inbound = InboundOnly(gym.make("DCSPwB-v0", cars=100), release=baseline())
+    assert play(inbound, baseline().choose_store) == (expected.F, 100)
+    releases = iter(action - 6 if action >= 6 else 6 for action in expected.actions)
+    assert play(OutboundOnly(gym.make("DCSPwB-v0", cars=100)), lambda view: next(releases)) == (expected.F, 200)
+
+
+@pytest.mark.filterwarnings("ignore:.*different from the unwrapped")
+@pytest.mark.parametrize(("half", "actions"), [(InboundOnly, 6), (OutboundOnly, 7)])
+def test_the_halves_are_sound_envs_under_any_action(half, actions):
+    env = half(gym.make("DCSPwB-v0", cars=80))
+    assert env.action_space == gym.spaces.Discrete(actions)
+    check_env(env, skip_render_check=True)
+    _, info = env.reset(seed=0)
+    ended = False
+    while not ended:
+        legal = np.flatnonzero(info["action_mask"]).tolist()
+        *_, ended, _, info = env.step(3)
+        assert info["action"] == min(legal, key=lambda action: (action - 3) % actions)
+    assert info["action_mask"].all()
+    with pytest.raises(InputError, match="outside"):
+        env.step(actions)

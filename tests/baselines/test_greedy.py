@@ -1,0 +1,100 @@
+import collections
+import functools
+
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+import reference
+from dcspwb_baselines import DGA, GA, GDA, PGDA, Fifo, Mixed, Random, evaluate
+from dcspwb_env import InputError, Simulation, open_source
+from odd_plants import instances, seeds
+
+
+@pytest.mark.parametrize(
+    ("day", "policy", "figures"),
+    [
+        (1, Fifo, (95.7, 25.758, 121.458, 95.7)),
+        (1, GDA, (88.9, 31.638, 120.538, 94.78, 3042)),
+        (1, PGDA, (80.2, 27.822, 108.022, 82.264, 3573)),
+        (2, Fifo, (81.9, 25.758, 107.658, 81.9)),
+        (2, GDA, (70.3, 31.05, 101.35, 75.592, 2745)),
+        (2, PGDA, (43.8, 28.446, 72.246, 46.488, 3444)),
+    ],
+)
+def test_known_answers_on_the_contest_days(data, day, policy, figures):
+    result = evaluate(policy, data / "pbs2022" / f"attachment{day}.xlsx", plant=data / "pbs2022" / "plant.toml")
+    found = result.violations, result.time_cost, result.F, result.net, result.makespan
+    assert found[: len(figures)] == pytest.approx(figures, abs=1e-9)
+    if (day, policy) == (1, PGDA):
+        assert result.actions[:12].tolist() == [3, 2, 1, 3, 2, 4, 4, 3, 1, 2, 4, 3]
+        assert result.order[:8].tolist() == [0, 3, 1, 7, 11, 4, 20, 27]
+
+
+@pytest.mark.parametrize(("scenario", "means"), [("paper-1", (88.4, 73.9, 40.0)), ("paper-2", (79.8, 64.7, 19.8))])
+def test_known_mean_violations(scenario, means):
+    """The known means are of 200 other streams, so they have a standard error of their own."""
+    days = [open_source(scenario).draw(seed) for seed in range(1000)]
+    for policy, mean in zip((Fifo(), GDA(), PGDA()), means, strict=True):
+        violations = [evaluate(policy, day).violations for day in days]
+        assert np.mean(violations) == pytest.approx(mean, abs=3 * np.std(violations) * (1 / 200 + 1 / 1000) ** 0.5)
+
+
+@settings(max_examples=150)
+@given(instances, st.sampled_from([0, 1, 2, 2, 5, 10**6]))
+def test_gda_and_pgda_act_as_the_reference(instance, margin):
+    assert evaluate(GDA(), instance).actions.tolist() == reference.play(instance, reference.gda)[0]
+    slow = functools.partial(reference.pgda, margin=margin)
+    assert evaluate(PGDA(margin), instance).actions.tolist() == reference.play(instance, slow)[0]
+
+
+@given(instances)
+def test_fifo_keeps_the_order_and_adds_no_time(instance):
+    result = evaluate(Fifo(), instance)
+    assert result.order.tolist() == list(range(len(instance.cars)))
+    assert result.net == pytest.approx(result.violations)
+
+
+def test_random_is_uniform_over_the_legal_actions():
+    simulation = Simulation(open_source(lanes=3, slots=1).draw(0))
+    simulation.step(1)
+    policy = Random()
+    counts = collections.Counter(policy(simulation.view()) for _ in range(3000))
+    assert sorted(counts) == [0, 2, 4]
+    assert all(900 < count < 1100 for count in counts.values())
+
+
+@settings(max_examples=30)
+@given(instances, seeds, st.sampled_from(["algorithm1", "cheapest", "random"]))
+def test_a_compiled_episode_acts_as_one_stepped_from_python(instance, seed, store):
+    small = {"population": 5, "generations": 3}
+    for make in (Fifo, Random, GDA, PGDA, functools.partial(GA, **small), functools.partial(DGA, **small)):
+        whole = evaluate(make(store=store), instance, seed=seed)
+        mixed = Mixed(store=PGDA(store=store), release=make())
+        assert evaluate(mixed, instance, seed=seed, on_illegal="raise").actions.tolist() == whole.actions.tolist()
+
+
+def test_a_subclass_is_not_bypassed():
+    class LastLane(PGDA):
+        def choose_store(self, view):
+            return max(action for action in view.legal_actions if action < 6)
+
+    assert evaluate(LastLane(), cars=10).plan["lane"].tolist() == [5] * 10
+
+
+@pytest.mark.parametrize(
+    ("make", "message"),
+    [
+        (lambda: PGDA(M=-1), "M must be at least 0"),
+        (lambda: PGDA(store="best"), "unknown storing rule"),
+        (lambda: GA(pc=1.5), "pc must be"),
+        (lambda: DGA(pm_min=0.5), "pm_min must be"),
+        (lambda: DGA(population=1), "population must be at least 2"),
+        (lambda: evaluate(Mixed(PGDA(), lambda view: None)), "must name a lane"),
+        (lambda: evaluate(Mixed(lambda view: 7, PGDA())), "storing rule's lane"),
+    ],
+)
+def test_bad_settings_are_named(make, message):
+    with pytest.raises(InputError, match=message):
+        make()

@@ -1,0 +1,122 @@
+import collections
+import re
+
+import gymnasium as gym
+import numpy as np
+import pytest
+
+from dcspwb_env import Buffer, InputError, Instance, Plant, Rule, open_source
+
+DAY = Instance(
+    Plant([Rule("a", "1/2"), Rule("b", "1/3")], Buffer(2, 3, entry_times=[1, 2])),
+    [["a"], ["b"], ["a", "b"]],
+    ids=["01", "02", "03"],
+    history=[["b"]],
+)
+
+
+def shares(source, streams):
+    cars = np.concatenate([source.draw(seed).cars for seed in range(streams)])
+    return cars, [(cars >> np.uint64(rule) & np.uint64(1)).mean() for rule in range(len(source.plant.rules))]
+
+
+@pytest.mark.parametrize(("scenario", "chance"), [("paper-1", 0.42), ("paper-2", 0.36)])
+def test_the_papers_mixes(scenario, chance):
+    cars, found = shares(open_source(scenario), 200)
+    assert found == pytest.approx([chance, 1 - chance, chance], abs=0.006)
+    assert set(cars.tolist()) == {0b001, 0b010, 0b101, 0b110}
+    assert (cars == 0b101).mean() == pytest.approx(chance**2, abs=0.006)
+
+
+@pytest.mark.parametrize(("settings", "utilisation"), [({}, 0.85), ({"utilisation": 0.5}, 0.5)])
+def test_five_options_follow_the_utilisation(settings, utilisation):
+    _, found = shares(open_source("five-options", **settings), 300)
+    assert found == pytest.approx(utilisation * np.array([1 / 2, 2 / 3, 1 / 3, 2 / 5, 1 / 5]), abs=0.007)
+
+
+def test_the_large_scenario():
+    source = open_source("large")
+    rules, buffer = source.plant.rules, source.plant.buffer
+    assert (len(rules), max(rule.window for rule in rules), buffer.lanes, buffer.slots, source.cars) == (
+        20,
+        100,
+        12,
+        15,
+        1200,
+    )
+    assert all(
+        0.3 < share * rule.window / rule.limit < 1 for share, rule in zip(shares(source, 30)[1], rules, strict=True)
+    )
+
+
+def test_a_shuffle_is_uniform_and_ids_follow_their_cars():
+    source = open_source(DAY, order="shuffle")
+    days = [source.draw(seed) for seed in range(1200)]
+    assert all([int(name) for name in day.ids] == day.cars.tolist() for day in days)
+    counts = collections.Counter(day.ids for day in days)
+    assert len(counts) == 6
+    assert all(150 < count < 250 for count in counts.values())
+    assert open_source(DAY).draw(7) == DAY
+
+
+def test_new_rules_keep_the_cars_by_option_name():
+    day = open_source(DAY, rules=[{"name": "b", "ratio": "1:2", "weight": 3}]).draw()
+    assert (day.cars.tolist(), day.history.tolist()) == ([0, 1, 1], [1])
+
+
+def test_cars_can_be_listed():
+    source = open_source(rules=[Rule("x", "1/2")], cars=[["x"], [], ["x"]], history=[["x"]])
+    assert (source.draw(3).cars.tolist(), source.draw(3).history.tolist()) == ([1, 0, 1], [1])
+
+
+@pytest.mark.parametrize(
+    ("settings", "message"),
+    [
+        ({"lane": 3}, "Did you mean 'lanes'"),
+        ({"scenario": "paper1"}, "Did you mean 'paper-1'"),
+        ({"scenario": "large", "instance": DAY}, "not both"),
+        ({"instance": "absent.json"}, "absent.json"),
+        ({"instance": 5}, "not int"),
+        ({"instance": DAY, "cars": 2}, "'cars' does not apply"),
+        ({"instance": DAY, "lanes": 3}, "entry_times has 2 times for 3 lanes"),
+        ({"instance": DAY, "rules": [Rule("c", "1/2")]}, "unknown option 'c'"),
+        ({"lanes": 0}, "lanes must be at least 1"),
+        ({"lanes": 65}, "the limit is 64"),
+        ({"lanes": 2.5}, "whole number"),
+        ({"lanes": True}, "whole number"),
+        ({"slots": 257}, "the limit is 256"),
+        ({"cars": 0}, "cars must be at least 1"),
+        ({"cars": []}, "no cars"),
+        ({"cars": 1_000_001}, "the limit is 1,000,000"),
+        ({"cars": [["o9"]]}, "cars[0]: unknown option 'o9'"),
+        ({"history": ["o1"]}, "history[0] must be a list"),
+        ({"lookahead": 1025}, "the limit is 1,024"),
+        ({"lookahead": -1}, "at least 0"),
+        ({"exit_times": [1, 2]}, "exit_times has 2 times for 6 lanes"),
+        ({"move_time": -1}, "move_time must be"),
+        ({"time_weight": float("inf")}, "time_weight must be"),
+        ({"rules": []}, "number of rules"),
+        ({"rules": [{"name": "a", "ratio": "3/2"}]}, "r/s needs r ≤ s"),
+        ({"rules": [{"name": "a", "ratio": "0/0"}]}, "at least 1"),
+        ({"rules": [{"name": "a", "ratio": "1/1025"}]}, "the limit is 1,024"),
+        ({"rules": [{"name": "a", "ratio": 0.5}]}, "like '1/3'"),
+        ({"rules": [{"name": "a", "ratio": "1/2", "weight": float("nan")}]}, "rule 'a': weight"),
+        ({"rules": [{"name": "a", "ratio": "1/2", "wieght": 2}]}, "Did you mean 'weight'"),
+        ({"rules": [Rule("a", "1/2")] * 2}, "two rules are named 'a'"),
+        ({"rules": [Rule(str(k), "1/2") for k in range(65)]}, "the limit is 64"),
+        ({"scenario": "five-options", "utilisation": 2}, "chance above 1"),
+        ({"count": "cars"}, "unknown count"),
+        ({"order": "random"}, "unknown order"),
+        ({"obs": "image"}, "unknown obs"),
+        ({"on_illegal": "skip"}, "unknown on_illegal"),
+    ],
+)
+def test_bad_settings_are_named(settings, message):
+    with pytest.raises(InputError, match=re.escape(message)):
+        gym.make("DCSPwB-v0", **settings)
+
+
+def test_a_batch_too_large_for_memory_is_refused():
+    rules = [Rule(str(k), "1/2") for k in range(64)]
+    with pytest.raises(InputError, match="GB of memory"):
+        gym.make_vec("DCSPwB-v0", num_envs=10**6, lanes=64, slots=256, rules=rules)

@@ -1,0 +1,142 @@
+import copy
+import multiprocessing
+import pickle
+
+import gymnasium as gym
+import numpy as np
+import pytest
+from gymnasium.utils.env_checker import data_equivalence
+from gymnasium.vector import AutoresetMode
+from gymnasium.wrappers import vector as wrappers
+from hypothesis import given, settings
+
+from dcspwb_env import DCSPwBVectorEnv, InputError, open_source
+from odd_plants import random_instance, seeds
+
+
+def both(mode=AutoresetMode.NEXT_STEP, threads=None, num_envs=3, **settings):
+    native = gym.make_vec("DCSPwB-v0", num_envs, autoreset_mode=mode, threads=threads, **settings)
+    sync = gym.make_vec("DCSPwB-v0", num_envs, "sync", {"autoreset_mode": mode}, **settings)
+    assert isinstance(native, DCSPwBVectorEnv)
+    return native, sync
+
+
+def run(envs, steps, seed=11):
+    """Everything that comes out, with one env reset midway so that the episodes end at different times."""
+    rng = np.random.default_rng(0)
+    outcomes = [envs.reset(seed=seed)]
+    for step in range(steps):
+        if step == 1:
+            outcomes.append(envs.reset(options={"reset_mask": np.arange(envs.num_envs) == 1}))
+        outcomes.append(envs.step(rng.integers(envs.single_action_space.n, size=envs.num_envs)))
+        if envs.metadata["autoreset_mode"] == AutoresetMode.DISABLED and outcomes[-1][2].any():
+            outcomes.append(envs.reset(options={"reset_mask": outcomes[-1][2].copy()}))
+    return outcomes
+
+
+def assert_same(ours, theirs):
+    for step, (one, other) in enumerate(zip(ours, theirs, strict=True)):
+        assert data_equivalence(one, other, exact=True), (step, one, other)
+
+
+@pytest.mark.parametrize("mode", AutoresetMode)
+@pytest.mark.parametrize(
+    "settings",
+    [
+        {"cars": 9},
+        {"cars": 1, "obs": "dict"},
+        {"scenario": "five-options", "cars": 7, "lookahead": 3, "obs": "dict", "count": "excess", "threads": 2},
+        {"scenario": "large", "cars": 5, "history": [["o1"]] * 4},
+        {"instance": open_source(cars=8).draw(0), "order": "shuffle", "lanes": 2, "slots": 2},
+        {"cars": 4, "num_envs": 2, "threads": 8},
+    ],
+)
+def test_it_gives_what_sync_gives(mode, settings):
+    native, sync = both(mode, **settings)
+    assert (native.observation_space, native.action_space) == (sync.observation_space, sync.action_space)
+    assert native.metadata["autoreset_mode"] == mode
+    assert_same(run(native, 60), run(sync, 60))
+
+
+@settings(max_examples=25)
+@given(seeds)
+def test_it_gives_what_sync_gives_on_odd_plants(seed):
+    mode = list(AutoresetMode)[seed % 3]
+    native, sync = both(mode, instance=random_instance(seed, cars=(1, 2, 7)), order="shuffle", lookahead=seed % 4)
+    assert_same(run(native, 32, [4, 9, 4]), run(sync, 32, [4, 9, 4]))
+
+
+def test_episodes_that_end_together():
+    native, sync = both(cars=2)
+    outcomes = [[envs.reset(seed=0), *(envs.step(np.array([0, 3, 7])) for _ in range(11))] for envs in (native, sync)]
+    assert_same(*outcomes)
+
+
+def test_call_attributes_masks_and_rendering():
+    native, sync = both(cars=6, render_mode="ansi")
+    for envs in (native, sync):
+        run(envs, 17)
+        envs.set_attr("label", ["a", "b", "c"])
+    assert native.render() == sync.render()
+    assert native.get_attr("label") == ("a", "b", "c")
+    assert native.np_random_seed == sync.np_random_seed
+    assert np.array_equal(native.call("action_masks"), sync.call("action_masks"))
+    assert np.array_equal(native.action_masks(), sync.call("action_masks"))
+    assert [view.seen.tolist() for view in native.call("view")] == [view.seen.tolist() for view in sync.call("view")]
+
+
+def test_vector_wrappers():
+    def wrapped(envs):
+        envs = wrappers.NormalizeReward(wrappers.NormalizeObservation(wrappers.RecordEpisodeStatistics(envs)))
+        envs = wrappers.DictInfoToList(envs)
+        envs.reset(seed=0)
+        return [envs.step(np.array([0, 4, 9])) for _ in range(10)]
+
+    ours, theirs = (wrapped(envs) for envs in both(cars=5))
+    assert_same([step[:4] for step in ours], [step[:4] for step in theirs])
+    assert [info["episode"]["r"] for info in ours[-1][4]] == pytest.approx([-info["F"] for info in theirs[-1][4]])
+
+
+@pytest.mark.parametrize("clone", [copy.deepcopy, lambda envs: pickle.loads(pickle.dumps(envs))])
+def test_a_copy_goes_on_identically(clone):
+    envs, _ = both(cars=4)
+    run(envs, 5)
+    outcomes = [
+        [(each.step(np.array([1, 2, 8])), each.call("action_masks")) for _ in range(20)] for each in (clone(envs), envs)
+    ]
+    assert_same(*outcomes)
+
+
+@pytest.mark.parametrize(
+    ("actions", "message"),
+    [
+        ([0, 1, 12], "env 2: an action is"),
+        ([0, 6, 0], "env 1: action 6"),
+        ([0, 1], "3 whole"),
+        ([0.0, 1, 2], "3 whole"),
+    ],
+)
+def test_a_refused_step_changes_nothing(actions, message):
+    envs, _ = both(on_illegal="raise")
+    envs.reset(seed=0)
+    with pytest.raises(InputError, match=message):
+        envs.step(actions)
+    assert [view.stored for view in envs.call("view")] == [0, 0, 0]
+
+
+def test_a_step_before_reset_raises():
+    with pytest.raises(gym.error.ResetNeeded):
+        both()[0].step([0, 0, 0])
+
+
+@pytest.mark.filterwarnings("ignore:.*fork.*:DeprecationWarning")
+@pytest.mark.parametrize(
+    "method", [name for name in ("fork", "spawn") if name in multiprocessing.get_all_start_methods()]
+)
+def test_threads_survive_fork_and_spawn(method):
+    envs, _ = both(threads=2, cars=3)
+    envs.reset(seed=0)
+    envs.step([0, 1, 2])  # The parent's threads are running now.
+    with multiprocessing.get_context(method).Pool(1) as pool:
+        in_child = pool.apply_async(envs.step, ([6, 1, 8],)).get(timeout=120)
+    assert_same([in_child], [envs.step([6, 1, 8])])

@@ -1,0 +1,53 @@
+"""Cars that have not arrived change no observation and no decision."""
+
+import pickle
+
+import numpy as np
+import pytest
+
+from dcspwb_agents import ShippedAgent
+from dcspwb_baselines import DGA, GA, GDA, PGDA, Fifo, Random, evaluate
+from dcspwb_env import Instance, open_source
+
+SHARED = 70
+
+
+class Witness:
+    """Plays a policy, and keeps all that it could have read while the two days looked the same."""
+
+    def __init__(self, policy):
+        self.policy, self.notes = policy, []
+
+    def reset(self, seed):
+        getattr(self.policy, "reset", lambda seed: None)(seed)
+
+    def __call__(self, view):
+        action = self.policy(view)
+        if len(view.seen) <= SHARED:
+            everything = pickle.dumps(view), view.seen.base.tobytes(), pickle.dumps(view.imagine(0))
+            self.notes.append((action, view.observation.tobytes(), everything))
+        return action
+
+
+@pytest.mark.parametrize("lookahead", [0, 4])
+@pytest.mark.parametrize("policy", [Fifo, Random, GDA, PGDA, GA, DGA, ShippedAgent])
+def test_two_days_that_begin_alike_are_played_alike(policy, lookahead):
+    day = open_source(cars=100).draw(0)
+    other = Instance(day.plant, np.concatenate([day.cars[:SHARED], day.cars[SHARED:] ^ np.uint64(7)]))
+    witnesses = Witness(policy()), Witness(policy())
+    results = [
+        evaluate(witness, each, lookahead=lookahead) for witness, each in zip(witnesses, (day, other), strict=True)
+    ]
+    assert len(witnesses[0].notes) >= SHARED - lookahead
+    assert witnesses[0].notes == witnesses[1].notes
+    assert results[0].net != results[1].net
+
+
+def test_a_policys_seed_does_not_give_away_the_stream():
+    class Guesser(PGDA):
+        def reset(self, seed):
+            super().reset(seed)
+            self.guess = open_source().draw(seed)
+
+    guesser = Guesser()
+    assert all(evaluate(guesser, seed=seed).instance != guesser.guess for seed in range(3))
