@@ -10,11 +10,12 @@ from dcspwb_baselines import Result
 from dcspwb_env import Simulation
 from dcspwb_env.drawing import draw_frame
 from dcspwb_env.drawing.gif import write_gif
+from dcspwb_env.drawing.sprites import ROAD
 from dcspwb_env.outputs import PathLike, whole_file
 
 MOST_FRAMES = 400
 _STEP_BY_STEP = 120  # The longest episode that gets a frame for every step
-_ACROSS = 2
+_GUTTER = 10
 
 
 def write_animation(results: Mapping[str, Result], lookahead: int, path: PathLike) -> None:
@@ -36,6 +37,11 @@ def _frames(results: Mapping[str, Result], lookahead: int) -> Iterator[NDArray[n
 
 
 def _tiled(panels: list[NDArray[np.uint8]]) -> NDArray[np.uint8]:
-    across = min(len(panels), _ACROSS)
-    panels += [np.full_like(panels[0], 255)] * (-len(panels) % across)
-    return np.vstack([np.hstack(panels[start : start + across]) for start in range(0, len(panels), across)])
+    """Two to a row. Without a gutter, one panel's F would read as the next one's."""
+    height, width, _ = panels[0].shape
+    rows, columns = math.ceil(len(panels) / 2), min(len(panels), 2)
+    sheet = np.empty((rows * (height + _GUTTER) - _GUTTER, columns * (width + _GUTTER) - _GUTTER, 3), np.uint8)
+    sheet[:] = np.tile(np.array(ROAD, np.uint8), (sheet.shape[1], 1))
+    for number, panel in enumerate(panels):
+        sheet[number // 2 * (height + _GUTTER) :, number % 2 * (width + _GUTTER) :][:height, :width] = panel
+    return sheet

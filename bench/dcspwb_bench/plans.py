@@ -5,6 +5,7 @@ import io
 from collections.abc import Iterable
 
 from dcspwb_baselines import Result
+from dcspwb_bench.report import _as_text
 from dcspwb_env.outputs import PathLike, write_text
 
 FORMAT_VERSION = 1
@@ -30,7 +31,3 @@ def write_plan(result: Result, path: PathLike, inputs: Iterable[PathLike | None]
     text = plan_csv(result)
     # Excel reads UTF-8 only after a byte order mark, which plain ASCII is better without.
     write_text(path, text if text.isascii() else f"\ufeff{text}", inputs)
-
-
-def _as_text(name: str) -> str:
-    return f"'{name}" if name.lstrip().startswith(("=", "+", "-", "@")) or name.startswith(("\t", "\r")) else name

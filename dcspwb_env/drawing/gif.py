@@ -38,7 +38,8 @@ def _encoded(image: Image.Image, milliseconds: int) -> list[bytes]:
 
 def _palette() -> Image.Image:
     """The picture's own colours, with a few tints of each for smooth edges."""
-    colours = [WHITE, ROAD, ALARM_TINT, MUTED, (66, 72, 82), (140, 146, 156), FAINT, (205, 209, 215), INK]
+    greys = [WHITE, ROAD, (205, 209, 215), FAINT, (140, 146, 156), MUTED, (66, 72, 82), INK]
+    colours: list[tuple[int, ...]] = [*greys, ALARM_TINT]
     for colour in (ALARM, *OPTION_COLOURS):
         colours += [tuple(round(255 + share * (part - 255)) for part in colour) for share in (1, 0.65, 0.3)]
     palette = Image.new("P", (1, 1))

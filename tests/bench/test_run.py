@@ -90,10 +90,10 @@ def test_a_gif_puts_policies_side_by_side_on_one_stream(cli, tmp_path):
     done = cli("run", "--cars", 6, "--policy", "pgda,fifo,gda", "--gif", tmp_path / "buffer.gif")
     layout = lay_out(open_source().plant)
     with Image.open(tmp_path / "buffer.gif") as gif:
-        assert gif.size == (2 * layout.width, 2 * layout.height)
+        assert gif.size == (2 * layout.width + 10, 2 * layout.height + 10)
         assert gif.n_frames == 1 + 12 + 1
         below_titles = np.array(gif.convert("RGB"))[50 : layout.height]
-    assert np.array_equal(*np.hsplit(below_titles, 2))
+    assert np.array_equal(below_titles[:, : layout.width], below_titles[:, -layout.width :])
     assert done.out == "" and len(done.err.splitlines()) == 3
 
 

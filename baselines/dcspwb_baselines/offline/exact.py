@@ -88,8 +88,8 @@ def _add_lanes(model: Any, instance: Instance, position: list[Any]) -> list[list
         overtakes = model.new_bool_var("")
         model.add(position[late] < position[early]).only_enforce_if(overtakes)
         model.add(position[late] > position[early]).only_enforce_if(~overtakes)
-        for flags in zip(in_lane[early], in_lane[late], strict=True):
-            model.add_bool_or(~overtakes, ~flags[0], ~flags[1])
+        for lane in range(buffer.lanes):
+            model.add_bool_or(~overtakes, ~in_lane[early][lane], ~in_lane[late][lane])
 
     # Time is counted in releases. A car must be stored by the first release of itself or of a later car.
     stored = [model.new_int_var(0, car, "") for car in range(cars)]

@@ -35,7 +35,8 @@ def searches(search: Search, seed: int, deadline: float) -> Iterator[Result]:
         styles = [_varied(style, generator) for style in _STYLES]
         for entrants, share in _ROUNDS:
             seconds = share * (deadline - time.perf_counter()) / entrants
-            width, nets = search.width_for(seconds), {}
+            width = search.width_for(seconds)
+            nets: dict[Style, float] = {}
             for style in styles[:entrants]:
                 if time.perf_counter() >= deadline or not (plan := search.run(style, width, deadline)):
                     return

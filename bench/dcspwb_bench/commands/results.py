@@ -28,6 +28,6 @@ def command(
     from dcspwb_bench.workers import Workers
 
     workers = Workers(jobs, cluster)
-    rows = [row.cut_to(streams) for row in results_rows(data)]
+    rows = [row.cut_to(streams) for row in results_rows(data or None)]
     chosen = ALL_POLICIES if policies is None else split_policies(policies)
     print_text(make_results(rows, chosen, Path(out), workers, stale))

@@ -1,0 +1,59 @@
+"""`dcspwb paper`."""
+
+import json
+import sys
+import tempfile
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from dcspwb_bench import options
+from dcspwb_env.errors import InputError
+
+
+def command(
+    out: Annotated[Path, typer.Option(metavar="DIR", help="Where the tables and figures go.")] = Path("runs/paper"),
+    streams: Annotated[int, typer.Option(metavar="N", help="Play seeds 0 to N-1 of each scenario.")] = 20,
+    planner_streams: Annotated[
+        int | None,
+        typer.Option(metavar="N", help="How many of them the planner plays, at over a minute each. Default: 2."),
+    ] = None,
+    cars: Annotated[int, typer.Option(metavar="N", help="The largest size to play: 60, 120, … or 360.")] = 360,
+    jobs: options.Jobs = 1,
+    cluster: options.Cluster = None,
+) -> None:
+    """Redo the paper's Table 5 and Figs. 6 to 10 on generated streams, with our agent and planner added."""
+    from dcspwb_bench.paper.experiments import Extent, run_experiments
+    from dcspwb_bench.paper.figures import figure_files
+    from dcspwb_bench.paper.tables import table_5
+    from dcspwb_bench.records import print_text
+    from dcspwb_bench.workers import Workers
+    from dcspwb_env.outputs import whole_file, write_text
+
+    extent = Extent(streams, min(streams, 2) if planner_streams is None else planner_streams, cars)
+    workers = Workers(jobs, cluster)
+    _check_writable(out)
+    numbers = run_experiments(extent, workers)
+
+    tables = table_5(numbers)
+    markdown = "\n".join(table.to_markdown() for table in tables)
+    write_text(out / "numbers.json", json.dumps(numbers, allow_nan=False) + "\n")
+    write_text(out / "table-5.md", markdown)
+    write_text(
+        out / "table-5.tex", "% Needs \\usepackage{booktabs}.\n" + "\n".join(table.to_latex() for table in tables)
+    )
+    for name, contents in figure_files(numbers):
+        with whole_file(out / name) as scratch:
+            scratch.write_bytes(contents)
+    print_text(markdown)
+    print(f"The tables, figures and numbers are in {out}", file=sys.stderr)
+
+
+def _check_writable(folder: Path) -> None:
+    """Now, and not after minutes of play."""
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+        tempfile.TemporaryFile(dir=folder).close()
+    except OSError as error:
+        raise InputError(f"cannot write to the folder {folder}: {error.strerror}") from error
