@@ -49,9 +49,7 @@ def new_batch(plant: Plant, cars: int, lookahead: int, size: int) -> Batch:
     layout = pack_layout(plant, whole_number("lookahead", lookahead, 0, MAX_LOOKAHEAD))
     width, flags = int(layout.width), int(layout.lane_fill)
     # Three observations are alive at once: the last, the new one and the ending's. The rest is Python's.
-    episode_bytes = (
-        sum(part.nbytes for part in new_states(plant, 1)) + 8 * cars + flags + 3 * 4 * width + 4000
-    )
+    episode_bytes = sum(part.nbytes for part in new_states(plant, 1)) + 8 * cars + flags + 3 * 4 * width + 4000
     require_memory(f"{size:,} envs of {cars:,} cars with {width:,} observed values", size * episode_bytes)
     return Batch(
         np.array([pack_plant(plant)]),
@@ -67,9 +65,7 @@ def batch_row(batch: Batch, row: int) -> Batch:
     """One episode as a batch of its own, sharing its memory."""
     rows = slice(row, row + 1)
     states = State(*(part[rows] for part in batch.states))
-    return Batch(
-        batch.plant, batch.layout, states, batch.streams[rows], batch.flags[rows], batch.fingerprints[rows]
-    )
+    return Batch(batch.plant, batch.layout, states, batch.streams[rows], batch.flags[rows], batch.fingerprints[rows])
 
 
 def new_endings(batch: Batch) -> Endings:
@@ -128,9 +124,7 @@ def _advance(batch: Batch, row: int, action: int) -> float:
 
 
 @compiled
-def step_single(
-    batch: Batch, action: int, strict: bool, observation: Array, mask: Array
-) -> tuple[int, float, bool]:
+def step_single(batch: Batch, action: int, strict: bool, observation: Array, mask: Array) -> tuple[int, float, bool]:
     """Step a batch of one. Gives the action carried out or the reason for none, the reward, and the end."""
     plant, state = batch.plant[0], state_at(batch.states, 0)
     if is_over(state):

@@ -82,9 +82,7 @@ class DCSPwBEnv(gym.Env[Any, Any]):
         if render_mode is not None and render_mode not in self.metadata["render_modes"]:
             raise unknown("render_mode", render_mode, self.metadata["render_modes"])
 
-        self.source = open_source(
-            (scenario or DEFAULT_SCENARIO) if instance is None else instance, **settings
-        )
+        self.source = open_source((scenario or DEFAULT_SCENARIO) if instance is None else instance, **settings)
         self.render_mode = render_mode
         plant = self.source.plant
         batch = new_batch(plant, self.source.cars, lookahead, 1)
@@ -94,9 +92,7 @@ class DCSPwBEnv(gym.Env[Any, Any]):
         self.observation_space = self._format.space()
         self.action_space = gym.spaces.Discrete(2 * plant.buffer.lanes)
 
-    def reset(
-        self, *, seed: int | None = None, options: dict[str, Any] | None = None
-    ) -> tuple[Any, dict[str, Any]]:
+    def reset(self, *, seed: int | None = None, options: dict[str, Any] | None = None) -> tuple[Any, dict[str, Any]]:
         super().reset(seed=seed)
         arguments = self._simulation._batch, 0, self.source._arrivals, np.uint64(stream_key(self.np_random))
         entry_point(restart_row, *arguments)(*arguments)

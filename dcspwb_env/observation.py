@@ -105,9 +105,7 @@ def _shift_down(flags: Array, start: int, length: int, distance: int) -> None:
 
 
 @compiled_inline
-def _put_arrival(
-    plant: Record, layout: Record, state: State, stream: Array, flags: Array, ahead: int
-) -> None:
+def _put_arrival(plant: Record, layout: Record, state: State, stream: Array, flags: Array, ahead: int) -> None:
     car = state.progress.stored + ahead
     start = layout.arriving + ahead * (1 + plant.rules)
     _put_car(plant, flags, start, car < state.progress.cars, stream[min(car, state.progress.cars - 1)])

@@ -37,9 +37,7 @@ class Rule:
         limit = int(match[1])
         window = whole_number(f"{place}: the window of ratio {self.ratio}", int(match[2]), 1, MAX_WINDOW)
         if limit > window:
-            raise InputError(
-                f"{place}: ratio {self.ratio} allows more cars than its window holds; r/s needs r ≤ s"
-            )
+            raise InputError(f"{place}: ratio {self.ratio} allows more cars than its window holds; r/s needs r ≤ s")
         weight = amount(f"{place}: weight", self.weight)
         vars(self).update(ratio=f"{limit}/{window}", limit=limit, window=window, weight=weight)
 

@@ -112,9 +112,7 @@ class Simulation:
 
     def restore(self, snapshot: Snapshot) -> None:
         if snapshot._episode != self._episode():
-            raise InputError(
-                "this snapshot is of another episode: the plant, the lookahead or the cars differ"
-            )
+            raise InputError("this snapshot is of another episode: the plant, the lookahead or the cars differ")
         for part, saved in zip(self._changing_parts(), snapshot._parts, strict=True):
             part.view(np.uint8).data.cast("B")[:] = saved
 

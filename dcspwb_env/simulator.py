@@ -204,9 +204,7 @@ def _price_next_release(plant: Record, state: State) -> None:
         load = state.tallies[rule].load
         without = _charge(plant, rule, load, progress.line + 1)
         sunk_cost += plant.weight[rule] * without
-        tight_rules |= np.uint64(_charge(plant, rule, load + 1, progress.line + 1) - without) << np.uint64(
-            rule
-        )
+        tight_rules |= np.uint64(_charge(plant, rule, load + 1, progress.line + 1) - without) << np.uint64(rule)
         full_rules |= np.uint64(load >= plant.limit[rule]) << np.uint64(rule)
     progress.full_rules, progress.tight_rules, progress.sunk_cost = full_rules, tight_rules, sunk_cost
 

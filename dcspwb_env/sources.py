@@ -64,18 +64,14 @@ def open_source(source: PathLike | Instance | Source = DEFAULT_SCENARIO, **setti
         raise unknown("order", settings["order"], ORDERS)
 
     if isinstance(source, Source):
-        _refuse(
-            settings, SETTINGS, "a source that is already open; give it to open_source with the name or path"
-        )
+        _refuse(settings, SETTINGS, "a source that is already open; give it to open_source with the name or path")
         return source
     if isinstance(source, str) and source in SCENARIOS:
         return _from_scenario(source, settings)
     if isinstance(source, str | os.PathLike):
         source = read_instance(source, settings.pop("plant", None))
     if not isinstance(source, Instance):
-        raise InputError(
-            f"a source must be a scenario's name, a path or an Instance, not {type(source).__name__}"
-        )
+        raise InputError(f"a source must be a scenario's name, a path or an Instance, not {type(source).__name__}")
     return _from_instance(source, settings)
 
 

@@ -72,8 +72,6 @@ def draw_stream(arrivals: Arrivals, key: np.uint64, stream: Array) -> None:
             chance = uniform(key, car * groups + group)
             chosen = np.uint64(0)
             for choice in range(choices - 1, -1, -1):
-                chosen = (
-                    arrivals.options[group, choice] if chance < arrivals.thresholds[group, choice] else chosen
-                )
+                chosen = arrivals.options[group, choice] if chance < arrivals.thresholds[group, choice] else chosen
             options |= chosen
         stream[car] = options

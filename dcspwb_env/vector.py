@@ -53,9 +53,7 @@ class DCSPwBVectorEnv(VectorEnv):
         single = DCSPwBEnv(**settings)
         self.source, self.render_mode, self._format = single.source, single.render_mode, single._format
         self._strict = single._simulation._strict
-        self._batch = batches.new_batch(
-            self.source.plant, self.source.cars, single._simulation._lookahead, num_envs
-        )
+        self._batch = batches.new_batch(self.source.plant, self.source.cars, single._simulation._lookahead, num_envs)
         self.envs = [single._twin(batches.batch_row(self._batch, row)) for row in range(num_envs)]
         self.single_observation_space, self.single_action_space = (
             single.observation_space,
@@ -155,9 +153,7 @@ class DCSPwBVectorEnv(VectorEnv):
         """Step every env. Gives the steps, the rows that restarted, and whether any episode ended."""
         actions = np.asarray(actions)
         if actions.shape != (self.num_envs,) or actions.dtype.kind not in "iu":
-            raise InputError(
-                f"actions must be {self.num_envs} whole numbers, not {actions.dtype}{actions.shape}"
-            )
+            raise InputError(f"actions must be {self.num_envs} whole numbers, not {actions.dtype}{actions.shape}")
         actions = actions.astype(np.int64)
 
         check = self._batch, self._at_end, actions, self._strict, self._restarting
@@ -190,9 +186,7 @@ class DCSPwBVectorEnv(VectorEnv):
         observations = np.full(self.num_envs, None, object)
         for row in np.flatnonzero(steps.ended):
             observations[row] = self._format(self._endings.observations[row].copy())
-        last = _only(
-            steps.ended, {"action_mask": np.ones_like(steps.masks), "action": steps.actions, **figures}
-        )
+        last = _only(steps.ended, {"action_mask": np.ones_like(steps.masks), "action": steps.actions, **figures})
         return {
             "final_obs": observations,
             "_final_obs": steps.ended.copy(),

@@ -80,9 +80,7 @@ class View:
     def lanes(self) -> list[list[int]]:
         """Each lane's cars, head first."""
         tracks = self._state.lanes
-        rings = zip(
-            self._state.slots["options"].tolist(), tracks["head"].tolist(), tracks["filled"], strict=True
-        )
+        rings = zip(self._state.slots["options"].tolist(), tracks["head"].tolist(), tracks["filled"], strict=True)
         return [(ring[head:] + ring[:head])[:filled] for ring, head, filled in rings]
 
     @property
@@ -136,9 +134,7 @@ class View:
         elif len(unseen := pack_cars("unseen", unseen, self.plant)) != missing:
             raise InputError(f"unseen must hold the {missing} cars that are not known yet, not {len(unseen)}")
         plant, layout, states, *rows = self._batch
-        batch = Batch(
-            plant, layout, State(*(part.copy() for part in states)), *(part.copy() for part in rows)
-        )
+        batch = Batch(plant, layout, State(*(part.copy() for part in states)), *(part.copy() for part in rows))
         batch.streams[0, self._seen : self._seen + missing] = unseen
         entry_point(seal_row, batch, 0)(batch, 0)
         return Simulation._of_batch(self.plant, batch, strict=False)

@@ -6,10 +6,14 @@ import numpy as np
 import pytest
 
 from dcspwb_agents import ShippedAgent
-from dcspwb_baselines import DGA, GA, GDA, PGDA, Fifo, Random, evaluate
+from dcspwb_baselines import DGA, GA, GDA, PGDA, AutoPGDA, Fifo, Planner, Random, evaluate
 from dcspwb_env import Instance, open_source
 
 SHARED = 70
+
+
+def quick_planner():
+    return Planner(budget=1000)
 
 
 class Witness:
@@ -30,7 +34,7 @@ class Witness:
 
 
 @pytest.mark.parametrize("lookahead", [0, 4])
-@pytest.mark.parametrize("policy", [Fifo, Random, GDA, PGDA, GA, DGA, ShippedAgent])
+@pytest.mark.parametrize("policy", [Fifo, Random, GDA, PGDA, GA, DGA, AutoPGDA, quick_planner, ShippedAgent])
 def test_two_days_that_begin_alike_are_played_alike(policy, lookahead):
     day = open_source(cars=100).draw(0)
     other = Instance(day.plant, np.concatenate([day.cars[:SHARED], day.cars[SHARED:] ^ np.uint64(7)]))

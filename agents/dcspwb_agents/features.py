@@ -26,6 +26,7 @@ from dcspwb_env.state import Array, Record, State, new_states, pack_plant, state
 
 _FRONT_CARS = 12  # Of a lane, from its head
 _BACK_CARS = 3  # Of a lane, from its last car
+_ALIKE_CARS = 6  # Of a lane, from its last car, compared with the arriving one
 _TRIAL_CARS = 3  # Of a lane, released in a row on trial
 _LINE_CARS = 5
 _MIX_SPANS = (3, 10, 40, 250)  # The mix is taken over this many of the latest arrivals.
@@ -38,6 +39,7 @@ class Encoder(NamedTuple):
     lookahead: int
     cost_scale: float  # 1 / the mean weight
     trial: State  # A batch of one
+    at_stake: Array  # float64[rules]: room for `_price_options`
 
 
 def cost_scale(plant: Plant) -> float:
@@ -46,13 +48,13 @@ def cost_scale(plant: Plant) -> float:
 
 def new_encoder(plant: Plant, lookahead: int, rules: list[int] | None = None) -> Encoder:
     order = np.arange(len(plant.rules)) if rules is None else np.array(rules)
-    return Encoder(order.astype(np.int64), lookahead, cost_scale(plant), new_states(plant, 1))
+    return Encoder(order.astype(np.int64), lookahead, cost_scale(plant), new_states(plant, 1), np.zeros(len(order)))
 
 
 def feature_widths(plant: Plant, lookahead: int) -> tuple[int, int]:
     """The lengths of a lane's row and of the whole's, found by writing them."""
     record, states, encoder = pack_plant(plant), new_states(plant, 1), new_encoder(plant, lookahead)
-    roomy = np.zeros((64 + lookahead) * (1 + len(plant.rules)), np.float32)
+    roomy = np.zeros((80 + lookahead) * (1 + len(plant.rules)), np.float32)
     return _measure(record, states, np.zeros(1, np.uint64), encoder, roomy)
 
 
@@ -60,9 +62,8 @@ def feature_widths(plant: Plant, lookahead: int) -> tuple[int, int]:
 def _measure(plant: Record, states: State, stream: Array, encoder: Encoder, out: Array) -> tuple[int, int]:
     state = state_at(states, 0)
     begin(plant, state, stream[:0], 1)
-    return _encode_lane(plant, state, stream[0], encoder, np.int64(0), out), _encode_whole(
-        plant, state, stream, encoder, out
-    )
+    lane_width = _encode_lane(plant, state, stream[0], encoder, np.int64(0), out)
+    return lane_width, _encode_whole(plant, state, stream, encoder, out)
 
 
 @compiled
@@ -74,6 +75,7 @@ def encode(plants: Array, states: State, streams: Array, encoder: Encoder, lane_
         progress = state.progress
         arriving = stream[progress.stored] if progress.stored < progress.cars else np.uint64(0)
         copy_line(state, encoder.trial, 0)
+        _price_options(plant, state, encoder)
         for lane in range(plant.lanes):
             _encode_lane(plant, state, arriving, encoder, lane, out[row, lane * lane_width :])
         _encode_whole(plant, state, stream, encoder, out[row, plant.lanes * lane_width :])
@@ -105,6 +107,19 @@ def _own_cost(plant: Record, state: State, options: np.uint64) -> float:
     return weight_of(plant, options & state.progress.tight_rules)
 
 
+@compiled_inline
+def _price_options(plant: Record, state: State, encoder: Encoder) -> None:
+    """What each option on the next car would cost in all the windows that hold it, if plain cars followed."""
+    for rule in range(plant.rules):
+        load, limit, windows = state.tallies[rule].load, plant.limit[rule], 0
+        for age in range(plant.window[rule] - 1, -1, -1):
+            if load < limit:
+                break
+            windows += plant.counts_excess or load == limit
+            load -= bit_at(recent_at(state, age).options, rule)
+        encoder.at_stake[rule] = min(encoder.cost_scale * plant.weight[rule] * windows / 3, 2.0)
+
+
 @compiled
 def _encode_lane(plant: Record, state: State, arriving: np.uint64, encoder: Encoder, lane: int, out: Array) -> int:
     filled = state.lanes[lane].filled
@@ -124,10 +139,23 @@ def _encode_lane(plant: Record, state: State, arriving: np.uint64, encoder: Enco
         for depth in range(filled - min(plant.window[rule] - 1, plant.slots), filled):
             load += bit_at(_car_at(plant, state, lane, depth), rule)
         at = _put(out, at, bit_at(arriving, rule) * (load >= plant.limit[rule]))
+    # Lanes of cars that are alike keep the heads different.
+    alike = min(filled, _ALIKE_CARS)
+    for back in range(1, 1 + _ALIKE_CARS):
+        differing = (arriving ^ _car_at(plant, state, lane, filled - back)) * np.uint64(back <= filled)
+        at = _put(out, at, 2 * encoder.cost_scale * weight_of(plant, differing) / plant.rules)
+    for rule in encoder.rules:
+        having = 0
+        for depth in range(filled - alike, filled):
+            having += bit_at(slot_at(plant, state, lane, depth).options, rule)
+        at = _put(out, at, 2 * abs(having - alike * bit_at(arriving, rule)) / max(alike, 1))
 
     # What the first cars would cost in a row, and what else could follow the head
-    head = _car_at(plant, state, lane, 0)
-    at = _put_options(out, at, encoder, head & state.progress.tight_rules)
+    head, at_stake = _car_at(plant, state, lane, 0), 0.0
+    for rule in encoder.rules:
+        at_stake += bit_at(head, rule) * encoder.at_stake[rule]
+        at = _put(out, at, bit_at(head, rule) * encoder.at_stake[rule])
+    at = _put(out, at, at_stake)
     trial = state_at(encoder.trial, 0)
     for depth in range(_TRIAL_CARS):
         options = _car_at(plant, state, lane, depth)
@@ -167,6 +195,7 @@ def _encode_whole(plant: Record, state: State, stream: Array, encoder: Encoder, 
     seen = min(progress.stored + 1, progress.cars)
     for rule in encoder.rules:
         allowed = plant.limit[rule] / plant.window[rule]
+        at = _put(out, at, encoder.at_stake[rule])
         at = _put(out, at, state.tallies[rule].load > plant.limit[rule])
         at = _put(out, at, state.tallies[rule].load / max(plant.limit[rule], 1))
         waiting = 0

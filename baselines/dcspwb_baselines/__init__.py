@@ -1,7 +1,9 @@
-"""The policy protocol, the paper's algorithms, the planner and the offline solver."""
+"""The policy protocol, the paper's algorithms and the planner. `dcspwb_baselines.offline` has the solver."""
 
+from dcspwb_baselines.auto_margin import AutoPGDA
 from dcspwb_baselines.baselines import DGA, GA, GDA, PGDA, Fifo, Mixed, Random
 from dcspwb_baselines.evaluation import evaluate
+from dcspwb_baselines.planner import Planner
 from dcspwb_baselines.policy import Policy
 from dcspwb_baselines.result import Result, replay
 from dcspwb_baselines.wrappers import InboundOnly, OutboundOnly
@@ -11,10 +13,12 @@ __all__ = [
     "GA",
     "GDA",
     "PGDA",
+    "AutoPGDA",
     "Fifo",
     "InboundOnly",
     "Mixed",
     "OutboundOnly",
+    "Planner",
     "Policy",
     "Random",
     "Result",

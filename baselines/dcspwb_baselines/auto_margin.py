@@ -11,8 +11,6 @@ from dcspwb_env.compiler import compiled, entry_point
 from dcspwb_env.simulator import is_over, release, store
 from dcspwb_env.state import Array, Record, State, new_states, state_at
 
-__all__ = ["AutoPGDA"]
-
 _PAPER_MARGIN = 2
 _MARGINS = 16
 _ROUNDS = 3

@@ -186,9 +186,7 @@ class GA(DGA):
     ) -> None:
         pc, pm = amount("pc", pc, 1), amount("pm", pm, 1)
         chances = {"pc_max": pc, "pc_min": pc, "pm_max": pm, "pm_min": pm}
-        super().__init__(
-            population=population, generations=generations, store=store, history=history, **chances
-        )
+        super().__init__(population=population, generations=generations, store=store, history=history, **chances)
 
 
 class Mixed:

@@ -29,9 +29,7 @@ class Breeder(NamedTuple):
     generations: Array  # GENERATION[generations]: how the last search went
 
 
-def new_breeder(
-    plant: Plant, population: int, generations: int, schedules: list[tuple[float, ...]]
-) -> Breeder:
+def new_breeder(plant: Plant, population: int, generations: int, schedules: list[tuple[float, ...]]) -> Breeder:
     lanes = plant.buffer.lanes
     return Breeder(
         np.array(schedules, SCHEDULE),
@@ -63,9 +61,7 @@ def order_heads(plant: Record, state: State, breeder: Breeder, dice: Record, bes
         if state.lanes[lane].filled:
             best[heads] = lane
             heads += 1
-            time_cost += plant.time_rate * (
-                plant.entry_time[lane] + plant.transit_time + plant.exit_time[lane]
-            )
+            time_cost += plant.time_rate * (plant.entry_time[lane] + plant.transit_time + plant.exit_time[lane])
     size, generations = len(breeder.costs), len(breeder.generations)
     for member in range(size):
         _shuffle(best[:heads], breeder.populations[0, member], dice)
@@ -100,9 +96,7 @@ def chance(schedule: Record, generation: int, generations: int, lead: float) -> 
     """Eq. 10 to 13, with generations counted from 0. `lead` is the best fitness less the mean."""
     if generation == 0:
         return schedule.most
-    return schedule.most - (generation / (generations - 1)) ** (schedule.k * lead) * (
-        schedule.most - schedule.least
-    )
+    return schedule.most - (generation / (generations - 1)) ** (schedule.k * lead) * (schedule.most - schedule.least)
 
 
 @compiled_inline

@@ -98,9 +98,7 @@ def decide_release(plants: Array, states: State, pair: Pair) -> int:
 
 
 @compiled
-def play_episode(
-    plant: Record, states: State, pair: Pair, history: Array, stream: Array, actions: Array
-) -> None:
+def play_episode(plant: Record, states: State, pair: Pair, history: Array, stream: Array, actions: Array) -> None:
     """Play all of `stream`, and write down the actions."""
     state = state_at(states, 0)
     begin(plant, state, history, len(stream))

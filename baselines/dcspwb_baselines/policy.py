@@ -64,7 +64,5 @@ class _ModelPolicy:
         space = self._model.observation_space
         form = ObservationFormat(view.plant, view.lookahead, "dict" if space.shape is None else "flat")
         if form.space() != space or self._model.action_space.n != 2 * view.plant.buffer.lanes:
-            raise InputError(
-                "this model was trained for other spaces: its lanes, slots, rules or lookahead differ"
-            )
+            raise InputError("this model was trained for other spaces: its lanes, slots, rules or lookahead differ")
         return form

@@ -65,9 +65,7 @@ def replay(instance: Instance, actions: Any, *, seconds: float = 0.0, replaced: 
     if steps < len(actions):
         raise InputError(f"step {steps} of the plan for {instance.name}, action {actions[steps]}, is illegal")
     counts = tuple(states.tallies["violations"][0].tolist())
-    return Result(
-        instance, total, net, violations, time_cost, makespan, counts, actions, plan, seconds, replaced
-    )
+    return Result(instance, total, net, violations, time_cost, makespan, counts, actions, plan, seconds, replaced)
 
 
 @compiled

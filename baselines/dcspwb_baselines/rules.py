@@ -34,9 +34,7 @@ def algorithm_1(plant: Record, state: State, options: np.uint64) -> int:
             best, best_score = lane, score
         elif score == best_score:
             best_filled = state.lanes[best].filled
-            if filled < best_filled or (
-                filled == best_filled and plant.entry_time[lane] < plant.entry_time[best]
-            ):
+            if filled < best_filled or (filled == best_filled and plant.entry_time[lane] < plant.entry_time[best]):
                 best = lane
     return best
 

@@ -21,9 +21,7 @@ class _Half(gym.Wrapper[Any, Any, Any, Any]):
         self._lanes = cast(DCSPwBEnv, env.unwrapped).source.plant.buffer.lanes
         self.action_space = gym.spaces.Discrete(self._lanes + extra_actions)
 
-    def reset(
-        self, *, seed: int | None = None, options: dict[str, Any] | None = None
-    ) -> tuple[Any, dict[str, Any]]:
+    def reset(self, *, seed: int | None = None, options: dict[str, Any] | None = None) -> tuple[Any, dict[str, Any]]:
         observation, info = self.env.reset(seed=seed, options=options)
         # A jumped copy, since a draw from the env's own generator would change its later streams.
         side = np.random.Generator(cast(np.random.PCG64, self.np_random.bit_generator).jumped())

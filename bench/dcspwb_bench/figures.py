@@ -21,7 +21,7 @@ from dcspwb_env.readers.messages import printable
 _COLOURS = ("#999999", "#E69F00", "#56B4E9", "#000000", "#009E73", "#CC79A7", "#0072B2", "#D55E00", "#7B3294")
 _MARKERS = "osv^DP<X>"
 _WIDTH = 6.0
-_STYLE: dict[str, Any] = {
+STYLE: dict[str, Any] = {
     "font.size": 9,
     "text.parse_math": False,
     "pdf.fonttype": 42,  # Publishers refuse the default, Type 3.
@@ -45,11 +45,11 @@ class Picture(NamedTuple):
 
 
 def pictures_of(summary: Summary) -> list[Picture]:
-    with matplotlib.style.context(["default", _STYLE]), warnings.catch_warnings():
+    with matplotlib.style.context(["default", STYLE]), warnings.catch_warnings():
         # The font may lack a letter of a user's name. The tables have it.
         warnings.filterwarnings("ignore", "Glyph .* missing from")
         return [
-            Picture(kind, caption, _saved(figure, "png", {}), _saved(figure, "pdf", {"CreationDate": None}))
+            Picture(kind, caption, file_bytes(figure, "png", {}), file_bytes(figure, "pdf", {"CreationDate": None}))
             for kind, caption, figure in _figures(summary)
         ]
 
@@ -154,7 +154,7 @@ def _looks() -> Iterator[tuple[str, str]]:
     return zip(itertools.cycle(_COLOURS), itertools.cycle(_MARKERS + "*h"))
 
 
-def _saved(figure: Figure, form: str, metadata: dict[str, None]) -> bytes:
+def file_bytes(figure: Figure, form: str, metadata: dict[str, None]) -> bytes:
     file = io.BytesIO()
     figure.savefig(file, format=form, metadata=metadata)
     return file.getvalue()

@@ -7,7 +7,7 @@ import sys
 import types
 from typing import Any
 
-import cloudpickle  # type: ignore[import-untyped]
+import cloudpickle
 import numpy as np
 
 

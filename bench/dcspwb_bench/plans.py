@@ -5,7 +5,7 @@ import io
 from collections.abc import Iterable
 
 from dcspwb_baselines import Result
-from dcspwb_bench.report import _as_text
+from dcspwb_bench.tables import csv_cell
 from dcspwb_env.outputs import PathLike, write_text
 
 FORMAT_VERSION = 1
@@ -18,7 +18,7 @@ def plan_csv(result: Result) -> str:
     text = io.StringIO()
     text.write(",".join(COLUMNS) + "\n")
     csv.writer(text, quoting=csv.QUOTE_NONNUMERIC, lineterminator="\n").writerows(
-        (_as_text(name), lane, arrival, release, round(arrival_time, 9), round(release_time, 9), FORMAT_VERSION)
+        (csv_cell(name), lane, arrival, release, round(arrival_time, 9), round(release_time, 9), FORMAT_VERSION)
         for arrival, (name, (lane, release, arrival_time, release_time)) in enumerate(
             zip(ids, result.plan.tolist(), strict=True)
         )

@@ -22,10 +22,10 @@ BUILT_IN = {
     "pgda": ("dcspwb_baselines", "PGDA"),
     "ga": ("dcspwb_baselines", "GA"),
     "dga": ("dcspwb_baselines", "DGA"),
-    "planner": ("dcspwb_baselines.planner", "Planner"),
+    "planner": ("dcspwb_baselines", "Planner"),
     "ppo": ("dcspwb_agents", "ShippedAgent"),
 }
-_AUTO_PGDA = ("dcspwb_baselines.auto_margin", "AutoPGDA")
+_AUTO_PGDA = ("dcspwb_baselines", "AutoPGDA")
 _USERS = re.compile(r"(?P<place>.+\.py|[^\W\d][\w.-]*):(?P<attribute>[^\W\d][\w.]*)(?::(?P<settings>.*))?")
 _SETTING = re.compile(r"\s*(\w+)\s*=\s*(\S.*?)\s*")
 

@@ -13,7 +13,7 @@ from typing import Any
 from dcspwb_bench import statistics
 from dcspwb_bench.comparison import Comparison
 from dcspwb_bench.presentation import tables_of
-from dcspwb_bench.tables import as_html
+from dcspwb_bench.tables import as_html, csv_cell
 from dcspwb_env.outputs import PathLike, refuse_overwrite, whole_file
 
 JOURNAL = "journal.jsonl"
@@ -71,14 +71,8 @@ def write_report(comparison: Comparison, folder: Path, inputs: Sequence[PathLike
 
 def _runs_csv(runs: list[dict[str, Any]]) -> str:
     text = io.StringIO()
-    csv.writer(text).writerows([_CSV_COLUMNS, *([_as_text(run[column]) for column in _CSV_COLUMNS] for run in runs)])
+    csv.writer(text).writerows([_CSV_COLUMNS, *([csv_cell(run[column]) for column in _CSV_COLUMNS] for run in runs)])
     return text.getvalue()
-
-
-def _as_text(cell: Any) -> Any:
-    """A spreadsheet would run a name that begins like a formula."""
-    is_formula = isinstance(cell, str) and re.match(r"[\t\r]|\s*[=+\-@＝＋－＠]", cell)
-    return f"'{cell}" if is_formula else cell
 
 
 def _page(comparison: Comparison, sections: list[str]) -> str:

@@ -115,6 +115,12 @@ def as_html(text: str) -> str:
     return html.escape(printable(text))
 
 
+def csv_cell(cell: object) -> object:
+    """A spreadsheet would run a name that begins like a formula."""
+    is_formula = isinstance(cell, str) and re.match(r"[\t\r]|\s*[=+\-@＝＋－＠]", cell)
+    return f"'{cell}" if is_formula else cell
+
+
 def _blocks(sizes: list[int], width: int) -> list[list[int]]:
     blocks: list[list[int]] = [[]]
     for column, size in enumerate(sizes):

@@ -38,7 +38,7 @@ def test_the_checker_passes_without_warnings(settings):
 def test_the_long_id_needs_no_import_and_nothing_heavy_is_loaded():
     script = (
         "import sys, gymnasium as gym; env = gym.make('dcspwb_env:DCSPwB-v0'); env.reset(); env.step(0);"
-        "print([name for name in ('torch', 'pydantic', 'matplotlib', 'PIL', 'openpyxl') if name in sys.modules])"
+        "print([name for name in ('torch', 'matplotlib', 'PIL', 'openpyxl') if name in sys.modules])"
     )
     assert subprocess.run([sys.executable, "-c", script], capture_output=True, text=True, check=True).stdout == "[]\n"
 

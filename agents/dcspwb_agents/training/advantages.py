@@ -4,6 +4,8 @@ Whether the next car has a scarce option moves the value far more than most deci
 it. A linear fit predicts that move as (a slope that depends on the state before) × (the car's options less their
 true chances). The second factor averages zero, so subtracting the product lowers the variance and adds no bias.
 
+Only releases are discounted. If stores were too, each would put off all later costs, and hoarding would seem to pay.
+
 Mixes differ widely in cost, and so in the critic's errors. Each env's advantages are therefore centred and scaled
 on their own, or the costliest streams would drown out the rest.
 """
@@ -30,17 +32,26 @@ class AdvantageBuffer(MaskableRolloutBuffer):
         self._slopes: torch.Tensor | None = None
 
     def compute_returns_and_advantage(self, last_values: torch.Tensor, dones: np.ndarray) -> None:
+        goes_on = 1 - np.vstack([self.episode_starts[1:], dones])
+        discounts = goes_on * np.where(self.actions[..., 0] < self._columns.lane_count, 1, self.gamma)
+        next_values = np.vstack([self.values[1:], last_values.numpy().ravel()])
+        moves = (self.rewards + discounts * next_values - self.values).astype(np.float32)
+        self._remove_luck(moves)
+        advantage = np.zeros(self.n_envs)
+        for step in reversed(range(self.buffer_size)):
+            self.advantages[step] = advantage = moves[step] + self.gae_lambda * discounts[step] * advantage
+        self.returns = self.advantages + self.values
+        self.advantages -= self.advantages.mean(axis=0)
+        self.advantages /= self.advantages.std(axis=0) + 0.3 * self.advantages.std() + 1e-8
+
+    def _remove_luck(self, moves: np.ndarray) -> None:
         surprises = self.observations[1:, :, self._columns.surprise]
         reveals = np.nonzero(surprises.any(axis=2) & (self.episode_starts[1:] == 0))
         if len(reveals[0]):
-            terms = self._terms(reveals, surprises[reveals])
-            moves = (self.rewards[:-1] + self.gamma * self.values[1:] - self.values[:-1])[reveals]
+            terms, raw = self._terms(reveals, surprises[reveals]), torch.from_numpy(moves[reveals])
             if self._slopes is not None:  # Fitted on earlier rollouts, so it knows nothing of these cars.
-                self.rewards[reveals] -= (terms @ self._slopes).numpy()
-            self._fit(terms[:_FITTED_STORES], torch.from_numpy(moves[:_FITTED_STORES]))
-        super().compute_returns_and_advantage(last_values, dones)
-        self.advantages -= self.advantages.mean(axis=0)
-        self.advantages /= self.advantages.std(axis=0) + 0.3 * self.advantages.std() + 1e-8
+                moves[reveals] -= (terms @ self._slopes).numpy()
+            self._fit(terms[:_FITTED_STORES], raw[:_FITTED_STORES])
 
     def _terms(self, reveals: tuple[np.ndarray, ...], surprise: np.ndarray) -> torch.Tensor:
         hidden, whole = (self.observations[..., part][reveals] for part in (self._columns.hidden, self._columns.whole))

@@ -12,6 +12,7 @@ from stable_baselines3.common.vec_env.base_vec_env import VecEnvStepReturn
 from dcspwb_agents.features import cost_scale, encode, feature_widths, new_encoder
 from dcspwb_agents.sb3 import DCSPwBVecEnv
 from dcspwb_agents.training.mixes import Mixes
+from dcspwb_agents.training.teacher import Teacher
 from dcspwb_env import Source
 from dcspwb_env.batch import start_row
 from dcspwb_env.compiler import compiled, entry_point
@@ -30,6 +31,12 @@ class Columns(NamedTuple):
     """For the critic: the next car's true chances, the stream's mean chances, and how far off its end is."""
     surprise: slice
     """For `advantages`: the options of a car that has just come into sight, less their chances."""
+    advice: slice
+    """For the warm start: how likely the planner's guide is to take each action."""
+
+    @property
+    def width(self) -> int:
+        return self.advice.stop
 
 
 class TrainingEnvs(DCSPwBVecEnv):
@@ -47,7 +54,7 @@ class TrainingEnvs(DCSPwBVecEnv):
         self._mean_chances = np.zeros((num_envs, rules), np.float32)
         self._encoder = new_encoder(plant, lookahead)
         self._lane_width, whole_width = feature_widths(plant, lookahead)
-        edges = np.cumsum([0, lanes * self._lane_width, whole_width, 2 * rules + 2, rules]).tolist()
+        edges = np.cumsum([0, lanes * self._lane_width, whole_width, 2 * rules + 2, rules, 2 * lanes]).tolist()
         self.columns = Columns(lanes, *map(slice, edges, edges[1:]))
         self.observation_space = spaces.Box(-np.inf, np.inf, (edges[-1],), np.float32)
 
@@ -56,6 +63,8 @@ class TrainingEnvs(DCSPwBVecEnv):
         fixed_time = (buffer.slots - 1) * buffer.move_time + (buffer.entry_times + exits).min()
         self._refund = rate * np.concatenate([fixed_time - exits, exits])
         self._scale = cost_scale(plant)
+        self._teacher = Teacher(plant)
+        self.is_teaching = True
         self.seconds = 0.0
         """The time spent in here, which is the env's share of training."""
 
@@ -92,12 +101,13 @@ class TrainingEnvs(DCSPwBVecEnv):
 
     def _observe(self, has_stored: Array) -> Array:
         batch = self._vector._batch
-        out = np.empty((self.num_envs, self.columns.surprise.stop), np.float32)
+        out = np.empty((self.num_envs, self.columns.width), np.float32)
         seen = batch.plant, batch.states, batch.streams, self._encoder, self._lane_width, out
         entry_point(encode, *seen)(*seen)
         truth = self._chances, self._mean_chances, has_stored, self._encoder.lookahead, self.columns.hidden.start
         hidden = batch.states, batch.streams, *truth, out
         entry_point(_encode_hidden, *hidden)(*hidden)
+        out[:, self.columns.advice] = self._teacher.advise(batch, self._encoder.lookahead) if self.is_teaching else 0
         return out
 
 

@@ -69,6 +69,7 @@ class LanePolicy(MaskableActorCriticPolicy):
     ) -> None:
         self._shape = columns, lane_units, context_units
         self._precision = precision
+        self.entropy_weight = self.advice_weight = 0.0
         super().__init__(*args, **kwargs)
 
     def _build(self, lr_schedule: Any) -> None:
@@ -85,8 +86,12 @@ class LanePolicy(MaskableActorCriticPolicy):
         return actions, value, choices.log_prob(actions)
 
     def evaluate_actions(self, obs: Tensor, actions: Tensor, action_masks: Any = None) -> tuple[Tensor, Tensor, Tensor]:
+        """PPO raises the third result, usually the entropy, so the warm start rides on it. `ent_coef` must be 1."""
         choices, value = self._judge(obs, action_masks)
-        return value, choices.log_prob(actions), choices.entropy()
+        bonus = self.entropy_weight * choices.entropy()
+        if self.advice_weight:
+            bonus = bonus + self.advice_weight * (obs[:, self.network.columns.advice] * choices.logits).sum(1)
+        return value, choices.log_prob(actions), bonus
 
     def predict_values(self, obs: Any) -> Tensor:
         return self.network(obs, self._precision)[1]

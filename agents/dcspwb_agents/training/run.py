@@ -35,7 +35,6 @@ _CHECKPOINT_SECONDS = 20
 # Scenarios are reported on small seeds, and sampled for training on these.
 _FIRST_TRAINING_SEED = 2**32
 _TRAINING_STREAMS, _EVALUATION_STREAMS = 1, 2
-_FIRST_HORIZON = 40
 
 
 class Run(BaseCallback):
@@ -98,11 +97,9 @@ class Run(BaseCallback):
         """Runs between updates: follows the schedules, evaluates and saves."""
         settings, self.steps_done = self.settings, self.model.num_timesteps
         done = min(self.steps_done / settings.steps, 1)
-        self.model.ent_coef = settings.entropy * (1 - done)
-        # A short horizon is quick to learn, and a long one plays better.
-        horizon = 1 / (1 - settings.gamma)
-        horizon *= min(_FIRST_HORIZON / horizon, 1) ** max(1 - 2 * done, 0)
-        self.model.gamma = self.model.rollout_buffer.gamma = 1 - 1 / horizon
+        self._policy.entropy_weight = settings.entropy * (1 - done)
+        self._envs.is_teaching = done < settings.warm_start
+        self._policy.advice_weight = (1 - done / settings.warm_start) ** 3 if self._envs.is_teaching else 0
 
         evaluated = self.curve[-1]["steps"] / settings.steps if self.curve else 0
         if int(done * settings.evaluations) > int(evaluated * settings.evaluations):
@@ -119,7 +116,7 @@ class Run(BaseCallback):
         seed = [_TRAINING_STREAMS, settings.seed, self.steps_done]
         self._envs = envs = TrainingEnvs(settings.envs, self.source, self._mixes, settings.lookahead, seed)
         rollout = settings.envs * settings.rollout_steps
-        require_memory(f"a rollout of {rollout:,} steps", 3 * 4 * rollout * envs.columns.surprise.stop)
+        require_memory(f"a rollout of {rollout:,} steps", 3 * 4 * rollout * envs.columns.width)
         self._precision = torch.bfloat16 if torch.cpu._is_avx512_bf16_supported() else torch.float32
         shape = {"lane_units": settings.lane_units, "context_units": settings.context_units}
         self.model = MaskablePPO(
@@ -129,7 +126,9 @@ class Run(BaseCallback):
             n_steps=settings.rollout_steps,
             batch_size=min(settings.batch_size, rollout),
             n_epochs=settings.epochs,
+            gamma=settings.gamma,
             gae_lambda=settings.gae_lambda,
+            ent_coef=1.0,
             vf_coef=settings.value_weight,
             rollout_buffer_class=AdvantageBuffer,
             rollout_buffer_kwargs={"columns": envs.columns},

@@ -32,6 +32,7 @@ class Settings:
     batch_size: int = _setting(1024, 2, 2**20)
     epochs: int = _setting(1, 1, 100)
     learning_rate: float = _setting(4e-3, 0, 1)
+    warm_start: float = _setting(0.2, 0, 1)
     entropy: float = _setting(0.01, 0, 1)
     value_weight: float = _setting(0.5, 0, 100)
     gamma: float = _setting(0.99, 0, 0.99999)

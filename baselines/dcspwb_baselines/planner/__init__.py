@@ -8,8 +8,6 @@ from dcspwb_env import Plant, View
 from dcspwb_env.compiler import entry_point
 from dcspwb_env.limits import whole_number
 
-__all__ = ["Planner"]
-
 _MAX_BUDGET = 10**9
 
 

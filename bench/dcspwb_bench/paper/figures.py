@@ -8,7 +8,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from dcspwb_bench.figures import _STYLE, _saved
+from dcspwb_bench.figures import STYLE, file_bytes
 from dcspwb_bench.paper.experiments import LANES, LEADERS, MARGINS, PLANNER, Numbers, select, with_margin
 from dcspwb_bench.paper.printed import ALGORITHMS, ARRIVAL, DATASETS, printed
 from dcspwb_bench.presentation import counted
@@ -33,9 +33,9 @@ def figure_files(numbers: Numbers) -> Iterator[tuple[str, bytes]]:
     drawers = {"table-5": _table_5, "fig-6": _margins, "fig-7": _algorithms}
     drawers |= {"fig-8": _convergence, "fig-9": _gaps, "fig-10": _lanes}
     for name, draw in drawers.items():
-        with matplotlib.style.context(["default", _STYLE, {"savefig.dpi": 130}]):
+        with matplotlib.style.context(["default", STYLE, {"savefig.dpi": 130}]):
             figure = _finished(draw(numbers))
-            png, pdf = _saved(figure, "png", {}), _saved(figure, "pdf", {"CreationDate": None})
+            png, pdf = file_bytes(figure, "png", {}), file_bytes(figure, "pdf", {"CreationDate": None})
         yield from ((f"{name}.png", png), (f"{name}.pdf", pdf))
 
 

@@ -1,0 +1,1 @@
+"""The measurements of `dcspwb speed`. docs/speed.md gives the method."""
