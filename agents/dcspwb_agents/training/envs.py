@@ -32,7 +32,7 @@ class Columns(NamedTuple):
     surprise: slice
     """For `advantages`: the options of a car that has just come into sight, less their chances."""
     advice: slice
-    """For the warm start: how likely the planner's guide is to take each action."""
+    """For the warm start: how likely the teacher is to take each action."""
 
     @property
     def width(self) -> int:
@@ -63,15 +63,14 @@ class TrainingEnvs(DCSPwBVecEnv):
         fixed_time = (buffer.slots - 1) * buffer.move_time + (buffer.entry_times + exits).min()
         self._refund = rate * np.concatenate([fixed_time - exits, exits])
         self._scale = cost_scale(plant)
-        self._teacher = Teacher(plant)
-        self.is_teaching = True
+        self.teacher: Teacher | None = None
         self.seconds = 0.0
-        """The time spent in here, which is the env's share of training."""
+        """The time spent in here, which is the env's share of training. The teacher is part of the learner."""
 
     def reset(self) -> Any:
         for row in range(self.num_envs):
             self._restart(row, first=True)
-        return self._observe(np.zeros(self.num_envs, np.bool_))
+        return self._with_advice(self._observe(np.zeros(self.num_envs, np.bool_)))
 
     def step_wait(self) -> VecEnvStepReturn:
         start = time.perf_counter()
@@ -82,7 +81,7 @@ class TrainingEnvs(DCSPwBVecEnv):
         observations = self._observe(steps.actions < self.columns.lane_count)
         infos: list[dict[str, Any]] = [{}] * self.num_envs
         self.seconds += time.perf_counter() - start
-        return observations, rewards.astype(np.float32), steps.ended, infos
+        return self._with_advice(observations), rewards.astype(np.float32), steps.ended, infos
 
     def env_method(self, *args: Any, **kwargs: Any) -> list[Any]:
         start = time.perf_counter()
@@ -107,8 +106,12 @@ class TrainingEnvs(DCSPwBVecEnv):
         truth = self._chances, self._mean_chances, has_stored, self._encoder.lookahead, self.columns.hidden.start
         hidden = batch.states, batch.streams, *truth, out
         entry_point(_encode_hidden, *hidden)(*hidden)
-        out[:, self.columns.advice] = self._teacher.advise(batch, self._encoder.lookahead) if self.is_teaching else 0
         return out
+
+    def _with_advice(self, observations: Array) -> Array:
+        batch, lookahead = self._vector._batch, self._encoder.lookahead
+        observations[:, self.columns.advice] = self.teacher.advise(batch, lookahead) if self.teacher else 0
+        return observations
 
 
 @compiled

@@ -25,6 +25,7 @@ from dcspwb_agents.training.envs import TrainingEnvs
 from dcspwb_agents.training.mixes import Mixes
 from dcspwb_agents.training.policy import LanePolicy
 from dcspwb_agents.training.settings import Settings
+from dcspwb_agents.training.teacher import Teacher
 from dcspwb_baselines import PGDA, evaluate
 from dcspwb_env import InputError, Instance
 from dcspwb_env.limits import require_memory
@@ -32,6 +33,7 @@ from dcspwb_env.outputs import refuse_overwrite, write_text
 
 RECORD_FILE = "agent.json"
 _CHECKPOINT_SECONDS = 20
+_FIRST_ADVICE_WEIGHT = 6  # Enough to be heard over the noise of PPO's own gradient
 # Scenarios are reported on small seeds, and sampled for training on these.
 _FIRST_TRAINING_SEED = 2**32
 _TRAINING_STREAMS, _EVALUATION_STREAMS = 1, 2
@@ -98,8 +100,10 @@ class Run(BaseCallback):
         settings, self.steps_done = self.settings, self.model.num_timesteps
         done = min(self.steps_done / settings.steps, 1)
         self._policy.entropy_weight = settings.entropy * (1 - done)
-        self._envs.is_teaching = done < settings.warm_start
-        self._policy.advice_weight = (1 - done / settings.warm_start) ** 3 if self._envs.is_teaching else 0
+        if done < settings.warm_start:
+            self._policy.advice_weight = _FIRST_ADVICE_WEIGHT * (1 - done / settings.warm_start) ** 2
+        else:
+            self._policy.advice_weight, self._envs.teacher = 0, None
 
         evaluated = self.curve[-1]["steps"] / settings.steps if self.curve else 0
         if int(done * settings.evaluations) > int(evaluated * settings.evaluations):
@@ -115,6 +119,7 @@ class Run(BaseCallback):
         # With the steps in the seed, a resumed run does not meet the same streams again.
         seed = [_TRAINING_STREAMS, settings.seed, self.steps_done]
         self._envs = envs = TrainingEnvs(settings.envs, self.source, self._mixes, settings.lookahead, seed)
+        envs.teacher = Teacher(self.source.plant, settings.teacher_futures, [*seed, 1])
         rollout = settings.envs * settings.rollout_steps
         require_memory(f"a rollout of {rollout:,} steps", 3 * 4 * rollout * envs.columns.width)
         self._precision = torch.bfloat16 if torch.cpu._is_avx512_bf16_supported() else torch.float32

@@ -14,6 +14,7 @@ from dcspwb_env.state import Array, Record, State, new_states, state_at
 
 _ROUNDS = 3
 _WIDTH = 2**_ROUNDS
+_TAUGHT_WIDTH = 5
 # The guide's score counts as this many futures, so that a little noisy evidence does not overrule it.
 _TRUST = 4.0
 _LEAST_HORIZON, _MOST_HORIZON = 16, 64
@@ -74,6 +75,27 @@ def decide(plants: Array, states: State, seen: Array, key: np.uint64, search: Se
         rank(candidates)
         candidates = candidates[: (len(candidates) + 1) // 2]
     return candidates[0].choice
+
+
+@compiled
+def weigh_moves(
+    plant: Record, state: State, seen: Array, key: np.uint64, search: Search, futures: int, costs: Array
+) -> None:
+    """Write a cost for each action, for a learner to follow: the guide's best few all play the same futures."""
+    prepare(plant, state, search.guide, seen)
+    choose(plant, state, search.guide, seen[min(state.progress.stored, len(seen) - 1)])
+    for action in range(len(costs)):
+        costs[action] = np.inf if futures else search.guide.scores[action]
+    if not futures:
+        return
+    candidates = _shortlist(search.guide.scores, search.candidates)[:_TAUGHT_WIDTH]
+    future = search.future[: state.progress.cars - state.progress.stored]
+    for drawn in range(futures):
+        draw_future(seen, state.progress.stored, key, drawn, future)
+        for candidate in candidates:
+            candidate.cost += _roll_out(plant, state, search, future, candidate.choice)
+    for candidate in candidates:
+        costs[candidate.choice] = candidate.cost / (_TRUST + futures)
 
 
 @compiled_view
