@@ -1,6 +1,7 @@
 """The rows of the speed table, each with its target."""
 
 import contextlib
+import functools
 import math
 import platform
 import re
@@ -61,10 +62,8 @@ def speed_rows(rounds: int, reference: Path) -> Iterator[Row]:
     dga = longer(lambda: work.episodes(lambda day: evaluate(DGA(), day)), pgda)
     yield Row("dga", "Time of a DGA episode, beside PGDA's", dga)
     for cars in (3600, 36_000):
-        yield Row(
-            "length", f"Time of a step at {cars:,} cars, beside 360", longer(steps(cars), steps(360)), at_most=1.2
-        )
-        growth = lambda cars=cars: work.memory_growth(cars, 360)  # noqa: E731
+        length, growth = longer(steps(cars), steps(360)), functools.partial(work.memory_growth, cars, 360)
+        yield Row("length", f"Time of a step at {cars:,} cars, beside 360", length, at_most=1.2)
         yield Row("memory", f"Growth of peak memory from 360 to {cars:,} cars", growth, at_most=_STREAM_BYTES)
     windows = longer(lambda: work.bare_steps(300), lambda: work.bare_steps(3))
     yield Row("windows", "Time of a bare step with windows of 300, beside 3", windows, at_most=1.5)

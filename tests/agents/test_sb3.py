@@ -1,0 +1,88 @@
+"""Stable-Baselines3 on the single env, and our VecEnv beside its DummyVecEnv."""
+
+import gymnasium as gym
+import numpy as np
+import pytest
+
+pytest.importorskip("sb3_contrib", reason="needs the train extra")
+
+from sb3_contrib import MaskablePPO
+from sb3_contrib.common.maskable.callbacks import MaskableEvalCallback
+from sb3_contrib.common.maskable.utils import get_action_masks
+from stable_baselines3 import PPO
+from stable_baselines3.common.callbacks import EvalCallback
+from stable_baselines3.common.env_checker import check_env
+from stable_baselines3.common.env_util import make_vec_env
+from stable_baselines3.common.vec_env import DummyVecEnv, VecMonitor, VecNormalize
+
+from dcspwb_agents.sb3 import DCSPwBVecEnv
+from dcspwb_baselines import evaluate
+
+SHORT = {"n_steps": 32, "batch_size": 32, "n_epochs": 1, "seed": 0}
+ALGORITHMS = [(PPO, EvalCallback), (MaskablePPO, MaskableEvalCallback)]
+
+
+def dummy(num_envs, **settings):
+    return DummyVecEnv([lambda: gym.make("DCSPwB-v0", **settings)] * num_envs)
+
+
+@pytest.mark.parametrize(
+    "settings", [{"cars": 9}, {"scenario": "five-options", "cars": 5, "lanes": 2, "lookahead": 3, "obs": "dict"}]
+)
+def test_it_gives_what_dummy_vec_env_gives(settings):
+    ours, theirs = DCSPwBVecEnv(3, **settings), dummy(3, **settings)
+    assert (ours.observation_space, ours.action_space) == (theirs.observation_space, theirs.action_space)
+    assert ours.seed(7) == theirs.seed(7)
+    generator = np.random.default_rng(0)
+    for _ in range(2):
+        np.testing.assert_equal(dict(enumerate([ours.reset()])), dict(enumerate([theirs.reset()])))
+        for actions in generator.integers(ours.action_space.n, size=(45, 3)):
+            np.testing.assert_equal(ours.step(actions), theirs.step(actions))
+            np.testing.assert_equal(ours.reset_infos, theirs.reset_infos)
+            np.testing.assert_equal(get_action_masks(ours), get_action_masks(theirs))
+
+
+def test_attributes_methods_and_pictures_go_to_each_env():
+    ours, theirs = DCSPwBVecEnv(2, render_mode="rgb_array"), dummy(2, render_mode="rgb_array")
+    for envs in (ours, theirs):
+        envs.seed(1)
+        envs.reset()
+        envs.set_attr("note", "second", indices=1)
+    assert ours.has_attr("action_masks") and not ours.has_attr("nothing")
+    assert ours.get_attr("note", indices=[1]) == ["second"]
+    np.testing.assert_equal(ours.env_method("action_masks", indices=0), theirs.env_method("action_masks", indices=0))
+    np.testing.assert_equal(ours.render(), theirs.render())
+
+
+@pytest.mark.parametrize(("algorithm", "callback"), ALGORITHMS)
+def test_training_under_the_usual_wrappers_is_the_same_as_on_dummy_vec_env(algorithm, callback):
+    outcomes = []
+    for make in (DCSPwBVecEnv, dummy):
+        envs, held_out = (VecNormalize(VecMonitor(make(2, cars=6))) for _ in range(2))
+        held_out.seed(100)
+        evaluation = callback(held_out, n_eval_episodes=2, eval_freq=32, verbose=0)
+        model = algorithm("MlpPolicy", envs, **SHORT).learn(128, evaluation)
+        episodes = [(episode["r"], episode["l"]) for episode in model.ep_info_buffer]
+        outcomes.append((episodes, evaluation.last_mean_reward, model.policy.parameters_to_vector().tolist()))
+    assert outcomes[0] == outcomes[1]
+    assert {length for _, length in outcomes[0][0]} == {12} and outcomes[0][1] > -np.inf
+
+
+@pytest.mark.parametrize("algorithm", [PPO, MaskablePPO])
+@pytest.mark.parametrize(("policy", "obs"), [("MlpPolicy", "flat"), ("MultiInputPolicy", "dict")])
+def test_a_model_trains_with_no_wrapper_and_evaluates_as_it_plays(algorithm, policy, obs):
+    env = gym.make("DCSPwB-v0", cars=12, obs=obs)
+    model = algorithm(policy, env, **SHORT).learn(64)
+    observation, info = env.reset(seed=4)
+    for _ in range(24):
+        masks = {"action_masks": info["action_mask"]} if algorithm is MaskablePPO else {}
+        observation, *_, info = env.step(model.predict(observation, deterministic=True, **masks)[0])
+    assert info["F"] == evaluate(model, cars=12, seed=4).F
+
+
+@pytest.mark.filterwarnings("error")
+def test_its_checker_and_make_vec_env_take_the_env():
+    check_env(gym.make("DCSPwB-v0"))
+    envs = make_vec_env("dcspwb_env:DCSPwB-v0", n_envs=2, seed=0)
+    envs.reset()
+    assert envs.render().ndim == 3 and get_action_masks(envs).sum() == 12
