@@ -80,7 +80,7 @@ def pack_layout(plant: Plant, lookahead: int) -> Record:
 
 
 @compiled_inline
-def _put(values: Array, index: int, value: float) -> None:
+def _put(values: Array, index: int, value: float | np.float32) -> None:
     # An unsigned index spares the check for negative ones.
     values[np.uint64(index)] = value
 

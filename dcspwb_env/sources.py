@@ -91,7 +91,7 @@ def _from_scenario(name: str, settings: dict[str, Any]) -> Source:
     history = pack_cars("history", settings.get("history", ()), plant)
     cars = settings.get("cars", scenario.cars)
     if isinstance(cars, list | tuple | np.ndarray):
-        listed = {key: settings[key] for key in ("order", "utilisation") if key in settings}
+        listed: dict[str, Any] = {key: settings[key] for key in ("order", "utilisation") if key in settings}
         return _from_instance(Instance(plant, cars, history=history), listed)
 
     mix = scenario.mix

@@ -104,7 +104,8 @@ def plant_to_json(plant: Plant) -> dict[str, Any]:
 
 
 def plant_from_json(fields: dict[str, Any]) -> Plant:
-    return Plant(**fields | {"buffer": Buffer(**fields["buffer"])})
+    arguments: dict[str, Any] = {**fields, "buffer": Buffer(**fields["buffer"])}
+    return Plant(**arguments)
 
 
 def _terms(rule: Rule) -> tuple[int, int, float]:

@@ -4,7 +4,7 @@ No row's length depends on the number of lanes, so one network plays any number.
 line here: a change needs a new version of the weights' format, and this one kept for the old.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -32,6 +32,7 @@ _LINE_CARS = 5
 _MIX_SPANS = (3, 10, 40, 250)  # The mix is taken over this many of the latest arrivals.
 _FREE_SLOTS = (1, 2, 3, 4, 6, 9)
 _CARS_TO_COME = (1, 8, 30, 90, 300)
+_START: Any = np.int64(0)  # For a plain 0, Numba would compile each callee a second time.
 
 
 class Encoder(NamedTuple):
@@ -62,7 +63,7 @@ def feature_widths(plant: Plant, lookahead: int) -> tuple[int, int]:
 def _measure(plant: Record, states: State, stream: Array, encoder: Encoder, out: Array) -> tuple[int, int]:
     state = state_at(states, 0)
     begin(plant, state, stream[:0], 1)
-    lane_width = _encode_lane(plant, state, stream[0], encoder, np.int64(0), out)
+    lane_width = _encode_lane(plant, state, stream[0], encoder, _START, out)
     return lane_width, _encode_whole(plant, state, stream, encoder, out)
 
 
@@ -123,7 +124,7 @@ def _price_options(plant: Record, state: State, encoder: Encoder) -> None:
 @compiled
 def _encode_lane(plant: Record, state: State, arriving: np.uint64, encoder: Encoder, lane: int, out: Array) -> int:
     filled = state.lanes[lane].filled
-    at = _put(out, np.int64(0), min(8 * encoder.cost_scale * detour_cost(plant, lane), 2.0))
+    at = _put(out, _START, min(8 * encoder.cost_scale * detour_cost(plant, lane), 2.0))
     at = _put(out, at, filled == plant.slots)
     for depth in range(min(plant.slots, _FRONT_CARS)):
         at = _put(out, at, depth < filled)
@@ -166,7 +167,7 @@ def _encode_lane(plant: Record, state: State, arriving: np.uint64, encoder: Enco
         if depth == 0:
             least, free = 4 / encoder.cost_scale, 0
             for other in range(plant.lanes):
-                place = np.int64(other == lane)
+                place = int(other == lane)
                 if place < state.lanes[other].filled:
                     cost = _own_cost(plant, trial, slot_at(plant, state, other, place).options)
                     least, free = min(least, cost), free + (cost == 0)
@@ -179,7 +180,7 @@ def _encode_lane(plant: Record, state: State, arriving: np.uint64, encoder: Enco
 @compiled
 def _encode_whole(plant: Record, state: State, stream: Array, encoder: Encoder, out: Array) -> int:
     progress = state.progress
-    at = _put(out, np.int64(0), held(state) / plant.capacity)
+    at = _put(out, _START, held(state) / plant.capacity)
     for slots in _FREE_SLOTS:
         at = _put(out, at, plant.capacity - held(state) >= slots)
     for cars in _CARS_TO_COME:

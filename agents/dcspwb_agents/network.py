@@ -20,7 +20,7 @@ def weight_shapes(lane_width: int, whole_width: int, lane_units: int, context_un
     }
     # These two are each added to a layer that has a bias.
     biases = {f"{name}.bias": shape[:1] for name, shape in layers.items() if name not in ("lane_in", "lane_out")}
-    return {f"{name}.weight": shape for name, shape in layers.items()} | biases
+    return {**{f"{name}.weight": shape for name, shape in layers.items()}, **biases}
 
 
 def logits(weights: Weights, lanes: NDArray[np.float32], whole: NDArray[np.float32]) -> NDArray[np.float32]:

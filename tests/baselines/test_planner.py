@@ -1,12 +1,12 @@
 import numpy as np
 import pytest
 from hypothesis import given, settings
-from odd_plants import random_instance, seeds
 
 from dcspwb_baselines import PGDA, AutoPGDA, Planner, evaluate
 from dcspwb_baselines.planner import coefficients, tuning
 from dcspwb_baselines.planner.guide import choose, move, new_guide, prepare
 from dcspwb_env import InputError, Simulation
+from odd_plants import random_instance, seeds
 
 TUNING_SEEDS = range(5_000_000, 5_000_004)
 
