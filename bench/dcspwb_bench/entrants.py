@@ -3,10 +3,9 @@
 import contextlib
 import inspect
 import pickle
-import random
 import threading
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
@@ -21,7 +20,7 @@ from dcspwb_baselines.baselines import Baseline
 from dcspwb_baselines.policy import as_policy, policy_seed, reset_policy
 from dcspwb_bench.cases import Case, digest
 from dcspwb_bench.fingerprints import files_fingerprint, own_fingerprint
-from dcspwb_bench.freezing import freeze
+from dcspwb_bench.freezing import freeze, seeded_globals
 from dcspwb_bench.policies import is_built_in, load_policy
 from dcspwb_bench.user_code import allow_late_imports, describe_failure, files_read
 from dcspwb_env import InputError, Plant, View
@@ -113,7 +112,7 @@ def _play(make: Callable[[], Policy], case: Case, lookahead: int) -> Outcome:
     stopwatch = _CompileWatch(policy)
     # A baseline's episode runs in compiled code, which `evaluate` starts to time only when it is ready.
     watched = policy if isinstance(policy, Baseline) and policy._is_compiled() else stopwatch
-    with _seeded_globals(policy_seed(case.seed)), event.install_listener("numba:compiler_lock", stopwatch):
+    with seeded_globals(policy_seed(case.seed)), event.install_listener("numba:compiler_lock", stopwatch):
         result = evaluate(watched, case.instance, seed=case.seed, lookahead=lookahead)
     return Outcome(result.actions, result.seconds - stopwatch.seconds, result.replaced)
 
@@ -123,19 +122,6 @@ def _solve(seconds: float, case: Case, lookahead: int) -> Outcome:
 
     solution = solve(case.instance, seconds=seconds, seed=case.seed)
     return Outcome(solution.result.actions, solution.result.seconds, bound=solution.bound)
-
-
-@contextlib.contextmanager
-def _seeded_globals(seed: int) -> Iterator[None]:
-    """A quick policy often draws from `random` or `numpy.random`, and its runs should repeat all the same."""
-    python_state, numpy_state = random.getstate(), np.random.get_state()  # noqa: NPY002
-    random.seed(seed)
-    np.random.seed(seed)  # noqa: NPY002
-    try:
-        yield
-    finally:
-        random.setstate(python_state)
-        np.random.set_state(numpy_state)  # noqa: NPY002
 
 
 class _CompileWatch(event.Listener):

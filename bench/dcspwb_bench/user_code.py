@@ -36,12 +36,12 @@ def import_attribute(place: str, attribute: str) -> Any:
 
 def describe_failure(error: BaseException) -> str:
     """The error on one line, with the last place in the user's own code."""
-    frames = [
-        frame
-        for frame in traceback.extract_tb(error.__traceback__)
-        if _is_users(Path(frame.filename)) and not frame.filename.startswith("<frozen")
-    ]
-    place = f" ({Path(frames[-1].filename).name}, line {frames[-1].lineno})" if frames else ""
+    place = ""
+    for frame, line in traceback.walk_tb(error.__traceback__):
+        # A copied function's code has lost its file name, which its module's variables still hold.
+        file = Path(frame.f_globals.get("__file__") or frame.f_code.co_filename)
+        if _is_users(file) and not file.name.startswith("<"):
+            place = f" ({file.name}, line {line})"
     return f"{'' if isinstance(error, InputError) else type(error).__name__ + ': '}{error}{place}"
 
 

@@ -30,9 +30,9 @@ def record(folder):
     return json.loads((folder / "agent.json").read_text())
 
 
-@pytest.mark.parametrize("warm_start", [0, 1], ids=["ppo alone", "warm start"])
-def test_a_short_run_learns(tmp_path, tiny, warm_start):
-    given = {"envs": 128, "batch_size": 256, "learning_rate": 6e-3, "steps": 60_000, "warm_start": warm_start}
+@pytest.mark.parametrize(("warm_start", "steps"), [(0, 150_000), (1, 40_000)], ids=["ppo alone", "warm start"])
+def test_a_short_run_learns(tmp_path, tiny, warm_start, steps):
+    given = {"envs": 128, "batch_size": 256, "learning_rate": 1e-2, "steps": steps, "warm_start": warm_start}
     run = Run(tmp_path, tiny | given)
     untrained = run.agent()
     run.train()

@@ -166,3 +166,13 @@ def test_compiling_is_not_a_decisions_time(folder, monkeypatch):
         runs = compare("paper-1", "fast.py:policy", cars=10, seeds=1).runs
     assert clock.now >= 100
     assert runs[0]["seconds"] == 0
+
+
+def test_another_thread_that_draws_from_random_changes_no_run(folder):
+    """As Dask's threads do. The policy's import of `random` at play time stands for them."""
+    head = "import random\nfrom random import choice\ndef policy(view):\n"
+    tail = "    return choice(random.sample(view.legal_actions, 2 if len(view.legal_actions) > 1 else 1))"
+    (folder / "calm.py").write_text(head + tail)
+    (folder / "disturbed.py").write_text(head + "    __import__('random').random()\n" + tail)
+    calm, disturbed = compare(policies="calm.py:policy,disturbed.py:policy", seeds=1, cars=20).runs
+    assert calm["actions"] == disturbed["actions"]
