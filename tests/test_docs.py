@@ -1,0 +1,56 @@
+"""The examples of the README and the docs run, and their links lead somewhere."""
+
+import importlib.util
+import re
+import shlex
+import shutil
+from pathlib import Path
+
+import pytest
+
+ROOT = Path(__file__).parents[1]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+each_page = pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+
+
+def python_blocks(page):
+    return re.findall(r"^```python\n(.*?)^```", page.read_text(), re.M | re.S)
+
+
+@pytest.fixture
+def folder(tmp_path, monkeypatch):
+    shutil.copytree(ROOT / "examples", tmp_path / "examples")
+    monkeypatch.chdir(tmp_path)
+    return tmp_path
+
+
+@pytest.mark.parametrize("page", filter(python_blocks, PAGES), ids=lambda page: page.name)
+def test_the_python_examples_run(page, folder):
+    names = {}
+    for block in python_blocks(page):
+        if "baselines3" in block or "sb3" in block:
+            if not importlib.util.find_spec("sb3_contrib"):
+                pytest.skip("needs the train extra")
+            block = re.sub(r"learn\([\d_]+", "learn(1", block)  # One update shows that the calls are right.
+        exec(compile(block, page.name, "exec"), names)
+    assert len(names) > 1
+
+
+def test_the_readmes_own_policy_goes_into_a_report(cli, folder):
+    (block,) = [block for block in python_blocks(PAGES[0]) if block.startswith("# mine.py")]
+    (folder / "mine.py").write_text(block)
+    (command,) = re.findall(r"^ +dcspwb (compare paper --policies mine.*)", PAGES[0].read_text(), re.M)
+    arguments = ["paper-1" if word == "paper" else word for word in shlex.split(command)]
+    done = cli(*arguments, "--seeds", 3, "--cars", 40)
+    assert done.code == 0 and "illegal" not in done.out
+    assert "mine.py:policy" in (folder / "report" / "report.html").read_text()
+
+
+@each_page
+def test_links_lead_to_a_file_and_a_heading(page):
+    for target, anchor in re.findall(r"\]\((?!https?:)([^)#]*)#?([^)]*)\)", page.read_text()):
+        linked = page.parent / target if target else page
+        assert linked.exists(), target
+        if anchor:
+            headings = re.findall(r"^#+ (.*)", linked.read_text(), re.M)
+            assert anchor in [re.sub(r"[^\w -]", "", text).lower().replace(" ", "-") for text in headings]
