@@ -41,6 +41,7 @@ class Encoder(NamedTuple):
     cost_scale: float  # 1 / the mean weight
     trial: State  # A batch of one
     at_stake: Array  # float64[rules]: room for `_price_options`
+    cars: Array  # uint64[L, more than 2V]: each lane from its head, then blanks, which a negative depth reads too
 
 
 def cost_scale(plant: Plant) -> float:
@@ -49,7 +50,9 @@ def cost_scale(plant: Plant) -> float:
 
 def new_encoder(plant: Plant, lookahead: int, rules: list[int] | None = None) -> Encoder:
     order = np.arange(len(plant.rules)) if rules is None else np.array(rules)
-    return Encoder(order.astype(np.int64), lookahead, cost_scale(plant), new_states(plant, 1), np.zeros(len(order)))
+    cars = np.zeros((plant.buffer.lanes, 2 * plant.buffer.slots + _ALIKE_CARS), np.uint64)
+    trial, at_stake = new_states(plant, 1), np.zeros(len(order))
+    return Encoder(order.astype(np.int64), lookahead, cost_scale(plant), trial, at_stake, cars)
 
 
 def feature_widths(plant: Plant, lookahead: int) -> tuple[int, int]:
@@ -77,6 +80,7 @@ def encode(plants: Array, states: State, streams: Array, encoder: Encoder, lane_
         arriving = stream[progress.stored] if progress.stored < progress.cars else np.uint64(0)
         copy_line(state, encoder.trial, 0)
         _price_options(plant, state, encoder)
+        _unroll_lanes(plant, state, encoder)
         for lane in range(plant.lanes):
             _encode_lane(plant, state, arriving, encoder, lane, out[row, lane * lane_width :])
         _encode_whole(plant, state, stream, encoder, out[row, plant.lanes * lane_width :])
@@ -90,16 +94,17 @@ def _put(out: Array, at: int, value: float) -> int:
 
 @compiled_inline
 def _put_options(out: Array, at: int, encoder: Encoder, options: np.uint64) -> int:
-    for rule in encoder.rules:
-        at = _put(out, at, bit_at(options, rule))
-    return at
+    for place in range(len(encoder.rules)):
+        _put(out, at + place, bit_at(options, encoder.rules[place]))
+    return at + len(encoder.rules)
 
 
 @compiled_inline
-def _car_at(plant: Record, state: State, lane: int, depth: int) -> np.uint64:
-    """The options of a car in the lane, or none where there is no car."""
-    present = 0 <= depth < state.lanes[lane].filled
-    return slot_at(plant, state, lane, depth * present).options * np.uint64(present)
+def _unroll_lanes(plant: Record, state: State, encoder: Encoder) -> None:
+    for lane in range(plant.lanes):
+        for depth in range(plant.slots):
+            present = np.uint64(depth < state.lanes[lane].filled)
+            encoder.cars[lane, depth] = slot_at(plant, state, lane, depth).options * present
 
 
 @compiled_inline
@@ -123,43 +128,43 @@ def _price_options(plant: Record, state: State, encoder: Encoder) -> None:
 
 @compiled
 def _encode_lane(plant: Record, state: State, arriving: np.uint64, encoder: Encoder, lane: int, out: Array) -> int:
-    filled = state.lanes[lane].filled
+    filled, cars = state.lanes[lane].filled, encoder.cars[lane]
     at = _put(out, _START, min(8 * encoder.cost_scale * detour_cost(plant, lane), 2.0))
     at = _put(out, at, filled == plant.slots)
     for depth in range(min(plant.slots, _FRONT_CARS)):
         at = _put(out, at, depth < filled)
-        at = _put_options(out, at, encoder, _car_at(plant, state, lane, depth))
+        at = _put_options(out, at, encoder, cars[depth])
     for depth in range(filled - _BACK_CARS, filled):
-        at = _put_options(out, at, encoder, _car_at(plant, state, lane, depth))
+        at = _put_options(out, at, encoder, cars[depth])
 
     # How the arriving car would fit behind the last
-    last = _car_at(plant, state, lane, filled - 1)
+    last = cars[filled - 1]
     at = _put(out, at, filled > 0 and last == arriving)
     for rule in encoder.rules:
         load = 0
         for depth in range(filled - min(plant.window[rule] - 1, plant.slots), filled):
-            load += bit_at(_car_at(plant, state, lane, depth), rule)
+            load += bit_at(cars[depth], rule)
         at = _put(out, at, bit_at(arriving, rule) * (load >= plant.limit[rule]))
     # Lanes of cars that are alike keep the heads different.
     alike = min(filled, _ALIKE_CARS)
     for back in range(1, 1 + _ALIKE_CARS):
-        differing = (arriving ^ _car_at(plant, state, lane, filled - back)) * np.uint64(back <= filled)
+        differing = (arriving ^ cars[filled - back]) * np.uint64(back <= filled)
         at = _put(out, at, 2 * encoder.cost_scale * weight_of(plant, differing) / plant.rules)
     for rule in encoder.rules:
         having = 0
         for depth in range(filled - alike, filled):
-            having += bit_at(slot_at(plant, state, lane, depth).options, rule)
+            having += bit_at(cars[depth], rule)
         at = _put(out, at, 2 * abs(having - alike * bit_at(arriving, rule)) / max(alike, 1))
 
     # What the first cars would cost in a row, and what else could follow the head
-    head, at_stake = _car_at(plant, state, lane, 0), 0.0
+    head, at_stake = cars[0], 0.0
     for rule in encoder.rules:
         at_stake += bit_at(head, rule) * encoder.at_stake[rule]
         at = _put(out, at, bit_at(head, rule) * encoder.at_stake[rule])
     at = _put(out, at, at_stake)
     trial = state_at(encoder.trial, 0)
     for depth in range(_TRIAL_CARS):
-        options = _car_at(plant, state, lane, depth)
+        options = cars[depth]
         cost = trial.progress.sunk_cost * (depth > 0) + _own_cost(plant, trial, options)
         at = _put(out, at, encoder.cost_scale * cost * (depth < filled) / 2)
         if depth + 1 < _TRIAL_CARS:
@@ -169,7 +174,7 @@ def _encode_lane(plant: Record, state: State, arriving: np.uint64, encoder: Enco
             for other in range(plant.lanes):
                 place = int(other == lane)
                 if place < state.lanes[other].filled:
-                    cost = _own_cost(plant, trial, slot_at(plant, state, other, place).options)
+                    cost = _own_cost(plant, trial, encoder.cars[other, place])
                     least, free = min(least, cost), free + (cost == 0)
             at = _put(out, at, encoder.cost_scale * (trial.progress.sunk_cost + least) * (filled > 0) / 2)
             at = _put(out, at, min(free, 3) / 3 * (filled > 0))
@@ -201,8 +206,8 @@ def _encode_whole(plant: Record, state: State, stream: Array, encoder: Encoder, 
         at = _put(out, at, state.tallies[rule].load / max(plant.limit[rule], 1))
         waiting = 0
         for lane in range(plant.lanes):
-            for depth in range(state.lanes[lane].filled):
-                waiting += bit_at(slot_at(plant, state, lane, depth).options, rule)
+            for depth in range(plant.slots):
+                waiting += bit_at(encoder.cars[lane, depth], rule)
         at = _put(out, at, 6 * (waiting - allowed * held(state)) / plant.capacity)
         # Shares are given as their excess over what the rule allows, drawn towards none while cars are few.
         arrived, counted = 0, 0
