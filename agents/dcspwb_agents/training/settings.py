@@ -32,7 +32,7 @@ class Settings:
     batch_size: int = _setting(1024, 2, 2**20)
     epochs: int = _setting(1, 1, 100)
     learning_rate: float = _setting(2e-3, 0, 1)
-    warm_start: float = _setting(0.2, 0, 1)
+    warm_start: float = _setting(0.6, 0, 1)
     teacher_futures: int = _setting(0, 0, 1000)
     entropy: float = _setting(0.003, 0, 1)
     value_weight: float = _setting(0.25, 0, 100)
