@@ -51,7 +51,7 @@ def test_where_none_fits_the_message_names_the_command(scenario, change):
 def test_each_is_small_and_stands_beside_what_made_it(name, scenario):
     record = json.loads((WEIGHTS_FOLDER / f"{name}.json").read_text())
     assert record == {"format_version": 1, **shipped_agent(open_source(scenario).plant).training}
-    assert record["settings"]["source"] == scenario and record["steps"] >= record["settings"]["steps"]
+    assert record["settings"]["source"] == scenario and record["steps"] >= record["curve"][-1]["steps"]
     assert (WEIGHTS_FOLDER / f"{name}.npz").stat().st_size < 2_000_000
 
 

@@ -96,6 +96,15 @@ def test_a_seed_repeats_a_run(tmp_path, tiny):
     assert weights[0] == weights[1] != weights[2]
 
 
+def test_stopping_early_gives_the_weights_that_the_whole_run_had_there(cli, tmp_path, tiny, tiny_flags):
+    passed = {}
+    Run(tmp_path / "whole", tiny | {"steps": 1024}).train(lambda run: passed.update({run.steps_done: run.agent()}))
+    assert cli("train", "--steps", 1024, "--stop-at", 300, "--out", tmp_path / "part", *tiny_flags).code == 0
+    stopped = Agent.load(tmp_path / "part")
+    assert stopped.training["steps"] == 384
+    np.testing.assert_equal(stopped._weights, passed[384]._weights)
+
+
 def test_the_command_trains_on_a_sheet_and_its_folder_is_a_policy(cli, tmp_path, tiny_flags):
     day = EXAMPLES / "day.csv", "--plant", EXAMPLES / "plant.toml"
     done = cli("train", *day, "--steps", 256, "--out", tmp_path, *tiny_flags)

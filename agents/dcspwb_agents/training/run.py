@@ -66,9 +66,10 @@ class Run(BaseCallback):
         self._make_evaluation()
         self.interrupted = False
 
-    def train(self, report: Callable[["Run"], None] = lambda run: None) -> None:
-        """Train until the steps are done, or until Ctrl-C. `report` is called after each update."""
+    def train(self, report: Callable[["Run"], None] = lambda run: None, stop_at: int | None = None) -> None:
+        """Train until the steps are done, until `stop_at` of them, or until Ctrl-C. `report` follows each update."""
         self._report = report
+        self._stop_at = stop_at or self.settings.steps
         self._save()
         self.model.set_logger(configure(str(self.folder / "tensorboard"), ["tensorboard"]))
         self.model.num_timesteps = self.steps_done
@@ -77,7 +78,7 @@ class Run(BaseCallback):
         self._evaluating = 0.0
         with self._stopping_on_signals():
             self.model.learn(self.settings.steps - self.steps_done, self, log_interval=8, reset_num_timesteps=False)
-            if not self.interrupted:
+            if not self.interrupted and self.steps_done < self._stop_at:
                 self._on_rollout_start()
             self._save()
         self.model.logger.dump(self.steps_done)
@@ -93,7 +94,7 @@ class Run(BaseCallback):
         return Agent(weights, self.source.plant, self.settings.lookahead, self._record())
 
     def _on_step(self) -> bool:
-        return not self.interrupted
+        return not self.interrupted and self.steps_done < self._stop_at
 
     def _on_rollout_start(self) -> None:
         """Runs between updates: follows the schedules, evaluates and saves."""

@@ -33,6 +33,9 @@ def command(
     changes: Annotated[
         list[str] | None, typer.Option("--set", metavar="NAME=VALUE", help="A setting of PPO or the network.")
     ] = None,
+    stop_at: Annotated[
+        int | None, typer.Option(min=1, metavar="N", help="Stop early, with the schedules still those of --steps.")
+    ] = None,
     threads: Annotated[int, typer.Option(min=1, max=256, help="Threads for torch.")] = 1,
     resume: Annotated[bool, typer.Option("--resume", help="Go on from the checkpoint in --out.")] = False,
 ) -> None:
@@ -48,7 +51,7 @@ def command(
 
     import_extra("torch", "train").set_num_threads(threads)
     run = Run(out, given, resume)
-    _train_with_progress(run)
+    _train_with_progress(run, stop_at)
     if run.interrupted:
         again = f"dcspwb train --resume --out {shlex.quote(str(out))}"
         typer.echo(f"Stopped at {run.steps_done:,} steps. To go on: {again}", err=True)
@@ -57,7 +60,7 @@ def command(
     typer.echo(f"To play the agent, give compare or run its folder as a policy: {out}")
 
 
-def _train_with_progress(run: "Run") -> None:
+def _train_with_progress(run: "Run", stop_at: int | None) -> None:
     from rich.console import Console
     from rich.progress import MofNCompleteColumn, Progress
 
@@ -74,4 +77,4 @@ def _train_with_progress(run: "Run") -> None:
                 progress.console.out(f"{point['steps']:>13,} steps: net {net:.2f} beside PGDA's {pgda:.2f}{share}")
             shown = len(run.curve)
 
-        run.train(report)
+        run.train(report, stop_at)
