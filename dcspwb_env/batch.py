@@ -9,7 +9,7 @@ from dcspwb_env.limits import MAX_LOOKAHEAD, require_memory, whole_number
 from dcspwb_env.observation import fill_flags, flag_release, flag_store, observe, pack_layout, write_mask
 from dcspwb_env.plant import Plant
 from dcspwb_env.simulator import OBJECTIVE, begin, is_legal, is_over, next_legal, objective, release, store
-from dcspwb_env.state import Array, State, new_states, pack_plant, state_at
+from dcspwb_env.state import Array, State, new_states, plant_array, state_at
 from dcspwb_env.streams import Arrivals, draw_stream
 
 # Why a step is refused.
@@ -19,7 +19,7 @@ KEEP, RESTART_NEXT_STEP, RESTART_SAME_STEP = range(3)
 
 
 class Batch(NamedTuple):
-    plant: Array  # PLANT[1]; an array reaches compiled code sooner than a lone record does
+    plant: Array  # PLANT[1]
     layout: Array  # LAYOUT[1]
     states: State
     streams: Array  # uint64[episodes, N]: the true order, which only the env may read
@@ -52,7 +52,7 @@ def new_batch(plant: Plant, cars: int, lookahead: int, size: int) -> Batch:
     episode_bytes = sum(part.nbytes for part in new_states(plant, 1)) + 8 * cars + flags + 3 * 4 * width + 4000
     require_memory(f"{size:,} envs of {cars:,} cars with {width:,} observed values", size * episode_bytes)
     return Batch(
-        np.array([pack_plant(plant)]),
+        plant_array(plant),
         np.array([layout]),
         new_states(plant, size),
         np.zeros((size, cars), np.uint64),

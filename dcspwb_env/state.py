@@ -73,6 +73,10 @@ class State(NamedTuple):
     recent: Array  # RELEASED[a power of two]: the end of the released line, as a ring
 
 
+# With these types, Python too can read the fields as attributes.
+_RECORDS = State(*(np.dtype((np.record, part)) for part in (PROGRESS, LANE, SLOT, TALLY, RELEASED)))
+
+
 @functools.lru_cache(maxsize=64)
 def pack_plant(plant: Plant) -> Record:
     """The plant as a PLANT record, which everyone shares and nobody writes to."""
@@ -95,17 +99,22 @@ def pack_plant(plant: Plant) -> Record:
     return record
 
 
+@functools.lru_cache(maxsize=64)
+def plant_array(plant: Plant) -> Array:
+    """`pack_plant` as an array of one, which reaches compiled code much sooner than a lone record does."""
+    return np.array([pack_plant(plant)])
+
+
 def new_states(plant: Plant, count: int) -> State:
     """A batch of blank states. `begin` makes one ready for an episode."""
     remembered = max(RECENT_CARS, *(rule.window for rule in plant.rules))
-    shapes = (
-        (PROGRESS, ()),
-        (LANE, (plant.buffer.lanes,)),
-        (SLOT, (plant.buffer.lanes, plant.buffer.slots)),
-        (TALLY, (len(plant.rules),)),
-        (RELEASED, (1 << (remembered - 1).bit_length(),)),
+    return State(
+        np.zeros(count, _RECORDS.progress),
+        np.zeros((count, plant.buffer.lanes), _RECORDS.lanes),
+        np.zeros((count, plant.buffer.lanes, plant.buffer.slots), _RECORDS.slots),
+        np.zeros((count, len(plant.rules)), _RECORDS.tallies),
+        np.zeros((count, 1 << (remembered - 1).bit_length()), _RECORDS.recent),
     )
-    return State(*(np.zeros((count, *shape), (np.record, dtype)) for dtype, shape in shapes))
 
 
 def pick_state(states: State, index: int) -> State:

@@ -15,7 +15,7 @@ from dcspwb_env import Buffer, InputError, Plant, Rule, View
 from dcspwb_env.compiler import entry_point
 from dcspwb_env.limits import MAX_LOOKAHEAD, whole_number
 from dcspwb_env.outputs import PathLike
-from dcspwb_env.state import new_states, pack_plant
+from dcspwb_env.state import new_states, plant_array
 
 WEIGHTS_FILE = "agent.npz"
 
@@ -90,7 +90,7 @@ class Agent:
         )
         self._encoder = new_encoder(plant, self.lookahead, [rule for _, rule in sorted(zip(own, given, strict=True))])
         self._features = np.zeros((1, plant.buffer.lanes * self._lane_width + self._whole_width), np.float32)
-        like_view = np.array([pack_plant(plant)]), new_states(plant, 1), np.zeros((1, 1), np.uint64)
+        like_view = plant_array(plant), new_states(plant, 1), np.zeros((1, 1), np.uint64)
         self._encode = entry_point(encode, *like_view, self._encoder, self._lane_width, self._features)
         self._playing = plant, lookahead
 

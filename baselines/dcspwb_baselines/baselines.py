@@ -14,7 +14,7 @@ from dcspwb_env import InputError, Instance, Plant, View
 from dcspwb_env.compiler import entry_point
 from dcspwb_env.errors import unknown
 from dcspwb_env.limits import MAX_LANES, MAX_SLOTS, amount, whole_number
-from dcspwb_env.state import new_states, pack_plant
+from dcspwb_env.state import new_states, plant_array
 
 StoringRule = Callable[[View], int]
 """Gives the lane for the arriving car."""
@@ -78,7 +78,7 @@ class Baseline:
     def _episode(self, instance: Instance) -> Callable[[], NDArray[np.int64]]:
         """A function that plays the instance in compiled code. Compiling is over when this returns."""
         pair, actions = self._pair_for(instance.plant), np.empty(2 * len(instance.cars), np.int64)
-        arguments = pack_plant(instance.plant), self._states, pair, instance.history, instance.cars, actions
+        arguments = plant_array(instance.plant), self._states, pair, instance.history, instance.cars, actions
         play_episode = entry_point(pairs.play_episode, *arguments)
 
         def play() -> NDArray[np.int64]:

@@ -6,7 +6,7 @@ import numpy as np
 
 from dcspwb_baselines import rules
 from dcspwb_baselines.genetic import DICE, Breeder, order_heads, roll_below
-from dcspwb_env.compiler import compiled
+from dcspwb_env.compiler import compiled, compiled_inline
 from dcspwb_env.simulator import begin, can_store, release, storable_lanes, store
 from dcspwb_env.state import Array, Record, State, state_at
 
@@ -45,7 +45,7 @@ def begin_pair(pair: Pair, key: np.uint64) -> None:
     pair.dice[0].rolls = pair.dice[1].rolls = pair.round[0].heads = pair.round[0].done = 0
 
 
-@compiled
+@compiled_inline
 def choose_store(plant: Record, state: State, pair: Pair, arriving: np.uint64) -> int:
     """The lane for the arriving car. A store must be legal."""
     lanes = state.progress.open_lanes
@@ -56,7 +56,7 @@ def choose_store(plant: Record, state: State, pair: Pair, arriving: np.uint64) -
     return rules.nth_lane(plant, lanes, roll_below(pair.dice[0], rules.count_lanes(plant, lanes)))
 
 
-@compiled
+@compiled_inline
 def choose_release(plant: Record, state: State, pair: Pair) -> int:
     """The lane to release from, or HOLD."""
     choice = pair.choice[0]
@@ -98,9 +98,9 @@ def decide_release(plants: Array, states: State, pair: Pair) -> int:
 
 
 @compiled
-def play_episode(plant: Record, states: State, pair: Pair, history: Array, stream: Array, actions: Array) -> None:
+def play_episode(plants: Array, states: State, pair: Pair, history: Array, stream: Array, actions: Array) -> None:
     """Play all of `stream`, and write down the actions."""
-    state = state_at(states, 0)
+    plant, state = plants[0], state_at(states, 0)
     begin(plant, state, history, len(stream))
     for step in range(len(actions)):
         lane = choose_release(plant, state, pair) if state.progress.held_lanes else rules.HOLD

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from dcspwb_env import InputError, Instance
 from dcspwb_env.compiler import compiled, entry_point
 from dcspwb_env.simulator import begin, is_legal, objective, release, slot_at, store
-from dcspwb_env.state import Array, Record, State, new_states, pack_plant, state_at
+from dcspwb_env.state import Array, State, new_states, plant_array, state_at
 
 TRIP = np.dtype(
     [("lane", "i8"), ("release_position", "i8"), ("arrival_time", "f8"), ("release_time", "f8")], align=True
@@ -60,7 +60,7 @@ def replay(instance: Instance, actions: Any, *, seconds: float = 0.0, replaced: 
         raise InputError(f"a plan for {instance.name} is a list of {2 * len(instance.cars)} whole numbers")
     actions = actions.astype(np.int64)
     states, plan = new_states(instance.plant, 1), np.empty(len(instance.cars), TRIP)
-    arguments = pack_plant(instance.plant), states, instance.history, instance.cars, actions, plan
+    arguments = plant_array(instance.plant), states, instance.history, instance.cars, actions, plan
     steps, (total, net, violations, time_cost, makespan) = entry_point(_replay, *arguments)(*arguments)
     if steps < len(actions):
         raise InputError(f"step {steps} of the plan for {instance.name}, action {actions[steps]}, is illegal")
@@ -70,10 +70,10 @@ def replay(instance: Instance, actions: Any, *, seconds: float = 0.0, replaced: 
 
 @compiled
 def _replay(
-    plant: Record, states: State, history: Array, stream: Array, actions: Array, plan: Array
+    plants: Array, states: State, history: Array, stream: Array, actions: Array, plan: Array
 ) -> tuple[int, tuple[float, float, float, float, float]]:
     """Gives the number of steps before the first illegal one, and the objective."""
-    state = state_at(states, 0)
+    plant, state = plants[0], state_at(states, 0)
     progress = state.progress
     begin(plant, state, history, len(stream))
     for action in actions:

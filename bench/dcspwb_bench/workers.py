@@ -12,13 +12,13 @@ from contextlib import closing
 from dataclasses import dataclass
 from typing import Any
 
-from rich.console import Console
 from rich.progress import BarColumn, MofNCompleteColumn, Progress, TimeElapsedColumn, TimeRemainingColumn
 
 from dcspwb_bench.cases import Case
 from dcspwb_bench.entrants import Entrant, Outcome
 from dcspwb_bench.fingerprints import own_fingerprint
 from dcspwb_bench.journal import Journal, RunKey
+from dcspwb_bench.progress import progress_console
 from dcspwb_bench.user_code import describe_failure
 from dcspwb_env.errors import InputError, InputWarning, import_extra
 from dcspwb_env.limits import MAX_LOOKAHEAD, whole_number
@@ -172,6 +172,6 @@ def _advise_on(threads: dict[str, int]) -> None:
 
 
 def _progress_bar() -> Progress:
-    console = Console(stderr=True, force_jupyter=False)
+    console = progress_console()
     columns = BarColumn(), MofNCompleteColumn(), "runs", TimeElapsedColumn(), "left", TimeRemainingColumn()
     return Progress(*columns, console=console, transient=True, refresh_per_second=2, disable=not console.is_terminal)

@@ -15,5 +15,5 @@ for axes, name in zip(figure.subplots(1, 2), ("paper", "five-options"), strict=T
     axes.plot([point["steps"] / 1e6 for point in curve], [point["net"] / point["pgda_net"] for point in curve], ".-")
     axes.set(xlabel="million steps", ylabel="net as a share of PGDA's", xlim=(0, None))
     axes.set_title(f"{name}, on {settings['evaluation_streams']} streams of {settings['source']}", fontsize=10)
-    axes.legend(frameon=False)
+    axes.legend()
 figure.savefig(Path(__file__).with_name("learning.png"), dpi=100)

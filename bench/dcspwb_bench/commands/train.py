@@ -61,11 +61,12 @@ def command(
 
 
 def _train_with_progress(run: "Run", stop_at: int | None) -> None:
-    from rich.console import Console
     from rich.progress import MofNCompleteColumn, Progress
 
+    from dcspwb_bench.progress import progress_console
+
     shown = len(run.curve)
-    with Progress(*Progress.get_default_columns(), MofNCompleteColumn(), console=Console(stderr=True)) as progress:
+    with Progress(*Progress.get_default_columns(), MofNCompleteColumn(), console=progress_console()) as progress:
         task = progress.add_task("training", total=run.settings.steps, completed=run.steps_done)
 
         def report(run: "Run") -> None:

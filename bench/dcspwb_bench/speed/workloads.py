@@ -61,8 +61,13 @@ def observation_copies(steps: int) -> Work:
 
 def episodes(play: Callable[[Instance], object], repeats: int = 1) -> Work:
     """On different streams: the processor would learn the branches of a single one."""
-    days = [open_source().draw(seed) for seed in range(_STREAMS * repeats)]
-    return Work(lambda: [play(day) for day in days], len(days))
+    days = list(map(open_source().draw, range(_STREAMS * repeats)))
+
+    def run() -> None:
+        for day in days:
+            play(day)
+
+    return Work(run, len(days))
 
 
 def reference_pgda(path: Path) -> Callable[[Instance], object]:

@@ -1,0 +1,10 @@
+"""Where progress bars go."""
+
+import sys
+
+from rich.console import Console
+
+
+def progress_console() -> Console:
+    """Standard error, redrawn only on a real terminal. Jupyter sets FORCE_COLOR, and would keep every redraw."""
+    return Console(stderr=True, force_jupyter=False, force_terminal=sys.stderr.isatty())
