@@ -86,15 +86,19 @@ def test_call_attributes_masks_and_rendering():
 
 
 def test_vector_wrappers():
-    def wrapped(envs):
-        envs = wrappers.NormalizeReward(wrappers.NormalizeObservation(wrappers.RecordEpisodeStatistics(envs)))
-        envs = wrappers.DictInfoToList(envs)
+    def wrapped(envs, wrapper):
+        envs = wrappers.NormalizeReward(wrappers.NormalizeObservation(wrapper(envs)))
         envs.reset(seed=0)
         return [envs.step(np.array([0, 4, 9])) for _ in range(10)]
 
-    ours, theirs = (wrapped(envs) for envs in both(cars=5))
-    assert_same([step[:4] for step in ours], [step[:4] for step in theirs])
-    assert [info["episode"]["r"] for info in ours[-1][4]] == pytest.approx([-info["F"] for info in theirs[-1][4]])
+    # One at a time: in Gymnasium 1.1 these two fail together on any env.
+    last_infos = []
+    for wrapper in (wrappers.RecordEpisodeStatistics, wrappers.DictInfoToList):
+        ours, theirs = (wrapped(envs, wrapper) for envs in both(cars=5))
+        assert_same([step[:4] for step in ours], [step[:4] for step in theirs])
+        last_infos.append((ours[-1][4], theirs[-1][4]))
+    for recorded, listed in zip(last_infos[0], reversed(last_infos[1]), strict=True):
+        assert recorded["episode"]["r"].tolist() == pytest.approx([-info["F"] for info in listed])
 
 
 @pytest.mark.parametrize("clone", [copy.deepcopy, lambda envs: pickle.loads(pickle.dumps(envs))])
