@@ -30,5 +30,5 @@ $(BIN)/python:
 # torch goes first and alone, so that the extra's range cannot pull in a newer and far larger build.
 .venv/all-installed: pyproject.toml | $(BIN)/python
 	$(BIN)/python -m pip install --quiet torch==2.13.0
-	$(BIN)/python -m pip install --quiet --editable ".[train,exact,cluster,dev]"
+	$(BIN)/python -m pip install --quiet --editable ".[train,exact,cluster,parquet,dev]"
 	touch $@ .venv/core-installed

@@ -7,8 +7,8 @@ import gymnasium
 
 from dcspwb_env.env import DCSPwBEnv
 from dcspwb_env.errors import InputError, InputWarning
-from dcspwb_env.instance import Instance
-from dcspwb_env.plant import Buffer, Plant, Rule
+from dcspwb_env.problem.instance import Instance
+from dcspwb_env.problem.plant import Buffer, Plant, Rule
 from dcspwb_env.simulation import Simulation, Snapshot
 from dcspwb_env.sources import Source, open_source
 from dcspwb_env.vector import DCSPwBVectorEnv

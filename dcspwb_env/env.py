@@ -7,16 +7,16 @@ import gymnasium as gym
 import numpy as np
 from numpy.typing import NDArray
 
-from dcspwb_env.batch import Batch, new_batch, restart_row
-from dcspwb_env.compiler import entry_point
 from dcspwb_env.errors import InputError, unknown
-from dcspwb_env.instance import Instance
+from dcspwb_env.kernel.batch import Batch, new_batch, restart_row
+from dcspwb_env.kernel.compiler import entry_point
+from dcspwb_env.kernel.streams import stream_key
 from dcspwb_env.outputs import PathLike
-from dcspwb_env.scenarios import DEFAULT_SCENARIO, SCENARIOS
+from dcspwb_env.problem.instance import Instance
+from dcspwb_env.problem.scenarios import DEFAULT_SCENARIO, SCENARIOS
 from dcspwb_env.simulation import Simulation, Snapshot, is_strict
 from dcspwb_env.sources import SETTINGS, Source, open_source
 from dcspwb_env.spaces import ObservationFormat
-from dcspwb_env.streams import stream_key
 from dcspwb_env.view import View
 
 _OWN_SETTINGS = ("scenario", "instance", "lookahead", "obs", "on_illegal", "render_mode")

@@ -8,12 +8,12 @@ import numpy as np
 from gymnasium.error import ResetNeeded
 from numpy.typing import NDArray
 
-from dcspwb_env.batch import ILLEGAL, NOT_RUNNING, OUTSIDE_SPACE, Batch, new_batch, start_row, step_single
-from dcspwb_env.compiler import entry_point
 from dcspwb_env.errors import InputError, unknown
-from dcspwb_env.instance import Instance
-from dcspwb_env.plant import Plant
-from dcspwb_env.state import pick_state
+from dcspwb_env.kernel.batch import ILLEGAL, NOT_RUNNING, OUTSIDE_SPACE, Batch, new_batch, start_row, step_single
+from dcspwb_env.kernel.compiler import entry_point
+from dcspwb_env.kernel.state import pick_state
+from dcspwb_env.problem.instance import Instance
+from dcspwb_env.problem.plant import Plant
 from dcspwb_env.view import View
 
 ON_ILLEGAL = ("replace", "raise")

@@ -9,12 +9,12 @@ from typing import Any
 import numpy as np
 
 from dcspwb_env.errors import InputError, unknown
-from dcspwb_env.instance import Cars, Instance, pack_cars
+from dcspwb_env.kernel.streams import Arrivals, Mix, draw_stream, mixed_arrivals, pooled_arrivals, stream_key
 from dcspwb_env.limits import MAX_CARS, amount, whole_number
 from dcspwb_env.outputs import PathLike
-from dcspwb_env.plant import Buffer, Plant
-from dcspwb_env.scenarios import DEFAULT_SCENARIO, DEFAULT_UTILISATION, SCENARIOS
-from dcspwb_env.streams import Arrivals, Mix, draw_stream, mixed_arrivals, pooled_arrivals, stream_key
+from dcspwb_env.problem.instance import Cars, Instance, pack_cars
+from dcspwb_env.problem.plant import Buffer, Plant
+from dcspwb_env.problem.scenarios import DEFAULT_SCENARIO, DEFAULT_UTILISATION, SCENARIOS
 
 ORDERS = ("given", "shuffle")
 _BUFFER_SETTINGS = ("lanes", "slots", "move_time", "entry_times", "exit_times")

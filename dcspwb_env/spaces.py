@@ -8,8 +8,8 @@ from gymnasium import spaces
 from numpy.typing import NDArray
 
 from dcspwb_env.errors import unknown
-from dcspwb_env.observation import part_shapes
-from dcspwb_env.plant import Plant
+from dcspwb_env.kernel.observation import part_shapes
+from dcspwb_env.problem.plant import Plant
 
 OBSERVATIONS = ("flat", "dict")
 

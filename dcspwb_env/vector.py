@@ -9,14 +9,14 @@ from gymnasium.vector import AutoresetMode, VectorEnv
 from gymnasium.vector.utils import batch_space
 from numpy.typing import NDArray
 
-from dcspwb_env import batch as batches
-from dcspwb_env.compiler import entry_point
 from dcspwb_env.env import DCSPwBEnv
 from dcspwb_env.errors import InputError, unknown
+from dcspwb_env.kernel import batch as batches
+from dcspwb_env.kernel.compiler import entry_point
+from dcspwb_env.kernel.moves import OBJECTIVE
+from dcspwb_env.kernel.streams import stream_key
 from dcspwb_env.limits import whole_number
 from dcspwb_env.simulation import refuse_step
-from dcspwb_env.simulator import OBJECTIVE
-from dcspwb_env.streams import stream_key
 from dcspwb_env.threads import sum_over_rows, threads_that_pay
 
 _AT_END = {

@@ -5,14 +5,14 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import NDArray
 
-from dcspwb_env import simulator
-from dcspwb_env.batch import Batch, observe_row, seal_row
-from dcspwb_env.compiler import entry_point
 from dcspwb_env.errors import InputError
-from dcspwb_env.instance import Cars, pack_cars
+from dcspwb_env.kernel import moves as simulator
+from dcspwb_env.kernel.batch import Batch, observe_row, seal_row
+from dcspwb_env.kernel.compiler import entry_point
+from dcspwb_env.kernel.state import RECENT_CARS, State
 from dcspwb_env.limits import whole_number
-from dcspwb_env.plant import Plant
-from dcspwb_env.state import RECENT_CARS, State
+from dcspwb_env.problem.instance import Cars, pack_cars
+from dcspwb_env.problem.plant import Plant
 
 if TYPE_CHECKING:
     from dcspwb_env.simulation import Simulation

@@ -12,10 +12,10 @@ from dcspwb_agents import network
 from dcspwb_agents.archive import damaged, read_archive, write_archive
 from dcspwb_agents.features import encode, feature_widths, new_encoder
 from dcspwb_env import Buffer, InputError, Plant, Rule, View
-from dcspwb_env.compiler import entry_point
+from dcspwb_env.kernel.compiler import entry_point
+from dcspwb_env.kernel.state import new_states, plant_array
 from dcspwb_env.limits import MAX_LOOKAHEAD, whole_number
 from dcspwb_env.outputs import PathLike
-from dcspwb_env.state import new_states, plant_array
 
 WEIGHTS_FILE = "agent.npz"
 

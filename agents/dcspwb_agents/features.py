@@ -9,8 +9,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from dcspwb_env import Plant
-from dcspwb_env.compiler import compiled, compiled_inline
-from dcspwb_env.simulator import (
+from dcspwb_env.kernel.compiler import compiled, compiled_inline
+from dcspwb_env.kernel.moves import (
     begin,
     bit_at,
     copy_line,
@@ -22,7 +22,7 @@ from dcspwb_env.simulator import (
     slot_at,
     weight_of,
 )
-from dcspwb_env.state import Array, Record, State, new_states, pack_plant, state_at
+from dcspwb_env.kernel.state import Array, Record, State, new_states, pack_plant, state_at
 
 _FRONT_CARS = 12  # Of a lane, from its head
 _BACK_CARS = 3  # Of a lane, from its last car

@@ -1,8 +1,8 @@
 """The policy protocol, the paper's algorithms and the planner. `dcspwb_baselines.offline` has the solver."""
 
-from dcspwb_baselines.auto_margin import AutoPGDA
-from dcspwb_baselines.baselines import DGA, GA, GDA, PGDA, Fifo, Mixed, Random
 from dcspwb_baselines.evaluation import evaluate
+from dcspwb_baselines.paper.auto_margin import AutoPGDA
+from dcspwb_baselines.paper.policies import DGA, GA, GDA, PGDA, Fifo, Mixed, Random
 from dcspwb_baselines.planner import Planner
 from dcspwb_baselines.policy import Policy
 from dcspwb_baselines.result import Result, replay

@@ -7,9 +7,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from dcspwb_env import InputError, Instance
-from dcspwb_env.compiler import compiled, entry_point
-from dcspwb_env.simulator import begin, is_legal, objective, release, slot_at, store
-from dcspwb_env.state import Array, State, new_states, plant_array, state_at
+from dcspwb_env.kernel.compiler import compiled, entry_point
+from dcspwb_env.kernel.moves import begin, is_legal, objective, release, slot_at, store
+from dcspwb_env.kernel.state import Array, State, new_states, plant_array, state_at
 
 TRIP = np.dtype(
     [("lane", "i8"), ("release_position", "i8"), ("arrival_time", "f8"), ("release_time", "f8")], align=True

@@ -6,10 +6,10 @@ import gymnasium as gym
 import numpy as np
 from numpy.typing import NDArray
 
-from dcspwb_baselines.baselines import PGDA, Baseline, Mixed, ReleasingRule, StoringRule
+from dcspwb_baselines.paper.policies import PGDA, Baseline, Mixed, ReleasingRule, StoringRule
 from dcspwb_baselines.policy import policy_seed
 from dcspwb_env import DCSPwBEnv, InputError, View
-from dcspwb_env.streams import stream_key
+from dcspwb_env.kernel.streams import stream_key
 
 
 class _Half(gym.Wrapper[Any, Any, Any, Any]):

@@ -17,7 +17,8 @@ def build_app() -> typer.Typer:
     app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
     app.callback(help="Online car resequencing: compare, train and solve on DCSPwB-v0.")(lambda: None)
     for module in pkgutil.iter_modules(commands.__path__):
-        app.command(module.name)(importlib.import_module(f"{commands.__name__}.{module.name}").command)
+        if command := getattr(importlib.import_module(f"{commands.__name__}.{module.name}"), "command", None):
+            app.command(module.name)(command)
     return app
 
 

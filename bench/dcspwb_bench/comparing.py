@@ -7,19 +7,19 @@ from pathlib import Path
 from typing import Any
 
 from dcspwb_baselines import Policy
-from dcspwb_bench.cases import CaseSet, digest
+from dcspwb_bench.choosing.cases import CaseSet, digest
+from dcspwb_bench.choosing.policies import DEFAULT_POLICIES, split_policies
+from dcspwb_bench.choosing.sources import Named, is_path, select_cases
 from dcspwb_bench.comparison import Comparison
-from dcspwb_bench.entrants import Entrant, check_fit, enter
-from dcspwb_bench.journal import Journal
-from dcspwb_bench.policies import DEFAULT_POLICIES, split_policies
-from dcspwb_bench.provenance import settings_json
-from dcspwb_bench.selection import Named, is_path, select_cases
-from dcspwb_bench.summary import AUTO_PGDA, PGDA
-from dcspwb_bench.workers import Task, Workers
+from dcspwb_bench.running.entrants import Entrant, check_fit, enter
+from dcspwb_bench.running.journal import Journal
+from dcspwb_bench.running.provenance import settings_json
+from dcspwb_bench.running.workers import Task, Workers
+from dcspwb_bench.summarising.summary import AUTO_PGDA, PGDA
 from dcspwb_env import InputError, InputWarning, Instance
 from dcspwb_env.errors import unknown
 from dcspwb_env.outputs import PathLike
-from dcspwb_env.scenarios import DEFAULT_SCENARIO
+from dcspwb_env.problem.scenarios import DEFAULT_SCENARIO
 
 Policies = str | Sequence[Any] | Mapping[str, Any]
 
@@ -69,7 +69,7 @@ def compare(
     identity = _identity(case_sets, entrants, lookahead)
     journal, inputs = None, _inputs(sources, settings.get("plant"), entrants)
     if out is not None:
-        from dcspwb_bench.report import check_folder
+        from dcspwb_bench.presenting.report import check_folder
 
         journal = Journal(check_folder(Path(out), inputs))
         _begin_or_resume(journal, identity, restart)
@@ -86,7 +86,7 @@ def compare(
     record = settings_json(sources, None if policies is None else named, {**arguments, **more}, case_sets, identity)
     comparison = Comparison(line_ups, endings, baseline, record)
     if out is not None:
-        from dcspwb_bench.report import write_report
+        from dcspwb_bench.presenting.report import write_report
 
         write_report(comparison, Path(out), inputs)
     return comparison

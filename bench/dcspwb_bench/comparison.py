@@ -5,15 +5,15 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 from dcspwb_baselines import Result, replay
-from dcspwb_bench.best_known import known_for
-from dcspwb_bench.cases import Case, CaseSet
-from dcspwb_bench.entrants import Outcome
-from dcspwb_bench.journal import RunKey
-from dcspwb_bench.presentation import tables_of
-from dcspwb_bench.records import FORMAT_VERSION, run_json
-from dcspwb_bench.summary import PGDA, Summary
-from dcspwb_bench.tables import as_html
-from dcspwb_bench.workers import Ending
+from dcspwb_bench.choosing.best_known import known_for
+from dcspwb_bench.choosing.cases import Case, CaseSet
+from dcspwb_bench.presenting.comparison_tables import tables_of
+from dcspwb_bench.presenting.table_formats import as_html
+from dcspwb_bench.running.entrants import Outcome
+from dcspwb_bench.running.journal import RunKey
+from dcspwb_bench.running.workers import Ending
+from dcspwb_bench.summarising.run_figures import FORMAT_VERSION, run_json
+from dcspwb_bench.summarising.summary import PGDA, Summary
 from dcspwb_env.readers.messages import printable
 
 

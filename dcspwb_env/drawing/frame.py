@@ -10,7 +10,7 @@ from dcspwb_env.drawing import sprites
 from dcspwb_env.drawing.layout import CAPTION, ENTRY, HEADER, LEGEND, MARGIN, Layout, lay_out
 from dcspwb_env.drawing.lettering import fit_name, font, width_of, write
 from dcspwb_env.drawing.sprites import ALARM, ALARM_TINT, FAINT, INK, MUTED, ROAD, WHITE
-from dcspwb_env.plant import Plant
+from dcspwb_env.problem.plant import Plant
 from dcspwb_env.view import View
 
 _WORDS = 12  # The size of ordinary text

@@ -4,8 +4,8 @@ import functools
 from dataclasses import dataclass
 
 from dcspwb_env.drawing.sprites import NUMBERED, SHAPES, CarStyle, car_styles
-from dcspwb_env.plant import Plant
-from dcspwb_env.state import RECENT_CARS
+from dcspwb_env.kernel.state import RECENT_CARS
+from dcspwb_env.problem.plant import Plant
 
 MARGIN = 12
 HEADER = 46  # The title and F

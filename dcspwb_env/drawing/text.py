@@ -2,7 +2,7 @@
 
 import string
 
-from dcspwb_env.state import RECENT_CARS
+from dcspwb_env.kernel.state import RECENT_CARS
 from dcspwb_env.view import View
 
 _LETTERS = string.ascii_uppercase + string.ascii_lowercase + string.digits + "#@"

@@ -8,9 +8,9 @@ from itertools import islice
 import numpy as np
 
 from dcspwb_env.errors import InputError
-from dcspwb_env.instance import Instance
 from dcspwb_env.limits import MAX_CARS, MAX_RULES, whole_number
-from dcspwb_env.plant import Plant, Rule
+from dcspwb_env.problem.instance import Instance
+from dcspwb_env.problem.plant import Plant, Rule
 from dcspwb_env.readers.messages import at, quoted
 
 # CSPLib's own file leaves them out of its first nine instances.

@@ -4,9 +4,9 @@ from collections.abc import Collection
 from typing import Any
 
 from dcspwb_env.errors import InputError, unknown
-from dcspwb_env.instance import Cars, pack_cars
 from dcspwb_env.limits import MAX_RULES, whole_number
-from dcspwb_env.plant import Buffer, Plant, Rule
+from dcspwb_env.problem.instance import Cars, pack_cars
+from dcspwb_env.problem.plant import Buffer, Plant, Rule
 from dcspwb_env.readers.messages import at
 from dcspwb_env.readers.text import fold
 

@@ -1,7 +1,7 @@
 """Reading our own format."""
 
-from dcspwb_env.instance import Instance
-from dcspwb_env.plant import Plant
+from dcspwb_env.problem.instance import Instance
+from dcspwb_env.problem.plant import Plant
 from dcspwb_env.readers import fields
 from dcspwb_env.readers.documents import parse_json
 

@@ -6,9 +6,9 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from dcspwb_env.errors import InputError, unknown
-from dcspwb_env.instance import Instance
 from dcspwb_env.limits import MAX_CARS
 from dcspwb_env.outputs import PathLike
+from dcspwb_env.problem.instance import Instance
 from dcspwb_env.readers import csplib, roadef, spreadsheet
 from dcspwb_env.readers.json_instance import read_json
 from dcspwb_env.readers.messages import at, listed, too_many_cars, warn

@@ -10,8 +10,8 @@ from typing import Any
 import numpy as np
 
 from dcspwb_env.errors import InputError, unknown
-from dcspwb_env.instance import Cars, Instance
-from dcspwb_env.plant import Plant, Rule
+from dcspwb_env.problem.instance import Cars, Instance
+from dcspwb_env.problem.plant import Plant, Rule
 from dcspwb_env.readers import fields
 from dcspwb_env.readers.documents import parse_json, parse_toml
 from dcspwb_env.readers.messages import at, warn

@@ -8,9 +8,9 @@ from pathlib import Path
 import numpy as np
 
 from dcspwb_env.errors import InputError
-from dcspwb_env.instance import Instance
 from dcspwb_env.limits import MAX_CARS, MAX_RULES, MAX_WINDOW, whole_number
-from dcspwb_env.plant import Plant, Rule
+from dcspwb_env.problem.instance import Instance
+from dcspwb_env.problem.plant import Plant, Rule
 from dcspwb_env.readers.delimited import delimited_tables
 from dcspwb_env.readers.messages import at, quoted, too_many_cars, warn
 from dcspwb_env.readers.table import UNREADABLE, Header, Row, find_header, likelihood

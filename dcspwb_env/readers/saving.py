@@ -4,9 +4,9 @@ import json
 from collections.abc import Iterable
 from typing import Any
 
-from dcspwb_env.instance import Cars, Instance
 from dcspwb_env.outputs import PathLike, whole_file
-from dcspwb_env.plant import Plant
+from dcspwb_env.problem.instance import Cars, Instance
+from dcspwb_env.problem.plant import Plant
 from dcspwb_env.readers.fields import FORMAT_VERSION, RULE_KEYS, SCORE_KEYS
 from dcspwb_env.readers.loading import files_of
 from dcspwb_env.readers.messages import at

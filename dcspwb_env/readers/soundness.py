@@ -5,7 +5,7 @@ import re
 import numpy as np
 
 from dcspwb_env.errors import InputError
-from dcspwb_env.instance import Cars
+from dcspwb_env.problem.instance import Cars
 from dcspwb_env.readers.body import Body
 from dcspwb_env.readers.messages import quoted
 from dcspwb_env.readers.table import UNREADABLE

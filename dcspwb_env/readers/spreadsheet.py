@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 
 from dcspwb_env.errors import InputError, unknown
-from dcspwb_env.instance import Cars, Instance
+from dcspwb_env.problem.instance import Cars, Instance
 from dcspwb_env.readers import soundness
 from dcspwb_env.readers.body import read_body
 from dcspwb_env.readers.columns import doubts, read_option

@@ -6,7 +6,7 @@ from typing import Any
 from dcspwb_env import InputError, Source, open_source
 from dcspwb_env.errors import unknown
 from dcspwb_env.limits import MAX_LOOKAHEAD, amount, whole_number
-from dcspwb_env.scenarios import DEFAULT_SCENARIO
+from dcspwb_env.problem.scenarios import DEFAULT_SCENARIO
 
 
 def _setting(default: float, least: float, most: float) -> Any:

@@ -12,9 +12,9 @@ import numpy as np
 
 from dcspwb_baselines.offline.relaxation import Tables
 from dcspwb_baselines.offline.shortlist import Shortlist, clear, offer, trim
-from dcspwb_env.compiler import compiled, compiled_inline
-from dcspwb_env.simulator import _charge, begin, bit_at, copy_line, extend_line, recent_at, violation_cost
-from dcspwb_env.state import Array, Record, State, state_at
+from dcspwb_env.kernel.compiler import compiled, compiled_inline
+from dcspwb_env.kernel.moves import _charge, begin, bit_at, copy_line, extend_line, recent_at, violation_cost
+from dcspwb_env.kernel.state import Array, Record, State, state_at
 
 NODE = np.dtype(
     [

@@ -5,7 +5,7 @@ from fractions import Fraction
 from dcspwb_baselines.offline.groups import Group, group_rules, reach
 from dcspwb_baselines.offline.prices import lane_prices, rule_prices
 from dcspwb_baselines.offline.relaxation import least_with_detours, relax
-from dcspwb_baselines.unavoidable import unavoidable_violations
+from dcspwb_baselines.offline.unavoidable import unavoidable_violations
 from dcspwb_env import Instance
 
 # The programme with detours has about N/2 states for each entry of a table, so it needs smaller groups.

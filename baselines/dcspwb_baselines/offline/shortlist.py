@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dcspwb_env.compiler import compiled
-from dcspwb_env.state import Array
+from dcspwb_env.kernel.compiler import compiled
+from dcspwb_env.kernel.state import Array
 
 MOVE = np.dtype([("score", "f8"), ("key", "u8"), ("parent", "i4"), ("rank", "i2"), ("lane", "i2")], align=True)
 STATUS = np.dtype([("width", "i8"), ("count", "i8"), ("buckets", "i8"), ("cutoff", "f8")], align=True)

@@ -7,7 +7,6 @@ import time
 from dataclasses import dataclass
 from fractions import Fraction
 
-from dcspwb_baselines.baselines import PGDA, Fifo
 from dcspwb_baselines.evaluation import evaluate
 from dcspwb_baselines.offline.bound import lower_bound
 from dcspwb_baselines.offline.exact import load_cp_sat, solve_exactly
@@ -16,6 +15,7 @@ from dcspwb_baselines.offline.prices import exact_net
 from dcspwb_baselines.offline.relaxation import relax
 from dcspwb_baselines.offline.schedule import searches
 from dcspwb_baselines.offline.search import Search, Style
+from dcspwb_baselines.paper.policies import PGDA, Fifo
 from dcspwb_baselines.result import Result
 from dcspwb_env import DCSPwBEnv, InputError, Instance, Plant, Rule, open_source
 from dcspwb_env.limits import amount, whole_number

@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from dcspwb_baselines.futures import any_view, futures_key
+from dcspwb_baselines.paper.futures import any_view, futures_key
 from dcspwb_baselines.planner.search import decide, new_search
 from dcspwb_env import Plant, View
-from dcspwb_env.compiler import entry_point
+from dcspwb_env.kernel.compiler import entry_point
 from dcspwb_env.limits import whole_number
 
 _MAX_BUDGET = 10**9

@@ -11,10 +11,10 @@ from numba.cpython.unsafe.numbers import trailing_zeros
 from dcspwb_baselines.planner.coefficients import COEFFICIENTS, LANE_DEPTH, TRAITS, TUNED
 from dcspwb_baselines.planner.spacing import Spacing, mark, new_spacing, read_line, windows_broken
 from dcspwb_env import Plant
-from dcspwb_env.compiler import compiled, compiled_inline
+from dcspwb_env.kernel.compiler import compiled, compiled_inline
+from dcspwb_env.kernel.moves import bit_at, detour_cost, held, release, slot_at, storable_lanes, store, weight_of
+from dcspwb_env.kernel.state import Array, Record, State
 from dcspwb_env.limits import MAX_RULES
-from dcspwb_env.simulator import bit_at, detour_cost, held, release, slot_at, storable_lanes, store, weight_of
-from dcspwb_env.state import Array, Record, State
 
 # The shares of the options come from this many of the latest cars, which bounds the work of a decision.
 _MEMORY = 1024

@@ -5,12 +5,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dcspwb_baselines.futures import CANDIDATE, draw_future, rank, start_trial
+from dcspwb_baselines.paper.futures import CANDIDATE, draw_future, rank, start_trial
 from dcspwb_baselines.planner.guide import Guide, choose, move, new_guide, prepare, relief, rewind, trial_guide
 from dcspwb_env import Plant
-from dcspwb_env.compiler import compiled, compiled_view
-from dcspwb_env.simulator import NO_BITS, is_over, slot_at
-from dcspwb_env.state import Array, Record, State, new_states, state_at
+from dcspwb_env.kernel.compiler import compiled, compiled_view
+from dcspwb_env.kernel.moves import NO_BITS, is_over, slot_at
+from dcspwb_env.kernel.state import Array, Record, State, new_states, state_at
 
 _ROUNDS = 3
 _WIDTH = 2**_ROUNDS

@@ -9,9 +9,9 @@ from typing import NamedTuple
 import numpy as np
 
 from dcspwb_env import Plant
-from dcspwb_env.compiler import compiled, compiled_inline
-from dcspwb_env.simulator import bit_at, recent_at
-from dcspwb_env.state import Array, Record, State
+from dcspwb_env.kernel.compiler import compiled, compiled_inline
+from dcspwb_env.kernel.moves import bit_at, recent_at
+from dcspwb_env.kernel.state import Array, Record, State
 
 # A window goes by the place in the line of its last car.
 GAP = np.dtype(

@@ -3,13 +3,13 @@
 import numpy as np
 
 from dcspwb_baselines import PGDA, evaluate
-from dcspwb_baselines.futures import draw_future
+from dcspwb_baselines.paper.futures import draw_future
 from dcspwb_baselines.planner.coefficients import COEFFICIENTS
 from dcspwb_baselines.planner.guide import Guide, choose, move, new_guide, prepare
 from dcspwb_env import Buffer, Instance, Plant, Rule
-from dcspwb_env.compiler import compiled, entry_point
-from dcspwb_env.simulator import begin, is_over
-from dcspwb_env.state import Array, Record, State, new_states, pack_plant, state_at
+from dcspwb_env.kernel.compiler import compiled, entry_point
+from dcspwb_env.kernel.moves import begin, is_over
+from dcspwb_env.kernel.state import Array, Record, State, new_states, pack_plant, state_at
 
 _SEED = 5_000_000
 _CARS = 400

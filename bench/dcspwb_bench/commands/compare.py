@@ -7,8 +7,8 @@ from typing import Annotated
 
 import typer
 
-from dcspwb_bench import options
-from dcspwb_env.scenarios import DEFAULT_SCENARIO
+from dcspwb_bench.commands import options
+from dcspwb_env.problem.scenarios import DEFAULT_SCENARIO
 
 _SOURCES = "Scenarios, suites (paper, five-options, large, contest, csplib, renault) or paths. Default: paper-1."
 _POLICIES = (
@@ -42,7 +42,7 @@ def command(
 ) -> None:
     """Play policies on the same streams, and show how they compare."""
     from dcspwb_bench.comparing import compare
-    from dcspwb_bench.records import print_text, stdout_to_stderr
+    from dcspwb_bench.summarising.run_figures import print_text, stdout_to_stderr
 
     with stdout_to_stderr():
         comparison = compare(

@@ -7,7 +7,7 @@ from typing import Annotated
 
 import typer
 
-from dcspwb_bench import options
+from dcspwb_bench.commands import options
 from dcspwb_env.errors import InputError
 
 
@@ -21,7 +21,7 @@ def command(
     ] = None,
 ) -> None:
     """Write any source as our JSON, which holds the plant and the cars and reads back equal."""
-    from dcspwb_bench.inspection import instances_of
+    from dcspwb_bench.presenting.inspection import instances_of
     from dcspwb_env.outputs import refuse_overwrite
     from dcspwb_env.readers.loading import files_of
     from dcspwb_env.readers.saving import instance_to_text, save_instance

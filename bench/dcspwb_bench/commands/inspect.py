@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from dcspwb_bench import options
+from dcspwb_bench.commands import options
 
 
 def command(
@@ -17,7 +17,7 @@ def command(
     """Show what was read: the cars, each rule's load, and the violations unavoidable and on arrival."""
     from rich.console import Console
 
-    from dcspwb_bench.inspection import in_brief, in_full, inspect_instance, instances_of
+    from dcspwb_bench.presenting.inspection import in_brief, in_full, inspect_instance, instances_of
 
     facts = [inspect_instance(instance) for instance in instances_of(source, plant, seed)]
     if as_json:

@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from dcspwb_bench import options
+from dcspwb_bench.commands import options
 
 _POLICIES = "Play only these now, of the default ones, planner and solve. The tables show all that DIR holds."
 _STALE = "Show stored runs of the other policies even if their code or weights have changed since."
@@ -21,11 +21,11 @@ def command(
     cluster: options.Cluster = None,
 ) -> None:
     """Remake the project's results table, as Markdown."""
-    from dcspwb_bench.policies import split_policies
-    from dcspwb_bench.records import print_text
-    from dcspwb_bench.results import make_results
-    from dcspwb_bench.results_rows import ALL_POLICIES, results_rows
-    from dcspwb_bench.workers import Workers
+    from dcspwb_bench.choosing.policies import split_policies
+    from dcspwb_bench.running.workers import Workers
+    from dcspwb_bench.studies.results.play import make_results
+    from dcspwb_bench.studies.results.streams import ALL_POLICIES, results_rows
+    from dcspwb_bench.summarising.run_figures import print_text
 
     workers = Workers(jobs, cluster)
     rows = [row.cut_to(streams) for row in results_rows(data or None)]

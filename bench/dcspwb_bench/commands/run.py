@@ -7,9 +7,9 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from dcspwb_bench import options
+from dcspwb_bench.commands import options
 from dcspwb_env.errors import InputError
-from dcspwb_env.scenarios import DEFAULT_SCENARIO, SCENARIOS
+from dcspwb_env.problem.scenarios import DEFAULT_SCENARIO, SCENARIOS
 
 if TYPE_CHECKING:
     from dcspwb_baselines import Policy, Result
@@ -37,10 +37,10 @@ def command(
     as_json: options.Json = False,
 ) -> None:
     """Play one policy on one stream, and write its plan: each car's lane, positions and times."""
-    from dcspwb_bench.plans import plan_csv, write_plan
-    from dcspwb_bench.policies import load_policy, split_policies
-    from dcspwb_bench.records import run_json, stdout_to_stderr
-    from dcspwb_bench.user_code import files_read
+    from dcspwb_bench.choosing.policies import load_policy, split_policies
+    from dcspwb_bench.choosing.user_code import files_read
+    from dcspwb_bench.presenting.plan_csv import plan_csv, write_plan
+    from dcspwb_bench.summarising.run_figures import run_json, stdout_to_stderr
     from dcspwb_env import open_source
     from dcspwb_env.readers.loading import files_of
 
@@ -62,7 +62,7 @@ def command(
     if out is not None:
         write_plan(result, out)
     if gif is not None:
-        from dcspwb_bench.animation import write_animation
+        from dcspwb_bench.presenting.animation import write_animation
 
         write_animation(results, lookahead, gif)
     if as_json:
@@ -73,7 +73,7 @@ def command(
 
 def _play(name: str, policy: "Policy", instance: "Instance", seed: int, lookahead: int) -> "Result":
     from dcspwb_baselines import evaluate
-    from dcspwb_bench.user_code import describe_failure
+    from dcspwb_bench.choosing.user_code import describe_failure
 
     try:
         result = evaluate(policy, instance, seed=seed, lookahead=lookahead)

@@ -6,9 +6,9 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from dcspwb_bench import options
+from dcspwb_bench.commands import options
 from dcspwb_env.errors import InputError
-from dcspwb_env.scenarios import SCENARIOS
+from dcspwb_env.problem.scenarios import SCENARIOS
 
 if TYPE_CHECKING:
     from dcspwb_baselines.offline import Solution
@@ -30,8 +30,8 @@ def command(
 ) -> None:
     """Plan offline, with the whole order known, and prove a lower bound on net."""
     from dcspwb_baselines.offline import solve
-    from dcspwb_bench.plans import write_plan
-    from dcspwb_bench.records import run_json
+    from dcspwb_bench.presenting.plan_csv import write_plan
+    from dcspwb_bench.summarising.run_figures import run_json
     from dcspwb_env import open_source
     from dcspwb_env.outputs import refuse_overwrite
     from dcspwb_env.readers.loading import files_of

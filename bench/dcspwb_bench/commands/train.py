@@ -63,7 +63,7 @@ def command(
 def _train_with_progress(run: "Run", stop_at: int | None) -> None:
     from rich.progress import MofNCompleteColumn, Progress
 
-    from dcspwb_bench.progress import progress_console
+    from dcspwb_bench.running.progress import progress_console
 
     shown = len(run.curve)
     with Progress(*Progress.get_default_columns(), MofNCompleteColumn(), console=progress_console()) as progress:

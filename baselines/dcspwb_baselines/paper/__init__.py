@@ -1,0 +1,1 @@
+"""The algorithms of Zhang and Ding (2023), and two yardsticks."""

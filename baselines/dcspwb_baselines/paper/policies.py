@@ -1,0 +1,221 @@
+"""The paper's algorithms and two yardsticks, as policies."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from dcspwb_baselines.paper import pairs
+from dcspwb_baselines.paper.genetic import new_breeder
+from dcspwb_baselines.paper.rules import HOLD
+from dcspwb_baselines.policy import reset_policy
+from dcspwb_env import InputError, Instance, Plant, View
+from dcspwb_env.errors import unknown
+from dcspwb_env.kernel.compiler import entry_point
+from dcspwb_env.kernel.state import new_states, plant_array
+from dcspwb_env.limits import MAX_LANES, MAX_SLOTS, amount, whole_number
+
+StoringRule = Callable[[View], int]
+"""Gives the lane for the arriving car."""
+ReleasingRule = Callable[[View], int | None]
+"""Gives the lane to release from, or None to let the arriving car be stored."""
+
+_MAX_POPULATION = _MAX_GENERATIONS = 100_000
+
+
+class Baseline:
+    """A releasing rule, with one of the storing rules "algorithm1", "cheapest" and "random"."""
+
+    _releasing: int
+    _margin = 0
+    _breeding: tuple[int, int, list[tuple[float, ...]]] = (0, 0, [])
+
+    def __init__(self, *, store: str = "algorithm1") -> None:
+        if store not in pairs.STORING_RULES:
+            raise unknown("storing rule", store, pairs.STORING_RULES)
+        self._storing = pairs.STORING_RULES.index(store)
+        self._plant: Plant | None = None
+        self.reset(0)
+
+    def reset(self, seed: int) -> None:
+        """Forget the last episode. `seed` fixes the random choices of the next."""
+        self._key = np.uint64(whole_number("seed", seed, 0) * 0xD1342543DE82EF95 % 2**64)
+        self._begun = False
+
+    def __call__(self, view: View) -> int:
+        lane = self.choose_release(view)
+        return self.choose_store(view) if lane is None else view.plant.buffer.lanes + lane
+
+    def choose_store(self, view: View) -> int:
+        """The storing half: the lane for the arriving car."""
+        arguments = view._batch.plant, view._batch.states, self._pair_for(view.plant), view._batch.streams
+        lane = entry_point(pairs.decide_store, *arguments)(*arguments)
+        if lane == HOLD:
+            raise InputError("no store is legal now: the buffer is full, or no car is waiting")
+        return lane
+
+    def choose_release(self, view: View) -> int | None:
+        """The releasing half: the lane to release from, or None to let the arriving car be stored."""
+        arguments = view._batch.plant, view._batch.states, self._pair_for(view.plant)
+        lane = entry_point(pairs.decide_release, *arguments)(*arguments)
+        return None if lane == HOLD else lane
+
+    def _pair_for(self, plant: Plant) -> pairs.Pair:
+        if plant is not self._plant and plant != self._plant:
+            choice = self._storing, self._releasing, self._margin
+            self._pair = pairs.new_pair(choice, new_breeder(plant, *self._breeding))
+            self._states, self._plant, self._begun = new_states(plant, 1), plant, False
+        if not self._begun:
+            entry_point(pairs.begin_pair, self._pair, self._key)(self._pair, self._key)
+            self._begun = True
+        return self._pair
+
+    def _is_compiled(self) -> bool:
+        """Whether an episode can skip Python. A user's subclass may have changed any decision."""
+        return type(self).__module__ == __name__
+
+    def _episode(self, instance: Instance) -> Callable[[], NDArray[np.int64]]:
+        """A function that plays the instance in compiled code. Compiling is over when this returns."""
+        pair, actions = self._pair_for(instance.plant), np.empty(2 * len(instance.cars), np.int64)
+        arguments = plant_array(instance.plant), self._states, pair, instance.history, instance.cars, actions
+        play_episode = entry_point(pairs.play_episode, *arguments)
+
+        def play() -> NDArray[np.int64]:
+            play_episode(*arguments)
+            return actions
+
+        return play
+
+
+class Fifo(Baseline):
+    """Every car goes through the cheapest lane, so `net` is the violations of the arrival order."""
+
+    _releasing = pairs.RELEASE_FIFO
+
+    def __init__(self, *, store: str = "cheapest") -> None:
+        super().__init__(store=store)
+
+
+class Random(Baseline):
+    """Each legal action is equally likely."""
+
+    _releasing = pairs.RELEASE_RANDOM
+
+    def __init__(self, *, store: str = "random") -> None:
+        super().__init__(store=store)
+
+
+class GDA(Baseline):
+    """The greedy algorithm: release as soon as a head can leave."""
+
+    _releasing = pairs.RELEASE_GDA
+
+
+class PGDA(Baseline):
+    """The greedy algorithm with postponed release: hold cars until fewer than `M` slots are free."""
+
+    _releasing = pairs.RELEASE_PGDA
+
+    def __init__(self, M: int = 2, *, store: str = "algorithm1") -> None:
+        self._margin = min(whole_number("M", M, 0), MAX_LANES * MAX_SLOTS)
+        super().__init__(store=store)
+
+
+class DGA(Baseline):
+    """The dynamic genetic algorithm: fill the buffer, then release all heads in the best order found.
+
+    With `history=True`, `convergence` gets an array for each search of the episode, with a row for each
+    generation and the fields `best` and `mean` (its ΔF), `pc` and `pm`.
+    """
+
+    _releasing = pairs.RELEASE_GENETIC
+
+    def __init__(
+        self,
+        *,
+        population: int = 50,
+        generations: int = 100,
+        pc_max: float = 1.0,
+        pc_min: float = 0.6,
+        kc: float = 3.0,
+        pm_max: float = 0.1,
+        pm_min: float = 0.01,
+        km: float = 2.0,
+        store: str = "algorithm1",
+        history: bool = False,
+    ) -> None:
+        self._breeding = (
+            whole_number("population", population, 2, _MAX_POPULATION),
+            whole_number("generations", generations, 1, _MAX_GENERATIONS),
+            [
+                _schedule("pc", pc_max, pc_min, amount("kc", kc)),
+                _schedule("pm", pm_max, pm_min, amount("km", km)),
+            ],
+        )
+        self._keeps_history = bool(history)
+        super().__init__(store=store)
+
+    def reset(self, seed: int) -> None:
+        super().reset(seed)
+        self.convergence: list[NDArray[Any]] = []
+
+    def choose_release(self, view: View) -> int | None:
+        lane = super().choose_release(view)
+        current = self._pair.round[0]
+        if self._keeps_history and lane is not None and current["done"] == 1:
+            self.convergence.append(self._pair.breeder.generations[: current["generations"]].copy())
+        return lane
+
+    def _is_compiled(self) -> bool:
+        return super()._is_compiled() and not self._keeps_history
+
+
+class GA(DGA):
+    """The genetic algorithm: DGA with fixed chances of crossover (`pc`) and mutation (`pm`)."""
+
+    def __init__(
+        self,
+        *,
+        population: int = 50,
+        generations: int = 100,
+        pc: float = 0.8,
+        pm: float = 0.05,
+        store: str = "algorithm1",
+        history: bool = False,
+    ) -> None:
+        pc, pm = amount("pc", pc, 1), amount("pm", pm, 1)
+        chances = {"pc_max": pc, "pc_min": pc, "pm_max": pm, "pm_min": pm}
+        super().__init__(population=population, generations=generations, store=store, history=history, **chances)
+
+
+class Mixed:
+    """Any storing rule with any releasing rule. Each is a baseline, whose half is taken, or your own function.
+
+    >>> from dcspwb_baselines import evaluate
+    >>> emptiest = lambda view: min(range(6), key=lambda lane: len(view.lanes[lane]))
+    >>> result = evaluate(Mixed(store=emptiest, release=PGDA()), "paper-1")
+    """
+
+    def __init__(self, store: Baseline | StoringRule, release: Baseline | ReleasingRule) -> None:
+        self._halves = store, release
+        self.choose_store: StoringRule = getattr(store, "choose_store", store)
+        self.choose_release: ReleasingRule = getattr(release, "choose_release", release)
+
+    def reset(self, seed: int) -> None:
+        for half in self._halves:
+            reset_policy(half, seed)
+
+    def __call__(self, view: View) -> int:
+        lanes = view.plant.buffer.lanes
+        lane = self.choose_release(view) if view.stored > view.released else None
+        if lane is not None:
+            return lanes + whole_number("the releasing rule's lane", lane, 0, lanes - 1)
+        if not view.action_mask[:lanes].any():
+            raise InputError("the releasing rule gave None, but no store is legal: it must name a lane")
+        return whole_number("the storing rule's lane", self.choose_store(view), 0, lanes - 1)
+
+
+def _schedule(name: str, most: float, least: float, pace: float) -> tuple[float, ...]:
+    most = amount(f"{name}_max", most, 1)
+    return most, amount(f"{name}_min", least, most), pace

@@ -1,0 +1,1 @@
+"""Stage 1: from names to the cases and policies that are played."""

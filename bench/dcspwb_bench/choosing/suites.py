@@ -1,0 +1,107 @@
+"""Named sets of instances with fixed seeds. What a version holds never changes: a change is a new version."""
+
+import warnings
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any
+
+from dcspwb_bench.choosing.cases import Case, CaseSet, checksum, day_of, digest
+from dcspwb_env import InputError, InputWarning, Instance, open_source
+from dcspwb_env.outputs import PathLike
+
+SUITE_DATA = Path(__file__).parent / "suite_data"
+PAPER_SIZES = (60, 120, 180, 240, 300, 360)
+
+
+@dataclass(frozen=True)
+class GeneratedSuite:
+    """`streams` streams for each cell, which is a scenario and a number of cars."""
+
+    first_seed: int
+    cells: Sequence[tuple[str, int]]
+    streams: int
+    version: int = 1
+
+    def cases(self, seeds: int | None, data: PathLike | None, **settings: Any) -> Iterator[Case]:
+        for number, (scenario, cars) in enumerate(self.cells):
+            source, cell = open_source(scenario, cars=cars, **settings), f"{scenario}/{cars}"
+            # Each cell has its own seeds, since one seed's shorter stream is the start of its longer one.
+            first = self.first_seed + 1000 * number
+            for own_seed in range(first, first + self.streams):
+                instance = replace(source.draw(own_seed), name=f"{cell}/{own_seed}")
+                for seed in range(seeds) if seeds else [own_seed]:
+                    yield Case(instance, seed, instance.name, cell)
+
+
+@dataclass(frozen=True)
+class PublicSuite:
+    """Instances that `read` finds under `folder` of the user's data folder."""
+
+    first_seed: int
+    folder: str
+    read: Callable[[Path], list[Instance]]
+    order: str
+    checksum: str
+    version: int = 1
+
+    def cases(self, seeds: int | None, data: PathLike | None, **settings: Any) -> Iterator[Case]:
+        if data is None:
+            raise InputError(f"this suite reads {self.folder}/ in the folder of public data; name it with --data DIR")
+        if not (folder := Path(data, self.folder)).is_dir():
+            raise InputError(f"there is no folder {folder}; docs/comparing.md says what the data folder must hold")
+        instances = self.read(folder)
+        if digest(*map(checksum, instances)) != self.checksum:
+            message = f"{folder} does not hold the suite's published instances, so its figures compare with no others"
+            warnings.warn(message, InputWarning, stacklevel=2)
+        for own_seed, instance in enumerate(instances, self.first_seed):
+            source = open_source(instance, **{"order": self.order, **settings})
+            for seed in range(seeds) if seeds else [own_seed]:
+                yield Case(source.draw(seed), seed, day_of(instance))
+
+
+def _contest_days(folder: Path) -> list[Instance]:
+    from dcspwb_env.readers import load_instance
+
+    workbooks = (folder / f"attachment{number}.xlsx" for number in (1, 2))
+    sheets = (book.with_suffix(".csv") if book.with_suffix(".csv").exists() else book for book in workbooks)
+    return [load_instance(sheet, SUITE_DATA / "contest.toml") for sheet in sheets]
+
+
+def _csplib(folder: Path) -> list[Instance]:
+    from dcspwb_env.readers import load_instances
+
+    return load_instances(folder / "data.txt")
+
+
+def _renault_days(folder: Path) -> list[Instance]:
+    """Each day of sets A and B once, under the first of its names."""
+    from dcspwb_env.readers import load_instances
+
+    days: dict[str, Instance] = {}
+    for challenge_set in [folder / name for name in "AB" if (folder / name).is_dir()] or [folder]:
+        for instance in sorted(load_instances(challenge_set), key=lambda instance: instance.name):
+            days.setdefault(day_of(instance), instance)
+    return list(days.values())
+
+
+SUITES: dict[str, GeneratedSuite | PublicSuite] = {
+    "paper": GeneratedSuite(1_000_000, [(name, cars) for name in ("paper-1", "paper-2") for cars in PAPER_SIZES], 10),
+    "five-options": GeneratedSuite(1_100_000, [("five-options", 200)], 20),
+    "large": GeneratedSuite(1_200_000, [("large", 1200)], 5),
+    "contest": PublicSuite(1_300_000, "pbs2022", _contest_days, "given", "386d6ad6ab6f5887"),
+    "csplib": PublicSuite(1_400_000, "csplib", _csplib, "shuffle", "18b22c19cbde80fd"),
+    "renault": PublicSuite(1_500_000, "roadef2005", _renault_days, "shuffle", "b08089362d994d19"),
+}
+
+
+def open_suite(label: str, seeds: int | None = None, data: PathLike | None = None, **settings: Any) -> CaseSet:
+    """A suite by `name` or `name@version`. `seeds` replaces each instance's own seed with 0 … seeds − 1."""
+    name, at, version = label.partition("@")
+    suite = SUITES[name]
+    if at and version != str(suite.version):
+        raise InputError(f"the suite {name} has no version {version!r}; this dcspwb has {name}@{suite.version}")
+    for setting in ("cars", "plant"):
+        if setting in settings:
+            raise InputError(f"--{setting} does not apply to the suite {name}, which has its own")
+    return CaseSet(label, f"suite {name}@{suite.version}", list(suite.cases(seeds, data, **settings)), name)

@@ -1,0 +1,1 @@
+"""Stage 4: tables, pictures and files for people."""

@@ -1,0 +1,118 @@
+"""The tables of a comparison."""
+
+import math
+from collections.abc import Callable
+
+from dcspwb_baselines.paper.rules import TIE
+from dcspwb_bench.presenting.table_formats import Table
+from dcspwb_bench.summarising.statistics import Estimate, Sample
+from dcspwb_bench.summarising.summary import AUTO_PGDA, PGDA, Standing, Summary
+
+Columns = dict[str, Callable[[Standing], str]]
+NO_FIGURE = "-"
+_FEW_INSTANCES = 10
+
+
+def tables_of(summary: Summary, in_full: bool = False) -> list[Table]:
+    """`in_full` adds what a terminal has no room for."""
+    tables = [_means(summary)]
+    if summary.standings and (summary.sample.instances > 1 or summary.baseline != PGDA):
+        tables.append(_paired(summary, in_full))
+    if in_full and summary.standings and len({case.cell for case in summary.case_set.cases}) > 1:
+        tables.append(_by_cell(summary))
+    return tables
+
+
+def with_interval(estimate: Estimate | None, form: str) -> str:
+    if estimate is None:
+        return NO_FIGURE
+    interval = "" if estimate.low == estimate.high else f" [{estimate.low:{form}}, {estimate.high:{form}}]"
+    return f"{estimate.value:{form}}{interval}"
+
+
+def counted(number: int, noun: str) -> str:
+    return f"{number:,} {noun}{'' if number == 1 else 's'}"
+
+
+def _means(summary: Summary) -> Table:
+    columns: Columns = {
+        "violations": lambda row: f"{row.violations:.3f}",
+        "time\ncost": lambda row: f"{row.time_cost:.3f}",
+        "F": lambda row: f"{row.F:.3f}",
+        "net": lambda row: f"{row.net.value:.3f}",
+        "net /\npgda": lambda row: _bare(row.share_of_pgda, ".3f"),
+        "net /\nauto": lambda row: _bare(row.share_of_auto_pgda, ".3f"),
+        "makespan": lambda row: f"{row.makespan:.0f}",
+        "time per\ndecision": lambda row: _duration(row.seconds_per_decision),
+    }
+    legend = "Lower is better. net / pgda is total net as a share of PGDA's on the same streams"
+    if AUTO_PGDA in summary.nets:
+        legend += f"; auto is {AUTO_PGDA}"
+    else:
+        del columns["net /\nauto"]
+    notes = [f"{legend}."]
+    notes += [
+        f"{row.policy} chose {counted(row.replaced, 'illegal action')}, each replaced by the next legal one."
+        for row in summary.standings
+        if row.replaced
+    ]
+    notes += [f"{policy} is left out, since it failed on some of these runs." for policy in summary.left_out]
+    instances, runs = summary.sample.instances, len(summary.case_set.cases)
+    if instances == 1 and runs > 1:
+        notes.append("There are no intervals, since repeated runs of one instance are not independent instances.")
+    extent = counted(instances, "instance") + (f", {runs:,} runs a policy" if runs > instances else "")
+    return _table(f"{summary.case_set.title}: {'means over ' * (runs > 1)}{extent}", summary, columns, notes)
+
+
+def _paired(summary: Summary, in_full: bool) -> Table:
+    interval = "\n[95% interval]" if summary.sample.instances > 1 else ""
+
+    def unless_baseline(cell: Callable[[Standing], str]) -> Callable[[Standing], str]:
+        return lambda row: NO_FIGURE if row.policy == summary.baseline or row.wins is None else cell(row)
+
+    columns: Columns = {f"net{interval}": lambda row: with_interval(row.net, ".2f")}
+    if in_full:
+        columns[f"net / pgda{interval}"] = lambda row: with_interval(row.share_of_pgda, ".3f")
+    columns[f"difference{interval}"] = unless_baseline(lambda row: with_interval(row.difference, "+z.2f"))
+    columns["wins/ties/\nlosses"] = unless_baseline(lambda row: f"{row.wins}/{row.ties}/{row.losses}")
+    notes = []
+    if 1 < summary.sample.instances < _FEW_INSTANCES:
+        notes.append("With so few instances, a bootstrap interval holds the true mean less often than 95%.")
+    if offline := summary.to_json()["offline"]:
+        columns["gap to\nbest"] = lambda row: _bare(row.gap_to_best_known, "+z.0%")
+        notes.append(
+            f"The gap is to the best known offline plans, made with the whole order known. Their mean net is "
+            f"{offline['best_known']:.2f}, and the lower bound is {math.floor(offline['bound'] * 100) / 100:.2f}."
+        )
+    return _table(f"{summary.case_set.title}: net, paired with {summary.baseline}", summary, columns, notes)
+
+
+def _by_cell(summary: Summary) -> Table:
+    cases, policies = summary.case_set.cases, [row.policy for row in summary.standings]
+    rows: list[list[str]] = []
+    best = set()
+    for cell in dict.fromkeys(case.cell for case in cases):
+        chosen = [number for number, case in enumerate(cases) if case.cell == cell]
+        sample = Sample([cases[number] for number in chosen])
+        means = [sample.average(summary.nets[policy][chosen]) for policy in policies]
+        best |= {(len(rows), column) for column, mean in enumerate(means, 1) if mean <= min(means) + TIE}
+        rows.append([cell, *(f"{mean:.2f}" for mean in means)])
+    return Table(f"{summary.case_set.title}: mean net by size", ["scenario/cars", *policies], rows, best=best)
+
+
+def _table(title: str, summary: Summary, columns: Columns, notes: list[str]) -> Table:
+    rows = [[row.policy, *(cell(row) for cell in columns.values())] for row in summary.standings]
+    net_column = next(column for column, header in enumerate(columns, 1) if header.split("\n")[0] == "net")
+    least = min((row.net.value for row in summary.standings), default=0.0)
+    best = {(number, net_column) for number, row in enumerate(summary.standings) if row.net.value <= least + TIE}
+    return Table(title, ["policy", *columns], rows, notes, best)
+
+
+def _bare(estimate: Estimate | None, form: str) -> str:
+    return NO_FIGURE if estimate is None else f"{estimate.value:{form}}"
+
+
+def _duration(seconds: float) -> str:
+    unit, size = ("s", 1.0) if seconds >= 1 else ("ms", 1e-3) if seconds >= 1e-3 else ("µs", 1e-6)
+    amount = seconds / size
+    return f"{amount:.{2 if amount < 1 else 1 if amount < 10 else 0}f} {unit}"

@@ -1,0 +1,160 @@
+"""The figures of a comparison. They hold no timing, so the same command draws the same ones anywhere."""
+
+import io
+import itertools
+import warnings
+from collections.abc import Iterator
+from typing import Any, NamedTuple
+
+import matplotlib.style
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+from matplotlib.ticker import LogLocator, NullLocator
+
+from dcspwb_bench.summarising.statistics import Estimate, Sample, Values
+from dcspwb_bench.summarising.summary import PGDA, Summary
+from dcspwb_env.readers.messages import printable
+
+# Okabe and Ito's colours, which stay apart under colour blindness. Markers tell policies apart in grey print.
+_COLOURS = ("#999999", "#E69F00", "#56B4E9", "#000000", "#009E73", "#CC79A7", "#0072B2", "#D55E00", "#7B3294")
+_MARKERS = "osv^DP<X>"
+_WIDTH = 6.0
+STYLE: dict[str, Any] = {
+    "font.size": 9,
+    "text.parse_math": False,
+    "pdf.fonttype": 42,  # Publishers refuse the default, Type 3.
+    "axes.spines.top": False,
+    "axes.spines.right": False,
+    "axes.axisbelow": True,
+    "axes.titlesize": 9,
+    "grid.color": "#e6e6e6",
+    "legend.frameon": False,
+    "figure.constrained_layout.use": True,
+    "savefig.bbox": "tight",
+    "savefig.dpi": 200,
+}
+
+
+class Picture(NamedTuple):
+    kind: str
+    caption: str
+    png: bytes
+    pdf: bytes
+
+
+def pictures_of(summary: Summary) -> list[Picture]:
+    with matplotlib.style.context(["default", STYLE]), warnings.catch_warnings():
+        # The font may lack a letter of a user's name. The tables have it.
+        warnings.filterwarnings("ignore", "Glyph .* missing from")
+        return [
+            Picture(kind, caption, file_bytes(figure, "png", {}), file_bytes(figure, "pdf", {"CreationDate": None}))
+            for kind, caption, figure in _figures(summary)
+        ]
+
+
+def _figures(summary: Summary) -> Iterator[tuple[str, str, Figure]]:
+    if not summary.standings:
+        return
+    is_many = summary.sample.instances > 1
+    yield "net", "Mean net, with 95% intervals." if is_many else "Net.", _net(summary)
+    if is_many and summary.baseline in summary.nets and {row.policy for row in summary.standings} != {summary.baseline}:
+        caption = f"Net less that of {summary.baseline}: a dot for each instance, and the mean with its 95% interval."
+        yield "paired", caption, _paired(summary)
+    if PGDA in summary.nets and len({case.cell for case in summary.case_set.cases}) > 1:
+        yield "sizes", "Total net as a share of PGDA's, by number of cars, with 95% intervals.", _by_size(summary)
+
+
+def _net(summary: Summary) -> Figure:
+    figure, axes = _rows([row.policy for row in summary.standings])
+    for place, (row, (colour, _)) in enumerate(zip(summary.standings, _looks(), strict=False)):
+        axes.barh(place, row.net.value, height=0.62, color=colour, alpha=0.55, linewidth=0)
+        _interval(axes, place, row.net)
+        end = row.net.value if row.net.high is None else row.net.high
+        axes.annotate(f"{row.net.value:.2f}", (end, place), (5, 0), textcoords="offset points", va="center")
+    if summary.best_known is not None and summary.bounds is not None:
+        for values, name, dashes in (
+            (summary.best_known, "best known plan", "--"),
+            (summary.bounds, "lower bound", ":"),
+        ):
+            mean = summary.sample.average(values)
+            axes.axvline(mean, color="#333333", linestyle=dashes, linewidth=1, label=f"offline: {name}")
+        axes.legend(loc="lower center", bbox_to_anchor=(0.5, 1), ncols=2, borderaxespad=0.2)
+    axes.margins(x=0.12)
+    axes.set(xlabel="net (lower is better)", xlim=(0, None))
+    return figure
+
+
+def _paired(summary: Summary) -> Figure:
+    others = [pair for pair in zip(summary.standings, _looks(), strict=False) if pair[0].policy != summary.baseline]
+    figure, axes = _rows([row.policy for row, _ in others], row_height=0.36)
+    for place, (row, (colour, _)) in enumerate(others):
+        gaps = summary.sample.by_instance(summary.nets[row.policy] - summary.nets[summary.baseline])
+        # Steps of the golden ratio spread the dots evenly, with no random numbers.
+        heights = place + 0.6 * ((0.5 + np.arange(len(gaps)) * 0.618034) % 1 - 0.5)
+        axes.scatter(gaps, heights, s=9, color=colour, alpha=0.5, linewidths=0)
+        if row.difference is not None:
+            _interval(axes, place, row.difference)
+            axes.vlines(row.difference.value, place - 0.36, place + 0.36, color="black", linewidth=1.4)
+    axes.axvline(0, color="#333333", linewidth=0.8)
+    axes.set_xlabel(f"net − net of {printable(summary.baseline)} (below 0 is better)")
+    return figure
+
+
+def _by_size(summary: Summary) -> Figure:
+    cases = summary.case_set.cases
+    scenarios: dict[str, dict[int, list[int]]] = {}
+    for number, case in enumerate(cases):
+        scenarios.setdefault(case.cell.partition("/")[0], {}).setdefault(len(case.instance.cars), []).append(number)
+    figure = Figure(figsize=(_WIDTH + 0.8, 3.6))
+    panels = figure.subplots(1, len(scenarios), sharey=True, squeeze=False)[0]
+    for axes, (scenario, cells) in zip(panels, scenarios.items(), strict=True):
+        samples = [(Sample([cases[number] for number in chosen]), chosen) for chosen in cells.values()]
+        lines: list[Line2D] = []
+        for row, (colour, marker) in zip(summary.standings, _looks(), strict=False):
+            nets, reference = summary.nets[row.policy], summary.nets[PGDA]
+            share, low, high = _as_arrays([sample.share(nets[chosen], reference[chosen]) for sample, chosen in samples])
+            # Side by side, so that policies with the same figures do not hide each other.
+            cars = np.array(list(cells)) + min(cells) * 0.3 * ((len(lines) + 0.5) / len(summary.standings) - 0.5)
+            axes.vlines(cars, low, high, color=colour, alpha=0.6, linewidth=0.7)
+            lines += axes.plot(cars, share, color=colour, marker=marker, markersize=3.5, linewidth=1.1)
+        axes.set(title=scenario, xlabel="cars", xticks=list(cells))
+        axes.grid(axis="y")
+    panels[0].set(ylabel="net as a share of PGDA's", yscale="log")
+    panels[0].yaxis.set(
+        major_locator=LogLocator(subs=(1, 1.5, 2, 3, 5, 7)), major_formatter="{x:g}", minor_locator=NullLocator()
+    )
+    panels[-1].legend(lines, [printable(row.policy) for row in summary.standings], loc=(1.04, 0.15))
+    return figure
+
+
+def _rows(names: list[str], row_height: float = 0.28) -> tuple[Figure, Axes]:
+    # Long names widen the figure, and leave the plot its size.
+    figure = Figure(figsize=(_WIDTH + 0.07 * max(0, max(map(len, names)) - 20), 0.75 + row_height * len(names)))
+    axes = figure.subplots()
+    axes.set_yticks(range(len(names)), [printable(name) for name in names])
+    axes.set_ylim(len(names) - 0.4, -0.6)
+    axes.tick_params(axis="y", length=0)
+    axes.grid(axis="x")
+    return figure, axes
+
+
+def _interval(axes: Axes, place: int, estimate: Estimate) -> None:
+    if estimate.low is not None and estimate.high is not None:
+        axes.plot([estimate.low, estimate.high], [place, place], color="black", linewidth=1.1, marker="|", markersize=5)
+
+
+def _as_arrays(estimates: list[Estimate | None]) -> Values:
+    rows = [(one.value, one.low, one.high) if one else (None, None, None) for one in estimates]
+    return np.array(rows, np.float64).T
+
+
+def _looks() -> Iterator[tuple[str, str]]:
+    return zip(itertools.cycle(_COLOURS), itertools.cycle(_MARKERS + "*h"))
+
+
+def file_bytes(figure: Figure, form: str, metadata: dict[str, None]) -> bytes:
+    file = io.BytesIO()
+    figure.savefig(file, format=form, metadata=metadata)
+    return file.getvalue()

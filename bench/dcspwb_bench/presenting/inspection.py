@@ -1,0 +1,143 @@
+"""What an instance holds, as figures and as text: a user's check that a file was read as meant."""
+
+import dataclasses
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from rich.console import Group, RenderableType
+from rich.table import Table
+from rich.text import Text
+
+from dcspwb_baselines import Fifo, evaluate
+from dcspwb_baselines.offline.unavoidable import unavoidable_violations
+from dcspwb_env import Instance
+from dcspwb_env.problem.scenarios import SCENARIOS
+from dcspwb_env.readers import load_instances
+from dcspwb_env.readers.messages import printable
+from dcspwb_env.sources import open_source
+
+Facts = dict[str, Any]
+_KINDS_SHOWN = 10
+_KINDS_LISTED = 1000
+
+
+def instances_of(source: str, plant: str | None, seed: int) -> list[Instance]:
+    """A scenario's stream for the seed, or every instance of a file or folder as it stands."""
+    if source in SCENARIOS or (source.replace("-", "").isalnum() and not Path(source).exists()):
+        return [open_source(source, plant=plant).draw(seed)]
+    return load_instances(source, plant)
+
+
+def inspect_instance(instance: Instance) -> Facts:
+    """Plain values. Those of the arrival order are None where the instance has no order."""
+    plant, buffer, cars = instance.plant, instance.plant.buffer, instance.cars
+    arrival = evaluate(Fifo(), instance) if instance.ordered else None
+    unavoidable = unavoidable_violations(instance)
+    rules = []
+    for index, rule in enumerate(plant.rules):
+        used = int(np.count_nonzero(cars & np.uint64(1 << index)))
+        capacity = len(cars) * rule.limit / rule.window
+        rules.append(
+            {
+                "name": rule.name,
+                "ratio": rule.ratio,
+                "weight": rule.weight,
+                "cars": used,
+                "capacity": capacity,
+                "utilisation": used / capacity if capacity else None,
+                "unavoidable": unavoidable[index],
+                "arrival": arrival.rule_violations[index] if arrival else None,
+            }
+        )
+    kinds, counts = np.unique(cars, return_counts=True)
+    commonest = np.argsort(-counts, kind="stable")[:_KINDS_LISTED]
+    return {
+        "name": instance.name,
+        "cars": len(cars),
+        "history": len(instance.history),
+        "ordered": instance.ordered,
+        "first_id": instance.ids[0] if instance.ids else None,
+        "last_id": instance.ids[-1] if instance.ids else None,
+        "buffer": dataclasses.asdict(buffer),
+        "count": plant.count,
+        "time_weight": plant.time_weight,
+        "time_scale": plant.time_scale,
+        "rules": rules,
+        "kinds": len(kinds),
+        "commonest_kinds": [
+            {"options": plant.option_names(kinds[kind]), "cars": int(counts[kind])} for kind in commonest
+        ],
+        "unavoidable_violations": sum(rule.weight * n for rule, n in zip(plant.rules, unavoidable, strict=True)),
+        "arrival_violations": arrival.violations if arrival else None,
+    }
+
+
+def in_full(facts: Facts) -> RenderableType:
+    buffer = facts["buffer"]
+    order = "in arrival order" if facts["ordered"] else "with no arrival order (one is drawn by seed)"
+    lines = [f"{facts['name']}: {facts['cars']:,} cars of {facts['kinds']:,} kinds, {order}"]
+    if facts["first_id"] is not None:
+        lines.append(f"Ids: {facts['first_id']} first, {facts['last_id']} last")
+    if facts["history"]:
+        lines.append(f"History: {facts['history']:,} cars released before")
+    lines += [
+        f"Buffer: {buffer['lanes']} lanes of {buffer['slots']} slots, {buffer['move_time']:g} s a move",
+        f"Entry times: {_times(buffer['entry_times'])}; exit times: {_times(buffer['exit_times'])}",
+        f"Cost: count {facts['count']}, time_weight {facts['time_weight']:g}, time_scale {facts['time_scale']:g}",
+        "",
+    ]
+
+    rules = _table("rule", "ratio", "weight", "cars", "capacity", "use", "unavoidable", "on arrival")
+    for rule in facts["rules"]:
+        figures = _number(rule["weight"]), _number(rule["cars"]), f"{rule['capacity']:,.1f}"
+        violations = _number(rule["unavoidable"]), _number(rule["arrival"])
+        _add(rules, rule["name"], rule["ratio"], *figures, _share(rule["utilisation"]), *violations)
+    _add(rules, "weighted", *[""] * 5, *_violations(facts))
+
+    kinds, shown = _table("kind of car", "cars"), facts["commonest_kinds"][:_KINDS_SHOWN]
+    for kind in shown:
+        _add(kinds, " + ".join(kind["options"]) or "(no option)", _number(kind["cars"]))
+    if others := facts["kinds"] - len(shown):
+        _add(kinds, f"({others:,} more)", _number(facts["cars"] - sum(kind["cars"] for kind in shown)))
+    legend = "unavoidable: a rule's violations in the best order for it alone, in any buffer"
+    return Group(*(Text(printable(line)) for line in lines), rules, Text(legend, "dim"), Text(), kinds)
+
+
+def in_brief(instances: list[Facts]) -> RenderableType:
+    """A line for each of many instances."""
+    table = _table("instance", "cars", "kinds", "rules", "top use", "unavoidable", "on arrival")
+    for facts in instances:
+        busiest = max((rule["utilisation"] for rule in facts["rules"] if rule["capacity"]), default=None)
+        sizes = map(_number, (facts["cars"], facts["kinds"], len(facts["rules"])))
+        _add(table, facts["name"], *sizes, _share(busiest), *_violations(facts))
+    return Group(table, Text(f"{len(instances):,} instances. To see one in full, add #NAME to the path.", "dim"))
+
+
+def _table(first: str, *figures: str) -> Table:
+    table = Table(box=None, pad_edge=False, collapse_padding=True)
+    table.add_column(first, overflow="fold")
+    for title in figures:
+        table.add_column(title, justify="right", no_wrap=True, overflow="fold")
+    return table
+
+
+def _add(table: Table, *cells: str) -> None:
+    # As Text, since a plain string would be read as markup.
+    table.add_row(*(Text(printable(cell)) for cell in cells))
+
+
+def _violations(facts: Facts) -> tuple[str, str]:
+    return _number(facts["unavoidable_violations"]), _number(facts["arrival_violations"])
+
+
+def _number(value: float | None) -> str:
+    return "-" if value is None else f"{value:,.10g}"
+
+
+def _share(value: float | None) -> str:
+    return "-" if value is None else f"{value:.0%}"
+
+
+def _times(times: list[float]) -> str:
+    return " ".join(f"{time:g}" for time in times) + " s"

@@ -1,0 +1,97 @@
+"""The folder that `compare --out` writes."""
+
+import base64
+import csv
+import io
+import json
+import re
+from collections.abc import Sequence
+from pathlib import Path
+from string import Template
+from typing import Any
+
+from dcspwb_bench.comparison import Comparison
+from dcspwb_bench.presenting.comparison_tables import tables_of
+from dcspwb_bench.presenting.table_formats import as_html, csv_cell
+from dcspwb_bench.summarising import statistics
+from dcspwb_env.outputs import PathLike, refuse_overwrite, whole_file
+
+JOURNAL = "journal.jsonl"
+_FILES = ("runs.csv", "table.md", "table.tex", "comparison.json", "settings.json", "report.html")
+_CSV_COLUMNS = (
+    *("source", "instance", "policy", "seed", "F", "net", "violations", "time_cost", "makespan", "seconds"),
+    *("net_excess", "longest_delay", "replaced"),
+)
+_OUR_FIGURE = re.compile(r"(\d+-[\w-]*-)?(net|paired|sizes)\.(png|pdf)")
+
+
+def check_folder(folder: Path, inputs: Sequence[PathLike]) -> Path:
+    """Refuse, before any run, a report that would replace an input. Gives the path of the journal."""
+    for name in (JOURNAL, *_FILES):
+        refuse_overwrite(folder / name, inputs)
+    return folder / JOURNAL
+
+
+def write_report(comparison: Comparison, folder: Path, inputs: Sequence[PathLike]) -> None:
+    from dcspwb_bench.presenting.figures import pictures_of
+
+    files: dict[str, bytes] = {}
+    summaries, tables, sections = comparison._summaries, [], []
+    for number, summary in enumerate(summaries, 1):
+        own_tables = tables_of(summary, in_full=True)
+        tables += own_tables
+        parts = [f"<h2>{as_html(summary.case_set.title)}</h2>", *(table.to_html() for table in own_tables)]
+        stem = re.sub(r"[^A-Za-z0-9]+", "-", Path(summary.case_set.label).stem).strip("-")[-40:] or "all"
+        for picture in pictures_of(summary):
+            name = f"figures/{f'{number}-{stem}-' if len(summaries) > 1 else ''}{picture.kind}"
+            files |= {f"{name}.png": picture.png, f"{name}.pdf": picture.pdf}
+            caption, image = as_html(picture.caption), base64.b64encode(picture.png).decode()
+            parts.append(
+                f'<figure><img alt="{caption}" src="data:image/png;base64,{image}">'
+                f"<figcaption>{caption} <code>{name}.pdf</code></figcaption></figure>"
+            )
+        sections.append("\n".join(parts))
+    texts = (
+        _runs_csv(comparison.runs),
+        "\n".join(table.to_markdown() for table in tables),
+        "% Needs \\usepackage{booktabs,graphicx}.\n" + "\n".join(table.to_latex() for table in tables),
+        comparison._to_json() + "\n",
+        json.dumps(comparison.settings, indent=2) + "\n",
+        _page(comparison, sections),
+    )
+    files |= {name: text.encode("utf-8", "backslashreplace") for name, text in zip(_FILES, texts, strict=True)}
+    for name, contents in files.items():
+        with whole_file(folder / name, inputs) as scratch:
+            scratch.write_bytes(contents)
+    # A figure of an earlier comparison in this folder would pass for one of these.
+    for figure in (folder / "figures").glob("*"):
+        if _OUR_FIGURE.fullmatch(figure.name) and f"figures/{figure.name}" not in files:
+            figure.unlink()
+
+
+def _runs_csv(runs: list[dict[str, Any]]) -> str:
+    text = io.StringIO()
+    csv.writer(text).writerows([_CSV_COLUMNS, *([csv_cell(run[column]) for column in _CSV_COLUMNS] for run in runs)])
+    return text.getvalue()
+
+
+def _page(comparison: Comparison, sections: list[str]) -> str:
+    settings = comparison.settings
+    facts = {f"seeds on {source['source']}": _ranges(source["seeds"]) for source in settings["sources"]}
+    facts |= settings["arguments"] | settings["versions"]
+    return Template((Path(__file__).parent / "report_template.html").read_text(encoding="utf-8")).substitute(
+        sources=as_html(", ".join(source["source"] for source in settings["sources"])),
+        failures="".join(f'<p class="failure">{as_html(line)}</p>' for line in comparison._failure_lines()),
+        sections="\n".join(sections),
+        resamples=f"{statistics.RESAMPLES:,}",
+        command=as_html(settings["command"] or "dcspwb_bench.compare(), with objects from Python"),
+        facts="".join(f"<dt>{as_html(name)}</dt><dd>{as_html(str(value))}</dd>" for name, value in facts.items()),
+    )
+
+
+def _ranges(seeds: list[int]) -> str:
+    present = set(seeds)
+    firsts, lasts = ([seed for seed in seeds if seed + step not in present] for step in (-1, 1))
+    return ", ".join(
+        f"{first}" if first == last else f"{first}–{last}" for first, last in zip(firsts, lasts, strict=True)
+    )

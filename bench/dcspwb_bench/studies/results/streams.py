@@ -1,0 +1,97 @@
+"""The streams of the project's results table, and which of them each policy plays."""
+
+import random
+import warnings
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from dcspwb_bench.choosing.cases import Case, CaseSet
+from dcspwb_bench.choosing.policies import DEFAULT_POLICIES
+from dcspwb_bench.choosing.sources import select_cases
+from dcspwb_bench.summarising.summary import AUTO_PGDA, PGDA
+from dcspwb_env import InputWarning, Instance, open_source
+from dcspwb_env.outputs import PathLike
+from dcspwb_env.problem.scenarios import SCENARIOS
+
+PLANNER, SOLVE = "planner", "solve"
+HEADLINE_POLICIES = (PGDA, AUTO_PGDA, "ppo", PLANNER)
+ALL_POLICIES = (*DEFAULT_POLICIES, PLANNER, SOLVE)
+BY_WINDOWS, BY_EXCESS = "paper-1", "paper-1-excess"
+_FULL_USE_SEED = 1_600_000
+_FULL_USE_KINDS = 22
+_FULL_USE = (0.95, 1.0)
+
+
+@dataclass(frozen=True)
+class Row:
+    """The planner and the solver are slow, so they play only the `few`."""
+
+    case_set: CaseSet
+    few: Sequence[Case]
+    policies: Sequence[str] = (*HEADLINE_POLICIES, SOLVE)
+    solve_seconds: float = 2.0
+
+    def cases_for(self, policy: str) -> Sequence[Case]:
+        return self.few if policy in (PLANNER, SOLVE) else self.case_set.cases
+
+    def cut_to(self, streams: int | None) -> "Row":
+        cases = self.case_set.cases[:streams]
+        kept = {case.key for case in cases}
+        few = [case for case in self.few if case.key in kept]
+        return replace(self, case_set=replace(self.case_set, cases=cases), few=few)
+
+
+def results_rows(data: PathLike | None) -> list[Row]:
+    def opened(source: str, label: str, title: str, seeds: int | None = None, **settings: str) -> CaseSet:
+        return replace(select_cases([source], seeds, data, **settings)[0], label=label, title=title)
+
+    first, second = opened("paper-1", BY_WINDOWS, "paper-1", 200), opened("paper-2", "paper-2", "paper-2", 200)
+    excess = opened("paper-1", BY_EXCESS, "paper-1, by excess", 200, count="excess")
+    full_use = CaseSet("full-use", "five options near full use", [_full_use_case(number) for number in range(60)])
+    generated = [
+        Row(first, first.cases[:40], ALL_POLICIES),
+        Row(excess, excess.cases[:10], (*DEFAULT_POLICIES, PLANNER)),
+        Row(second, second.cases[:20]),
+        Row(full_use, full_use.cases[:12], (PGDA, AUTO_PGDA, "ppo", SOLVE)),
+    ]
+    if data is None:
+        warnings.warn("without --data, the rows on public data are left out", InputWarning, stacklevel=2)
+        return generated
+    days = [
+        Row(CaseSet(f"contest-{number}", f"contest day {number}", [case]), [case], solve_seconds=20.0)
+        for number, case in enumerate(opened("contest", "", "").cases, 1)
+    ]
+    csplib, renault = opened("csplib", "csplib", "CSPLib, shuffled"), opened("renault", "renault", "Renault, shuffled")
+    shuffled = Row(csplib, csplib.cases[::5]), Row(renault, renault.cases, solve_seconds=5.0)
+    return [*generated[:-1], *days, shuffled[0], generated[-1], shuffled[1]]
+
+
+def full_use_instance(cars: int, seed: int) -> Instance:
+    """A demand in the manner of CSPLib's hard sets: a few kinds of car, and each option at 95 to 100% of capacity."""
+    # Python keeps `random()` the same across its versions, and promises that of no other method.
+    draw = random.Random(seed).random
+    plant = SCENARIOS["five-options"].plant
+    capacity = np.array([cars * rule.limit / rule.window for rule in plant.rules])
+    least, most = np.ceil(_FULL_USE[0] * capacity), np.floor(_FULL_USE[1] * capacity)
+    wanted = least + np.floor([draw() * spread for spread in most - least + 1])
+    while True:  # Some draws of kinds cannot meet the demand.
+        kinds = np.array(sorted(range(1, 2 ** len(plant.rules)), key=lambda _: draw())[:_FULL_USE_KINDS])
+        options = kinds[:, None] >> np.arange(len(plant.rules)) & 1
+        # Some kinds are far commoner than others, which is what ties the options together.
+        chosen = [int(draw() ** 2 * len(kinds)) for _ in range(cars)]
+        surplus = options[chosen].sum(axis=0) - wanted
+        for _ in range(10 * cars):
+            car, kind = int(draw() * cars), int(draw() ** 2 * len(kinds))
+            after = surplus + options[kind] - options[chosen[car]]
+            if after @ after <= surplus @ surplus:
+                chosen[car], surplus = kind, after
+            if not surplus.any():
+                return Instance(plant, kinds[chosen], f"full-use/{cars}/{seed}", ordered=False)
+
+
+def _full_use_case(number: int) -> Case:
+    cars, seed = (200, 300, 400)[number % 3], _FULL_USE_SEED + number
+    instance = open_source(full_use_instance(cars, seed)).draw(seed)
+    return Case(instance, seed, instance.name, f"full-use/{cars}")

@@ -1,0 +1,42 @@
+"""Remakes or improves a suite's best known plans and bounds: `python -m dcspwb_bench.studies.solve_suite paper`."""
+
+import sys
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from dcspwb_baselines.offline import solve
+from dcspwb_baselines.paper.rules import TIE
+from dcspwb_bench.choosing.best_known import Known, read_known, write_known
+from dcspwb_bench.choosing.suites import SUITE_DATA, SUITES, GeneratedSuite, open_suite
+from dcspwb_bench.running.journal import pack_actions
+from dcspwb_env.errors import InputError, unknown
+
+
+def solve_suite(
+    suite: Annotated[str, typer.Argument(help="paper, five-options or large.")],
+    seconds: Annotated[float, typer.Option(help="The solver's time for each instance.")] = 2.0,
+    seed: Annotated[int, typer.Option(help="Another seed searches elsewhere.")] = 0,
+    folder: Annotated[Path, typer.Option(help="Where the plans are kept.", show_default="the package")] = SUITE_DATA,
+) -> None:
+    """Solve each instance offline, and keep the better plan and the higher bound of the stored and the new."""
+    generated = [name for name, kind in SUITES.items() if isinstance(kind, GeneratedSuite)]
+    if suite not in generated:
+        raise unknown("generated suite", suite, generated)
+    plans = read_known(suite, folder)
+    for case in open_suite(suite).cases:
+        solution = solve(case.instance, seconds=seconds, seed=seed)
+        found = Known(case.instance.name, solution.result.net, solution.bound, pack_actions(solution.result.actions))
+        stored = plans.get(case.checksum, found)
+        best = found if found.net < stored.net - TIE else stored
+        plans[case.checksum] = best = best._replace(bound=min(max(found.bound, stored.bound), best.net))
+        write_known(suite, plans, folder)
+        print(f"{best.instance}: net {best.net:.3f}, bound {best.bound:.3f}", flush=True)
+
+
+if __name__ == "__main__":
+    try:
+        typer.run(solve_suite)
+    except InputError as error:
+        sys.exit(f"error: {error}")

@@ -1,0 +1,1 @@
+"""Stage 3: from runs to figures and their intervals."""

@@ -1,0 +1,96 @@
+"""What the runs on one source come to."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import asdict, dataclass
+from typing import Any
+
+import numpy as np
+
+from dcspwb_baselines import Result
+from dcspwb_bench.choosing.best_known import Known
+from dcspwb_bench.choosing.cases import CaseSet
+from dcspwb_bench.summarising.statistics import Estimate, Sample, Values
+
+PGDA = "pgda"
+AUTO_PGDA = "pgda:M=auto"
+
+
+@dataclass(frozen=True)
+class Standing:
+    """One policy on one source. Figures are means over the instances."""
+
+    policy: str
+    violations: float
+    time_cost: float
+    F: float
+    makespan: float
+    seconds_per_decision: float
+    replaced: int
+    net: Estimate
+    share_of_pgda: Estimate | None
+    share_of_auto_pgda: Estimate | None
+    difference: Estimate | None
+    """Its net less the baseline's. This and the next three are None if the baseline failed."""
+    wins: int | None
+    ties: int | None
+    losses: int | None
+    gap_to_best_known: Estimate | None
+    """Its total net over that of the best known offline plans, less 1."""
+
+
+class Summary:
+    """`results` has a result for every case for each of its policies. `shown` names those that get a standing."""
+
+    def __init__(
+        self,
+        case_set: CaseSet,
+        results: Mapping[str, Sequence[Result]],
+        shown: Sequence[str],
+        baseline: str,
+        known: Sequence[Known] | None,
+    ) -> None:
+        self.case_set, self.baseline = case_set, baseline
+        self.sample = Sample(case_set.cases)
+        self.nets: dict[str, Values] = {name: np.array([run.net for run in runs]) for name, runs in results.items()}
+        self.best_known = None if known is None else np.array([plan.net for plan in known])
+        self.bounds = None if known is None else np.array([plan.bound for plan in known])
+        self.standings = [self._standing(policy, results[policy]) for policy in shown if policy in results]
+        self.left_out = [policy for policy in shown if policy not in results]
+
+    def to_json(self) -> dict[str, Any]:
+        offline = None
+        if self.best_known is not None and self.bounds is not None:
+            offline = {"best_known": self.sample.average(self.best_known), "bound": self.sample.average(self.bounds)}
+        return {
+            "source": self.case_set.label,
+            "title": self.case_set.title,
+            "instances": self.sample.instances,
+            "runs": len(self.case_set.cases),
+            "baseline": self.baseline,
+            "policies": [asdict(standing) for standing in self.standings],
+            "left_out": self.left_out,
+            "offline": offline,
+        }
+
+    def _standing(self, policy: str, runs: Sequence[Result]) -> Standing:
+        sample, nets, baseline = self.sample, self.nets[policy], self.nets.get(self.baseline)
+        wins, ties, losses = (None, None, None) if baseline is None else sample.record(nets, baseline)
+        return Standing(
+            policy=policy,
+            violations=sample.average([run.violations for run in runs]),
+            time_cost=sample.average([run.time_cost for run in runs]),
+            F=sample.average([run.F for run in runs]),
+            makespan=sample.average([run.makespan for run in runs]),
+            seconds_per_decision=sum(run.seconds for run in runs) / sum(len(run.actions) for run in runs),
+            replaced=sum(run.replaced for run in runs),
+            net=sample.mean(nets),
+            share_of_pgda=sample.share(nets, self.nets[PGDA]) if PGDA in self.nets else None,
+            share_of_auto_pgda=sample.share(nets, self.nets[AUTO_PGDA]) if AUTO_PGDA in self.nets else None,
+            difference=None if baseline is None else sample.mean(nets - baseline),
+            wins=wins,
+            ties=ties,
+            losses=losses,
+            gap_to_best_known=None
+            if self.best_known is None
+            else sample.share(nets - self.best_known, self.best_known),
+        )

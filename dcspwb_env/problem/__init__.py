@@ -1,0 +1,1 @@
+"""What is played: plants, instances and scenarios, each checked as it is made."""

@@ -1,0 +1,63 @@
+"""The named scenarios. Their streams are part of `DCSPwB-v0`: a change here needs a new id."""
+
+from dataclasses import dataclass
+
+from dcspwb_env.kernel.streams import Mix
+from dcspwb_env.problem.plant import Buffer, Plant, Rule
+
+DEFAULT_SCENARIO = "paper-1"
+DEFAULT_UTILISATION = 0.85
+
+
+@dataclass(frozen=True)
+class Scenario:
+    plant: Plant
+    cars: int
+    mix: Mix | None = None
+    """None gives each option on its own, with the chance utilisation × r/s."""
+
+
+def _paper(chance: float) -> Scenario:
+    rules = (Rule("o1", "1/3", 0.4), Rule("o2", "2/3", 0.3), Rule("o3", "1/2", 0.2))
+    # For both chances in use, chance + (1 − chance) is exactly 1.
+    return Scenario(Plant(rules), 360, ({"o1": chance, "o2": 1 - chance}, {"o3": chance}))
+
+
+def _five_options() -> Scenario:
+    ratios = ("1/2", "2/3", "1/3", "2/5", "1/5")
+    return Scenario(Plant([Rule(f"o{number}", ratio) for number, ratio in enumerate(ratios, 1)]), 200)
+
+
+def _large() -> Scenario:
+    """Made up in the manner of a Renault day: a few heavy rules near full use, many light ones, some rare."""
+    groups = (  # Ratio, weight and utilisation. The options of a line exclude each other, as engines do.
+        (("2/3", 1, 0.90), ("1/4", 1, 0.85)),
+        (("1/2", 1, 0.90), ("1/5", 1, 0.80), ("1/15", 1, 0.70)),
+        (("1/8", 1, 0.85),),
+        (("4/5", 0.1, 0.90),),
+        (("3/5", 0.1, 0.85), ("1/6", 0.1, 0.65)),
+        (("1/3", 0.1, 0.80), ("1/3", 0.1, 0.40), ("1/10", 0.1, 0.55)),
+        (("1/2", 0.1, 0.45),),
+        (("10/15", 0.1, 0.60),),
+        (("2/7", 0.1, 0.75),),
+        (("1/12", 0.1, 0.90), ("1/20", 0.1, 0.70)),
+        (("1/35", 0.1, 0.75),),
+        (("1/50", 0.1, 0.60), ("1/100", 0.1, 0.90)),
+    )
+    rules: list[Rule] = []
+    mix: list[dict[str, float]] = []
+    for group in groups:
+        mix.append({})
+        for ratio, weight, utilisation in group:
+            rule = Rule(f"o{len(rules) + 1}", ratio, weight)
+            rules.append(rule)
+            mix[-1][rule.name] = utilisation * rule.limit / rule.window
+    return Scenario(Plant(rules, Buffer(lanes=12, slots=15)), 1200, mix)
+
+
+SCENARIOS = {
+    "paper-1": _paper(0.42),
+    "paper-2": _paper(0.36),
+    "five-options": _five_options(),
+    "large": _large(),
+}

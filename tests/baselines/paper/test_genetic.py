@@ -1,0 +1,91 @@
+import itertools
+
+import numpy as np
+import pytest
+from hypothesis import given, settings
+
+from dcspwb_baselines import DGA, GA, evaluate
+from dcspwb_baselines.paper.genetic import pmx
+from dcspwb_env import open_source
+from odd_plants import random_instance, seeds
+from reference import Reference, algorithm_1
+
+
+def rounds(instance, actions):
+    """For each round of releases, ΔF of the order taken and the least of all orders. Checks the stores too."""
+    sim, actions = Reference(instance), list(actions)
+
+    def cost(order):
+        line = sim.line + [sim.cars[sim.lanes[lane][0]] for lane in order]
+        time = sum(sim.te[lane] + (sim.V - 1) * sim.TL + sim.tf[lane] for lane in order)
+        return sim.rate * time + sum(sim.last_window_cost(line[: end + 1]) for end in range(len(sim.line), len(line)))
+
+    while actions:
+        if sim.open_lanes():
+            assert actions[0] == algorithm_1(sim)
+            sim.step(actions.pop(0))
+            continue
+        heads = sim.held_lanes()
+        order = [actions.pop(0) - sim.L for _ in heads]
+        assert sorted(order) == heads
+        yield cost(order), min(map(cost, itertools.permutations(heads)))
+        for lane in order:
+            sim.step(sim.L + lane)
+
+
+@pytest.mark.parametrize("policy", [GA, DGA])
+def test_the_papers_settings_all_but_always_find_the_best_of_720_orders(policy):
+    instance = open_source(cars=180).draw(0)
+    costs = np.array(list(rounds(instance, evaluate(policy, instance).actions)))
+    assert np.isclose(costs[:, 0], costs[:, 1]).mean() >= 0.95
+
+
+@settings(max_examples=25)
+@given(seeds)
+def test_the_best_order_is_found_and_logged_on_odd_plants(seed):
+    instance, policy = random_instance(seed, lanes=(1, 2, 3, 4), cars=(1, 2, 7, 20)), (GA, DGA)[seed % 2](history=True)
+    taken, least = zip(*rounds(instance, evaluate(policy, instance).actions), strict=True)
+    assert taken == pytest.approx(least)
+    assert [search["best"].min() for search in policy.convergence] == pytest.approx(taken)
+
+
+def test_breeding_beats_as_many_random_orders():
+    def mean_best(policy):
+        evaluate(policy, "five-options", lanes=16, slots=2, cars=160)
+        return np.mean([search["best"].min() for search in policy.convergence])
+
+    assert mean_best(GA(history=True)) < 0.95 * mean_best(GA(population=5000, generations=1, history=True))
+
+
+def test_the_chances_follow_equations_10_to_13():
+    """With two chromosomes, the best and the mean ΔF give both, and so the fitnesses."""
+    policy = DGA(population=2, generations=20, pm_max=1, history=True)
+    evaluate(policy, cars=120)
+    leads = []
+    for search in policy.convergence:
+        lead = np.maximum(1 / search["best"] - 1 / (2 * search["mean"] - search["best"]), 0)[1:] / 2
+        gone = np.arange(1, 20) / 19
+        assert (search["pc"][0], search["pm"][0]) == (1, 1)
+        assert search["pc"][1:] == pytest.approx(1 - gone ** (3 * lead) * 0.4)
+        assert search["pm"][1:] == pytest.approx(1 - gone ** (2 * lead) * 0.99)
+        leads.append(lead.max())
+    assert max(leads) > 0.1
+
+    fixed = GA(history=True)
+    evaluate(fixed, cars=6)
+    assert [set(fixed.convergence[0][name]) for name in ("pc", "pm")] == [{0.8}, {0.05}]
+    assert len(fixed.convergence[0]) == 100
+
+
+def test_a_free_order_ends_the_search():
+    policy = DGA(history=True)
+    evaluate(policy, rules=[{"name": "o", "ratio": "1/1"}], time_weight=0, cars=6)
+    assert {len(search) for search in policy.convergence} == {1}
+
+
+def test_pmx_on_a_worked_example():
+    parent, donor, child = np.arange(9), np.array([3, 4, 1, 0, 7, 6, 5, 8, 2]), np.zeros(9, np.int64)
+    pmx(parent, donor, 3, 7, np.zeros(9, np.int64), child)
+    assert child.tolist() == [3, 1, 2, 0, 7, 6, 5, 4, 8]
+    pmx(np.array([2, 0, 1, 3]), np.array([3, 1, 2, 0]), 1, 3, np.zeros(4, np.int64), child)
+    assert child[:4].tolist() == [0, 1, 2, 3]  # 2 maps to 1, which maps to 0.
