@@ -12,8 +12,8 @@ from dcspwb_baselines.offline.groups import Group
 from dcspwb_baselines.offline.plans import play_plan
 from dcspwb_baselines.offline.prices import lane_prices
 from dcspwb_baselines.offline.relaxation import Tables
-from dcspwb_baselines.offline.shortlist import new_shortlist
 from dcspwb_baselines.result import Result
+from dcspwb_baselines.search.shortlist import new_shortlist
 from dcspwb_env import Buffer, Instance
 from dcspwb_env.kernel.state import Array, new_states, pack_plant
 
