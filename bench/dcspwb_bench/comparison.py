@@ -1,97 +1,23 @@
 """The result of a comparison."""
 
-import json
-from collections.abc import Mapping, Sequence
-from typing import Any
-
-from dcspwb_baselines import Result, replay
-from dcspwb_bench.choosing.best_known import known_for
-from dcspwb_bench.choosing.cases import Case, CaseSet
-from dcspwb_bench.presenting.comparison_tables import tables_of
 from dcspwb_bench.presenting.table_formats import as_html
-from dcspwb_bench.running.entrants import Outcome
-from dcspwb_bench.running.journal import RunKey
-from dcspwb_bench.running.workers import Ending
-from dcspwb_bench.summarising.run_figures import FORMAT_VERSION, run_json
-from dcspwb_bench.summarising.summary import PGDA, Summary
-from dcspwb_env.readers.messages import printable
+from dcspwb_bench.presenting.tables import tables_of
+from dcspwb_bench.summarising.findings import Findings
 
 
-class Comparison:
+class Comparison(Findings):
     """What `compare` returns. Printed, or shown in a notebook, it is the tables.
 
     `runs` has a dict for each finished run, `summary` one for each source, and `failures` one for each run that
     raised; `settings` says what repeats them. They are the lists and the object that `--json` prints.
     """
 
-    def __init__(
-        self,
-        line_ups: Sequence[tuple[CaseSet, list[str]]],
-        endings: Mapping[RunKey, Ending],
-        baseline: str,
-        settings: dict[str, Any],
-    ) -> None:
-        self.settings = settings
-        self.runs: list[dict[str, Any]] = []
-        self.failures: list[dict[str, Any]] = []
-        finished = [self._gather(case_set, policies, endings) for case_set, policies in line_ups]
-        self._summaries = [
-            Summary(case_set, results, policies, baseline, known_for(case_set))
-            for (case_set, policies), results in zip(line_ups, finished, strict=True)
-        ]
-        # Days that were named one by one have no statistics alone, and do together.
-        if len(line_ups) > 1 and all(summary.sample.instances == 1 for summary in self._summaries):
-            cases = [case for case_set, _ in line_ups for case in case_set.cases]
-            pooled = {
-                policy: [run for results in finished for run in results[policy]]
-                for policy in finished[0]
-                if all(policy in results for results in finished)
-            }
-            shown = [policy for policy in line_ups[0][1] if all(policy in policies for _, policies in line_ups)]
-            together = CaseSet("*", f"the {len(line_ups)} sources together", cases)
-            if len({case.unit for case in cases}) > 1:
-                self._summaries.append(Summary(together, pooled, shown, baseline, None))
-        self.summary = [summary.to_json() for summary in self._summaries]
-
-    def _gather(
-        self, case_set: CaseSet, policies: list[str], endings: Mapping[RunKey, Ending]
-    ) -> dict[str, list[Result]]:
-        """Note the source's runs and failures. Gives the results of each policy that finished every case."""
-        results: dict[str, list[Result]] = {policy: [] for policy in (*policies, PGDA)}
-        for case in case_set.cases:
-            for policy, finished in results.items():
-                ending = endings[policy, case.key]
-                if isinstance(ending, str):
-                    run = {"instance": case.instance.name, "policy": policy, "seed": case.seed}
-                    self.failures.append({"source": case_set.label, **run, "error": ending})
-                    continue
-                finished.append(result_of(case, ending))
-                if policy in policies:
-                    self.runs.append({"source": case_set.label, **run_json(finished[-1], policy, case.seed)})
-        return {policy: finished for policy, finished in results.items() if len(finished) == len(case_set.cases)}
-
-    def _to_json(self) -> str:
-        parts = {name: getattr(self, name) for name in ("runs", "summary", "failures", "settings")}
-        return json.dumps({"format_version": FORMAT_VERSION, **parts}, allow_nan=False)
-
-    def _failure_lines(self) -> list[str]:
-        """One for each policy that failed."""
-        by_policy: dict[str, list[dict[str, Any]]] = {}
-        for failure in self.failures:
-            by_policy.setdefault(failure["policy"], []).append(failure)
-        line = "policy {policy!r} failed on {count:,} of its runs, first on {instance} with seed {seed}: {error}"
-        return [printable(line.format(**failures[0], count=len(failures))) for failures in by_policy.values()]
-
-    def _to_text(self, width: int) -> str:
-        return "\n".join(table.to_text(width) for summary in self._summaries for table in tables_of(summary))
+    def to_text(self, width: int) -> str:
+        return "\n".join(table.to_text(width) for summary in self.summaries for table in tables_of(summary))
 
     def __repr__(self) -> str:
-        return "\n".join([self._to_text(100), *self._failure_lines()]).rstrip()
+        return "\n".join([self.to_text(100), *self.failure_lines()]).rstrip()
 
     def _repr_html_(self) -> str:
-        tables = [table.to_html() for summary in self._summaries for table in tables_of(summary)]
-        return "".join([*tables, *(f"<p>{as_html(line)}</p>" for line in self._failure_lines())])
-
-
-def result_of(case: Case, outcome: Outcome) -> Result:
-    return replay(case.instance, outcome.actions, seconds=outcome.seconds, replaced=outcome.replaced)
+        tables = [table.to_html() for summary in self.summaries for table in tables_of(summary)]
+        return "".join([*tables, *(f"<p>{as_html(line)}</p>" for line in self.failure_lines())])

@@ -42,7 +42,7 @@ def command(
 ) -> None:
     """Play policies on the same streams, and show how they compare."""
     from dcspwb_bench.comparing import compare
-    from dcspwb_bench.summarising.run_figures import print_text, stdout_to_stderr
+    from dcspwb_bench.presenting.terminal import print_text, stdout_to_stderr
 
     with stdout_to_stderr():
         comparison = compare(
@@ -65,10 +65,10 @@ def command(
             cars=cars,
         )
     width = shutil.get_terminal_size(fallback=(160, 24)).columns
-    print_text(comparison._to_json() + "\n" if as_json else comparison._to_text(width))
+    print_text(comparison.to_json() + "\n" if as_json else comparison.to_text(width))
     if out is not None:
         print(f"The report is {Path(out, 'report.html')}", file=sys.stderr)
-    for line in comparison._failure_lines():
+    for line in comparison.failure_lines():
         print(f"error: {line}", file=sys.stderr)
     if comparison.failures:
         raise typer.Exit(1)

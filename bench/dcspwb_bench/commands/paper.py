@@ -24,11 +24,11 @@ def command(
     cluster: options.Cluster = None,
 ) -> None:
     """Redo the paper's Table 5 and Figs. 6 to 10 on generated streams, with our agent and planner added."""
+    from dcspwb_bench.presenting.terminal import print_text
     from dcspwb_bench.running.workers import Workers
     from dcspwb_bench.studies.paper.experiments import Extent, run_experiments
-    from dcspwb_bench.studies.paper.figures import figure_files
-    from dcspwb_bench.studies.paper.tables import table_5
-    from dcspwb_bench.summarising.run_figures import print_text
+    from dcspwb_bench.studies.paper.plots import figure_files
+    from dcspwb_bench.studies.paper.table_5 import table_5
     from dcspwb_env.outputs import whole_file, write_text
 
     extent = Extent(streams, min(streams, 2) if planner_streams is None else planner_streams, cars)

@@ -22,10 +22,10 @@ def command(
 ) -> None:
     """Remake the project's results table, as Markdown."""
     from dcspwb_bench.choosing.policies import split_policies
+    from dcspwb_bench.presenting.terminal import print_text
     from dcspwb_bench.running.workers import Workers
     from dcspwb_bench.studies.results.play import make_results
     from dcspwb_bench.studies.results.streams import ALL_POLICIES, results_rows
-    from dcspwb_bench.summarising.run_figures import print_text
 
     workers = Workers(jobs, cluster)
     rows = [row.cut_to(streams) for row in results_rows(data or None)]

@@ -40,7 +40,8 @@ def command(
     from dcspwb_bench.choosing.policies import load_policy, split_policies
     from dcspwb_bench.choosing.user_code import files_read
     from dcspwb_bench.presenting.plan_csv import plan_csv, write_plan
-    from dcspwb_bench.summarising.run_figures import run_json, stdout_to_stderr
+    from dcspwb_bench.presenting.terminal import stdout_to_stderr
+    from dcspwb_bench.summarising.scores import run_json
     from dcspwb_env import open_source
     from dcspwb_env.readers.loading import files_of
 

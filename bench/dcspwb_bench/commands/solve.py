@@ -31,7 +31,7 @@ def command(
     """Plan offline, with the whole order known, and prove a lower bound on net."""
     from dcspwb_baselines.offline import solve
     from dcspwb_bench.presenting.plan_csv import write_plan
-    from dcspwb_bench.summarising.run_figures import run_json
+    from dcspwb_bench.summarising.scores import run_json
     from dcspwb_env import open_source
     from dcspwb_env.outputs import refuse_overwrite
     from dcspwb_env.readers.loading import files_of

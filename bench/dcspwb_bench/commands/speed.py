@@ -19,8 +19,8 @@ def command(
     ] = _IN_A_CLONE,
 ) -> None:
     """Time the envs and the baselines beside their yardsticks, in turns, and print the ratios."""
+    from dcspwb_bench.presenting.terminal import print_text
     from dcspwb_bench.studies.speed.table import machine, measured_line, speed_rows
-    from dcspwb_bench.summarising.run_figures import print_text
 
     rows = list(speed_rows(rounds, reference))
     known = list(dict.fromkeys(row.key for row in rows))

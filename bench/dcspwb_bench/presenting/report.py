@@ -10,10 +10,10 @@ from pathlib import Path
 from string import Template
 from typing import Any
 
-from dcspwb_bench.comparison import Comparison
-from dcspwb_bench.presenting.comparison_tables import tables_of
 from dcspwb_bench.presenting.table_formats import as_html, csv_cell
+from dcspwb_bench.presenting.tables import tables_of
 from dcspwb_bench.summarising import statistics
+from dcspwb_bench.summarising.findings import Findings
 from dcspwb_env.outputs import PathLike, refuse_overwrite, whole_file
 
 JOURNAL = "journal.jsonl"
@@ -32,11 +32,11 @@ def check_folder(folder: Path, inputs: Sequence[PathLike]) -> Path:
     return folder / JOURNAL
 
 
-def write_report(comparison: Comparison, folder: Path, inputs: Sequence[PathLike]) -> None:
-    from dcspwb_bench.presenting.figures import pictures_of
+def write_report(findings: Findings, folder: Path, inputs: Sequence[PathLike]) -> None:
+    from dcspwb_bench.presenting.plots import pictures_of
 
     files: dict[str, bytes] = {}
-    summaries, tables, sections = comparison._summaries, [], []
+    summaries, tables, sections = findings.summaries, [], []
     for number, summary in enumerate(summaries, 1):
         own_tables = tables_of(summary, in_full=True)
         tables += own_tables
@@ -52,12 +52,12 @@ def write_report(comparison: Comparison, folder: Path, inputs: Sequence[PathLike
             )
         sections.append("\n".join(parts))
     texts = (
-        _runs_csv(comparison.runs),
+        _runs_csv(findings.runs),
         "\n".join(table.to_markdown() for table in tables),
         "% Needs \\usepackage{booktabs,graphicx}.\n" + "\n".join(table.to_latex() for table in tables),
-        comparison._to_json() + "\n",
-        json.dumps(comparison.settings, indent=2) + "\n",
-        _page(comparison, sections),
+        findings.to_json() + "\n",
+        json.dumps(findings.settings, indent=2) + "\n",
+        _page(findings, sections),
     )
     files |= {name: text.encode("utf-8", "backslashreplace") for name, text in zip(_FILES, texts, strict=True)}
     for name, contents in files.items():
@@ -75,13 +75,13 @@ def _runs_csv(runs: list[dict[str, Any]]) -> str:
     return text.getvalue()
 
 
-def _page(comparison: Comparison, sections: list[str]) -> str:
-    settings = comparison.settings
+def _page(findings: Findings, sections: list[str]) -> str:
+    settings = findings.settings
     facts = {f"seeds on {source['source']}": _ranges(source["seeds"]) for source in settings["sources"]}
     facts |= settings["arguments"] | settings["versions"]
     return Template((Path(__file__).parent / "report_template.html").read_text(encoding="utf-8")).substitute(
         sources=as_html(", ".join(source["source"] for source in settings["sources"])),
-        failures="".join(f'<p class="failure">{as_html(line)}</p>' for line in comparison._failure_lines()),
+        failures="".join(f'<p class="failure">{as_html(line)}</p>' for line in findings.failure_lines()),
         sections="\n".join(sections),
         resamples=f"{statistics.RESAMPLES:,}",
         command=as_html(settings["command"] or "dcspwb_bench.compare(), with objects from Python"),

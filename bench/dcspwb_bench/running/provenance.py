@@ -10,7 +10,7 @@ from typing import Any
 from dcspwb_bench.choosing.cases import CaseSet
 from dcspwb_bench.choosing.sources import Named
 from dcspwb_bench.summarising import statistics
-from dcspwb_bench.summarising.run_figures import FORMAT_VERSION
+from dcspwb_bench.summarising.scores import FORMAT_VERSION
 
 _LIBRARIES = ("dcspwb", "gymnasium", "numpy", "numba", "scipy", "matplotlib")
 _OPTIONS = {"plant", "seeds", "lookahead", "baseline", "data", "count", "lanes", "slots", "cars", "order"}

@@ -5,13 +5,12 @@ from collections.abc import Callable, Mapping, Sequence
 
 from dcspwb_baselines import Result
 from dcspwb_bench.choosing.cases import Case
-from dcspwb_bench.comparison import result_of
-from dcspwb_bench.presenting.comparison_tables import NO_FIGURE, with_interval
 from dcspwb_bench.presenting.table_formats import Table
+from dcspwb_bench.presenting.tables import NO_FIGURE, with_interval
 from dcspwb_bench.running.entrants import Outcome
 from dcspwb_bench.running.journal import RunKey
 from dcspwb_bench.studies.results.streams import BY_EXCESS, BY_WINDOWS, HEADLINE_POLICIES, SOLVE, Row
-from dcspwb_bench.summarising.run_figures import net_under_excess
+from dcspwb_bench.summarising.scores import net_under_excess, result_of
 from dcspwb_bench.summarising.statistics import Sample
 from dcspwb_bench.summarising.summary import AUTO_PGDA, PGDA
 

@@ -2,8 +2,8 @@
 
 from typing import Any
 
-from dcspwb_bench.presenting.comparison_tables import counted
 from dcspwb_bench.presenting.table_formats import Table
+from dcspwb_bench.presenting.tables import counted
 from dcspwb_bench.studies.paper.experiments import LEADERS, PLANNER, Numbers, select
 from dcspwb_bench.studies.paper.printed import ALGORITHMS, ARRIVAL, DATASETS, example, printed
 from dcspwb_bench.summarising.summary import PGDA

@@ -8,8 +8,8 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from dcspwb_bench.presenting.comparison_tables import counted
-from dcspwb_bench.presenting.figures import STYLE, file_bytes
+from dcspwb_bench.presenting.plots import STYLE, file_bytes
+from dcspwb_bench.presenting.tables import counted
 from dcspwb_bench.studies.paper.experiments import LANES, LEADERS, MARGINS, PLANNER, Numbers, select, with_margin
 from dcspwb_bench.studies.paper.printed import ALGORITHMS, ARRIVAL, DATASETS, printed
 from dcspwb_bench.summarising.summary import AUTO_PGDA, PGDA

@@ -1,0 +1,27 @@
+"""A standard output that holds nothing but ours."""
+
+import os
+import sys
+from collections.abc import Iterator
+from contextlib import contextmanager, redirect_stdout
+
+
+@contextmanager
+def stdout_to_stderr() -> Iterator[None]:
+    """Send what a user's policy prints to standard error, whether from Python, from C or from a child process."""
+    sys.stdout.flush()
+    python_stdout, kept = sys.stdout, os.dup(1)
+    os.dup2(2, 1)
+    try:
+        with redirect_stdout(sys.stderr):
+            yield
+    finally:
+        python_stdout.flush()
+        os.dup2(kept, 1)
+        os.close(kept)
+
+
+def print_text(text: str) -> None:
+    """Print to a pipe or an old terminal too, whose encoding may lack some letters."""
+    encoding = sys.stdout.encoding or "utf-8"
+    print(text.encode(encoding, "backslashreplace").decode(encoding), end="", flush=True)
