@@ -3,7 +3,7 @@
 import shutil
 import sys
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
@@ -18,18 +18,13 @@ _POLICIES = (
 _SEEDS = "Run each policy with seeds 0 to N-1. Default: 20 on a scenario, 1 on a file in its own order."
 
 
+@options.with_settings()
 def command(
     sources: Annotated[list[str] | None, typer.Argument(metavar="[SOURCE]...", help=_SOURCES)] = None,
-    plant: options.Plant = None,
     policies: Annotated[str | None, typer.Option(metavar="A,B", help=_POLICIES)] = None,
     seeds: Annotated[int | None, typer.Option(metavar="N", help=_SEEDS)] = None,
     lookahead: options.Lookahead = 0,
     baseline: Annotated[str, typer.Option(metavar="POLICY", help="The policy to pair the others with.")] = "pgda",
-    order: options.Order = None,
-    count: options.Count = None,
-    lanes: options.Lanes = None,
-    slots: options.Slots = None,
-    cars: options.Cars = None,
     data: options.Data = None,
     out: Annotated[
         str | None, typer.Option(metavar="DIR", help="Write a report there. The same command resumes after a kill.")
@@ -39,6 +34,7 @@ def command(
     cluster: options.Cluster = None,
     allow_pickle: options.AllowPickle = False,
     as_json: options.Json = False,
+    **settings: Any,
 ) -> None:
     """Play policies on the same streams, and show how they compare."""
     from dcspwb_bench.comparing import compare
@@ -57,12 +53,7 @@ def command(
             cluster=cluster,
             data=data,
             allow_pickle=allow_pickle,
-            plant=plant,
-            order=order,
-            count=count,
-            lanes=lanes,
-            slots=slots,
-            cars=cars,
+            **settings,
         )
     width = shutil.get_terminal_size(fallback=(160, 24)).columns
     print_text(comparison.to_json() + "\n" if as_json else comparison.to_text(width))

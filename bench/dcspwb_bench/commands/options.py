@@ -1,8 +1,15 @@
 """The arguments and options that several commands share, as annotations for their parameters."""
 
-from typing import Annotated
+import functools
+import inspect
+from collections.abc import Callable, Collection
+from typing import Annotated, Any
 
 import typer
+
+from dcspwb_env.errors import InputError
+
+Command = Callable[..., None]
 
 Source = Annotated[str, typer.Argument(help="A scenario, a file or a folder. FILE#NAME picks one of several.")]
 Plant = Annotated[str | None, typer.Option("--plant", metavar="FILE", help="The plant file of a spreadsheet.")]
@@ -33,3 +40,53 @@ AllowPickle = Annotated[
     bool,
     typer.Option("--allow-pickle", help="Take a Stable-Baselines3 .zip as a policy. Loading one runs code from it."),
 ]
+
+
+def _flag(kind: type, metavar: str, text: str) -> Any:
+    return Annotated[kind | None, typer.Option(metavar=metavar, help=text)]
+
+
+_SETTINGS = {
+    "plant": Plant,
+    "order": Order,
+    "count": Count,
+    "lanes": Lanes,
+    "slots": Slots,
+    "cars": Cars,
+    "fill": _flag(int, "K", "Pace the line: once the buffer holds K cars, one leaves for each that comes."),
+    "max_delay": _flag(int, "D", "No car may fall back more than D places."),
+    "return_slots": _flag(int, "VR", "Add a return lane of so many slots."),
+    "return_times": _flag(str, "S,S,...", "The seconds between each lane and the return lane."),
+    "max_returns": _flag(int, "N", "How often a car may go round the return lane. Default: 1."),
+    "colour_weight": _flag(float, "C", "The cost of each new batch of one colour."),
+    "batch_limit": _flag(int, "B", "The most cars in a batch of one colour."),
+}
+
+
+def with_settings(without: Collection[str] = ()) -> Callable[[Command], Command]:
+    """Gives a command a flag for each setting of a source. Its `**settings` gets those that were typed."""
+    flags = {name: flag for name, flag in _SETTINGS.items() if name not in without}
+
+    def decorate(command: Command) -> Command:
+        @functools.wraps(command)
+        def with_flags(**arguments: Any) -> None:
+            settings = {name: value for name in flags if (value := arguments.pop(name, None)) is not None}
+            if "return_times" in settings:
+                settings["return_times"] = _return_times(settings["return_times"])
+            command(**arguments, **settings)
+
+        *own, _ = inspect.signature(command).parameters.values()
+        keyword = inspect.Parameter.KEYWORD_ONLY
+        parameters = [*own, *(inspect.Parameter(name, keyword, default=None, annotation=flags[name]) for name in flags)]
+        vars(with_flags)["__signature__"] = inspect.Signature(parameters)
+        with_flags.__annotations__ = {parameter.name: parameter.annotation for parameter in parameters}
+        return with_flags
+
+    return decorate
+
+
+def _return_times(text: str) -> list[float]:
+    try:
+        return [float(time) for time in text.split(",")]
+    except ValueError:
+        raise InputError(f"--return-times takes a number for each lane, as in 12,6,12, not {text!r}") from None

@@ -3,7 +3,7 @@
 import json
 import sys
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
@@ -18,6 +18,7 @@ if TYPE_CHECKING:
 _MOST_PANELS = 4
 
 
+@options.with_settings()
 def command(
     source: options.Source = DEFAULT_SCENARIO,
     policy: Annotated[
@@ -25,16 +26,11 @@ def command(
     ] = "pgda",
     out: Annotated[Path | None, typer.Option(metavar="FILE", help="The plan's CSV. Default: standard output.")] = None,
     gif: Annotated[Path | None, typer.Option(metavar="FILE", help="An animation of the buffer.")] = None,
-    plant: options.Plant = None,
     seed: options.Seed = 0,
-    order: options.Order = None,
     lookahead: options.Lookahead = 0,
-    count: options.Count = None,
-    lanes: options.Lanes = None,
-    slots: options.Slots = None,
-    cars: options.Cars = None,
     allow_pickle: options.AllowPickle = False,
     as_json: options.Json = False,
+    **settings: Any,
 ) -> None:
     """Play one policy on one stream, and write its plan: each car's lane, positions and times."""
     from dcspwb_bench.choosing.policies import load_policy, split_policies
@@ -51,12 +47,13 @@ def command(
             f"--policy takes one policy, or up to {_MOST_PANELS} with --gif and neither --out nor --json. "
             "For the figures of several, use dcspwb compare"
         )
-    settings = {"plant": plant, "order": order, "count": count, "lanes": lanes, "slots": slots, "cars": cars}
     instance = open_source(source, **settings).draw(seed)
     with stdout_to_stderr():
         with files_read() as policy_files:
             policies = {name: load_policy(name, allow_pickle=allow_pickle) for name in names}
-        _check_outputs(out, gif, [*(() if source in SCENARIOS else files_of(source)), plant, *policy_files])
+        _check_outputs(
+            out, gif, [*(() if source in SCENARIOS else files_of(source)), settings.get("plant"), *policy_files]
+        )
         results = {name: _play(name, policies[name], instance, seed, lookahead) for name in names}
 
     result = results[names[0]]
