@@ -5,11 +5,11 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from dcspwb_bench.choosing.policies import load_policy
-    from dcspwb_bench.comparing import compare
     from dcspwb_bench.comparison import Comparison
+    from dcspwb_bench.pipeline import compare
 
 __all__ = ["Comparison", "compare", "load_policy"]
-_MODULES = {"Comparison": "comparison", "compare": "comparing", "load_policy": "choosing.policies"}
+_MODULES = {"Comparison": "comparison", "compare": "pipeline", "load_policy": "choosing.policies"}
 
 
 def __getattr__(name: str) -> Any:

@@ -37,7 +37,7 @@ def command(
     **settings: Any,
 ) -> None:
     """Play policies on the same streams, and show how they compare."""
-    from dcspwb_bench.comparing import compare
+    from dcspwb_bench.pipeline import compare
     from dcspwb_bench.presenting.terminal import print_text, stdout_to_stderr
 
     with stdout_to_stderr():

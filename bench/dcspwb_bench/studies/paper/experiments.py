@@ -11,10 +11,10 @@ from dcspwb_baselines import Result
 from dcspwb_bench.choosing.cases import Case
 from dcspwb_bench.choosing.suites import PAPER_SIZES
 from dcspwb_bench.running.entrants import enter
-from dcspwb_bench.running.provenance import versions
 from dcspwb_bench.running.workers import Task, Workers
 from dcspwb_bench.studies.paper.convergence import measure_convergence
 from dcspwb_bench.studies.paper.printed import ALGORITHMS, ARRIVAL, DATASETS
+from dcspwb_bench.summarising.provenance import versions
 from dcspwb_bench.summarising.scores import result_of
 from dcspwb_bench.summarising.statistics import Estimate, Sample
 from dcspwb_bench.summarising.summary import AUTO_PGDA, PGDA

@@ -5,7 +5,7 @@ import warnings
 from collections.abc import Collection, Sequence
 from pathlib import Path
 
-from dcspwb_bench.comparing import fits
+from dcspwb_bench.pipeline import fits
 from dcspwb_bench.presenting.table_formats import markdown
 from dcspwb_bench.running.entrants import Entrant, Outcome, enter, enter_solver
 from dcspwb_bench.running.journal import Journal, RunKey

@@ -10,10 +10,10 @@ from pathlib import Path
 from typing import NamedTuple
 
 from dcspwb_baselines import DGA, PGDA, evaluate
-from dcspwb_bench.running.provenance import versions
 from dcspwb_bench.studies.speed import workloads as work
 from dcspwb_bench.studies.speed.timing import Figure, speed_ratio, time_ratio
 from dcspwb_bench.studies.speed.workloads import CARTPOLE, OURS
+from dcspwb_bench.summarising.provenance import versions
 from dcspwb_env import InputError
 from dcspwb_env.threads import usable_cores
 

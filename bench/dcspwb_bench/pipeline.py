@@ -13,8 +13,8 @@ from dcspwb_bench.choosing.sources import Named, is_path, select_cases
 from dcspwb_bench.comparison import Comparison
 from dcspwb_bench.running.entrants import Entrant, check_fit, enter
 from dcspwb_bench.running.journal import Journal
-from dcspwb_bench.running.provenance import settings_json
 from dcspwb_bench.running.workers import Task, Workers
+from dcspwb_bench.summarising.provenance import settings_json
 from dcspwb_bench.summarising.summary import AUTO_PGDA, PGDA
 from dcspwb_env import InputError, InputWarning, Instance
 from dcspwb_env.errors import unknown
