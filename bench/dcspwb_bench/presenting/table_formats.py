@@ -35,8 +35,9 @@ class Table:
     def to_text(self, width: int = 80) -> str:
         """Nothing is cut: a long name gets its own line, and columns that do not fit go on in a second block."""
         names = [printable(row[0]) for row in self.rows]
+        # Our own words are ASCII here, so that `print` works in any encoding.
         columns = [
-            (self.headers[column].split("\n"), [row[column] for row in self.rows])
+            (self.headers[column].split("\n"), [row[column].replace("µ", "u") for row in self.rows])
             for column in range(1, len(self.headers))
         ]
         name_sizes = [cell_len(name) for name in (self.headers[0], *names)]

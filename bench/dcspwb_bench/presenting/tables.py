@@ -77,7 +77,7 @@ def _paired(summary: Summary, in_full: bool) -> Table:
     columns["wins/ties/\nlosses"] = unless_baseline(lambda row: f"{row.wins}/{row.ties}/{row.losses}")
     notes = []
     if 1 < summary.sample.instances < _FEW_INSTANCES:
-        notes.append("With so few instances, a bootstrap interval holds the true mean less often than 95%.")
+        notes.append("With so few instances, the intervals are too narrow if some rare days cost far more.")
     if offline := summary.to_json()["offline"]:
         columns["gap to\nbest"] = lambda row: _bare(row.gap_to_best_known, "+z.0%")
         notes.append(

@@ -5,6 +5,8 @@ import sys
 from collections.abc import Iterator
 from contextlib import contextmanager, redirect_stdout
 
+_SPELLINGS = {"µ": "u", "×": "x", "−": "-", "–": "-", "…": "..."}
+
 
 @contextmanager
 def stdout_to_stderr() -> Iterator[None]:
@@ -24,4 +26,6 @@ def stdout_to_stderr() -> Iterator[None]:
 def print_text(text: str) -> None:
     """Print to a pipe or an old terminal too, whose encoding may lack some letters."""
     encoding = sys.stdout.encoding or "utf-8"
+    for sign, spelling in _SPELLINGS.items():
+        text = text if sign.encode(encoding, "ignore") else text.replace(sign, spelling)
     print(text.encode(encoding, "backslashreplace").decode(encoding), end="", flush=True)

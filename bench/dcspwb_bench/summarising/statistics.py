@@ -1,4 +1,4 @@
-"""Means, shares and their intervals, with the instance as the unit."""
+"""Means, shares and their intervals, with the instance as the unit. See docs/statistics.md."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -13,6 +13,9 @@ from dcspwb_bench.choosing.cases import Case
 RESAMPLES = 10_000
 BOOTSTRAP_SEED = 0
 CONFIDENCE = 0.95
+_LEAST_TAIL = 0.01
+_LEAST_CELL = 3  # A smaller cell says too little of its own spread.
+_LEAST_ERROR = 1 / 3  # Of the sample's. A resample of equal values has none, and would make the interval endless.
 Values = NDArray[np.float64]
 
 
@@ -29,7 +32,8 @@ class Sample:
     """The statistics of a list of cases. Each method takes a value for each case.
 
     The runs of an instance are averaged first, and the bootstrap then draws whole instances, within their cells.
-    Every figure sees the same draws, which is what pairs the policies.
+    Every figure sees the same draws, which is what pairs the policies. An interval stops at `least`, for a figure
+    that cannot be lower.
     """
 
     def __init__(self, cases: Sequence[Case]) -> None:
@@ -39,6 +43,8 @@ class Sample:
         self._units = np.array([number_of[case.unit] for case in cases])
         cells = np.array(list(cell_of.values()))
         self._cells = [np.flatnonzero(cells == cell) for cell in dict.fromkeys(cell_of.values())]
+        if min(map(len, self._cells)) < _LEAST_CELL:
+            self._cells = [np.arange(self.instances)]
 
     def by_instance(self, values: ArrayLike) -> Values:
         return np.bincount(self._units, np.asarray(values, np.float64)) / np.bincount(self._units)
@@ -46,19 +52,28 @@ class Sample:
     def average(self, values: ArrayLike) -> float:
         return float(self.by_instance(values).mean())
 
-    def mean(self, values: ArrayLike) -> Estimate:
-        if not self._has_intervals:
-            return Estimate(self.average(values))
-        return Estimate(self.average(values), *self._interval(self._resampled(values)))
+    def mean(self, values: ArrayLike, least: float = -np.inf) -> Estimate:
+        mean = self.average(values)
+        if self.instances == 1:
+            return Estimate(mean)
+        below, above = self._margins(self.by_instance(values))
+        return Estimate(mean, max(mean - below, min(least, mean)), mean + above)
 
-    def share(self, values: ArrayLike, reference: ArrayLike) -> Estimate | None:
-        """Total over total. None if the reference's total is zero."""
+    def share(self, values: ArrayLike, reference: ArrayLike, least: float = -np.inf) -> Estimate | None:
+        """Total over total. None if the reference's total is zero, and no interval if one instance has it all."""
         if self.average(reference) <= TIE:
             return None
-        share = self.average(values) / self.average(reference)
-        if not self._has_intervals or (totals := self._resampled(reference)).min() <= TIE:
+        share, divisors = self.average(values) / self.average(reference), self.by_instance(reference)
+        if (divisors > TIE).sum() < 2:
             return Estimate(share)
-        return Estimate(share, *self._interval(self._resampled(values) / totals))
+        # The jackknife: how far the share moves when each instance is left out, and the rest of its cell stand in.
+        without = np.full(self.instances, divisors.sum())
+        for cell in self._cells:
+            without[cell] -= (divisors[cell] - divisors[cell].mean()) * len(cell) / (len(cell) - 1)
+        moves = (self.by_instance(values) - share * divisors) / without
+        # Rare costly days can lie on either side of the division, so the wider margin serves both ends.
+        margin = max(self._margins(self.instances * moves))
+        return Estimate(share, max(share - margin, min(least, share)), share + margin)
 
     def record(self, values: ArrayLike, reference: ArrayLike) -> tuple[int, int, int]:
         """On how many instances the values are lower than the reference, equal, and higher."""
@@ -66,28 +81,38 @@ class Sample:
         wins, losses = int((gaps < -TIE).sum()), int((gaps > TIE).sum())
         return wins, self.instances - wins - losses, losses
 
-    @property
-    def _has_intervals(self) -> bool:
-        return self.instances > len(self._cells)
+    def _margins(self, values: Values) -> tuple[float, float]:
+        """How far the interval of the mean reaches below it and above it.
 
-    def _resampled(self, values: ArrayLike) -> Values:
-        return np.einsum("ri,i->r", self._draws, self.by_instance(values)) / self.instances
-
-    @cached_property
-    def _draws(self) -> NDArray[np.uint8]:
-        """How often each resample holds each instance. Raw bits, unlike NumPy's samplers, never change."""
-        bits, draws = np.random.PCG64(BOOTSTRAP_SEED), np.zeros((RESAMPLES, self.instances), np.uint8)
-        resamples = np.arange(RESAMPLES)
-        for cell in self._cells:
-            for _ in cell:
-                draws[resamples, cell[bits.random_raw(RESAMPLES) % np.uint64(len(cell))]] += 1
-        return draws
-
-    def _interval(self, resampled: Values) -> tuple[float, float]:
-        """The expanded percentile interval: plain percentiles are too narrow for few instances."""
+        Each end is the farther of Welch's t, which is right for normal values, and the studentised bootstrap, which
+        follows skewed ones.
+        """
         from scipy.special import ndtr, stdtrit
 
-        freedom = self.instances - len(self._cells)
-        tail = ndtr(np.sqrt(self.instances / freedom) * stdtrit(freedom, (1 - CONFIDENCE) / 2))
-        low, high = np.quantile(resampled, [tail, 1 - tail])
-        return float(low), float(high)
+        sizes = np.array([len(cell) for cell in self._cells])
+        parts = [(values[cell] - values[cell].mean()) / self.instances for cell in self._cells]
+        variances = np.array([np.square(part).sum() for part in parts]) * sizes / (sizes - 1)
+        if (error := float(np.sqrt(variances.sum()))) <= 1e-12 * np.abs(values).max():
+            return 0.0, 0.0
+        freedom = 1 / (np.square(variances / error**2) / (sizes - 1)).sum()
+        t = float(stdtrit(freedom, (1 + CONFIDENCE) / 2))
+
+        shifts, spreads = np.zeros(RESAMPLES), np.zeros(RESAMPLES)
+        for part, draws in zip(parts, self._draws, strict=True):
+            shift, squares = (np.einsum("i,ir->r", (part / error) ** power, draws) for power in (1, 2))
+            shifts += shift
+            spreads += (len(part) * squares - shift**2) / (len(part) - 1)
+        # Few instances often lack the rare large values, so the tails are taken as far out as t lies on a normal curve.
+        tail = round(RESAMPLES * max(ndtr(-t), _LEAST_TAIL))
+        studentised = np.sort(shifts / np.sqrt(np.maximum(spreads, _LEAST_ERROR**2)))
+        return error * max(t, float(studentised[-tail])), error * max(t, -float(studentised[tail - 1]))
+
+    @cached_property
+    def _draws(self) -> list[NDArray[np.uint8]]:
+        """By cell, how often each resample holds each instance. Raw bits, unlike NumPy's samplers, never change."""
+        bits, resamples = np.random.PCG64(BOOTSTRAP_SEED), np.arange(RESAMPLES)
+        by_cell = [np.zeros((len(cell), RESAMPLES), np.uint8) for cell in self._cells]
+        for draws in by_cell:
+            for _ in draws:
+                draws[bits.random_raw(RESAMPLES) % np.uint64(len(draws)), resamples] += 1
+        return by_cell

@@ -72,6 +72,9 @@ class Summary:
             "offline": offline,
         }
 
+    def share(self, policy: str, other: str) -> Estimate | None:
+        return self.sample.share(self.nets[policy], self.nets[other], 0.0) if other in self.nets else None
+
     def _standing(self, policy: str, runs: Sequence[Result]) -> Standing:
         sample, nets, baseline = self.sample, self.nets[policy], self.nets.get(self.baseline)
         wins, ties, losses = (None, None, None) if baseline is None else sample.record(nets, baseline)
@@ -83,14 +86,14 @@ class Summary:
             makespan=sample.average([run.makespan for run in runs]),
             seconds_per_decision=sum(run.seconds for run in runs) / sum(len(run.actions) for run in runs),
             replaced=sum(run.replaced for run in runs),
-            net=sample.mean(nets),
-            share_of_pgda=sample.share(nets, self.nets[PGDA]) if PGDA in self.nets else None,
-            share_of_auto_pgda=sample.share(nets, self.nets[AUTO_PGDA]) if AUTO_PGDA in self.nets else None,
+            net=sample.mean(nets, 0.0),
+            share_of_pgda=self.share(policy, PGDA),
+            share_of_auto_pgda=self.share(policy, AUTO_PGDA),
             difference=None if baseline is None else sample.mean(nets - baseline),
             wins=wins,
             ties=ties,
             losses=losses,
             gap_to_best_known=None
             if self.best_known is None
-            else sample.share(nets - self.best_known, self.best_known),
+            else sample.share(nets - self.best_known, self.best_known, -1.0),
         )

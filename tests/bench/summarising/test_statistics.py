@@ -26,10 +26,26 @@ def test_intervals_agree_with_scipy_and_repeat():
     assert sample(range(200)).mean(values) == sample(range(200)).mean(values)
 
 
-def test_ten_instances_give_intervals_that_hold_the_mean_95_times_in_100():
-    ten = sample(range(10))
-    estimates = [ten.mean(values) for values in np.random.default_rng(0).normal(size=(1000, 10))]
-    assert np.mean([estimate.low < 0 < estimate.high for estimate in estimates]) == pytest.approx(0.95, abs=0.02)
+def test_two_instances_get_students_interval():
+    found = sample(range(2)).mean([3.0, 5.0])
+    assert (found.low, found.high) == pytest.approx(stats.ttest_1samp([3.0, 5.0], 0).confidence_interval())
+
+
+def test_a_share_of_two_instances_gets_the_jackknifes_interval():
+    # Without each instance the share is 3/4 and 1/2, so the jackknife's standard error is 1/8.
+    found = sample(range(2)).share([1, 3], [2, 4])
+    assert [found.high - found.value, found.value - found.low] == pytest.approx([stats.t.ppf(0.975, 1) / 8] * 2)
+
+
+def test_an_interval_reaches_further_on_the_side_of_the_rare_values_and_is_finite():
+    found = sample(range(10)).mean([0] * 9 + [10])
+    assert found.low == pytest.approx(1 - stats.t.ppf(0.975, 9)) and found.high == pytest.approx(4)
+    assert sample(range(10)).mean([0] * 9 + [10], least=0) == Estimate(1, 0, found.high)
+
+
+def test_cells_too_small_to_show_their_spread_are_pooled():
+    values = [1, 1, 1, 9]
+    assert sample(range(4), list("aaab")).mean(values) == sample(range(4)).mean(values)
 
 
 def test_repeats_of_an_instance_neither_narrow_an_interval_nor_weigh_more():
