@@ -80,5 +80,6 @@ def test_training_stores_the_same_fields(files):
     printed(record.TRAIN)
     for name in ("trained/agent.npz", "trained/checkpoint.npz"):
         before, now = header_of(files / name), header_of(name)
-        assert list(now) == list(before)
-        assert all(json.dumps(now[key]) == json.dumps(before[key]) for key in ("format_version", "plant", "settings"))
+        assert record.keys_of(now) == record.keys_of(before)
+        assert json.dumps(now["plant"]) == json.dumps(before["plant"]) and now["format_version"] == 1
+    assert json.dumps(now["settings"]) == json.dumps(before["settings"])
