@@ -9,10 +9,11 @@ from dcspwb_env.errors import InputError, unknown
 from dcspwb_env.limits import MAX_CARS
 from dcspwb_env.outputs import PathLike
 from dcspwb_env.problem.instance import Instance
-from dcspwb_env.readers import csplib, roadef, spreadsheet
+from dcspwb_env.readers.benchmarks import csplib, roadef
 from dcspwb_env.readers.json_instance import read_json
-from dcspwb_env.readers.messages import at, listed, too_many_cars, warn
+from dcspwb_env.readers.messages import at, listed, printable, too_many_cars, warn
 from dcspwb_env.readers.plant_file import PlantFile, read_plant_file
+from dcspwb_env.readers.sheets import spreadsheet
 from dcspwb_env.readers.text import check_lines, decode, opening, read_bytes
 
 _OTHER_FORMATS = {
@@ -180,7 +181,6 @@ def _exists(path: Path) -> bool:
 
 
 def _existing(path: Path, what: str) -> Path:
-    with at(path):
-        if not path.exists():
-            raise InputError(f"there is no such {what}")
+    if not _exists(path):
+        raise InputError(printable(f"{path}: there is no such {what}"))
     return path

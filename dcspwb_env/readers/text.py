@@ -21,6 +21,7 @@ _MARKS = {
     codecs.BOM_UTF8: "utf-8",
 }
 _MAX_LINES = 3 * MAX_CARS
+# The margin is for a title, or for ROADEF's day before.
 _MAX_FILLED_LINES = MAX_CARS + 2000
 _SAMPLE = 1 << 18
 _INVISIBLE = dict.fromkeys(map(ord, "\u00ad\u200b\u200c\u200d\u200e\u200f\u2060\ufe0e\ufe0f\ufeff"))
@@ -51,11 +52,17 @@ def check_lines(raw: bytes) -> None:
     lines = raw.count(b"\n" + pad) or raw.count(b"\r" + pad) or raw.count(pad + b"\n")
     if lines > _MAX_LINES:
         raise InputError(f"it has {lines:,} lines, and the limit is {MAX_CARS:,} cars; split it")
-    # Without quotes, each filled line is a row. The margin is for a title, or for ROADEF's day before.
-    if lines > _MAX_FILLED_LINES and not pad and b'"' not in raw:
-        filled = sum(1 for line in io.BytesIO(raw) if line.lstrip(b",;|\t \r\n"))
-        if filled > _MAX_FILLED_LINES:
-            raise too_many_cars()
+    if not pad and has_more_rows(raw, _MAX_FILLED_LINES):
+        raise too_many_cars()
+
+
+def has_more_rows(raw: bytes, most: int) -> bool:
+    """Whether more than `most` lines hold something and begin outside quotes."""
+    rows, is_quoted = 0, 0
+    for line in io.BytesIO(raw) if raw.count(b"\n") >= most else ():
+        rows += not is_quoted and bool(line.lstrip(b',;|"\t \r\n'))
+        is_quoted ^= line.count(b'"') & 1
+    return rows > most
 
 
 def fold(text: str) -> str:

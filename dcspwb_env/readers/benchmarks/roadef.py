@@ -11,9 +11,9 @@ from dcspwb_env.errors import InputError
 from dcspwb_env.limits import MAX_CARS, MAX_RULES, MAX_WINDOW, whole_number
 from dcspwb_env.problem.instance import Instance
 from dcspwb_env.problem.plant import Plant, Rule
-from dcspwb_env.readers.delimited import delimited_tables
 from dcspwb_env.readers.messages import at, quoted, too_many_cars, warn
-from dcspwb_env.readers.table import UNREADABLE, Header, Row, find_header, likelihood
+from dcspwb_env.readers.tables.delimited import delimited_tables
+from dcspwb_env.readers.tables.table import UNREADABLE, Header, Row, find_header, likelihood
 from dcspwb_env.readers.text import check_lines, decode, fold, possible_encodings, read_bytes
 
 FILES = ("ratios.txt", "vehicles.txt")
@@ -125,9 +125,7 @@ def _header(path: Path, columns: list[str] | tuple[str, ...]) -> Header:
 
 
 def _rows(header: Header) -> Iterator[Row]:
-    width = len(header.names)
-    while not header.names[width - 1]:
-        width -= 1
+    width = header.width
     for number, cells in header.table.rows():
         if number <= header.number or not any(map(str.strip, cells)):
             continue

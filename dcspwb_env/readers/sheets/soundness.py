@@ -6,9 +6,9 @@ import numpy as np
 
 from dcspwb_env.errors import InputError
 from dcspwb_env.problem.instance import Cars
-from dcspwb_env.readers.body import Body
 from dcspwb_env.readers.messages import quoted
-from dcspwb_env.readers.table import UNREADABLE
+from dcspwb_env.readers.sheets.body import Body
+from dcspwb_env.readers.tables.table import UNREADABLE
 from dcspwb_env.readers.text import fold
 
 _DIGIT = re.compile(r"\d")

@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 from dcspwb_env.errors import InputError
 from dcspwb_env.readers.messages import listed, quoted
 from dcspwb_env.readers.plant_file import Option
-from dcspwb_env.readers.table import UNREADABLE
+from dcspwb_env.readers.tables.table import UNREADABLE
 from dcspwb_env.readers.text import fold
 
 Flags = NDArray[np.bool_]

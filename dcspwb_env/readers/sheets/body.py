@@ -13,9 +13,9 @@ from numpy.typing import NDArray
 
 from dcspwb_env.errors import InputError
 from dcspwb_env.limits import MAX_CARS
-from dcspwb_env.readers.columns import YES, Column
 from dcspwb_env.readers.messages import quoted, too_many_cars
-from dcspwb_env.readers.table import UNREADABLE, Header
+from dcspwb_env.readers.sheets.columns import YES, Column
+from dcspwb_env.readers.tables.table import UNREADABLE, Header
 from dcspwb_env.readers.text import fold
 
 _BATCH = 500
@@ -81,8 +81,7 @@ def _header_end(header: Header, positions: list[int]) -> int:
 
 def _car_rows(body: Body, header_end: int, numbers: "array[int]") -> Iterator[list[str]]:
     """Each row that holds something and is no total, as wide as the header. Adds its number to `numbers`."""
-    header, is_text = body.header, body.header.table.is_text
-    width = max(position for position, name in enumerate(header.names) if name) + 1
+    header, width, is_text = body.header, body.header.width, body.header.table.is_text
     previous, total = header_end, None
     for number, cells in header.table.rows():
         if number <= header_end:

@@ -57,6 +57,11 @@ class Header:
     def named(self) -> int:
         return sum(map(bool, self.names))
 
+    @property
+    def width(self) -> int:
+        """The number of columns, up to the last that has a name."""
+        return max(position for position, name in enumerate(self.names) if name) + 1
+
     def position(self, column: str) -> int:
         """Where the column is, if it is there exactly once."""
         name = fold(column)

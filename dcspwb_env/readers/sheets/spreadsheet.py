@@ -7,13 +7,13 @@ import numpy as np
 
 from dcspwb_env.errors import InputError, unknown
 from dcspwb_env.problem.instance import Cars, Instance
-from dcspwb_env.readers import soundness
-from dcspwb_env.readers.body import read_body
-from dcspwb_env.readers.columns import doubts, read_option
-from dcspwb_env.readers.delimited import delimited_tables
 from dcspwb_env.readers.messages import at, listed, quoted, warn
 from dcspwb_env.readers.plant_file import PlantFile
-from dcspwb_env.readers.table import Header, Table, find_header, likelihood
+from dcspwb_env.readers.sheets import soundness
+from dcspwb_env.readers.sheets.body import read_body
+from dcspwb_env.readers.sheets.columns import doubts, read_option
+from dcspwb_env.readers.tables.delimited import delimited_tables
+from dcspwb_env.readers.tables.table import Header, Table, find_header, likelihood
 from dcspwb_env.readers.text import check_lines, decode, fold, possible_encodings
 
 _ID_COLUMNS = ("id", "vin", "car id", "car_id", "vehicle id", "vehicle_id", "ident")
@@ -50,7 +50,7 @@ def read_csv(path: Path, raw: bytes, plant: PlantFile) -> Instance:
 
 def read_workbook(path: Path, raw: bytes, plant: PlantFile, sheet: str | None) -> Instance:
     """`sheet` is the name after '#' in the path, which outranks the plant file's."""
-    from dcspwb_env.readers.workbook import workbook_tables
+    from dcspwb_env.readers.tables.workbook import workbook_tables
 
     tables = workbook_tables(raw)
     if (wanted := sheet or plant.sheet) is not None:

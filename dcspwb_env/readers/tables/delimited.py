@@ -5,30 +5,24 @@ import io
 import re
 from collections.abc import Iterator
 from functools import partial
-from itertools import islice
 
 from dcspwb_env.errors import InputError
-from dcspwb_env.readers.table import UNREADABLE, Row, Table
+from dcspwb_env.readers.tables.table import UNREADABLE, Row, Table
+from dcspwb_env.readers.text import has_more_rows
 
 _DELIMITERS = ",;\t|，；"
 _MAX_LINE = 1_000_000
 
 
 def delimited_tables(text: str) -> list[Table]:
-    lines = text.count("\n") + 1
     if '" ' in text:  # The strict parser takes no space after a closing quote.
         text = re.sub(f'" +(?=[{_DELIMITERS}\n]|$)', '"', text)
     # StringIO would take four bytes a character.
     raw = text.encode(errors="replace")
-    delimiters = [delimiter for delimiter in _DELIMITERS if delimiter in text]
+    is_longer_than, is_unfinished = partial(has_more_rows, raw), not text.endswith("\n")
     return [
-        Table(
-            rows=partial(_rows, raw, delimiter),
-            is_longer_than=partial(_is_longer_than, raw, delimiter, lines),
-            is_text=True,
-            ends_within_line=not text.endswith("\n"),
-        )
-        for delimiter in delimiters or ","
+        Table(partial(_rows, raw, delimiter), is_longer_than, is_text=True, ends_within_line=is_unfinished)
+        for delimiter in [delimiter for delimiter in _DELIMITERS if delimiter in text] or ","
     ]
 
 
@@ -44,10 +38,7 @@ def _rows(raw: bytes, delimiter: str) -> Iterator[Row]:
             return
         except csv.Error as error:
             # In a title, or under the wrong delimiter, this is no fault. The reader of the cars decides.
-            yield (
-                line,
-                [f"{UNREADABLE}a quote is not closed where it should be, or the file is cut short ({error})"],
-            )
+            yield line, [f"{UNREADABLE}a quote is not closed where it should be, or the file is cut short ({error})"]
             line = reader.line_num + 1
 
 
@@ -56,14 +47,3 @@ def _lines(raw: bytes) -> Iterator[str]:
         if len(line) == _MAX_LINE:
             raise InputError(f"a line in it is longer than the limit of {_MAX_LINE:,} bytes")
         yield line.decode()
-
-
-def _is_longer_than(raw: bytes, delimiter: str, lines: int, rows: int) -> bool:
-    if lines - raw.endswith(b"\n") <= rows:
-        return False
-    if b'"' in raw:
-        filled: Iterator[object] = (row for row in _rows(raw, delimiter) if any(row[1]))
-    else:
-        blank = f"{delimiter} \t\n".encode()
-        filled = (line for line in io.BytesIO(raw) if line.lstrip(blank))
-    return next(islice(filled, rows, None), None) is not None

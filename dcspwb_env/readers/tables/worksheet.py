@@ -10,8 +10,8 @@ from collections.abc import Callable, Iterator
 from openpyxl.utils.cell import column_index_from_string
 
 from dcspwb_env.errors import InputError
-from dcspwb_env.readers.archive import MAX_DEPTH, TOO_DEEP, Archive, xml_parser
-from dcspwb_env.readers.table import UNREADABLE, Row
+from dcspwb_env.readers.tables.archive import MAX_DEPTH, TOO_DEEP, Archive, xml_parser
+from dcspwb_env.readers.tables.table import UNREADABLE, Row
 
 _CHUNK = 1 << 16
 _MAX_TAG = 1 << 20

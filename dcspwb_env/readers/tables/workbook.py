@@ -15,9 +15,9 @@ from openpyxl.utils.datetime import from_excel
 from openpyxl.xml.constants import ARC_CONTENT_TYPES, ARC_SHARED_STRINGS, ARC_STYLE, SHARED_STRINGS
 
 from dcspwb_env.errors import InputError
-from dcspwb_env.readers.archive import Archive, damage_named
-from dcspwb_env.readers.table import Merge, Row, Table
-from dcspwb_env.readers.worksheet import CellParser, SharedStrings
+from dcspwb_env.readers.tables.archive import Archive, damage_named
+from dcspwb_env.readers.tables.table import Merge, Row, Table
+from dcspwb_env.readers.tables.worksheet import CellParser, SharedStrings
 
 _MERGE = re.compile(rb"""mergeCell\s+ref\s*=\s*["']([$A-Z]+\d+:[$A-Z]+\d+)["']""")
 _RESULT = re.compile(rb"f>\s*<(?:\w+:)?v>(?:[^0<]|0[^<])")

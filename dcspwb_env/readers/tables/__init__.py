@@ -1,0 +1,1 @@
+"""From a file of rows and columns to a `Table` of text cells: one module a format."""
