@@ -1,13 +1,15 @@
 """Reading our own format."""
 
+from typing import Any
+
 from dcspwb_env.problem.instance import Instance
 from dcspwb_env.problem.plant import Plant
 from dcspwb_env.readers import fields
-from dcspwb_env.readers.documents import parse_json
 
 
-def read_json(text: str, default_name: str) -> Instance:
-    document = fields.expect("an instance", parse_json(text), dict)
+def instance_from_json(document: Any, default_name: str = "instance") -> Instance:
+    """The inverse of `instance_to_json`."""
+    fields.expect("an instance", document, dict)
     fields.check_version(document)
     fields.check_keys(document, (*fields.SHARED_KEYS, "cars"), required=("rules", "cars"))
     plant = Plant(**fields.plant_settings(document))

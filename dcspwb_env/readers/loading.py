@@ -10,7 +10,8 @@ from dcspwb_env.limits import MAX_CARS
 from dcspwb_env.outputs import PathLike
 from dcspwb_env.problem.instance import Instance
 from dcspwb_env.readers.benchmarks import csplib, roadef
-from dcspwb_env.readers.json_instance import read_json
+from dcspwb_env.readers.documents import parse_json
+from dcspwb_env.readers.json_instance import instance_from_json
 from dcspwb_env.readers.messages import at, listed, printable, too_many_cars, warn
 from dcspwb_env.readers.plant_file import PlantFile, read_plant_file
 from dcspwb_env.readers.sheets import spreadsheet
@@ -26,7 +27,7 @@ _MARKUP = re.compile(r"\s*<(\?xml|!doctype|html|table)", re.IGNORECASE)
 _PLANT_FILE = re.compile(r"^[ \t]*\[\[[ \t]*rules[ \t]*\]\]", re.MULTILINE)
 
 
-def load_instances(path: PathLike, plant: PathLike | None = None) -> list[Instance]:
+def load_instances(path: PathLike, plant: PathLike | None = None, *, colours: bool = False) -> list[Instance]:
     """Every instance in a file or a folder. `file#name` picks one of several, or a workbook's sheet.
 
     `plant` is the path of a plant file. A spreadsheet needs one. For any other format, the fields that
@@ -35,7 +36,7 @@ def load_instances(path: PathLike, plant: PathLike | None = None) -> list[Instan
     return _load(path, plant, only_one=False)
 
 
-def load_instance(path: PathLike, plant: PathLike | None = None) -> Instance:
+def load_instance(path: PathLike, plant: PathLike | None = None, *, colours: bool = False) -> Instance:
     """As `load_instances`, for a path that names exactly one."""
     return _load(path, plant, only_one=True)[0]
 
@@ -66,7 +67,7 @@ def _load(source: PathLike, plant_path: PathLike | None, only_one: bool) -> list
                 _choose(path, [instance.name], name, only_one)
                 return [instance]
             if kind == "json":
-                instances = [read_json(decode(raw), path.stem)]
+                instances = [instance_from_json(parse_json(decode(raw)), path.stem)]
                 _choose(path, [instances[0].name], name, only_one)
             else:
                 instances = _read_csplib(path, raw, name, only_one)
