@@ -51,13 +51,18 @@ def solve_exactly(
     if hint is not None:
         for car, trip in enumerate(hint.plan):
             model.add_hint(position[car], int(trip["release_position"]))
-            model.add_hint(in_lane[car][trip["lane"]], True)
+            model.add_hint(in_lane[car][trip["lane"]], 1)  # OR-Tools 9.10 takes no bool here.
 
     solver = cp_sat.CpSolver()
     solver.parameters.max_time_in_seconds = max(deadline - time.perf_counter(), 0.0)
     solver.parameters.random_seed = seed % 2**31
-    if solver.solve(model) not in (cp_sat.OPTIMAL, cp_sat.FEASIBLE):
+    status = solver.solve(model)
+    if status == cp_sat.UNKNOWN:  # The time ran out before a first plan.
         return None, bound
+    if status not in (cp_sat.OPTIMAL, cp_sat.FEASIBLE):
+        # Every instance has a plan, so the model or the bound that it was given is wrong.
+        found = "INFEASIBLE" if status == cp_sat.INFEASIBLE else f"MODEL_INVALID ({solver.solution_info()})"
+        raise RuntimeError(f"a bug in dcspwb: CP-SAT calls the model of {instance.name} {found}")
     order = sorted(range(len(position)), key=lambda car: solver.value(position[car]))
     lanes = [[solver.value(flag) for flag in flags].index(1) for flags in in_lane]
     return play_plan(instance, order, lanes), max(bound, unit * round(solver.best_objective_bound))

@@ -3,6 +3,7 @@ import functools
 import itertools
 import sys
 import time
+from fractions import Fraction
 
 import numpy as np
 import pytest
@@ -188,6 +189,17 @@ def test_exact_proves_what_the_bound_cannot():
     solution = solve(instance, seconds=30, exact=True)
     assert solution.optimal
     assert solution.bound == pytest.approx(optimum(instance)) == solution.result.net
+
+
+def test_cp_sat_tells_a_wrong_model_from_a_lack_of_time(monkeypatch):
+    cp_sat = pytest.importorskip("ortools.sat.python.cp_model")
+    instance = open_source("paper-1", cars=5).draw(TUNING_SEED)
+    assert solve_exactly(instance, deadline=0) == (None, 0)
+    with pytest.raises(RuntimeError, match="INFEASIBLE"):
+        solve_exactly(instance, time.perf_counter() + 60, bound=Fraction(100))
+    monkeypatch.setattr(cp_sat.CpModel, "minimize", lambda model, _: model.new_int_var(1, 0, ""))
+    with pytest.raises(RuntimeError, match="MODEL_INVALID.*domain"):
+        solve_exactly(instance, time.perf_counter() + 60)
 
 
 def test_exact_works_beside_torch():
