@@ -2,7 +2,7 @@
 
 import json
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
@@ -14,19 +14,15 @@ if TYPE_CHECKING:
     from dcspwb_baselines.offline import Solution
 
 
+@options.with_settings()
 def command(
     source: options.Source,
-    plant: options.Plant = None,
     seconds: Annotated[float, typer.Option(metavar="S", help="The wall time for the bound and the search.")] = 20.0,
     exact: Annotated[bool, typer.Option("--exact", help="Try to prove the optimum of a small instance.")] = False,
     out: Annotated[Path | None, typer.Option(metavar="FILE", help="Write the plan as CSV.")] = None,
     seed: options.Seed = 0,
-    order: options.Order = None,
-    count: options.Count = None,
-    lanes: options.Lanes = None,
-    slots: options.Slots = None,
-    cars: options.Cars = None,
     as_json: options.Json = False,
+    **settings: Any,
 ) -> None:
     """Plan offline, with the whole order known, and prove a lower bound on net."""
     from dcspwb_baselines.offline import solve
@@ -36,10 +32,9 @@ def command(
     from dcspwb_env.outputs import refuse_overwrite
     from dcspwb_env.readers.loading import files_of
 
-    settings = {"plant": plant, "order": order, "count": count, "lanes": lanes, "slots": slots, "cars": cars}
     instance = open_source(source, **settings).draw(seed)
     if out is not None:
-        refuse_overwrite(out, [*(() if source in SCENARIOS else files_of(source)), plant])
+        refuse_overwrite(out, [*(() if source in SCENARIOS else files_of(source)), settings.get("plant")])
         if out.suffix.lower() != ".csv":
             raise InputError(f"--out writes CSV, so {out} must end in .csv")
 
