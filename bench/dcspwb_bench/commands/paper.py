@@ -19,11 +19,12 @@ def command(
         int | None,
         typer.Option(metavar="N", help="How many of them the planner plays, at over a minute each. Default: 2."),
     ] = None,
-    cars: Annotated[int, typer.Option(metavar="N", help="The largest size to play: 60, 120, … or 360.")] = 360,
+    cars: Annotated[int, typer.Option(metavar="N", help="The largest size to play: 60, 120, ... or 360.")] = 360,
     jobs: options.Jobs = 1,
     cluster: options.Cluster = None,
 ) -> None:
     """Redo the paper's Table 5 and Figs. 6 to 10 on generated streams, with our agent and planner added."""
+    from dcspwb_bench.presenting.table_formats import as_latex
     from dcspwb_bench.presenting.terminal import print_text
     from dcspwb_bench.running.workers import Workers
     from dcspwb_bench.studies.paper.experiments import Extent, run_experiments
@@ -40,9 +41,7 @@ def command(
     markdown = "\n".join(table.to_markdown() for table in tables)
     write_text(out / "numbers.json", json.dumps(numbers, allow_nan=False) + "\n")
     write_text(out / "table-5.md", markdown)
-    write_text(
-        out / "table-5.tex", "% Needs \\usepackage{booktabs}.\n" + "\n".join(table.to_latex() for table in tables)
-    )
+    write_text(out / "table-5.tex", as_latex(tables))
     for name, contents in figure_files(numbers):
         with whole_file(out / name) as scratch:
             scratch.write_bytes(contents)

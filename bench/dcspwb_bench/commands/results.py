@@ -24,10 +24,11 @@ def command(
     from dcspwb_bench.choosing.policies import split_policies
     from dcspwb_bench.presenting.terminal import print_text
     from dcspwb_bench.running.workers import Workers
-    from dcspwb_bench.studies.results.play import make_results
-    from dcspwb_bench.studies.results.streams import ALL_POLICIES, results_rows
+    from dcspwb_bench.studies.results.streams import results_rows
+    from dcspwb_bench.studies.results.tables import habits_table, headline_table
+    from dcspwb_bench.studies.rows import run_study
 
     workers = Workers(jobs, cluster)
     rows = [row.cut_to(streams) for row in results_rows(data or None)]
-    chosen = ALL_POLICIES if policies is None else split_policies(policies)
-    print_text(make_results(rows, chosen, Path(out), workers, stale))
+    chosen = None if policies is None else split_policies(policies)
+    print_text(run_study(rows, [headline_table, habits_table], Path(out, "results.md"), chosen, workers, stale))

@@ -4,7 +4,8 @@ import io
 import itertools
 import warnings
 from collections.abc import Iterator
-from typing import Any, NamedTuple
+from dataclasses import astuple
+from typing import Any
 
 import matplotlib.style
 import numpy as np
@@ -13,7 +14,7 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.ticker import LogLocator, NullLocator
 
-from dcspwb_bench.summarising.statistics import Estimate, Sample, Values
+from dcspwb_bench.summarising.statistics import Estimate, Sample
 from dcspwb_bench.summarising.summary import PGDA, Summary
 from dcspwb_env.readers.messages import printable
 
@@ -21,6 +22,7 @@ from dcspwb_env.readers.messages import printable
 _COLOURS = ("#999999", "#E69F00", "#56B4E9", "#000000", "#009E73", "#CC79A7", "#0072B2", "#D55E00", "#7B3294")
 _MARKERS = "osv^DP<X>"
 _WIDTH = 6.0
+_OFFLINE_LINES = ("best known plan", "--"), ("lower bound", ":")
 STYLE: dict[str, Any] = {
     "font.size": 9,
     "text.parse_math": False,
@@ -37,21 +39,12 @@ STYLE: dict[str, Any] = {
 }
 
 
-class Picture(NamedTuple):
-    kind: str
-    caption: str
-    png: bytes
-    pdf: bytes
-
-
-def pictures_of(summary: Summary) -> list[Picture]:
+def pictures_of(summary: Summary) -> list[tuple[str, str, dict[str, bytes]]]:
+    """The kind, the caption and the files of each."""
     with matplotlib.style.context(["default", STYLE]), warnings.catch_warnings():
         # The font may lack a letter of a user's name. The tables have it.
         warnings.filterwarnings("ignore", "Glyph .* missing from")
-        return [
-            Picture(kind, caption, file_bytes(figure, "png", {}), file_bytes(figure, "pdf", {"CreationDate": None}))
-            for kind, caption, figure in _figures(summary)
-        ]
+        return [(kind, caption, files_of(figure)) for kind, caption, figure in _figures(summary)]
 
 
 def _figures(summary: Summary) -> Iterator[tuple[str, str, Figure]]:
@@ -62,7 +55,7 @@ def _figures(summary: Summary) -> Iterator[tuple[str, str, Figure]]:
     if is_many and summary.baseline in summary.nets and {row.policy for row in summary.standings} != {summary.baseline}:
         caption = f"Net less that of {summary.baseline}: a dot for each instance, and the mean with its 95% interval."
         yield "paired", caption, _paired(summary)
-    if PGDA in summary.nets and len({case.cell for case in summary.case_set.cases}) > 1:
+    if PGDA in summary.nets and len(summary.cells) > 1:
         yield "sizes", "Total net as a share of PGDA's, by number of cars, with 95% intervals.", _by_size(summary)
 
 
@@ -73,12 +66,8 @@ def _net(summary: Summary) -> Figure:
         _interval(axes, place, row.net)
         end = row.net.value if row.net.high is None else row.net.high
         axes.annotate(f"{row.net.value:.2f}", (end, place), (5, 0), textcoords="offset points", va="center")
-    if summary.best_known is not None and summary.bounds is not None:
-        for values, name, dashes in (
-            (summary.best_known, "best known plan", "--"),
-            (summary.bounds, "lower bound", ":"),
-        ):
-            mean = summary.sample.average(values)
+    if summary.offline:
+        for mean, (name, dashes) in zip(summary.offline.values(), _OFFLINE_LINES, strict=True):
             axes.axvline(mean, color="#333333", linestyle=dashes, linewidth=1, label=f"offline: {name}")
         axes.legend(loc="lower center", bbox_to_anchor=(0.5, 1), ncols=2, borderaxespad=0.2)
     axes.margins(x=0.12)
@@ -105,8 +94,8 @@ def _paired(summary: Summary) -> Figure:
 def _by_size(summary: Summary) -> Figure:
     cases = summary.case_set.cases
     scenarios: dict[str, dict[int, list[int]]] = {}
-    for number, case in enumerate(cases):
-        scenarios.setdefault(case.cell.partition("/")[0], {}).setdefault(len(case.instance.cars), []).append(number)
+    for cell, chosen in summary.cells.items():
+        scenarios.setdefault(cell.partition("/")[0], {})[len(cases[chosen[0]].instance.cars)] = chosen
     figure = Figure(figsize=(_WIDTH + 0.8, 3.6))
     panels = figure.subplots(1, len(scenarios), sharey=True, squeeze=False)[0]
     for axes, (scenario, cells) in zip(panels, scenarios.items(), strict=True):
@@ -114,7 +103,8 @@ def _by_size(summary: Summary) -> Figure:
         lines: list[Line2D] = []
         for row, (colour, marker) in zip(summary.standings, _looks(), strict=False):
             nets, reference = summary.nets[row.policy], summary.nets[PGDA]
-            share, low, high = _as_arrays([sample.share(nets[chosen], reference[chosen]) for sample, chosen in samples])
+            shares = [sample.share(nets[chosen], reference[chosen]) or Estimate(np.nan) for sample, chosen in samples]
+            share, low, high = np.array([astuple(one) for one in shares], np.float64).T
             # Side by side, so that policies with the same figures do not hide each other.
             cars = np.array(list(cells)) + min(cells) * 0.3 * ((len(lines) + 0.5) / len(summary.standings) - 0.5)
             axes.vlines(cars, low, high, color=colour, alpha=0.6, linewidth=0.7)
@@ -145,16 +135,11 @@ def _interval(axes: Axes, place: int, estimate: Estimate) -> None:
         axes.plot([estimate.low, estimate.high], [place, place], color="black", linewidth=1.1, marker="|", markersize=5)
 
 
-def _as_arrays(estimates: list[Estimate | None]) -> Values:
-    rows = [(one.value, one.low, one.high) if one else (None, None, None) for one in estimates]
-    return np.array(rows, np.float64).T
-
-
 def _looks() -> Iterator[tuple[str, str]]:
     return zip(itertools.cycle(_COLOURS), itertools.cycle(_MARKERS + "*h"))
 
 
-def file_bytes(figure: Figure, form: str, metadata: dict[str, None]) -> bytes:
-    file = io.BytesIO()
-    figure.savefig(file, format=form, metadata=metadata)
-    return file.getvalue()
+def files_of(figure: Figure) -> dict[str, bytes]:
+    figure.savefig(png := io.BytesIO(), format="png")
+    figure.savefig(pdf := io.BytesIO(), format="pdf", metadata={"CreationDate": None})
+    return {"png": png.getvalue(), "pdf": pdf.getvalue()}

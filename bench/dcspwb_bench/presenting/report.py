@@ -10,7 +10,7 @@ from pathlib import Path
 from string import Template
 from typing import Any
 
-from dcspwb_bench.presenting.table_formats import as_html, csv_cell
+from dcspwb_bench.presenting.table_formats import as_html, as_latex, csv_cell
 from dcspwb_bench.presenting.tables import tables_of
 from dcspwb_bench.summarising import statistics
 from dcspwb_bench.summarising.findings import Findings
@@ -42,10 +42,10 @@ def write_report(findings: Findings, folder: Path, inputs: Sequence[PathLike]) -
         tables += own_tables
         parts = [f"<h2>{as_html(summary.case_set.title)}</h2>", *(table.to_html() for table in own_tables)]
         stem = re.sub(r"[^A-Za-z0-9]+", "-", Path(summary.case_set.label).stem).strip("-")[-40:] or "all"
-        for picture in pictures_of(summary):
-            name = f"figures/{f'{number}-{stem}-' if len(summaries) > 1 else ''}{picture.kind}"
-            files |= {f"{name}.png": picture.png, f"{name}.pdf": picture.pdf}
-            caption, image = as_html(picture.caption), base64.b64encode(picture.png).decode()
+        for kind, words, forms in pictures_of(summary):
+            name = f"figures/{f'{number}-{stem}-' if len(summaries) > 1 else ''}{kind}"
+            files |= {f"{name}.{form}": contents for form, contents in forms.items()}
+            caption, image = as_html(words), base64.b64encode(forms["png"]).decode()
             parts.append(
                 f'<figure><img alt="{caption}" src="data:image/png;base64,{image}">'
                 f"<figcaption>{caption} <code>{name}.pdf</code></figcaption></figure>"
@@ -54,7 +54,7 @@ def write_report(findings: Findings, folder: Path, inputs: Sequence[PathLike]) -
     texts = (
         _runs_csv(findings.runs),
         "\n".join(table.to_markdown() for table in tables),
-        "% Needs \\usepackage{booktabs,graphicx}.\n" + "\n".join(table.to_latex() for table in tables),
+        as_latex(tables),
         findings.to_json() + "\n",
         json.dumps(findings.settings, indent=2) + "\n",
         _page(findings, sections),

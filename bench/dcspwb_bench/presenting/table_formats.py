@@ -103,6 +103,10 @@ class Table:
         ]
 
 
+def as_latex(tables: Sequence[Table]) -> str:
+    return "% Needs \\usepackage{booktabs,graphicx}.\n" + "\n".join(table.to_latex() for table in tables)
+
+
 def markdown(text: str) -> str:
     return re.sub(r"[\\`*_<>|&$~]|\](?=[(\[:])|^#", r"\\\g<0>", printable(text))
 

@@ -18,7 +18,7 @@ def tables_of(summary: Summary, in_full: bool = False) -> list[Table]:
     tables = [_means(summary)]
     if summary.standings and (summary.sample.instances > 1 or summary.baseline != PGDA):
         tables.append(_paired(summary, in_full))
-    if in_full and summary.standings and len({case.cell for case in summary.case_set.cases}) > 1:
+    if in_full and summary.standings and len(summary.cells) > 1:
         tables.append(_by_cell(summary))
     return tables
 
@@ -78,7 +78,7 @@ def _paired(summary: Summary, in_full: bool) -> Table:
     notes = []
     if 1 < summary.sample.instances < _FEW_INSTANCES:
         notes.append("With so few instances, the intervals are too narrow if some rare days cost far more.")
-    if offline := summary.to_json()["offline"]:
+    if offline := summary.offline:
         columns["gap to\nbest"] = lambda row: _bare(row.gap_to_best_known, "+z.0%")
         notes.append(
             f"The gap is to the best known offline plans, made with the whole order known. Their mean net is "
@@ -91,8 +91,7 @@ def _by_cell(summary: Summary) -> Table:
     cases, policies = summary.case_set.cases, [row.policy for row in summary.standings]
     rows: list[list[str]] = []
     best = set()
-    for cell in dict.fromkeys(case.cell for case in cases):
-        chosen = [number for number, case in enumerate(cases) if case.cell == cell]
+    for cell, chosen in summary.cells.items():
         sample = Sample([cases[number] for number in chosen])
         means = [sample.average(summary.nets[policy][chosen]) for policy in policies]
         best |= {(len(rows), column) for column, mean in enumerate(means, 1) if mean <= min(means) + TIE}

@@ -52,15 +52,16 @@ class Summary:
         self.case_set, self.baseline = case_set, baseline
         self.sample = Sample(case_set.cases)
         self.nets: dict[str, Values] = {name: np.array([run.net for run in runs]) for name, runs in results.items()}
-        self.best_known = None if known is None else np.array([plan.net for plan in known])
-        self.bounds = None if known is None else np.array([plan.bound for plan in known])
+        self._best = np.array([plan.net for plan in known or ()])
+        figures = {"best_known": self._best, "bound": [plan.bound for plan in known or ()]}
+        self.offline = {name: self.sample.average(nets) for name, nets in figures.items()} if known else None
         self.standings = [self._standing(policy, results[policy]) for policy in shown if policy in results]
         self.left_out = [policy for policy in shown if policy not in results]
+        self.cells: dict[str, list[int]] = {}
+        for number, case in enumerate(case_set.cases):
+            self.cells.setdefault(case.cell, []).append(number)
 
     def to_json(self) -> dict[str, Any]:
-        offline = None
-        if self.best_known is not None and self.bounds is not None:
-            offline = {"best_known": self.sample.average(self.best_known), "bound": self.sample.average(self.bounds)}
         return {
             "source": self.case_set.label,
             "title": self.case_set.title,
@@ -69,7 +70,7 @@ class Summary:
             "baseline": self.baseline,
             "policies": [asdict(standing) for standing in self.standings],
             "left_out": self.left_out,
-            "offline": offline,
+            "offline": self.offline,
         }
 
     def share(self, policy: str, other: str) -> Estimate | None:
@@ -93,7 +94,5 @@ class Summary:
             wins=wins,
             ties=ties,
             losses=losses,
-            gap_to_best_known=None
-            if self.best_known is None
-            else sample.share(nets - self.best_known, self.best_known, -1.0),
+            gap_to_best_known=sample.share(nets - self._best, self._best, -1.0) if self.offline else None,
         )

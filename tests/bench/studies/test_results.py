@@ -9,15 +9,15 @@ from dcspwb_baselines import PGDA, evaluate
 from dcspwb_baselines.planner import Planner
 from dcspwb_bench.choosing.sources import select_cases
 from dcspwb_bench.running.workers import Workers
-from dcspwb_bench.studies.results.play import make_results
 from dcspwb_bench.studies.results.streams import (
     ALL_POLICIES,
     BY_EXCESS,
     BY_WINDOWS,
-    Row,
     full_use_instance,
     results_rows,
 )
+from dcspwb_bench.studies.results.tables import habits_table, headline_table
+from dcspwb_bench.studies.rows import Row, run_study
 from dcspwb_env import InputWarning
 
 CARS = 8
@@ -29,7 +29,7 @@ def tiny_results(folder, *policies, stale=False):
     for label, count, played in ((BY_WINDOWS, "windows", ALL_POLICIES), (BY_EXCESS, "excess", ALL_POLICIES[:-1])):
         case_set = replace(select_cases(["paper-1"], 3, cars=CARS, count=count)[0], label=label)
         rows.append(Row(case_set, case_set.cases[:2], played, solve_seconds=0.05))
-    text = make_results(rows, policies, folder, Workers(), stale)
+    text = run_study(rows, [headline_table, habits_table], folder / "results.md", policies, Workers(), stale)
     assert (folder / "results.md").read_text(encoding="utf-8") == text
     lines = [[cell.strip() for cell in line.split("|")[1:-1]] for line in text.splitlines()]
     return {cells[1]: cells[2:] for cells in lines if len(cells) == 9}, {

@@ -3,27 +3,26 @@
 import functools
 from collections.abc import Iterator, Sequence
 from dataclasses import asdict, dataclass
+from operator import attrgetter
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from dcspwb_baselines import Result
 from dcspwb_bench.choosing.cases import Case
 from dcspwb_bench.choosing.suites import PAPER_SIZES
 from dcspwb_bench.running.entrants import enter
 from dcspwb_bench.running.workers import Task, Workers
 from dcspwb_bench.studies.paper.convergence import measure_convergence
 from dcspwb_bench.studies.paper.printed import ALGORITHMS, ARRIVAL, DATASETS
+from dcspwb_bench.studies.rows import PLANNER, Played
 from dcspwb_bench.summarising.provenance import versions
-from dcspwb_bench.summarising.scores import result_of
 from dcspwb_bench.summarising.statistics import Estimate, Sample
 from dcspwb_bench.summarising.summary import AUTO_PGDA, PGDA
-from dcspwb_env import Buffer, InputError, open_source
+from dcspwb_env import Buffer, open_source
 from dcspwb_env.errors import unknown
 from dcspwb_env.limits import whole_number
 
 FORMAT_VERSION = 1
-PLANNER = "planner"
 LEADERS = (PGDA, AUTO_PGDA, "ppo")
 MARGINS = (1, 2, 3, 4, 6, 8, 10, 15, 20, 25, 30, 35, 40, 45, 50, 55)
 LANES = (1, 2, 3, 4, 6, 8, 12, 16, 24, 32)
@@ -88,48 +87,34 @@ def run_experiments(extent: Extent, workers: Workers) -> Numbers:
         source = open_source(scenario, cars=cars, lanes=lanes)
         return [Case(source.draw(seed), seed, str(seed)) for seed in range(streams)]
 
-    def tasks(point: Point) -> list[Task]:
-        streams = cases(point.scenario, point.cars, point.lanes, point.streams)
-        return [Task(entrants[point.policy], case) for case in streams]
+    def streams(point: Point) -> list[Case]:
+        return cases(point.scenario, point.cars, point.lanes, point.streams)
 
-    def rivals(point: Point) -> list[Point]:
-        return [point, point._replace(policy=PGDA), point._replace(policy=ARRIVAL)]
-
-    endings = workers.play([task for point in points for rival in rivals(point) for task in tasks(rival)], {})
-
-    def results(point: Point) -> list[Result]:
-        found = []
-        for task in tasks(point):
-            if isinstance(ending := endings[task.key], str):
-                raise InputError(f"policy {point.policy!r} failed on {point.scenario}, seed {task.case.seed}: {ending}")
-            found.append(result_of(task.case, ending))
-        return found
-
-    samples = {point.streams: Sample([task.case for task in tasks(point)]) for point in points}
+    runs = [(policy, case) for point in points for policy in (point.policy, PGDA, ARRIVAL) for case in streams(point)]
+    played = Played([Task(entrants[policy], case) for policy, case in runs], {}, workers)
+    samples = {point.streams: Sample(streams(point)) for point in points}
     return {
         "format_version": FORMAT_VERSION,
         "settings": asdict(extent),
         "versions": versions(),
-        "points": [
-            point._asdict() | _measures(samples[point.streams], *map(results, rivals(point))) for point in points
-        ],
+        "points": [_measured(point, streams(point), samples[point.streams], played) for point in points],
         "convergence": measure_convergence(min(extent.streams, _CONVERGENCE_STREAMS), extent.cars),
     }
 
 
-def _measures(sample: Sample, runs: list[Result], pgda: list[Result], arrival: list[Result]) -> dict[str, Any]:
-    def of(results: list[Result], name: str) -> Any:
-        return np.array([getattr(result, name) for result in results])
+def _measured(point: Point, cases: list[Case], sample: Sample, played: Played) -> dict[str, Any]:
+    def of(player: str, name: str) -> Any:
+        return np.array(played.figures(player, cases, attrgetter(name)))
 
-    violations, at_arrival = of(runs, "violations"), of(arrival, "violations")
+    violations, at_arrival = of(point.policy, "violations"), of(ARRIVAL, "violations")
     estimates: dict[str, Estimate | None] = {
-        **{name: sample.mean(of(runs, name)) for name in ("violations", "time_cost", "F", "net")},
-        "t": sample.mean(of(runs, "makespan") / 1000),
+        **{name: sample.mean(of(point.policy, name)) for name in ("violations", "time_cost", "F", "net")},
+        "t": sample.mean(of(point.policy, "makespan") / 1000),
         "gap_percent": sample.share(100 * (at_arrival - violations), at_arrival),
-        "F_less_pgda": sample.mean(of(runs, "F") - of(pgda, "F")),
+        "F_less_pgda": sample.mean(of(point.policy, "F") - of(PGDA, "F")),
     }
     figures = {name: estimate and asdict(estimate) for name, estimate in estimates.items()}
-    return figures | {"violations_by_seed": violations.round(9).tolist()}
+    return point._asdict() | figures | {"violations_by_seed": violations.round(9).tolist()}
 
 
 def select(numbers: Numbers, **wanted: Any) -> list[dict[str, Any]]:

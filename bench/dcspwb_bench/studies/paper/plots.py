@@ -8,7 +8,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from dcspwb_bench.presenting.plots import STYLE, file_bytes
+from dcspwb_bench.presenting.plots import STYLE, files_of
 from dcspwb_bench.presenting.tables import counted
 from dcspwb_bench.studies.paper.experiments import LANES, LEADERS, MARGINS, PLANNER, Numbers, select, with_margin
 from dcspwb_bench.studies.paper.printed import ALGORITHMS, ARRIVAL, DATASETS, printed
@@ -34,9 +34,8 @@ def figure_files(numbers: Numbers) -> Iterator[tuple[str, bytes]]:
     drawers |= {"fig-8": _convergence, "fig-9": _gaps, "fig-10": _lanes}
     for name, draw in drawers.items():
         with matplotlib.style.context(["default", STYLE, {"savefig.dpi": 130}]):
-            figure = _finished(draw(numbers))
-            png, pdf = file_bytes(figure, "png", {}), file_bytes(figure, "pdf", {"CreationDate": None})
-        yield from ((f"{name}.png", png), (f"{name}.pdf", pdf))
+            files = files_of(_finished(draw(numbers)))
+        yield from ((f"{name}.{form}", contents) for form, contents in files.items())
 
 
 def _table_5(numbers: Numbers) -> Figure:

@@ -2,45 +2,24 @@
 
 import random
 import warnings
-from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
 from dcspwb_bench.choosing.cases import Case, CaseSet
 from dcspwb_bench.choosing.policies import DEFAULT_POLICIES
 from dcspwb_bench.choosing.sources import select_cases
+from dcspwb_bench.studies.rows import PLANNER, SOLVE, Row
 from dcspwb_bench.summarising.summary import AUTO_PGDA, PGDA
 from dcspwb_env import InputWarning, Instance, open_source
 from dcspwb_env.outputs import PathLike
 from dcspwb_env.problem.scenarios import SCENARIOS
 
-PLANNER, SOLVE = "planner", "solve"
-HEADLINE_POLICIES = (PGDA, AUTO_PGDA, "ppo", PLANNER)
 ALL_POLICIES = (*DEFAULT_POLICIES, PLANNER, SOLVE)
 BY_WINDOWS, BY_EXCESS = "paper-1", "paper-1-excess"
 _FULL_USE_SEED = 1_600_000
 _FULL_USE_KINDS = 22
 _FULL_USE = (0.95, 1.0)
-
-
-@dataclass(frozen=True)
-class Row:
-    """The planner and the solver are slow, so they play only the `few`."""
-
-    case_set: CaseSet
-    few: Sequence[Case]
-    policies: Sequence[str] = (*HEADLINE_POLICIES, SOLVE)
-    solve_seconds: float = 2.0
-
-    def cases_for(self, policy: str) -> Sequence[Case]:
-        return self.few if policy in (PLANNER, SOLVE) else self.case_set.cases
-
-    def cut_to(self, streams: int | None) -> "Row":
-        cases = self.case_set.cases[:streams]
-        kept = {case.key for case in cases}
-        few = [case for case in self.few if case.key in kept]
-        return replace(self, case_set=replace(self.case_set, cases=cases), few=few)
 
 
 def results_rows(data: PathLike | None) -> list[Row]:

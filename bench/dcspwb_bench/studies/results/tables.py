@@ -1,20 +1,20 @@
 """The project's results table, and the table of what the policies' plans look like."""
 
 import math
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Sequence
+
+import numpy as np
 
 from dcspwb_baselines import Result
 from dcspwb_bench.choosing.cases import Case
 from dcspwb_bench.presenting.table_formats import Table
 from dcspwb_bench.presenting.tables import NO_FIGURE, with_interval
-from dcspwb_bench.running.entrants import Outcome
-from dcspwb_bench.running.journal import RunKey
-from dcspwb_bench.studies.results.streams import BY_EXCESS, BY_WINDOWS, HEADLINE_POLICIES, SOLVE, Row
-from dcspwb_bench.summarising.scores import net_under_excess, result_of
+from dcspwb_bench.studies.results.streams import BY_EXCESS, BY_WINDOWS
+from dcspwb_bench.studies.rows import HEADLINE_POLICIES, SOLVE, Played, Row
+from dcspwb_bench.summarising.scores import net_under_excess
 from dcspwb_bench.summarising.statistics import Sample
 from dcspwb_bench.summarising.summary import AUTO_PGDA, PGDA
 
-Outcomes = Mapping[RunKey, Outcome]
 _HEADLINE_NOTES = (
     "Shares are total net over that of PGDA on the same streams, with 95% intervals. Behind counts the streams on "
     "which the policy's net is above PGDA's. The planner plays fewer streams, so compare its shares, not its net.",
@@ -28,18 +28,18 @@ _HABIT_NOTES = (
 )
 
 
-def headline_table(rows: Sequence[Row], outcomes: Outcomes) -> Table:
+def headline_table(rows: Sequence[Row], played: Played) -> Table:
     lines = []
     for row in rows:
         if row.case_set.label == BY_EXCESS:
             continue
-        plans = _figures(outcomes, SOLVE, row.few)
-        bounds = plans and [outcomes[SOLVE, case.key].bound or 0.0 for case in row.few]
+        plans = played.figures(SOLVE, row.few)
+        bounds = plans and [played.outcomes[SOLVE, case.key].bound or 0.0 for case in row.few]
         own = [
-            [policy, *_standing(outcomes, policy, row.cases_for(policy))]
-            + [_distance(_figures(outcomes, policy, row.few), offline, row.few) for offline in (plans, bounds)]
+            [policy, *_standing(played, policy, row.cases_for(policy))]
+            + [_distance(played.figures(policy, row.few), offline, row.few) for offline in (plans, bounds)]
             for policy in HEADLINE_POLICIES
-            if _figures(outcomes, policy, row.cases_for(policy))
+            if played.figures(policy, row.cases_for(policy))
         ]
         if plans and bounds:
             sample = Sample(row.few)
@@ -52,22 +52,22 @@ def headline_table(rows: Sequence[Row], outcomes: Outcomes) -> Table:
     return Table("Mean net, with no lookahead", [*headers, *distances], lines, _HEADLINE_NOTES, labels=2)
 
 
-def habits_table(rows: Sequence[Row], outcomes: Outcomes) -> Table:
+def habits_table(rows: Sequence[Row], played: Played) -> Table:
     by_label = {row.case_set.label: row for row in rows}
     lines = []
     for policy in by_label[BY_EXCESS].policies:
         cases, excess_cases = (by_label[label].cases_for(policy) for label in (BY_WINDOWS, BY_EXCESS))
-        makespans = _figures(outcomes, policy, cases, lambda run: run.makespan)
-        delays = _figures(outcomes, policy, cases, lambda run: run.longest_delay)
+        makespans = played.figures(policy, cases, lambda run: run.makespan)
+        delays = played.figures(policy, cases, lambda run: run.longest_delay)
         if makespans and delays:
             sample = Sample(cases)
             lines.append(
                 [
                     policy,
                     f"{len(cases)}" + (f", {len(excess_cases)} played" if len(excess_cases) != len(cases) else ""),
-                    _beside_pgda(outcomes, policy, cases, _net),
-                    _beside_pgda(outcomes, policy, cases, net_under_excess),
-                    _beside_pgda(outcomes, policy, excess_cases, _net),
+                    _beside_pgda(played, policy, cases),
+                    _beside_pgda(played, policy, cases, net_under_excess),
+                    _beside_pgda(played, policy, excess_cases),
                     f"{sample.average(makespans):.0f}",
                     f"{sample.average(delays):.0f}",
                 ]
@@ -76,36 +76,20 @@ def habits_table(rows: Sequence[Row], outcomes: Outcomes) -> Table:
     return Table("Means on paper-1 under both ways of counting", headers, lines, _HABIT_NOTES)
 
 
-def _net(run: Result) -> float:
-    return run.net
-
-
-def _figures(
-    outcomes: Outcomes, policy: str, cases: Sequence[Case], figure: Callable[[Result], float] = _net
-) -> list[float] | None:
-    """None unless the policy has finished every case."""
-    if any((policy, case.key) not in outcomes for case in cases):
-        return None
-    return [figure(result_of(case, outcomes[policy, case.key])) for case in cases]
-
-
-def _standing(outcomes: Outcomes, policy: str, cases: Sequence[Case]) -> list[str]:
-    sample, nets = Sample(cases), _figures(outcomes, policy, cases) or []
-    pgda, auto = (_figures(outcomes, other, cases) for other in (PGDA, AUTO_PGDA))
+def _standing(played: Played, policy: str, cases: Sequence[Case]) -> list[str]:
+    sample, nets = Sample(cases), played.figures(policy, cases)
+    pgda, auto = (played.figures(other, cases) for other in (PGDA, AUTO_PGDA))
     shares = [with_interval(sample.share(nets, other) if other else None, ".3f") for other in (pgda, auto)]
     behind = f"{sample.record(nets, pgda)[2]}" if pgda and policy != PGDA else NO_FIGURE
     return [f"{len(cases)}", f"{sample.average(nets):.2f}", *shares, behind]
 
 
-def _distance(nets: list[float] | None, offline: list[float] | None, cases: Sequence[Case]) -> str:
-    if not (nets and offline):
-        return NO_FIGURE
-    sample = Sample(cases)
-    return f"{sample.average(nets) - sample.average(offline):+z.2f}"
+def _distance(nets: list[float], offline: list[float], cases: Sequence[Case]) -> str:
+    return f"{Sample(cases).average(np.subtract(nets, offline)):+z.2f}" if nets and offline else NO_FIGURE
 
 
-def _beside_pgda(outcomes: Outcomes, policy: str, cases: Sequence[Case], figure: Callable[[Result], float]) -> str:
-    own, pgda = (_figures(outcomes, one, cases, figure) for one in (policy, PGDA))
+def _beside_pgda(played: Played, policy: str, cases: Sequence[Case], *figure: Callable[[Result], float]) -> str:
+    own, pgda = (played.figures(one, cases, *figure) for one in (policy, PGDA))
     if not (own and pgda):
         return NO_FIGURE
     sample = Sample(cases)
