@@ -79,7 +79,7 @@ def habits_table(rows: Sequence[Row], played: Played) -> Table:
 def _standing(played: Played, policy: str, cases: Sequence[Case]) -> list[str]:
     sample, nets = Sample(cases), played.figures(policy, cases)
     pgda, auto = (played.figures(other, cases) for other in (PGDA, AUTO_PGDA))
-    shares = [with_interval(sample.share(nets, other) if other else None, ".3f") for other in (pgda, auto)]
+    shares = [with_interval(sample.share(nets, other, 0.0) if other else None, ".3f") for other in (pgda, auto)]
     behind = f"{sample.record(nets, pgda)[2]}" if pgda and policy != PGDA else NO_FIGURE
     return [f"{len(cases)}", f"{sample.average(nets):.2f}", *shares, behind]
 
