@@ -21,6 +21,8 @@ class ObservationFormat:
         if obs not in OBSERVATIONS:
             raise unknown("obs", obs, OBSERVATIONS)
         self.is_flat = obs == "flat"
+        buffer, windows = plant.buffer, [rule.window for rule in plant.rules]
+        self.layout = {"lanes": buffer.lanes, "slots": buffer.slots, "windows": windows, "lookahead": lookahead}
         self._parts: dict[str, tuple[slice, tuple[int, ...]]] = {}
         self.width = 0
         for name, shape in part_shapes(plant, lookahead).items():
@@ -28,6 +30,12 @@ class ObservationFormat:
             self.width += math.prod(shape)
 
     def space(self) -> spaces.Space[Any]:
+        space = self._bare_space()
+        # A saved model keeps its space, and with this knows its plant from another whose observation is as wide.
+        vars(space)["dcspwb_layout"] = self.layout
+        return space
+
+    def _bare_space(self) -> spaces.Space[Any]:
         if self.is_flat:
             return spaces.Box(0, 1, (self.width,), np.float32)
         parts: dict[str, spaces.Space[Any]] = {

@@ -30,6 +30,10 @@ class ShippedAgent:
         _agents()  # Reading and compiling are not a decision's time.
         self._plant: Plant | None = None
 
+    def check(self, plant: Plant, lookahead: int = 0) -> None:
+        """Raise an `InputError` if no shipped agent fits the plant."""
+        shipped_agent(plant)
+
     def __call__(self, view: View) -> int:
         if view.plant is not self._plant:
             self._agent, self._plant = shipped_agent(view.plant), view.plant

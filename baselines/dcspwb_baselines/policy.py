@@ -1,11 +1,11 @@
-"""The one policy protocol."""
+"""The one policy protocol, and the two halves of a policy."""
 
 import hashlib
 import inspect
 from typing import Any, Protocol
 
-from dcspwb_env import InputError, View
-from dcspwb_env.spaces import ObservationFormat
+from dcspwb_baselines.models.playing import Player, ReleasingModel, StoringModel, WholeModel, is_model
+from dcspwb_env import InputError, Plant, View
 
 
 class Policy(Protocol):
@@ -22,11 +22,22 @@ def as_policy(policy: Any) -> Policy:
     """A policy from a policy, a class of them, or a model with Stable-Baselines3's `predict`."""
     if inspect.isclass(policy):
         policy = policy()
-    if hasattr(policy, "predict") and hasattr(policy, "observation_space"):
-        return _ModelPolicy(policy)
+    if is_model(policy):
+        whole = WholeModel.of(policy)
+        return whole if whole.training.join is None else whole.training.join(whole)
     if not callable(policy):
         raise InputError(f"a policy takes a view and gives an action, and {policy!r} cannot be called")
     return policy
+
+
+def as_storing_rule(rule: Any) -> Any:
+    """An object with `choose_store(view)`, `reset` and `check`, from a baseline, a function or a model of that half."""
+    return StoringModel.of(rule) if is_model(rule) or isinstance(rule, Player) else _Rule(rule, "choose_store")
+
+
+def as_releasing_rule(rule: Any) -> Any:
+    """The same with `choose_release(view)`. Ask it before every step, as a model's memory counts on that."""
+    return ReleasingModel.of(rule) if is_model(rule) or isinstance(rule, Player) else _Rule(rule, "choose_release")
 
 
 def reset_policy(policy: Any, seed: int) -> None:
@@ -39,30 +50,23 @@ def policy_seed(seed: int) -> int:
     return int.from_bytes(hashlib.sha256(b"policy %d" % seed).digest()[:4], "big")
 
 
-class _ModelPolicy:
-    """A model that was trained on the env's observation, flat or dict, with masks or without."""
-
-    def __init__(self, model: Any) -> None:
-        self._model = model
-        self._takes_masks = "action_masks" in inspect.signature(model.predict).parameters
-        self.reset(0)
+class _Rule:
+    def __init__(self, rule: Any, method: str) -> None:
+        self._rule, self._choose = rule, getattr(rule, method, rule)
+        if not callable(self._choose):
+            raise InputError(f"a half of a policy is a baseline, a model or a function of the view, not {rule!r}")
 
     def reset(self, seed: int) -> None:
-        self._format: ObservationFormat | None = None
-        self._memory = None
+        reset_policy(self._rule, seed)
 
-    def __call__(self, view: View) -> int:
-        if self._format is None:
-            self._format = self._checked_format(view)
-        masks = {"action_masks": view.action_mask.astype(bool)} if self._takes_masks else {}
-        action, self._memory = self._model.predict(
-            self._format(view.observation), state=self._memory, deterministic=True, **masks
-        )
-        return int(action)
+    def check(self, plant: Plant, lookahead: int = 0) -> None:
+        if type(self._rule).__module__.startswith("dcspwb_") and hasattr(self._rule, "check"):
+            self._rule.check(plant, lookahead)
 
-    def _checked_format(self, view: View) -> ObservationFormat:
-        space = self._model.observation_space
-        form = ObservationFormat(view.plant, view.lookahead, "dict" if space.shape is None else "flat")
-        if form.space() != space or self._model.action_space.n != 2 * view.plant.buffer.lanes:
-            raise InputError("this model was trained for other spaces: its lanes, slots, rules or lookahead differ")
-        return form
+    def choose_store(self, view: View) -> int:
+        return self._choose(view)
+
+    def choose_release(self, view: View) -> int | None:
+        """A rule is asked only when it has a head to name."""
+        can_release = view.action_mask.reshape(-1, view.plant.buffer.lanes)[1].any()
+        return self._choose(view) if can_release else None

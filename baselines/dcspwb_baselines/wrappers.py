@@ -1,19 +1,25 @@
 """Envs in which an agent learns one half of the problem while a baseline plays the other."""
 
+from collections.abc import Callable
+from functools import partial
 from typing import Any, cast
 
 import gymnasium as gym
 import numpy as np
 from numpy.typing import NDArray
 
+from dcspwb_baselines.models.playing import is_model
 from dcspwb_baselines.paper.policies import PGDA, Baseline, Mixed, ReleasingRule, StoringRule
-from dcspwb_baselines.policy import policy_seed
+from dcspwb_baselines.policy import as_releasing_rule, as_storing_rule, policy_seed
 from dcspwb_env import DCSPwBEnv, InputError, View
 from dcspwb_env.kernel.streams import stream_key
 
 
 class _Half(gym.Wrapper[Any, Any, Any, Any]):
     """The observation stays the whole env's. `info["action_mask"]` and `info["action"]` are the half's."""
+
+    join: Callable[[Any], Mixed]
+    """Makes a whole policy of a model of this half and its partner."""
 
     def __init__(self, env: gym.Env[Any, Any], partner: Mixed, extra_actions: int) -> None:
         super().__init__(env)
@@ -68,8 +74,10 @@ class InboundOnly(_Half, gym.utils.RecordConstructorArgs):
     """
 
     def __init__(self, env: gym.Env[Any, Any], release: Baseline | ReleasingRule | None = None) -> None:
+        release = as_releasing_rule(release) if is_model(release) else release  # Gymnasium copies it.
         gym.utils.RecordConstructorArgs.__init__(self, release=release)
         super().__init__(env, Mixed(store=_first_lane, release=release or PGDA()), extra_actions=0)
+        self.join = partial(Mixed, release=self._partner)
 
     def _mask(self) -> NDArray[np.int8]:
         return self._view().action_mask[: self._lanes]
@@ -88,8 +96,10 @@ class OutboundOnly(_Half, gym.utils.RecordConstructorArgs):
     """
 
     def __init__(self, env: gym.Env[Any, Any], store: Baseline | StoringRule | None = None) -> None:
+        store = as_storing_rule(store) if is_model(store) else store
         gym.utils.RecordConstructorArgs.__init__(self, store=store)
         super().__init__(env, Mixed(store=store or PGDA(), release=_hold), extra_actions=1)
+        self.join = partial(Mixed, self._partner)
 
     def _mask(self) -> NDArray[np.int8]:
         mask = self._view().action_mask

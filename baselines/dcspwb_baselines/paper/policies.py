@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from dcspwb_baselines.paper import pairs
 from dcspwb_baselines.paper.genetic import new_breeder
 from dcspwb_baselines.paper.rules import HOLD
-from dcspwb_baselines.policy import reset_policy
+from dcspwb_baselines.policy import as_releasing_rule, as_storing_rule
 from dcspwb_env import InputError, Instance, Plant, View
 from dcspwb_env.errors import unknown
 from dcspwb_env.kernel.compiler import entry_point
@@ -190,7 +190,7 @@ class GA(DGA):
 
 
 class Mixed:
-    """Any storing rule with any releasing rule. Each is a baseline, whose half is taken, or your own function.
+    """Any storing rule with any releasing rule. Each is a baseline's half, a model of that half or a function.
 
     >>> from dcspwb_baselines import evaluate
     >>> emptiest = lambda view: min(range(6), key=lambda lane: len(view.lanes[lane]))
@@ -198,17 +198,22 @@ class Mixed:
     """
 
     def __init__(self, store: Baseline | StoringRule, release: Baseline | ReleasingRule) -> None:
-        self._halves = store, release
-        self.choose_store: StoringRule = getattr(store, "choose_store", store)
-        self.choose_release: ReleasingRule = getattr(release, "choose_release", release)
+        self._halves = as_storing_rule(store), as_releasing_rule(release)
+        self.choose_store: StoringRule = self._halves[0].choose_store
+        self.choose_release: ReleasingRule = self._halves[1].choose_release
 
     def reset(self, seed: int) -> None:
         for half in self._halves:
-            reset_policy(half, seed)
+            half.reset(seed)
+
+    def check(self, plant: Plant, lookahead: int = 0) -> None:
+        """Raise an `InputError` if a half is a model that cannot play this plant."""
+        for half in self._halves:
+            half.check(plant, lookahead)
 
     def __call__(self, view: View) -> int:
         lanes = view.plant.buffer.lanes
-        lane = self.choose_release(view) if view.stored > view.released else None
+        lane = self.choose_release(view)
         if lane is not None:
             return lanes + whole_number("the releasing rule's lane", lane, 0, lanes - 1)
         if not view.action_mask[:lanes].any():

@@ -1,0 +1,106 @@
+"""Whether a model can play a plant, and if not, the true cause."""
+
+import math
+from typing import Any
+
+import gymnasium as gym
+import numpy as np
+
+from dcspwb_baselines.models.preparing import Normalise, Step
+from dcspwb_baselines.models.training import BY_HAND, STATISTICS, Training, stack_between
+from dcspwb_env import InputError, Plant
+from dcspwb_env.spaces import ObservationFormat
+
+_FLAGS = ("lanes", "last_car", "arriving", "history", "action_mask")
+
+
+def fit(training: Training, plant: Plant, lookahead: int) -> tuple[ObservationFormat, list[Step], list[str]]:
+    """The format to observe in, the steps from there to the model, and the doubts that the user should hear."""
+    space, steps, doubts = training.space, training.steps, training.doubts
+    form = ObservationFormat(plant, lookahead, "dict" if isinstance(space, gym.spaces.Dict) else "flat")
+    layout = getattr(space, "dcspwb_layout", None)
+    if layout is not None and layout != form.layout:
+        differences = [
+            f"{name} {layout.get(name, 'off')}, not {form.layout.get(name, 'off')}"
+            for name in layout | form.layout
+            if layout.get(name) != form.layout.get(name)
+        ]
+        raise InputError(f"this model was trained on another plant: {'; '.join(differences)}")
+    if space != form.space():
+        if not (stacking := stack_between(form.space(), space)):
+            raise InputError(_why_spaces_differ(training, form.space()))
+        steps, doubts = [stacking[0], *steps], [stacking[1], *doubts]
+
+    if training.sample is not None:
+        parts = _last_frames(training.sample, form, ObservationFormat(plant, lookahead, "dict"))
+        if not _could_be_shown(parts, plant):
+            raise InputError(_why_not_shown(training, knows_layout=layout is not None))
+    return form, steps, doubts
+
+
+def is_within_bounds(sample: Any) -> bool:
+    """The env's own values are. Normalised ones never all are, unless they are those of the very first step."""
+    parts = sample.values() if isinstance(sample, dict) else [sample]
+    return all(((part >= 0) & (part <= 1)).all() for part in parts)
+
+
+def _last_frames(sample: Any, form: ObservationFormat, by_name: ObservationFormat) -> dict[str, Any]:
+    if not isinstance(sample, dict):
+        return by_name(sample.reshape(len(sample), -1)[:, -form.width :])
+    shapes = {name: part.shape for name, part in by_name(np.zeros(form.width, np.float32)).items()}
+    return {
+        name: sample[name].reshape(len(sample[name]), -1, *shape)[:, -1] if math.prod(shape) else sample[name]
+        for name, shape in shapes.items()
+    }
+
+
+def _could_be_shown(parts: dict[str, Any], plant: Plant) -> bool:
+    """Whether observations hang together on this plant. Read by another layout, or altered, they seldom do."""
+    if not is_within_bounds(parts) or not all(np.isin(parts[name], (0, 1)).all() for name in _FLAGS):
+        return False
+    for cars in (parts["lanes"], parts["arriving"]):
+        is_there = cars[..., 0]
+        if (np.diff(is_there) > 0).any() or (cars > is_there[..., None]).any():
+            return False
+    is_arriving = parts["arriving"][:, 0, 0] > 0
+    filled = parts["lanes"][..., 0].sum(axis=-1)
+    return np.allclose(parts["lane_fill"] * plant.buffer.slots, filled, atol=0.01) and np.array_equal(
+        is_arriving, parts["to_come"][:, 0] > 0
+    )
+
+
+def _why_spaces_differ(training: Training, own: Any) -> str:
+    space, wrapper = training.space, " or ".join(training.unknown) or "a wrapper"
+    if isinstance(space, gym.spaces.Box) and not (np.all(space.low == 0) and np.all(space.high == 1)):
+        return (
+            "this model was trained under a wrapper that changes the range of its observations, such as "
+            f"NormalizeObservation, and that is out of sight now. Load it with that env, or {BY_HAND}"
+        )
+    if isinstance(space, gym.spaces.Dict) and space.keys() != own.keys():
+        found = f"its observation and this plant's differ in the parts {', '.join(sorted(space.keys() ^ own.keys()))}"
+    else:
+        found = f"it takes {gym.spaces.flatdim(space):,} values, and this plant shows {gym.spaces.flatdim(own):,}"
+    return (
+        f"this model was trained for other spaces: {found}. Its lanes, slots, rules, lookahead or other settings "
+        f"differ, or {wrapper} changed its observations"
+    )
+
+
+def _why_not_shown(training: Training, knows_layout: bool) -> str:
+    if training.unknown:
+        return f"this model's observations were changed in training, by {' or '.join(training.unknown)}; {BY_HAND}"
+    is_normalised = any(isinstance(step, Normalise) for step in training.steps)
+    if not is_within_bounds(training.sample) and not is_normalised:
+        return (
+            "this model's observations were changed in training, by VecNormalize or another wrapper, and it would "
+            f"play nonsense on raw ones. For VecNormalize, {STATISTICS}; for another wrapper, load it with that env"
+        )
+    if knows_layout:
+        return (
+            "this model's observations were changed in training by a wrapper that is out of sight now (VecNormalize "
+            f"or another). Load it with that env, or {BY_HAND}"
+        )
+    return (
+        "this model was trained on observations that this plant could not show: its slots, rules or lookahead "
+        "differ, or a wrapper changed them"
+    )

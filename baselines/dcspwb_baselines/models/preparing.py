@@ -1,0 +1,108 @@
+"""What wrappers do to an observation on its way to a model, as steps that need no env.
+
+A step may remember earlier observations, so each episode gets new copies of them.
+"""
+
+import copy
+from collections import deque
+from collections.abc import Callable, Iterable
+from typing import Any
+
+import gymnasium as gym
+import numpy as np
+from numpy.typing import NDArray
+
+from dcspwb_env import View
+
+Step = Callable[[Any, View], Any]
+
+
+class Normalise:
+    """`VecNormalize` with its statistics frozen."""
+
+    def __init__(self, wrapper: Any) -> None:
+        self._kind = type(wrapper)
+        tied_to_envs = ("venv", "class_attributes", "returns", "old_obs", "old_reward")
+        self._fields = {name: value for name, value in vars(wrapper).items() if name not in tied_to_envs}
+
+    def __call__(self, observation: Any, view: View) -> Any:
+        wrapper = self._kind.__new__(self._kind)
+        vars(wrapper).update(self._fields)
+        return wrapper.normalize_obs(observation)
+
+
+class Stack:
+    """The last `count` observations, joined along `axis`, or along a new first one if that is None.
+
+    `padding` stands for those before the episode: "zero", "reset" for the first, or an observation.
+    """
+
+    def __init__(self, count: int, axis: int | dict[str, int] | None, padding: Any) -> None:
+        self._frames: deque[Any] = deque(maxlen=count)
+        self._count, self._axis, self._padding = count, axis, padding
+
+    def __call__(self, observation: Any, view: View) -> Any:
+        if not self._frames:
+            self._frames.extend([self._before(observation)] * self._count)
+        self._frames.append(observation)
+        if not isinstance(observation, dict):
+            return _joined(self._frames, self._axis)
+        axes = self._axis if isinstance(self._axis, dict) else dict.fromkeys(observation, self._axis)
+        return {name: _joined((frame[name] for frame in self._frames), axes[name]) for name in observation}
+
+    def _before(self, first: Any) -> Any:
+        if not isinstance(self._padding, str):
+            return self._padding
+        if self._padding == "reset":
+            return first
+        return {name: 0 * part for name, part in first.items()} if isinstance(first, dict) else 0 * first
+
+
+class Flatten:
+    def __init__(self, space: gym.Space[Any]) -> None:
+        self._space = space
+
+    def __call__(self, observation: Any, view: View) -> Any:
+        return gym.spaces.flatten(self._space, observation)
+
+
+class Pick:
+    def __init__(self, part: str) -> None:
+        self._part = part
+
+    def __call__(self, observation: Any, view: View) -> Any:
+        return observation[self._part]
+
+
+class Transform:
+    """A copy of an `ObservationWrapper`. If it asks its env for a view, it gets that of the episode being played."""
+
+    def __init__(self, wrapper: Any, inner_envs: list[Any]) -> None:
+        self._env = _StandIn(wrapper.env)
+        self._wrapper = copy.deepcopy(wrapper, {id(env): self._env for env in inner_envs})
+        if isinstance(self._wrapper, gym.wrappers.NormalizeObservation):
+            self._wrapper.update_running_mean = False
+
+    def __call__(self, observation: Any, view: View) -> Any:
+        self._env.current = view
+        try:
+            return self._wrapper.observation(observation)
+        finally:
+            del self._env.current
+
+
+class _StandIn(gym.Env[Any, Any]):
+    current: View
+
+    def __init__(self, env: gym.Env[Any, Any]) -> None:
+        self.observation_space, self.action_space = env.observation_space, env.action_space
+
+    def view(self) -> View:
+        return self.current
+
+    def action_masks(self) -> NDArray[np.bool_]:
+        return self.current.action_mask.astype(np.bool_)
+
+
+def _joined(frames: Iterable[Any], axis: Any) -> Any:
+    return np.stack(list(frames)) if axis is None else np.concatenate(list(frames), axis)
