@@ -1,23 +1,31 @@
 # Needs only make and Python 3.11 or later. Everything is installed into .venv.
 PYTHON ?= $(shell for name in python3.11 python3 python; do $$name -c 'import sys; sys.exit(sys.version_info < (3, 11))' 2>/dev/null && echo $$name && break; done)
 BIN := .venv/bin
+FLOORS := .venv-floors
+# One thread for each test process, or they would fight over the cores.
+PYTEST = OMP_NUM_THREADS=1 $(1)/pytest --numprocesses auto --maxprocesses 4 --dist worksteal
 
-.PHONY: compare test lint check-installs
+.PHONY: compare test lint check-installs check-floors
 
 compare: .venv/core-installed
 	$(BIN)/dcspwb compare paper-1
 
-# One thread for each test process, or they would fight over the cores.
 test: lint
-	OMP_NUM_THREADS=1 $(BIN)/pytest --numprocesses auto --maxprocesses 4 --dist worksteal
+	$(call PYTEST,$(BIN))
 
 lint: .venv/all-installed
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
+	$(BIN)/lint-imports --no-logo
+	$(BIN)/python .ci/check_boundaries.py
 	$(BIN)/mypy
 
 check-installs: .venv/all-installed
 	.ci/check-installs
+
+# The tests that need no torch, on the lowest versions that pyproject.toml admits.
+check-floors: $(FLOORS)/installed
+	NUMBA_CACHE_DIR=$(abspath $(FLOORS))/compiled $(call PYTEST,$(FLOORS)/bin)
 
 $(BIN)/python:
 	@test -n "$(PYTHON)" || { echo "dcspwb needs Python 3.11 or later; name it with make PYTHON=..."; exit 1; }
@@ -32,3 +40,9 @@ $(BIN)/python:
 	$(BIN)/python -m pip install --quiet torch==2.13.0
 	$(BIN)/python -m pip install --quiet --editable ".[train,exact,cluster,parquet,dev]"
 	touch $@ .venv/core-installed
+
+$(FLOORS)/installed: pyproject.toml | $(BIN)/python
+	$(BIN)/python -m venv --clear $(FLOORS)
+	$(BIN)/python .ci/floors.py > $(FLOORS)/pins.txt
+	$(FLOORS)/bin/python -m pip install --quiet --constraint $(FLOORS)/pins.txt --editable ".[exact,cluster,parquet,dev]"
+	touch $@
