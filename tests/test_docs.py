@@ -10,6 +10,12 @@ import pytest
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+# One small update, or a moment's search, shows that the calls are right.
+SHORT_CUTS = {
+    r"learn\([\d_]+": "learn(1",
+    r'(PPO\("MlpPolicy", (?:\w+|gym\.make\([^()]*\)))\)': r"\1, n_steps=64)",
+    r"seconds=[\d.]+": "seconds=0.1",
+}
 each_page = pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 
 
@@ -31,7 +37,8 @@ def test_the_python_examples_run(page, folder):
         if "baselines3" in block or "sb3" in block:
             if not importlib.util.find_spec("sb3_contrib"):
                 pytest.skip("needs the train extra")
-            block = re.sub(r"learn\([\d_]+", "learn(1", block)  # One update shows that the calls are right.
+        for slow, quick in SHORT_CUTS.items():
+            block = re.sub(slow, quick, block)
         exec(compile(block, page.name, "exec"), names)
     assert len(names) > 1
 

@@ -1,7 +1,9 @@
 import ast
+import contextlib
 import importlib
 import json
 import re
+import subprocess
 import sys
 from pathlib import Path
 
@@ -11,6 +13,7 @@ from jupyter_client import AsyncKernelManager
 from nbclient import NotebookClient
 
 NOTEBOOKS = sorted((Path(__file__).parents[1] / "notebooks").glob("*.ipynb"))
+(TRAINING,) = [path for path in NOTEBOOKS if "training" in path.stem]
 each_notebook = pytest.mark.parametrize("path", NOTEBOOKS, ids=lambda path: path.stem)
 
 
@@ -22,10 +25,32 @@ def test_there_are_four():
     assert len(NOTEBOOKS) == 4
 
 
-@each_notebook
+def test_the_training_notebook_runs_at_a_small_size(monkeypatch, cli):
+    """In this process, since a kernel and its `dcspwb train` would each take seconds to import torch."""
+    pytest.importorskip("sb3_contrib")
+
+    def run_here(command, cwd, **_):
+        assert command[:3] == [sys.executable, "-m", "dcspwb_bench"]
+        with contextlib.chdir(cwd):
+            done = cli(*command[3:])
+        assert done.code == 0, done.err
+        return subprocess.CompletedProcess(command, 0, done.out, done.err)
+
+    monkeypatch.setenv("DCSPWB_SMALL", "1")
+    monkeypatch.setattr(
+        subprocess,
+        "run",
+        lambda words, run=subprocess.run, **more: (run_here if "train" in words else run)(words, **more),
+    )
+    *steps, shown = ast.parse("\n".join(cell.source for cell in code_cells(TRAINING))).body
+    names = {}
+    exec(compile(ast.Module(steps, []), TRAINING.name, "exec"), names)
+    comparison = eval(ast.unparse(shown), names)
+    assert not comparison.failures and "dcspwb train" in comparison._repr_html_()
+
+
+@pytest.mark.parametrize("path", [path for path in NOTEBOOKS if path != TRAINING], ids=lambda path: path.stem)
 def test_it_runs_at_a_small_size(path, monkeypatch, tmp_path):
-    if "training" in path.stem and not importlib.util.find_spec("sb3_contrib"):
-        pytest.skip("needs the train extra")
     monkeypatch.setenv("DCSPWB_SMALL", "1")
     monkeypatch.setenv("IPYTHONDIR", str(tmp_path))
     kernels = AsyncKernelManager(kernel_name="python3", ip="127.0.0.1")
