@@ -8,6 +8,7 @@ from functools import cached_property
 import numpy as np
 
 from dcspwb_env import Instance
+from dcspwb_env.outputs import PathLike
 
 
 @dataclass(frozen=True)
@@ -40,6 +41,10 @@ class CaseSet:
     title: str
     cases: Sequence[Case]
     suite: str | None = None
+    typed: str | None = None
+    """The name or path that opens it again, or None for an object."""
+    files: Sequence[PathLike] = ()
+    """Those that it was read from, which no output may replace."""
 
 
 def checksum(instance: Instance) -> str:
@@ -53,7 +58,7 @@ def checksum(instance: Instance) -> str:
     return digest(repr(facts), np.concatenate([instance.history, instance.cars]).astype("<u8").tobytes())
 
 
-def day_of(instance: Instance) -> str:
+def day_of(instance: Instance, by_colour: bool = True) -> str:
     """The unit of an instance from a file. The same cars are the same day, in any order and under any name."""
     return digest(np.sort(instance.cars).astype("<u8").tobytes())
 

@@ -1,18 +1,23 @@
 """From what a user types, such as `pgda:M=4` or `mine.py:policy`, to a policy."""
 
-import ast
 import importlib
 import inspect
-import json
+import os
 import re
-import zipfile
+import sys
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
 from dcspwb_baselines.policy import Policy, as_policy
-from dcspwb_bench.choosing.user_code import describe_failure, import_attribute
-from dcspwb_env.errors import InputError, import_extra, unknown
+from dcspwb_bench.choosing.policy_text import parse_settings, split_policies
+from dcspwb_bench.choosing.user_code import Home, describe_failure, import_attribute
+from dcspwb_env.errors import InputError, unknown
 
+Policies = str | Sequence[Any] | Mapping[str, Any]
+PGDA = "pgda"
+AUTO_PGDA = "pgda:M=auto"
 DEFAULT_POLICIES = ("fifo", "random", "gda", "pgda", "pgda:M=auto", "ga", "dga", "ppo")
 # By module and class, so that only the policies in use are imported.
 BUILT_IN = {
@@ -25,24 +30,27 @@ BUILT_IN = {
     "planner": ("dcspwb_baselines", "Planner"),
     "ppo": ("dcspwb_agents", "ShippedAgent"),
 }
-_AUTO_PGDA = ("dcspwb_baselines", "AutoPGDA")
-_USERS = re.compile(r"(?P<place>.+\.py|[^\W\d][\w.-]*):(?P<attribute>[^\W\d][\w.]*)(?::(?P<settings>.*))?")
-_SETTING = re.compile(r"\s*(\w+)\s*=\s*(\S.*?)\s*")
+_AUTO_MARGIN = ("dcspwb_baselines", "AutoPGDA")
+_USERS = re.compile(r"(?P<place>.+?\.py|[^\W\d][\w.-]*):(?P<attribute>[^\W\d][\w.]*)(?::(?P<settings>.*))?")
 
 
-def split_policies(text: str) -> list[str]:
-    """The policies of a comma list. A bare setting belongs to the policy before it.
-
-    >>> split_policies("fifo, ga:population=20,generations=10,pgda:M=4")
-    ['fifo', 'ga:population=20,generations=10', 'pgda:M=4']
-    """
-    policies: list[str] = []
-    for piece in text.split(","):
-        if policies and "=" in policies[-1] and _SETTING.fullmatch(piece) and not Path(piece.strip()).exists():
-            policies[-1] += f",{piece.rstrip()}"
-        elif piece.strip():
-            policies.append(piece.strip())
-    return policies
+def name_policies(policies: Policies) -> dict[str, Any]:
+    """Each policy, as text or as an object, by the label that the tables give it."""
+    if isinstance(policies, Mapping):
+        pairs = [(str(label), policy) for label, policy in policies.items()]
+    else:
+        listed = split_policies(policies) if isinstance(policies, str) else policies
+        pairs = [(_label(policy), policy) for policy in (listed if isinstance(listed, Sequence) else [listed])]
+    named: dict[str, Any] = {}
+    for label, given in pairs:
+        policy = os.fspath(given) if isinstance(given, os.PathLike) else given
+        if named.setdefault(label, policy) != policy:
+            raise InputError(f"two policies are called {label!r}; name them, as in policies={{'mine': ...}}")
+        if label in (PGDA, AUTO_PGDA) and policy != label:
+            raise InputError(f"the name {label!r} is kept for our own PGDA, which the shares are taken of")
+    if not named:
+        raise InputError("there is no policy to compare")
+    return named
 
 
 def load_policy(text: str, *, allow_pickle: bool = False) -> Policy:
@@ -53,10 +61,22 @@ def load_policy(text: str, *, allow_pickle: bool = False) -> Policy:
     >>> type(load_policy("pgda:M=4,store=random")).__name__
     'PGDA'
     """
+    with naming_failures(text):
+        if is_built_in(text):
+            return build_policy(text)
+        with home_of(text).entered():
+            policy, search_path = as_policy(build_policy(text, allow_pickle)), sys.path.copy()
+    # The policy may import its neighbours only once it plays. Their folders come last, so they hide no library.
+    sys.path += [place for place in search_path if place not in sys.path]
+    return policy
+
+
+@contextmanager
+def naming_failures(label: str) -> Iterator[None]:
     try:
-        return as_policy(_load(text.strip(), allow_pickle))
-    except (Exception, SystemExit) as error:  # A user's file can raise anything.
-        raise InputError(f"policy {text!r}: {describe_failure(error)}") from error
+        yield
+    except (Exception, SystemExit) as error:  # A user's code can raise anything.
+        raise InputError(f"policy {label!r}: {describe_failure(error)}") from error
 
 
 def is_built_in(text: str) -> bool:
@@ -65,29 +85,46 @@ def is_built_in(text: str) -> bool:
     return name in BUILT_IN and not (_USERS.fullmatch(text.strip()) and Path(f"{name}.py").is_file())
 
 
-def _load(text: str, allow_pickle: bool) -> Any:
+def home_of(text: str) -> Home:
+    """A file's neighbours can be imported. For a module or a saved model, so can the current folder's."""
+    place = users["place"] if (users := _USERS.fullmatch(text.strip())) else ""
+    if place.endswith(".py"):
+        folder = Path(place).expanduser().resolve().parent
+        return Home(folder, search_path=(str(folder),))
+    return Home(package=place.partition(".")[0], search_path=(str(Path.cwd()),))
+
+
+def build_policy(text: str, allow_pickle: bool = False) -> Any:
+    """What the text names. Unless that is one of ours, its home must have been entered."""
+    text = text.strip()
     name, _, rest = text.partition(":")
     if is_built_in(text):
-        return _built_in(name, _settings(rest))
-    path = Path(text).expanduser()
-    if path.suffix == ".py":
+        return _built_in(name, parse_settings(rest))
+    path, users = Path(text).expanduser(), _USERS.fullmatch(text)
+    if path.suffix == ".py" and not (users and users["settings"]):
         raise InputError(f"name the policy in the file too, as in {text}:policy")
-    if text and path.exists():
+    if text and os.path.exists(path):  # noqa: PTH110 (Path raises on a long name)
         return _trained(path, allow_pickle)
-    if users := _USERS.fullmatch(text):
-        found = import_attribute(str(Path(users["place"]).expanduser()), users["attribute"])
-        return _construct(found, _settings(users["settings"])) if users["settings"] else found
-    if Path(name).suffix or len(Path(name).parts) > 1:
+    if users:
+        found = import_attribute(users["place"], users["attribute"])
+        return _construct(found, parse_settings(users["settings"])) if users["settings"] else found
+    if re.search(r"[./\\]", text.partition("=")[0]):
         raise InputError("there is no such file or folder")
     if name == "solve":
         raise InputError("it is told the whole order, so it is not ranked among online policies; run `dcspwb solve`")
     raise InputError(f"{unknown('policy', name, BUILT_IN)}; or give trained weights, or file.py:attribute")
 
 
+def _label(policy: Any) -> str:
+    if isinstance(policy, str | os.PathLike):
+        return os.fspath(policy)
+    return getattr(policy, "__name__", type(policy).__name__)
+
+
 def _built_in(name: str, settings: dict[str, Any]) -> Any:
     module, attribute = BUILT_IN[name]
     if name == "pgda" and settings.get("M") == "auto":
-        module, attribute = _AUTO_PGDA
+        module, attribute = _AUTO_MARGIN
         del settings["M"]
     return _construct(getattr(importlib.import_module(module), attribute), settings)
 
@@ -103,24 +140,6 @@ def _construct(kind: Any, settings: dict[str, Any]) -> Any:
     return kind(**settings)
 
 
-def _settings(text: str) -> dict[str, Any]:
-    settings: dict[str, Any] = {}
-    for piece in re.split("[,:]", text) if text else ():
-        if not (match := _SETTING.fullmatch(piece)):
-            raise InputError(f"a setting is written name=value, as in pgda:M=4, not {piece!r}")
-        if match[1] in settings:
-            raise InputError(f"the setting {match[1]} is given twice")
-        settings[match[1]] = _value(match[2])
-    return settings
-
-
-def _value(text: str) -> Any:
-    try:
-        return ast.literal_eval({"true": "True", "false": "False"}.get(text, text))
-    except (ValueError, SyntaxError):
-        return text
-
-
 def _trained(path: Path, allow_pickle: bool) -> Any:
     if path.suffix.lower() != ".zip":
         from dcspwb_agents import Agent
@@ -131,19 +150,6 @@ def _trained(path: Path, allow_pickle: bool) -> Any:
             "loading a Stable-Baselines3 .zip runs code from it. If you trust the file, add --allow-pickle "
             "(in Python, allow_pickle=True)"
         )
-    library, algorithm = _algorithm_of(path)
-    return getattr(import_extra(library, "train"), algorithm).load(path, device="cpu")
+    from dcspwb_agents.saved_models import load_model
 
-
-def _algorithm_of(path: Path) -> tuple[str, str]:
-    """The archive does not name the algorithm that saved it, but its fields and its policy's module give it away."""
-    try:
-        with zipfile.ZipFile(path) as archive:
-            fields = json.loads(archive.read("data"))
-        policy_module = fields["policy_class"]["__module__"]
-    except (zipfile.BadZipFile, KeyError, TypeError, ValueError) as error:
-        raise InputError(f"it is not a model that Stable-Baselines3 saved ({error})") from None
-    for mark, algorithm in {"maskable": "MaskablePPO", "recurrent": "RecurrentPPO", "qrdqn": "QRDQN"}.items():
-        if mark in policy_module:
-            return "sb3_contrib", algorithm
-    return "stable_baselines3", "DQN" if "dqn" in policy_module else "PPO" if "clip_range" in fields else "A2C"
+    return load_model(path)

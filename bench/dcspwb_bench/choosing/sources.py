@@ -1,13 +1,14 @@
 """From the sources that a user names to the cases that are played."""
 
 import os
-from collections.abc import Sequence
+from collections.abc import Hashable, Sequence
 from dataclasses import replace
+from numbers import Integral
 from pathlib import Path
 from typing import Any
 
 from dcspwb_bench.choosing.cases import Case, CaseSet, day_of
-from dcspwb_bench.choosing.suites import SUITES, open_suite
+from dcspwb_bench.choosing.suites import SUITES, open_suite, wants_colours
 from dcspwb_env import InputError, Instance, open_source
 from dcspwb_env.errors import unknown
 from dcspwb_env.limits import require_memory, whole_number
@@ -21,62 +22,63 @@ MAX_SEEDS = 100_000
 
 
 def select_cases(
-    sources: Sequence[Named], seeds: int | None = None, data: PathLike | None = None, **settings: Any
+    sources: Named | Sequence[Named], seeds: int | None = None, data: PathLike | None = None, **settings: Any
 ) -> list[CaseSet]:
     """The cases of each source. `settings` are the env's; `plant` goes to those sources that are files."""
+    listed: Sequence[Any] = sources if isinstance(sources, list | tuple) else [sources]
+    if not listed:
+        raise InputError("there is no source to compare on")
     if seeds is not None:
         whole_number("seeds", seeds, 1, MAX_SEEDS)
     settings = {name: value for name, value in settings.items() if value is not None}
     plant = settings.pop("plant", None)
-    if plant is not None and not any(map(is_path, sources)):
-        raise InputError("a plant file goes with a file of cars, and none of the sources is one")
     changes = "".join(f", {name}={value}" for name, value in settings.items() if isinstance(value, str | int | float))
 
     selected: dict[str, CaseSet] = {}
-    for source in dict.fromkeys(sources):
+    for source in {source if isinstance(source, Hashable) else id(source): source for source in listed}.values():
         case_set = _open(source, seeds, data, plant, settings)
         label, copies = case_set.label, 1
         while label in selected:
             copies += 1
             label = f"{case_set.label} ({copies})"
         selected[label] = replace(case_set, label=label, title=(case_set.title or label) + changes)
+    if plant is not None and not any(case_set.files for case_set in selected.values()):
+        raise InputError("a plant file goes with a file of cars, and none of the sources is one")
     return list(selected.values())
 
 
-def is_path(source: Named) -> bool:
-    """Names come first: `./paper` is a folder, and `paper` the suite."""
-    if isinstance(source, str):
-        return source not in SCENARIOS and source.partition("@")[0] not in SUITES
-    return isinstance(source, os.PathLike)
-
-
 def _open(
-    source: Named, seeds: int | None, data: PathLike | None, plant: PathLike | None, settings: dict[str, Any]
+    source: Any, seeds: int | None, data: PathLike | None, plant: PathLike | None, settings: dict[str, Any]
 ) -> CaseSet:
+    """Names come first: `./paper` is a folder, and `paper` the suite."""
     if isinstance(source, Instance):
         return CaseSet(source.name, "", _repeats([source], seeds, settings))
-    if not isinstance(source, str | os.PathLike):
-        raise InputError(f"a source must be a name, a path or an Instance, not {type(source).__name__}")
-    label = os.fspath(source)
-    if is_path(source):
-        from dcspwb_env.readers import load_instances
-
-        if label.replace("-", "").isalnum() and not os.path.exists(label):  # noqa: PTH110 (Path raises on a long name)
-            raise unknown("scenario, suite or file", label, {**SCENARIOS, **SUITES})
-        instances = load_instances(source, plant)
-        is_renamed = len(instances) == 1 and instances[0].name not in Path(label).name
-        return CaseSet(
-            label, f"{label} ({instances[0].name})" if is_renamed else "", _repeats(instances, seeds, settings)
-        )
+    if not isinstance(source, str) or (source not in SCENARIOS and source.partition("@")[0] not in SUITES):
+        return _read(source, seeds, plant, settings)
     # Where a scenario and a suite share a name, asking for streams of one's own means the scenario.
-    if label not in SCENARIOS or (label in SUITES and seeds is None and not {"cars", "utilisation"} & set(settings)):
-        return open_suite(label, seeds, data, **settings)
-    streams = open_source(label, **settings)
+    if source not in SCENARIOS or (source in SUITES and seeds is None and not {"cars", "utilisation"} & set(settings)):
+        return open_suite(source, seeds, data, **settings)
+    streams = open_source(source, **settings)
     _require_room(seeds or SCENARIO_SEEDS, streams.cars)
-    cases = [Case(streams.draw(seed), seed, f"{label}/{seed}") for seed in range(seeds or SCENARIO_SEEDS)]
-    if "cars" in settings and not isinstance(settings["cars"], int):  # Listed cars are one day, not a mix.
+    cases = [Case(streams.draw(seed), seed, f"{source}/{seed}") for seed in range(seeds or SCENARIO_SEEDS)]
+    if "cars" in settings and not isinstance(settings["cars"], Integral):  # Listed cars are one day, not a mix.
         cases = [replace(case, unit=day_of(case.instance)) for case in cases]
-    return CaseSet(label, f"scenario {label}", cases)
+    return CaseSet(source, f"scenario {source}", cases, typed=source)
+
+
+def _read(source: Any, seeds: int | None, plant: PathLike | None, settings: dict[str, Any]) -> CaseSet:
+    from dcspwb_env.readers.loading import files_of, load_instances
+
+    typed = os.fspath(source) if isinstance(source, str | os.PathLike) else None
+    if typed is None and not hasattr(source, "columns"):
+        raise InputError(f"a source must be a name, a path, a DataFrame or an Instance, not {type(source).__name__}")
+    if typed and typed.replace("-", "").isalnum() and not os.path.exists(typed):  # noqa: PTH110 (Path raises on a long name)
+        raise unknown("scenario, suite or file", typed, {**SCENARIOS, **SUITES})
+    instances = load_instances(source, plant, colours=wants_colours(settings))
+    label, name = typed or instances[0].name, instances[0].name
+    title = f"{label} ({name})" if len(instances) == 1 and name not in Path(label).name else ""
+    files = [*(files_of(typed) if typed else ()), *([] if plant is None else [plant])]
+    return CaseSet(label, title, _repeats(instances, seeds, settings), typed=typed, files=files)
 
 
 def _repeats(instances: list[Instance], seeds: int | None, settings: dict[str, Any]) -> list[Case]:

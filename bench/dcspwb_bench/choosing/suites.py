@@ -8,6 +8,7 @@ from typing import Any
 
 from dcspwb_bench.choosing.cases import Case, CaseSet, checksum, day_of, digest
 from dcspwb_env import InputError, InputWarning, Instance, open_source
+from dcspwb_env.limits import amount
 from dcspwb_env.outputs import PathLike
 
 SUITE_DATA = Path(__file__).parent / "suite_data"
@@ -40,7 +41,7 @@ class PublicSuite:
 
     first_seed: int
     folder: str
-    read: Callable[[Path], list[Instance]]
+    read: Callable[[Path, bool], list[Instance]]
     order: str
     checksum: str
     version: int = 1
@@ -50,17 +51,24 @@ class PublicSuite:
             raise InputError(f"this suite reads {self.folder}/ in the folder of public data; name it with --data DIR")
         if not (folder := Path(data, self.folder)).is_dir():
             raise InputError(f"there is no folder {folder}; docs/comparing.md says what the data folder must hold")
-        instances = self.read(folder)
+        instances = self.read(folder, False)
         if digest(*map(checksum, instances)) != self.checksum:
             message = f"{folder} does not hold the suite's published instances, so its figures compare with no others"
             warnings.warn(message, InputWarning, stacklevel=2)
+        if wants_colours(settings):
+            instances = self.read(folder, True)
         for own_seed, instance in enumerate(instances, self.first_seed):
             source = open_source(instance, **{"order": self.order, **settings})
             for seed in range(seeds) if seeds else [own_seed]:
                 yield Case(source.draw(seed), seed, day_of(instance))
 
 
-def _contest_days(folder: Path) -> list[Instance]:
+def wants_colours(settings: dict[str, Any]) -> bool:
+    """Benchmark files give their colours and batch limit only where colours cost something."""
+    return amount("colour_weight", settings.get("colour_weight", 0)) > 0
+
+
+def _contest_days(folder: Path, colours: bool) -> list[Instance]:
     from dcspwb_env.readers import load_instance
 
     workbooks = (folder / f"attachment{number}.xlsx" for number in (1, 2))
@@ -68,20 +76,20 @@ def _contest_days(folder: Path) -> list[Instance]:
     return [load_instance(sheet, SUITE_DATA / "contest.toml") for sheet in sheets]
 
 
-def _csplib(folder: Path) -> list[Instance]:
+def _csplib(folder: Path, colours: bool) -> list[Instance]:
     from dcspwb_env.readers import load_instances
 
     return load_instances(folder / "data.txt")
 
 
-def _renault_days(folder: Path) -> list[Instance]:
+def _renault_days(folder: Path, colours: bool) -> list[Instance]:
     """Each day of sets A and B once, under the first of its names."""
     from dcspwb_env.readers import load_instances
 
     days: dict[str, Instance] = {}
     for challenge_set in [folder / name for name in "AB" if (folder / name).is_dir()] or [folder]:
-        for instance in sorted(load_instances(challenge_set), key=lambda instance: instance.name):
-            days.setdefault(day_of(instance), instance)
+        for instance in sorted(load_instances(challenge_set, colours=colours), key=lambda instance: instance.name):
+            days.setdefault(day_of(instance, by_colour=False), instance)
     return list(days.values())
 
 
@@ -104,4 +112,4 @@ def open_suite(label: str, seeds: int | None = None, data: PathLike | None = Non
     for setting in ("cars", "plant"):
         if setting in settings:
             raise InputError(f"--{setting} does not apply to the suite {name}, which has its own")
-    return CaseSet(label, f"suite {name}@{suite.version}", list(suite.cases(seeds, data, **settings)), name)
+    return CaseSet(label, f"suite {name}@{suite.version}", list(suite.cases(seeds, data, **settings)), name, label)

@@ -1,32 +1,79 @@
-"""Importing a user's policy from a file or a module, and noting which files it came from."""
+"""Importing a user's policy, with its modules kept apart from those of the process and of every other policy."""
 
+import contextlib
 import functools
 import importlib
+import importlib.util
 import sys
 import traceback
 import types
 from collections.abc import Iterator
-from contextlib import contextmanager
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
 from dcspwb_env.errors import InputError, unknown
 
-_watchers: list[set[Path]] = []
+OUR_PACKAGES = ("dcspwb_env", "dcspwb_baselines", "dcspwb_agents", "dcspwb_bench")
+
+
+@dataclass(frozen=True)
+class Home:
+    """Where a policy's code lies. All Python files outside the installed libraries count as the user's."""
+
+    folder: Path = field(default_factory=Path.cwd)
+    package: str = ""
+    """The policy's own top-level module, which is the user's even if it is installed."""
+    search_path: tuple[str, ...] = ()
+    current_folder: Path = field(default_factory=Path.cwd)
+
+    def owns(self, file: str) -> bool:
+        return _is_users(file, self.package)
+
+    @contextlib.contextmanager
+    def entered(self) -> Iterator[None]:
+        """The block imports each of the user's modules anew, and leaves none behind.
+
+        So an edit is never missed, and two folders may each hold a `helpers.py`.
+        """
+        search_path, wrote_no_bytecode = sys.path.copy(), sys.dont_write_bytecode
+        sys.path[:0] = [place for place in self.search_path if _is_users(place)]
+        sys.dont_write_bytecode = True  # Bytecode hides an edit that keeps a file's size, within a second.
+        importlib.invalidate_caches()
+        try:
+            # A worker on another machine may lack the folder.
+            with contextlib.chdir(self.current_folder if self.current_folder.is_dir() else "."), self.hiding_modules():
+                yield
+        finally:
+            sys.path[:], sys.dont_write_bytecode = search_path, wrote_no_bytecode
+
+    @contextlib.contextmanager
+    def hiding_modules(self) -> Iterator[dict[str, types.ModuleType]]:
+        """Gives the user's imported modules, which Python forgets for the block."""
+        hidden = self._take_modules()
+        try:
+            yield hidden
+        finally:
+            self._take_modules()
+            sys.modules.update(hidden)
+
+    def _take_modules(self) -> dict[str, types.ModuleType]:
+        return {name: sys.modules.pop(name) for name, module in sys.modules.copy().items() if self._holds(module)}
+
+    def _holds(self, module: object) -> bool:
+        if not issubclass(type(module), types.ModuleType):
+            return False
+        variables = object.__getattribute__(module, "__dict__")  # Asked in the usual way, a lazy module would load.
+        if file := variables.get("__file__"):
+            is_script = variables.get("__name__") in ("__main__", "__mp_main__")
+            return file.endswith(".py") and self.owns(file) and not is_script
+        # A package that is only a folder. Its path is read raw, since it looks for a parent that may be hidden.
+        return any(map(self.owns, getattr(variables.get("__path__"), "_path", ())))
 
 
 def import_attribute(place: str, attribute: str) -> Any:
-    """An attribute of a `.py` file, or of a module that is installed or lies in the current folder.
-
-    The user's own modules are run anew and kept out of `sys.modules`. So an edit is never missed, two folders may
-    each hold a `helpers.py`, and cloudpickle sends their contents to a worker, not just their names.
-    """
-    is_file = place.endswith(".py")
-    if is_file and not Path(place).is_file():
-        raise InputError(f"there is no file {place}")
-    folder = Path(place).resolve().parent if is_file else Path.cwd()
-    with _own_modules(folder):
-        module = _run_file(Path(place).resolve()) if is_file else _import_module(place)
+    """An attribute of a `.py` file or of a module."""
+    module = _run_file(place) if place.endswith(".py") else _import_module(place)
     try:
         return functools.reduce(getattr, attribute.split("."), module)
     except AttributeError:
@@ -39,76 +86,41 @@ def describe_failure(error: BaseException) -> str:
     place = ""
     for frame, line in traceback.walk_tb(error.__traceback__):
         # A copied function's code has lost its file name, which its module's variables still hold.
-        file = Path(frame.f_globals.get("__file__") or frame.f_code.co_filename)
-        if _is_users(file) and not file.name.startswith("<"):
-            place = f" ({file.name}, line {line})"
+        file = frame.f_globals.get("__file__") or frame.f_code.co_filename
+        if _is_users(file) and not file.startswith("<"):
+            place = f" ({Path(file).name}, line {line})"
     return f"{'' if isinstance(error, InputError) else type(error).__name__ + ': '}{error}{place}"
 
 
-@contextmanager
-def files_read() -> Iterator[set[Path]]:
-    """Collects the user's files that the block reads: code, and whatever that code loads, such as weights."""
-    _watch_opening()
-    opened: set[Path] = set()
-    _watchers.append(opened)
-    try:
-        yield opened
-    finally:
-        _watchers.pop()
-        opened -= {path for path in opened if not (_is_users(path) and path.is_file())}
+@functools.cache
+def folder_of(package: str) -> Path:
+    """Found without importing it."""
+    spec = importlib.util.find_spec(package)
+    assert spec and spec.origin, package
+    return Path(spec.origin).parent
 
 
 @functools.cache
-def _watch_opening() -> None:
-    def note(event: str, arguments: tuple[Any, ...]) -> None:
-        if _watchers and event == "open" and isinstance(arguments[0], str | Path) and arguments[1] == "r":
-            path = Path(arguments[0]).absolute()
-            # A module that is read from its cached bytecode stands for its source.
-            is_cached = path.parent.name == "__pycache__"
-            _watchers[-1].add(path.parents[1] / f"{path.name.split('.')[0]}.py" if is_cached else path)
-
-    sys.addaudithook(note)
-
-
-def _is_users(path: Path) -> bool:
-    libraries = (str(Path(traceback.__file__).parent), "/proc", "/sys", "/dev", "/etc")
-    ours = {"dcspwb_env", "dcspwb_baselines", "dcspwb_agents", "dcspwb_bench"}
-    is_installed = not {"site-packages", "dist-packages", ".cache", *ours}.isdisjoint(path.parts)
-    return not is_installed and not any(map(path.is_relative_to, libraries))
+def _is_users(file: str, package: str = "") -> bool:
+    path = Path(file)
+    if any(path.is_relative_to(folder_of(ours)) for ours in OUR_PACKAGES):
+        return False
+    for folder in (path, *path.parents):
+        if folder.name in ("site-packages", "dist-packages") or folder == folder_of("numpy").parent:
+            is_own = path == folder / f"{package}.py" or path.is_relative_to(folder / package)
+            return bool(package) and is_own and not _holds_compiled_code(folder / package)
+    return not any(map(path.is_relative_to, (folder_of("json").parent, "/proc", "/sys", "/dev", "/etc")))
 
 
-@contextmanager
-def _own_modules(folder: Path) -> Iterator[None]:
-    before, wrote_no_bytecode = set(sys.modules), sys.dont_write_bytecode
-    sys.path.insert(0, str(folder))
-    sys.dont_write_bytecode = True
-    importlib.invalidate_caches()
-    try:
-        yield
-    finally:
-        sys.dont_write_bytecode = wrote_no_bytecode
-        own = [name for name in set(sys.modules) - before if _lies_in(folder, name)]
-        for name in own:
-            del sys.modules[name]
-        sys.path.remove(str(folder))
-        allow_late_imports(folder)
+@functools.cache
+def _holds_compiled_code(folder: Path) -> bool:
+    """Such a package, as torch is, cannot be imported twice."""
+    return any(file.suffix in (".so", ".pyd") for file in folder.rglob("*"))
 
 
-def allow_late_imports(folder: Path) -> None:
-    """A policy may import its neighbours only once it plays. The folder comes last, so it hides no library."""
-    if str(folder) not in sys.path:
-        sys.path.append(str(folder))
-
-
-def _lies_in(folder: Path, name: str) -> bool:
-    top = name.partition(".")[0]
-    members = getattr(sys.modules.get(top), "__dict__", {})
-    places = [members.get("__file__") or "", *members.get("__path__", ())]
-    is_there = any(Path(place).parent == folder for place in places if place)
-    return is_there and not top.startswith("dcspwb_")
-
-
-def _run_file(path: Path) -> types.ModuleType:
+def _run_file(place: str) -> types.ModuleType:
+    if not (path := Path(place).expanduser().resolve()).is_file():
+        raise InputError(f"there is no file {place}")
     # Under a name of its own, since the file may be called random.py. Dataclasses look the module up by it.
     module = sys.modules["_policy_file"] = types.ModuleType("_policy_file")
     module.__file__ = str(path)

@@ -21,7 +21,7 @@ def command(
     cluster: options.Cluster = None,
 ) -> None:
     """Remake the project's results table, as Markdown."""
-    from dcspwb_bench.choosing.policies import split_policies
+    from dcspwb_bench.choosing.policy_text import split_policies
     from dcspwb_bench.presenting.terminal import print_text
     from dcspwb_bench.running.workers import Workers
     from dcspwb_bench.studies.results.streams import results_rows

@@ -3,17 +3,13 @@
 import json
 import sys
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import Annotated, Any
 
 import typer
 
 from dcspwb_bench.commands import options
 from dcspwb_env.errors import InputError
 from dcspwb_env.problem.scenarios import DEFAULT_SCENARIO, SCENARIOS
-
-if TYPE_CHECKING:
-    from dcspwb_baselines import Policy, Result
-    from dcspwb_env import Instance
 
 _MOST_PANELS = 4
 
@@ -33,11 +29,12 @@ def command(
     **settings: Any,
 ) -> None:
     """Play one policy on one stream, and write its plan: each car's lane, positions and times."""
-    from dcspwb_bench.choosing.policies import load_policy, split_policies
-    from dcspwb_bench.choosing.user_code import files_read
+    from dcspwb_bench.choosing.cases import Case
+    from dcspwb_bench.choosing.policy_text import split_policies
     from dcspwb_bench.presenting.plan_csv import plan_csv, write_plan
     from dcspwb_bench.presenting.terminal import stdout_to_stderr
-    from dcspwb_bench.summarising.scores import run_json
+    from dcspwb_bench.running.entrants import attempt, enter
+    from dcspwb_bench.summarising.scores import result_of, run_json
     from dcspwb_env import open_source
     from dcspwb_env.readers.loading import files_of
 
@@ -47,14 +44,17 @@ def command(
             f"--policy takes one policy, or up to {_MOST_PANELS} with --gif and neither --out nor --json. "
             "For the figures of several, use dcspwb compare"
         )
-    instance = open_source(source, **settings).draw(seed)
+    case = Case(open_source(source, **settings).draw(seed), seed, source)
+    results = {}
     with stdout_to_stderr():
-        with files_read() as policy_files:
-            policies = {name: load_policy(name, allow_pickle=allow_pickle) for name in names}
-        _check_outputs(
-            out, gif, [*(() if source in SCENARIOS else files_of(source)), settings.get("plant"), *policy_files]
-        )
-        results = {name: _play(name, policies[name], instance, seed, lookahead) for name in names}
+        entrants = [enter(name, name, allow_pickle) for name in names]
+        inputs = [*(() if source in SCENARIOS else files_of(source)), settings.get("plant")]
+        _check_outputs(out, gif, inputs + [file for entrant in entrants for file in entrant.files])
+        for entrant in entrants:
+            if isinstance(ending := attempt(entrant.play, case, lookahead), str):
+                raise InputError(f"policy {entrant.label!r}: {ending}")
+            results[entrant.label] = result_of(case, ending)
+            print(f"{entrant.label}: {_in_brief(results[entrant.label])}", file=sys.stderr)
 
     result = results[names[0]]
     if out is not None:
@@ -69,21 +69,12 @@ def command(
         sys.stdout.buffer.write(plan_csv(result).encode())
 
 
-def _play(name: str, policy: "Policy", instance: "Instance", seed: int, lookahead: int) -> "Result":
-    from dcspwb_baselines import evaluate
-    from dcspwb_bench.choosing.user_code import describe_failure
-
-    try:
-        result = evaluate(policy, instance, seed=seed, lookahead=lookahead)
-    except (Exception, SystemExit) as error:  # A user's policy can raise anything.
-        raise InputError(f"policy {name!r}: {describe_failure(error)}") from error
+def _in_brief(result: Any) -> str:
     replaced = f"; {result.replaced} illegal actions were replaced" if result.replaced else ""
-    print(
-        f"{name}: F {result.F:.3f} = violations {result.violations:.3f} + time cost {result.time_cost:.3f}; "
-        f"net {result.net:.3f}; makespan {result.makespan:.0f} s{replaced}",
-        file=sys.stderr,
+    return (
+        f"F {result.F:.3f} = violations {result.violations:.3f} + time cost {result.time_cost:.3f}; "
+        f"net {result.net:.3f}; makespan {result.makespan:.0f} s{replaced}"
     )
-    return result
 
 
 def _check_outputs(out: Path | None, gif: Path | None, inputs: list[str | Path | None]) -> None:

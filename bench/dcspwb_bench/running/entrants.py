@@ -1,29 +1,32 @@
-"""A policy as a comparison holds it: a label, a way to make it afresh for each run, and a fingerprint."""
+"""A policy as a comparison holds it: a label, a way to play a fresh copy of it, and a fingerprint."""
 
-import contextlib
 import inspect
 import pickle
-import threading
-import time
+import sys
+import uuid
+import warnings
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from functools import partial
 from pathlib import Path
 from typing import Any, NamedTuple
 
+import cloudpickle
 import numpy as np
-from numba.core import event
 from numpy.typing import NDArray
 
 from dcspwb_baselines import Policy, evaluate
-from dcspwb_baselines.paper.policies import Baseline
-from dcspwb_baselines.policy import as_policy, policy_seed, reset_policy
-from dcspwb_bench.choosing.cases import Case, digest
-from dcspwb_bench.choosing.policies import is_built_in, load_policy
-from dcspwb_bench.choosing.user_code import allow_late_imports, describe_failure, files_read
-from dcspwb_bench.running.fingerprints import files_fingerprint, own_fingerprint
-from dcspwb_bench.running.freezing import freeze, seeded_globals
-from dcspwb_env import InputError, Plant, View
+from dcspwb_baselines.policy import as_policy, policy_seed
+from dcspwb_bench.choosing.cases import Case, CaseSet, digest
+from dcspwb_bench.choosing.policies import build_policy, home_of, is_built_in, naming_failures
+from dcspwb_bench.choosing.user_code import Home, describe_failure
+from dcspwb_bench.running.fingerprints import Files, files_read, path_of, release_digest
+from dcspwb_bench.running.freezing import freeze, frozen_digest, thaw
+from dcspwb_bench.running.seeding import seeded_globals
+from dcspwb_env import InputError, InputWarning
+
+_LOADING_SEED = 0
+"""A policy that draws its weights as it loads is one policy, whatever the run."""
 
 
 class Outcome(NamedTuple):
@@ -33,88 +36,114 @@ class Outcome(NamedTuple):
     seconds: float
     replaced: int = 0
     bound: float | None = None
+    files: Files = {}  # noqa: RUF012 (it is never changed)
+    """Those that the policy read as it played."""
+
+
+Ending = Outcome | str
+"""A run's outcome, or why it failed."""
+Play = Callable[[Case, int], Outcome]
+"""Takes the case and the lookahead. It can be sent to another process or machine."""
 
 
 @dataclass(frozen=True, eq=False)
 class Entrant:
     label: str
-    play: Callable[[Case, int], Outcome]
-    """Takes the case and the lookahead. It can be sent to another process or machine."""
-    code: Any
-    """Our class or function that decides. Another machine must have the same."""
-    contents: str = ""
-    """A digest of whatever else decides: settings, weights, a user's code."""
-    files: frozenset[Path] = frozenset()
+    play: Play
+    contents: str
+    """All that decides, besides our release and the files read in play: settings, weights, a user's code."""
+    policy: Policy | None = None
+    """A copy to inspect, which never plays."""
+    home: Home = field(default_factory=Home)
+    files: tuple[Path, ...] = ()
+    """Those that were read to load it."""
 
     def fingerprint(self) -> str:
-        return digest(own_fingerprint(self.code), self.contents)
+        return f"{release_digest()}-{digest(self.contents)}"
+
+    def fits(self, case_set: CaseSet, lookahead: int, is_required: bool) -> bool:
+        """Whether it can play every case. If one of our own policies cannot, that is an error or a warning."""
+        if type(self.policy).__module__.startswith("dcspwb_") and (check := getattr(self.policy, "check", None)):
+            try:
+                for plant in {case.instance.plant for case in case_set.cases}:
+                    check(plant, lookahead)
+            except InputError as error:
+                if is_required:
+                    raise InputError(f"policy {self.label!r} cannot play {case_set.label}: {error}") from error
+                warnings.warn(f"{self.label} is left out on {case_set.label}: {error}", InputWarning, stacklevel=2)
+                return False
+        return True
 
 
-def enter(label: str, policy: Any, allow_pickle: bool = False) -> tuple[Entrant, Policy]:
-    """An entrant from a policy or its text, and a copy of the policy to inspect. A bad one is refused now."""
-    if isinstance(policy, str) and is_built_in(policy):
-        loaded = load_policy(policy)
-        return Entrant(label, partial(_play, partial(load_policy, policy)), type(loaded), policy), loaded
-
-    make: Callable[[], Policy] = partial(as_policy, policy)
-    if isinstance(policy, str):
-        make = partial(_load_in, Path.cwd(), policy, allow_pickle)
-    with files_read() as files:
-        loaded = make() if isinstance(policy, str) else _made(label, make)
-    with contextlib.suppress(TypeError, OSError):  # A module that was imported before has not been read now.
-        home = Path(inspect.getfile(loaded if inspect.isfunction(loaded) else type(loaded)))
-        files |= {home} if home.is_file() and not type(loaded).__module__.startswith("dcspwb_") else set()
-
-    if frozen := freeze(loaded):
-        make = partial(_thaw, frozen, {path.parent for path in files if path.suffix == ".py"})
-    elif not (isinstance(policy, str) or inspect.isclass(policy)):
-        raise InputError(f"policy {label!r} cannot be copied for each run; give a class that takes no arguments")
-    code = type(loaded) if type(loaded).__module__.startswith("dcspwb_") else evaluate
-    contents = digest(files_fingerprint(files), policy if isinstance(policy, str) else frozen or b"")
-    return Entrant(label, partial(_play, make), code, contents, frozenset(files)), loaded
+def enter(label: str, policy: Any, allow_pickle: bool = False) -> Entrant:
+    """An entrant from a policy or its text. A bad one is refused now."""
+    with naming_failures(label):
+        if isinstance(policy, str) and is_built_in(policy):
+            return Entrant(label, partial(_play_ours, policy), policy, build_policy(policy))
+        make: Callable[[], Any]
+        if isinstance(policy, str):
+            home, make, contents = home_of(policy), partial(build_policy, policy, allow_pickle), policy
+        else:
+            policy = policy if inspect.isclass(policy) else as_policy(policy)
+            home = Home(package=str(getattr(policy, "__module__", "")).partition(".")[0])
+            make, contents = _copier(label, policy, home)
+        with home.entered():
+            with seeded_globals(_LOADING_SEED), files_read(home) as read:
+                loaded = as_policy(make())
+            home = replace(home, search_path=tuple(sys.path))
+            # Thawing spares each run the import, and a worker the files. What cannot be frozen is loaded each time.
+            if frozen := freeze(loaded, home, every_module=True):
+                make = partial(thaw, frozen)
+    files = tuple(path_of(name, home) for name in read)
+    contents = digest(contents, *sorted(filter(None, read.values())))
+    return Entrant(label, partial(_play_users, make, home), contents, loaded, home, files)
 
 
 def enter_solver(seconds: float) -> Entrant:
     """The offline solver, which is told the whole order."""
-    from dcspwb_baselines.offline import solve
-
-    return Entrant("solve", partial(_solve, seconds), solve, f"{seconds:g} s")
+    return Entrant("solve", partial(_solve, seconds), f"{seconds:g} s")
 
 
-def check_fit(policy: Policy, plant: Plant, lookahead: int) -> None:
-    """Raise an `InputError` if this is one of our agents, and was made for another plant."""
-    if type(policy).__module__.startswith("dcspwb_agents"):
-        from dcspwb_agents import Agent, shipped_agent
-
-        (policy if isinstance(policy, Agent) else shipped_agent(plant)).check(plant, lookahead)
-
-
-def _made(label: str, make: Callable[[], Policy]) -> Policy:
+def attempt(play: Play, case: Case, lookahead: int) -> Ending:
     try:
-        return make()
+        return play(case, lookahead)
+    except (Exception, SystemExit) as error:  # One policy's fault must not stop the others.
+        return describe_failure(error)
+
+
+def _copier(label: str, policy: Any, home: Home) -> tuple[Callable[[], Any], str]:
+    """What makes copies of an object as it is now, and a digest of it."""
+    if frozen := freeze(policy, home):
+        return partial(thaw, frozen), frozen_digest(policy, home)
+    try:
+        by_name = cloudpickle.dumps(policy)
+        make, contents = partial(pickle.loads, by_name), digest(by_name)
+        caveat = "each run imports its modules anew, without the changes made to them since"
     except Exception as error:
-        raise InputError(f"policy {label!r}: {describe_failure(error)}") from error
+        if not inspect.isclass(policy):
+            raise InputError(f"it cannot be copied for each run ({error}); give it as FILE.py:NAME") from None
+        make, contents = policy, uuid.uuid4().hex
+        caveat = "what it keeps outside an instance carries over from run to run, and no run can be resumed"
+    warnings.warn(f"policy {label!r} cannot be copied whole, so {caveat}", InputWarning, stacklevel=2)
+    return make, contents
 
 
-def _load_in(folder: Path, text: str, allow_pickle: bool) -> Policy:
-    with contextlib.chdir(folder):
-        return load_policy(text, allow_pickle=allow_pickle)
+def _play(policy: Policy, case: Case, lookahead: int) -> Outcome:
+    result = evaluate(policy, case.instance, seed=case.seed, lookahead=lookahead)
+    return Outcome(result.actions, result.seconds, result.replaced)
 
 
-def _thaw(frozen: bytes, folders: set[Path]) -> Policy:
-    for folder in folders:
-        allow_late_imports(folder)
-    return pickle.loads(frozen)  # Only ever what `freeze` made during this comparison.
+def _play_ours(text: str, case: Case, lookahead: int) -> Outcome:
+    return _play(build_policy(text), case, lookahead)
 
 
-def _play(make: Callable[[], Policy], case: Case, lookahead: int) -> Outcome:
-    policy = make()
-    stopwatch = _CompileWatch(policy)
-    # A baseline's episode runs in compiled code, which `evaluate` starts to time only when it is ready.
-    watched = policy if isinstance(policy, Baseline) and policy._is_compiled() else stopwatch
-    with seeded_globals(policy_seed(case.seed)), event.install_listener("numba:compiler_lock", stopwatch):
-        result = evaluate(watched, case.instance, seed=case.seed, lookahead=lookahead)
-    return Outcome(result.actions, result.seconds - stopwatch.seconds, result.replaced)
+def _play_users(make: Callable[[], Any], home: Home, case: Case, lookahead: int) -> Outcome:
+    with home.entered(), files_read(home) as files:
+        with seeded_globals(_LOADING_SEED):
+            policy = as_policy(make())
+        with seeded_globals(policy_seed(case.seed)):
+            outcome = _play(policy, case, lookahead)
+    return outcome._replace(files=files)
 
 
 def _solve(seconds: float, case: Case, lookahead: int) -> Outcome:
@@ -122,32 +151,3 @@ def _solve(seconds: float, case: Case, lookahead: int) -> Outcome:
 
     solution = solve(case.instance, seconds=seconds, seed=case.seed)
     return Outcome(solution.result.actions, solution.result.seconds, bound=solution.bound)
-
-
-class _CompileWatch(event.Listener):
-    """The policy, with a count of the `seconds` of its decisions that Numba spent compiling or loading code."""
-
-    def __init__(self, policy: Policy) -> None:
-        self.seconds = 0.0
-        self._policy = policy
-        self._deciding = False
-        self._thread = threading.get_ident()
-        self._starts: list[float] = []
-
-    def reset(self, seed: int) -> None:
-        reset_policy(self._policy, seed)
-
-    def __call__(self, view: View) -> int:
-        self._deciding = True
-        action = self._policy(view)
-        self._deciding = False
-        return action
-
-    def on_start(self, _: event.Event) -> None:
-        if self._deciding and threading.get_ident() == self._thread:
-            self._starts.append(time.perf_counter())
-
-    def on_end(self, _: event.Event) -> None:
-        if self._starts and threading.get_ident() == self._thread:
-            start = self._starts.pop()
-            self.seconds += 0.0 if self._starts else time.perf_counter() - start

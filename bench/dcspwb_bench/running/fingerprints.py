@@ -1,57 +1,97 @@
-"""Digests that change when a policy does, so that stored runs are never taken for another policy's."""
+"""Digests of our release and of the files that a policy reads, so that stored runs are never taken for another's."""
 
-import ast
 import functools
-import importlib
-import inspect
-import pkgutil
+import hashlib
+import importlib.util
+import os
+import sys
+import traceback
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
 from dcspwb_bench.choosing.cases import digest
+from dcspwb_bench.choosing.user_code import OUR_PACKAGES, Home, folder_of
 
-
-def own_fingerprint(code: Any) -> str:
-    """For one of our classes or functions: its code at any depth of imports, and the shipped agents' weights."""
-    sources: dict[str, str] = {}
-    pending = [code.__module__]
-    while pending:
-        if (name := pending.pop()) not in sources:
-            sources[name], imported = _read_module(name)
-            pending += imported
-    weights = []
-    if "dcspwb_agents.shipped" in sources:
-        folder: Path = pkgutil.resolve_name("dcspwb_agents.shipped:WEIGHTS_FOLDER")
-        weights = [path.read_bytes() for path in sorted(folder.glob("*.npz"))]
-    return digest(*(sources[name] for name in sorted(sources)), *weights)
-
-
-def files_fingerprint(files: set[Path]) -> str:
-    return digest(*sorted(digest(path.read_bytes()) for path in files))
+Files = Mapping[str, str]
+"""The digest of each file, which is empty if there was no such file."""
+_HOME = "<home>"
+"""Stands for the policy's folder in a file's name, so that the folder may be moved."""
+_watched: list[tuple[Home, dict[str, str | None]]] = []
 
 
 @functools.cache
-def _read_module(name: str) -> tuple[str, list[str]]:
-    """The module's code without comments, docstrings or layout, and those of our modules that it imports."""
-    module = importlib.import_module(name)
-    tree = ast.parse(Path(inspect.getfile(module)).read_bytes())
-    imported = [
-        _home(node.module, alias.name)
-        for node in tree.body
-        if isinstance(node, ast.ImportFrom) and node.module and node.module.startswith("dcspwb_")
-        for alias in node.names
-    ]
-    for node in ast.walk(tree):
-        if isinstance(node, ast.Expr) and isinstance(node.value, ast.Constant):
-            node.value = ast.Constant(None)
-    return ast.unparse(tree), imported
+def release_digest() -> str:
+    """Of all our code and weights that bear on a run. The summaries and reports do not."""
+    *packages, bench = map(folder_of, OUR_PACKAGES)
+    contents = []
+    for folder in (*packages, bench / "choosing", bench / "running"):
+        files = sorted([*folder.rglob("*.py"), *folder.rglob("*.npz")], key=Path.as_posix)
+        contents += [file.read_bytes().replace(b"\r\n", b"\n") for file in files]
+    return digest(*contents)
 
 
-def _home(origin: str, name: str) -> str:
-    """Where an imported name is defined. A package's other exports have no bearing on it."""
-    module = importlib.import_module(origin)
-    member = getattr(module, name)
-    if inspect.ismodule(member):
-        return member.__name__
-    defined_in = getattr(member, "__module__", "")
-    return defined_in if hasattr(module, "__path__") and defined_in.startswith("dcspwb_") else origin
+@contextmanager
+def files_read(home: Home) -> Iterator[Files]:
+    """Gives, once the block ends, the user's files that it opened from Python: modules, weights or anything else."""
+    _watch_opening()
+    files: dict[str, str] = {}
+    _watched.append((home, {}))
+    try:
+        yield files
+    finally:
+        files |= {name: contents for name, contents in _watched.pop()[1].items() if contents is not None}
+
+
+def changed_files(files: Files, home: Home) -> list[Path]:
+    return [path_of(name, home) for name, contents in files.items() if _file_digest(path_of(name, home)) != contents]
+
+
+def path_of(name: str, home: Home) -> Path:
+    return Path(home.folder, *Path(name).parts[1:]) if name.startswith(_HOME) else home.current_folder / name
+
+
+@functools.cache
+def _watch_opening() -> None:
+    sys.addaudithook(lambda event, arguments: _note(*arguments) if event == "open" and _watched else None)
+
+
+def _note(file: Any, mode: str | None, flags: int) -> None:
+    if isinstance(file, int):
+        return
+    (home, seen), path = _watched[-1], Path(os.fsdecode(file))
+    with suppress(ValueError):  # Cached bytecode stands for its source.
+        path = Path(importlib.util.source_from_cache(str(path))) if path.suffix == ".pyc" else path
+    if path.is_absolute() or Path.cwd() != home.current_folder:
+        path = path.absolute()
+    name = (_HOME / path.relative_to(home.folder) if path.is_relative_to(home.folder) else path).as_posix()
+    if name not in seen and home.owns(str(path.absolute())) and not _is_housekeeping(home):
+        seen[name] = None  # It stays so for a file that the policy wrote first, such as a log.
+        if not flags & (os.O_WRONLY | os.O_CREAT):
+            seen[name] = _file_digest(path)
+
+
+def _is_housekeeping(home: Home) -> bool:
+    """Whether the file is opened for a traceback, for Numba's cache, or by a library as it is imported."""
+    for frame, _ in traceback.walk_stack(sys._getframe()):
+        if str(frame.f_globals.get("__name__")).partition(".")[0] in ("linecache", "numba"):
+            return True
+        caller = frame.f_back.f_code.co_filename if frame.f_back else ""
+        if frame.f_code.co_name == "<module>" and caller.startswith("<frozen importlib"):
+            return not home.owns(frame.f_code.co_filename)
+    return False
+
+
+def _file_digest(path: Path) -> str:
+    with suppress(OSError, ValueError):
+        if path.is_file():
+            status = path.stat()
+            return _digest_once(path, status.st_ino, status.st_size, status.st_mtime_ns, status.st_ctime_ns)
+    return ""
+
+
+@functools.lru_cache(4096)
+def _digest_once(path: Path, *version: int) -> str:
+    with path.open("rb") as file:
+        return hashlib.file_digest(file, "sha256").hexdigest()[:16]

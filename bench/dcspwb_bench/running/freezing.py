@@ -1,64 +1,139 @@
-"""A user's policy as bytes. Each run thaws its own copy, module-level variables included, on any machine."""
+"""A user's policy as bytes, with the modules and classes that it uses. Each run thaws its own copy, on any machine."""
 
-import contextlib
+import dis
+import functools
 import io
 import pickle
-import random
+import pkgutil
 import sys
+import threading
 import types
-from collections.abc import Iterator
 from typing import Any
 
 import cloudpickle
-import numpy as np
+from numba.core.dispatcher import Dispatcher
 
-# Dask's own threads draw from `random` while a policy plays, so a copied policy gets this generator in its place.
-_GENERATOR = random.Random()
-_NUMPYS_GENERATOR = np.random.mtrand._rand
+from dcspwb_bench.choosing.cases import digest
+from dcspwb_bench.choosing.user_code import Home
+
+_GLOBAL_GENERATORS = ("random:random.__self__", "numpy.random:random.__self__")
+_LOCKS = {type(make()): make for make in (threading.Lock, threading.RLock)}
+_CACHED_FUNCTION = type(functools.cache(print))
 
 
-def freeze(policy: Any) -> bytes | None:
-    """None if the policy holds something that cannot be copied, such as an open file."""
-    frozen = io.BytesIO()
+def freeze(policy: Any, home: Home, every_module: bool = False) -> bytes | None:
+    """None if the policy holds something that cannot be copied, such as an open file or a generator."""
     try:
-        _Freezer(frozen).dump(policy)
-        pickle.loads(frozen.getvalue())
+        frozen = _Freezer.dumps(policy, home, every_module)
+        with home.entered():
+            thaw(frozen)
     except Exception:  # An object's own pickling code can raise anything.
         return None
-    return frozen.getvalue()
+    return frozen
+
+
+def thaw(frozen: bytes) -> Any:
+    """Only for what `freeze` made during this comparison, and inside `Home.entered`, as it imports the copies."""
+    stream = io.BytesIO(frozen)
+    reader = pickle.Unpickler(stream)
+    policy = reader.load()
+    while stream.tell() < len(frozen):
+        reader.load()
+    return policy
+
+
+def frozen_digest(policy: Any, home: Home) -> str:
+    """Of the code and values that `freeze` copies, without what differs from one process to the next."""
+    return digest(_Describer.dumps(policy, home))
 
 
 class _Freezer(cloudpickle.Pickler):
+    """cloudpickle copies whatever it cannot import, so the user's modules are hidden while it works."""
+
+    @classmethod
+    def dumps(cls, policy: Any, home: Home, every_module: bool = False) -> bytes:
+        with home.hiding_modules() as modules:
+            freezer = cls(frozen := io.BytesIO(), modules)
+            freezer._imported += modules if every_module else ()
+            freezer.dump(policy)
+            for name in freezer._imported:  # It grows as modules are copied.
+                freezer.dump(modules[name])
+        return frozen.getvalue()
+
+    def __init__(self, file: io.BytesIO, modules: dict[str, types.ModuleType]) -> None:
+        super().__init__(file)
+        self._modules = modules
+        self._imported: list[str] = []
+        self._generators = {id(pkgutil.resolve_name(name)): name for name in _GLOBAL_GENERATORS}
+        # Left to cloudpickle, a module and its functions would each get their own copy of its variables.
+        self._blanks = {id(module): _Call(_blank_module, _identity(module)) for module in modules.values()}
+        self.globals_ref |= {id(vars(module)): _Call(vars, self._blanks[id(module)]) for module in modules.values()}
+
     def reducer_override(self, value: Any) -> Any:
-        # `from random import choice` holds the global generator, which each run seeds, so it must not be copied.
-        for number, shared in enumerate((random, random.seed.__self__, _NUMPYS_GENERATOR)):  # type: ignore[attr-defined]
-            if value is shared:
-                return _seeded_stand_in, (number,)
-        # Left to cloudpickle, a user's module and its functions would each get their own copy of its variables.
-        if type(value) is types.ModuleType and sys.modules.get(value.__name__) is not value:
+        if id(value) in self._blanks:
             variables = {name: member for name, member in vars(value).items() if name != "__builtins__"}
-            return _Module, (self.globals_ref.setdefault(id(vars(value)), {}),), variables
-        return super().reducer_override(value)
+            return _as_imported, (self._blanks[id(value)],), variables
+        if id(value) in self._generators:  # `from random import choice` holds one, which each run seeds.
+            return pkgutil.resolve_name, (self._generators[id(value)],)
+        if type(value) in _LOCKS:
+            return _LOCKS[type(value)], ()
+        if type(value) is _CACHED_FUNCTION and (value.__module__ == "__main__" or value.__module__ not in sys.modules):
+            return _cached, (value.__wrapped__, value.cache_parameters())
+        if type(value) is types.CodeType:
+            self._note_late_imports(value)
+        reduced = super().reducer_override(value)
+        if isinstance(value, type) and reduced is not NotImplemented and "skeleton" in reduced[0].__name__:
+            # Given its tracking id, cloudpickle would hand back the very same class, with all that a run left in it.
+            make, (*arguments, _, extra), *rest = reduced
+            return make, (*arguments, None, extra), *rest
+        return reduced
+
+    def _note_late_imports(self, code: types.CodeType) -> None:
+        names = {step.argval for step in dis.get_instructions(code) if step.opname in ("IMPORT_NAME", "IMPORT_FROM")}
+        packages = {name.partition(".")[0] for name in self._modules if {name, name.rpartition(".")[2]} & names}
+        new = self._modules.keys() - self._imported
+        self._imported += sorted(name for name in new if name.partition(".")[0] in packages)
 
 
-class _Module:
-    def __init__(self, variables: dict[str, Any]) -> None:
-        self.__dict__ = variables
+class _Describer(_Freezer):
+    def persistent_id(self, value: Any) -> Any:
+        if type(value) is str:  # Whether two equal strings are one object is up to the interpreter.
+            return repr(value)
+        if type(value) in (set, frozenset):
+            return sorted(value, key=repr)
+        if type(value) is types.CodeType:  # A notebook's cells are named after its process.
+            return value.replace(co_filename="", co_firstlineno=1)
+        if isinstance(value, Dispatcher):
+            return value.py_func
+        if "torch" in sys.modules and isinstance(value, sys.modules["torch"].Tensor):  # Its pickle holds an address.
+            return value.detach().cpu().double().numpy()
+        return None
 
 
-def _seeded_stand_in(number: int) -> Any:
-    methods = {name: getattr(_GENERATOR, name) for name in random.__all__ if hasattr(_GENERATOR, name)}
-    return (_Module(vars(random) | methods), _GENERATOR, _NUMPYS_GENERATOR)[number]
+class _Call:
+    """Thaws as the result of the call."""
+
+    def __init__(self, function: Any, *arguments: Any) -> None:
+        self._call = function, arguments
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return self._call
 
 
-@contextlib.contextmanager
-def seeded_globals(seed: int) -> Iterator[None]:
-    """A quick policy often draws from `random` or `numpy.random`, and its runs should repeat all the same."""
-    python_state, numpy_state = random.getstate(), _NUMPYS_GENERATOR.get_state()
-    for generator in (random, _GENERATOR, _NUMPYS_GENERATOR):
-        generator.seed(seed)
-    try:
-        yield
-    finally:
-        random.setstate(python_state)
-        _NUMPYS_GENERATOR.set_state(numpy_state)
+def _identity(module: types.ModuleType) -> dict[str, Any]:
+    return {name: vars(module).get(name) for name in ("__name__", "__package__", "__file__")}
+
+
+def _blank_module(identity: dict[str, Any]) -> types.ModuleType:
+    module = types.ModuleType(identity["__name__"])
+    vars(module).update(identity)
+    return module
+
+
+def _as_imported(module: types.ModuleType) -> types.ModuleType:
+    sys.modules[module.__name__] = module
+    return module
+
+
+def _cached(function: Any, parameters: dict[str, Any]) -> Any:
+    return functools.lru_cache(**parameters)(function)

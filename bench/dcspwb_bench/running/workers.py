@@ -6,30 +6,25 @@ import sys
 import threading
 import time
 import warnings
-from collections.abc import Callable, Generator, Mapping, Sequence
-from concurrent.futures import BrokenExecutor, CancelledError
-from contextlib import closing
+from collections.abc import Generator, Mapping, Sequence
+from concurrent.futures import BrokenExecutor
+from contextlib import closing, suppress
 from dataclasses import dataclass
-from typing import Any
+from pathlib import Path
 
 from rich.progress import BarColumn, MofNCompleteColumn, Progress, TimeElapsedColumn, TimeRemainingColumn
 
 from dcspwb_bench.choosing.cases import Case
-from dcspwb_bench.choosing.user_code import describe_failure
-from dcspwb_bench.running.entrants import Entrant, Outcome
-from dcspwb_bench.running.fingerprints import own_fingerprint
+from dcspwb_bench.running.cluster import play_on_cluster
+from dcspwb_bench.running.entrants import Ending, Entrant, Outcome, Play, attempt
+from dcspwb_bench.running.fingerprints import changed_files
 from dcspwb_bench.running.journal import Journal, RunKey
 from dcspwb_bench.running.progress import progress_console
-from dcspwb_env.errors import InputError, InputWarning, import_extra
+from dcspwb_env.errors import InputError, InputWarning
 from dcspwb_env.limits import MAX_LOOKAHEAD, whole_number
 
-CONNECT_SECONDS = 5.0
 MAX_JOBS = 1024
-Ending = Outcome | str
-"""A run's outcome, or why it failed."""
 Endings = Generator[tuple[int, Ending], None, None]
-# A run seeds the global generators and is timed, so the threads of one Dask worker take turns.
-_one_run_at_a_time = threading.Lock()
 
 
 @dataclass(frozen=True)
@@ -72,19 +67,22 @@ class Workers:
                 task = pending[number]
                 endings[task.key] = ending
                 if task.journal and isinstance(ending, Outcome):
-                    task.journal.add(task.key, ending)
+                    task.journal.add(task.key, ending, len(task.case.instance.cars))
                 progress.advance(bar)
+        for label, files in changed_since(pending, endings).items():
+            message = f"{files} changed while {label} played, so its runs may not all be of one policy"
+            warnings.warn(message, InputWarning, stacklevel=2)
         return endings
 
     def _here(self, tasks: list[Task]) -> Endings:
         for number, task in enumerate(tasks):
-            yield number, _attempt(task.entrant.play, task.case, self.lookahead)
+            yield number, attempt(task.entrant.play, task.case, self.lookahead)
 
     def _on_cores(self, tasks: list[Task]) -> Endings:
         from joblib import Parallel, delayed
 
         # One run a batch, or a kill would lose the finished runs of a batch.
-        pool = Parallel(self.jobs, return_as="generator_unordered", batch_size=1, max_nbytes=None)
+        pool = Parallel(self.jobs, "loky", return_as="generator_unordered", batch_size=1, max_nbytes=None)
         try:
             yield from pool(
                 delayed(_attempt_for)(os.getpid(), number, task.entrant.play, task.case, self.lookahead)
@@ -97,78 +95,41 @@ class Workers:
             ) from error
 
     def _on_cluster(self, tasks: list[Task]) -> Endings:
-        distributed = import_extra("distributed", "cluster")
-        try:
-            client = distributed.Client(self.cluster, timeout=CONNECT_SECONDS, set_as_default=False)
-        except (OSError, ValueError, TypeError, RuntimeError) as error:
-            raise InputError(
-                f"no Dask scheduler answers at {self.cluster!r} ({error}). Start one with `dask scheduler`, and give "
-                "the address that it prints"
-            ) from error
-        with client:
-            _advise_on(client.nthreads())
-            # Each policy travels once, as a task's result: unlike scattered data, that outlives its worker.
-            sent = {
-                entrant: client.submit(_checked, entrant.play, entrant.code, own_fingerprint(entrant.code), pure=False)
-                for entrant in {task.entrant for task in tasks}
-            }
-            plays, cases = [sent[task.entrant] for task in tasks], [task.case for task in tasks]
-            futures = client.map(_attempt, plays, cases, lookahead=self.lookahead, pure=False)
-            numbers = {future.key: number for number, future in enumerate(futures)}
-            for future in distributed.as_completed(futures, loop=client.loop):
-                try:
-                    yield numbers[future.key], future.result()
-                except distributed.KilledWorker:
-                    yield numbers[future.key], "every worker that was given this run died"
-                except (CancelledError, OSError) as error:
-                    raise InputError(
-                        f"the scheduler at {self.cluster} was lost; with --out, the run resumes"
-                    ) from error
+        yield from play_on_cluster(str(self.cluster), [(task.entrant, task.case) for task in tasks], self.lookahead)
 
 
-def _attempt(play: Callable[[Case, int], Outcome], case: Case, lookahead: int) -> Ending:
-    try:
-        with _one_run_at_a_time:
-            return play(case, lookahead)
-    except (Exception, SystemExit) as error:  # One policy's fault must not stop the others.
-        return describe_failure(error)
+def changed_since(tasks: Sequence[Task], endings: Mapping[RunKey, Ending]) -> dict[str, str]:
+    """For each policy with any, the files that no longer hold what its runs read."""
+    changed: dict[str, set[Path]] = {}
+    for task in tasks:
+        ending = endings.get(task.key)
+        if isinstance(ending, Outcome) and (paths := changed_files(ending.files, task.entrant.home)):
+            changed.setdefault(task.entrant.label, set()).update(paths)
+    return {label: ", ".join(sorted(map(str, paths))) for label, paths in changed.items()}
 
 
-def _attempt_for(parent: int, number: int, *run: Any) -> tuple[int, Ending]:
-    if parent == os.getppid():
+def _attempt_for(parent: int, number: int, play: Play, case: Case, lookahead: int) -> tuple[int, Ending]:
+    if parent != os.getpid():
         _end_with(parent)
-    return number, _attempt(*run)
+    return number, attempt(play, case, lookahead)
 
 
 @functools.cache
 def _end_with(parent: int) -> None:
-    """A parent that is killed outright cannot stop its workers, so each watches for itself."""
+    """A parent that is killed outright cannot stop its workers, so each watches for itself.
+
+    `os.getppid` would not do: on Windows it keeps giving the dead parent's number.
+    """
+    import psutil
 
     def watch() -> None:
-        while os.getppid() == parent:
-            time.sleep(0.5)
+        with suppress(psutil.NoSuchProcess):
+            process = psutil.Process(parent)
+            while process.is_running() and process.status() != psutil.STATUS_ZOMBIE:
+                time.sleep(0.5)
         os._exit(1)
 
     threading.Thread(target=watch, daemon=True).start()
-
-
-def _checked(play: Callable[[Case, int], Outcome], code: Any, fingerprint: str) -> Callable[[Case, int], Outcome]:
-    """`play`, for workers whose dcspwb is the client's. Workers may join at any time, so each run checks."""
-    return functools.partial(_play_checked, play, code, fingerprint)
-
-
-def _play_checked(play: Callable[[Case, int], Outcome], code: Any, fingerprint: str, *run: Any) -> Outcome:
-    if own_fingerprint(code) != fingerprint:
-        raise InputError("a worker has another version of dcspwb than this machine; install the same one on all")
-    return play(*run)
-
-
-def _advise_on(threads: dict[str, int]) -> None:
-    if not threads:
-        print("The scheduler has no worker yet; waiting for one.", file=sys.stderr)
-    elif max(threads.values()) > 1:
-        message = "a Dask worker plays one run at a time; start them with `--nworkers N --nthreads 1` to use N cores"
-        warnings.warn(message, InputWarning, stacklevel=2)
 
 
 def _progress_bar() -> Progress:

@@ -10,7 +10,6 @@ from pathlib import Path
 
 from dcspwb_baselines import Result
 from dcspwb_bench.choosing.cases import Case, CaseSet
-from dcspwb_bench.pipeline import fits
 from dcspwb_bench.presenting.table_formats import Table, markdown
 from dcspwb_bench.running.entrants import Entrant, Outcome, enter, enter_solver
 from dcspwb_bench.running.journal import Journal, RunKey
@@ -109,12 +108,8 @@ def run_study(
 
 
 def _entrants(row: Row) -> list[Entrant]:
-    entrants = []
-    for label in row.policies:
-        entrant, policy = (enter_solver(row.solve_seconds), None) if label == SOLVE else enter(label, label)
-        if policy is None or fits(label, policy, row.case_set, lookahead=0, is_required=False):
-            entrants.append(entrant)
-    return entrants
+    entrants = (enter_solver(row.solve_seconds) if label == SOLVE else enter(label, label) for label in row.policies)
+    return [entrant for entrant in entrants if entrant.fits(row.case_set, lookahead=0, is_required=False)]
 
 
 def _journals(folder: Path, entrant: Entrant) -> tuple[Journal, Journal | None]:

@@ -9,10 +9,8 @@ import numpy as np
 from dcspwb_baselines import Result
 from dcspwb_bench.choosing.best_known import Known
 from dcspwb_bench.choosing.cases import CaseSet
+from dcspwb_bench.choosing.policies import AUTO_PGDA, PGDA
 from dcspwb_bench.summarising.statistics import Estimate, Sample, Values
-
-PGDA = "pgda"
-AUTO_PGDA = "pgda:M=auto"
 
 
 @dataclass(frozen=True)

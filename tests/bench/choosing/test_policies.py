@@ -1,7 +1,6 @@
 import pickle
 import sys
 
-import numpy as np
 import pytest
 
 from dcspwb_agents import shipped_agent
@@ -9,7 +8,7 @@ from dcspwb_baselines import GA, PGDA, evaluate
 from dcspwb_baselines.paper.auto_margin import AutoPGDA
 from dcspwb_baselines.planner import Planner
 from dcspwb_bench import compare, load_policy
-from dcspwb_bench.choosing.policies import split_policies
+from dcspwb_bench.choosing.policy_text import split_policies
 from dcspwb_env import InputError, open_source
 
 
@@ -60,6 +59,8 @@ def test_a_setting_in_a_list_belongs_to_the_policy_before_it():
         ("pgda:M=1,M=2", "twice"),
         ("pgda:4", "name=value"),
         ("gda:store=best", "storing rule"),
+        ("pgda:M=(1,2", "bracket"),
+        (r"C:\runs\w.npz", "no such file"),
         ("solve", "not ranked among online policies"),
         ("runs/agent.npz", "no such file"),
         ("absent.py:policy", "no file absent.py"),
@@ -111,68 +112,26 @@ def test_a_module_may_share_a_built_in_name(folder):
 
 
 @pytest.mark.parametrize(
-    "memory",
+    ("typed", "meant"),
     [
-        "calls = []\ndef policy(view):\n    calls.append(0)\n    return len(calls) % 12",
-        "import helper\ndef policy(view):\n    helper.calls += 1\n    return helper.action()",
-        "class policy:\n    calls = 0\n    def __call__(self, view):\n        policy.calls += 1\n"
-        "        return policy.calls % 12",
-        # A lock cannot be copied, so this file is run anew each time.
-        "import threading\nlock, calls = threading.Lock(), []\ndef policy(view):\n    with lock: calls.append(0)\n"
-        "    return len(calls) % 12",
+        (r"a=C:\new\w.npz", {"a": r"C:\new\w.npz"}),
+        (r"a=C:/Bob's (old)/w.npz:b=D:\x", {"a": "C:/Bob's (old)/w.npz", "b": r"D:\x"}),
+        ("a=(1,2),b=[(3, 4),5]", {"a": (1, 2), "b": [(3, 4), 5]}),
+        ("a={'x':1,'y':2}:b=true", {"a": {"x": 1, "y": 2}, "b": True}),
+        ("a='x,b=(1',b=2", {"a": "x,b=(1", "b": 2}),
+        ("a=x.py", {"a": "x.py"}),
+        ("a=x.py:net,b=y.py", {"a": "x.py:net", "b": "y.py"}),
     ],
 )
-def test_each_run_starts_from_fresh_state(folder, memory):
-    (folder / "helper.py").write_text("calls = 0\ndef action(): return calls % 12")
-    (folder / "mine.py").write_text(memory)
-    steps = iter(range(1, 1000))
-    assert played("mine:policy") == [actions(lambda view: next(steps) % 12)] * 2
+@pytest.mark.parametrize("place", ["mine.py", "mine"])
+def test_a_setting_is_a_literal_or_any_text(folder, place, typed, meant):
+    (folder / "mine.py").write_text("class Rule(dict):\n    def __init__(s, **k): s.update(k)\n    __call__ = print")
+    assert split_policies(f"fifo,{place}:Rule:{typed},gda") == ["fifo", f"{place}:Rule:{typed}", "gda"]
+    assert load_policy(f"{place}:Rule:{typed}") == meant
 
 
-def test_global_generators_follow_the_runs_seed(folder):
-    (folder / "dice.py").write_text(
-        "from random import choice\nimport numpy as np\n"
-        "def one(view): return choice(view.legal_actions)\ndef two(view): return np.random.choice(view.legal_actions)"
-    )
-    before = np.random.get_state()[1].tolist()  # noqa: NPY002
-    runs = played("dice:one,dice:two")
-    assert np.random.get_state()[1].tolist() == before  # noqa: NPY002
-    assert runs == played("dice:one,dice:two")
-    assert len(set(map(tuple, runs))) == 4
-
-
-def test_compiling_is_not_a_decisions_time(folder, monkeypatch):
-    """On a clock that moves only while Numba compiles."""
-    import time
-
-    from numba.core import event
-
-    class Compiling(event.Listener):
-        now = 0.0
-
-        def on_start(self, _):
-            self.now += 100
-
-        def on_end(self, _):
-            pass
-
-    (folder / "fast.py").write_text(
-        "import numba\nstep = numba.njit(lambda n: n % 12)\npolicy = lambda v: step(v.stored)"
-    )
-    played("pgda")
-    clock = Compiling()
-    monkeypatch.setattr(time, "perf_counter", lambda: clock.now)
-    with event.install_listener("numba:compile", clock):
-        runs = compare("paper-1", "fast.py:policy", cars=10, seeds=1).runs
-    assert clock.now >= 100
-    assert runs[0]["seconds"] == 0
-
-
-def test_another_thread_that_draws_from_random_changes_no_run(folder):
-    """As Dask's threads do. The policy's import of `random` at play time stands for them."""
-    head = "import random\nfrom random import choice\ndef policy(view):\n"
-    tail = "    return choice(random.sample(view.legal_actions, 2 if len(view.legal_actions) > 1 else 1))"
-    (folder / "calm.py").write_text(head + tail)
-    (folder / "disturbed.py").write_text(head + "    __import__('random').random()\n" + tail)
-    calm, disturbed = compare(policies="calm.py:policy,disturbed.py:policy", seeds=1, cars=20).runs
-    assert calm["actions"] == disturbed["actions"]
+def test_a_loaded_policy_can_import_its_neighbours_as_it_plays(folder):
+    (folder / "far").mkdir()
+    (folder / "far/late_neighbour.py").write_text("LANE = 5")
+    (folder / "far/mine.py").write_text("def policy(view):\n    from late_neighbour import LANE\n    return LANE")
+    assert actions(load_policy("far/mine.py:policy"))[0] == 5

@@ -1,5 +1,6 @@
 import json
 import os
+import random
 import signal
 import socket
 import subprocess
@@ -10,8 +11,10 @@ import pytest
 
 from dcspwb_agents import shipped_agent
 from dcspwb_bench import compare
-from dcspwb_bench.presenting import report
-from dcspwb_bench.running import workers
+from dcspwb_bench.choosing.cases import Case
+from dcspwb_bench.running import cluster as on_cluster
+from dcspwb_bench.running.entrants import enter
+from dcspwb_bench.running.fingerprints import release_digest
 from dcspwb_env import InputError, open_source
 from dcspwb_env.readers import save_instance
 
@@ -46,21 +49,11 @@ pytestmark = pytest.mark.skipif(os.name != "posix", reason="needs SIGKILL")
 
 
 @pytest.fixture(autouse=True)
-def folder(tmp_path, monkeypatch):
-    home = tmp_path / "client"
-    home.mkdir()
-    monkeypatch.chdir(home)
-    monkeypatch.setattr(sys, "path", [place for place in sys.path if place])
-    (home / "mine.py").write_text(POLICY)
-    (home / "helper.py").write_text(HELPER.format(log=str(tmp_path / "log")))
-    np.save(home / "weights.npy", np.arange(1.0, 13))
-    shipped_agent(open_source().plant).save(home / "agent.npz")
-    return home
-
-
-@pytest.fixture
-def no_report(monkeypatch):
-    monkeypatch.setattr(report, "write_report", lambda *arguments: None)
+def policies(folder):
+    (folder / "mine.py").write_text(POLICY)
+    (folder / "helper.py").write_text(HELPER.format(log=str(folder.parent / "log")))
+    np.save(folder / "weights.npy", np.arange(1.0, 13))
+    shipped_agent(open_source().plant).save(folder / "agent.npz")
 
 
 def timeless(runs):
@@ -133,7 +126,7 @@ def test_resuming_under_other_settings_is_refused(folder, no_report, change, mes
     assert runs_begun(folder) > 1
 
 
-def test_a_cluster_that_loses_a_worker_gives_the_same_runs(folder, tmp_path):
+def test_a_cluster_survives_losing_a_worker_and_tells_of_losing_the_last(folder, tmp_path, monkeypatch, capsys):
     distributed = pytest.importorskip("distributed")
     expected = timeless(compare(policies=POLICIES, **SETTINGS).runs)
     (tmp_path / "log").unlink()
@@ -151,9 +144,22 @@ def test_a_cluster_that_loses_a_worker_gives_the_same_runs(folder, tmp_path):
         try:
             cluster.wait_for_workers(2, timeout=300)
             with pytest.MonkeyPatch.context() as patch:
-                patch.setattr(workers, "_advise_on", remove_files)
+                patch.setattr(on_cluster, "_advise_on", remove_files)
                 comparison = compare(policies=POLICIES, cluster=cluster.scheduler_address, **SETTINGS)
             assert {worker.poll() for worker in pair} == {None, -signal.SIGKILL}
+
+            def last(view):
+                os.kill(os.getpid(), signal.SIGKILL)
+
+            monkeypatch.setattr(on_cluster, "release_digest", lambda: "another")
+            failures = compare(policies="fifo", cluster=cluster.scheduler_address, cars=5, seeds=1).failures
+            assert "another release" in failures[0]["error"]
+            monkeypatch.setattr(on_cluster, "release_digest", release_digest)
+            monkeypatch.setattr(on_cluster, "POLL_SECONDS", 0.05)
+            monkeypatch.setattr(on_cluster, "PATIENCE_SECONDS", 0.1)
+            with pytest.raises(InputError, match="no worker left"):
+                compare(policies=[last], cluster=cluster.scheduler_address, **SETTINGS)
+            assert "No worker is left" in capsys.readouterr().err
         finally:
             for worker in pair:
                 worker.kill()
@@ -161,9 +167,43 @@ def test_a_cluster_that_loses_a_worker_gives_the_same_runs(folder, tmp_path):
     assert timeless(comparison.runs) == expected
 
 
+def test_what_dask_draws_from_random_changes_no_run(folder, monkeypatch):
+    """Dask's threads hold the module that was imported before the run."""
+    monkeypatch.setattr(os, "dask_draws", random.random, raising=False)
+    head = "import os, random\nfrom random import choice\ndef policy(view):\n    from random import sample\n"
+    tail = "    return choice(sample(view.legal_actions, random.randint(1, len(view.legal_actions))))"
+    (folder / "calm.py").write_text(head + tail)
+    (folder / "disturbed.py").write_text(head + "    os.dask_draws()\n" + tail)
+    case = Case(open_source(cars=20).draw(0), 0, "")
+    disturbed = on_cluster._attempt(enter("", "disturbed.py:policy").play, case, 0, release_digest())
+    assert disturbed.actions.tolist() == enter("", "calm.py:policy").play(case, 0).actions.tolist()
+
+
+def test_a_worker_ends_with_its_parent_even_where_getppid_never_changes():
+    """As on Windows."""
+    parent = subprocess.Popen(["sleep", "600"])
+    script = f"""
+import os, time
+from dcspwb_bench.running.workers import _end_with
+os.getppid = lambda: {parent.pid}
+_end_with({parent.pid})
+print(flush=True)
+time.sleep(600)
+"""
+    worker = subprocess.Popen([sys.executable, "-c", script], stdout=subprocess.PIPE)
+    try:
+        assert worker.stdout.readline() and worker.poll() is None
+        parent.kill()
+        assert worker.wait(timeout=120) == 1
+    finally:
+        for process in (parent, worker):
+            process.kill()
+            process.communicate()
+
+
 def test_an_address_with_no_scheduler_is_refused(monkeypatch):
     pytest.importorskip("distributed")
-    monkeypatch.setattr(workers, "CONNECT_SECONDS", 0.2)
+    monkeypatch.setattr(on_cluster, "CONNECT_SECONDS", 0.2)
     with socket.socket() as closed:
         closed.bind(("127.0.0.1", 0))
         with pytest.raises(InputError, match="no Dask scheduler answers"):

@@ -80,7 +80,7 @@ def with_margin(margin: int) -> str:
 
 def run_experiments(extent: Extent, workers: Workers) -> Numbers:
     points = list(dict.fromkeys(extent.points()))
-    entrants = {policy: enter(policy, policy)[0] for policy in {point.policy for point in points}}
+    entrants = {policy: enter(policy, policy) for policy in {point.policy for point in points}}
 
     @functools.cache
     def cases(scenario: str, cars: int, lanes: int, streams: int) -> list[Case]:

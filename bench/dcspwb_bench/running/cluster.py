@@ -1,0 +1,101 @@
+"""Playing runs on a Dask cluster."""
+
+import queue
+import sys
+import threading
+import time
+import warnings
+from collections.abc import Iterator, Sequence
+from concurrent.futures import CancelledError
+from typing import Any
+
+from dcspwb_bench.choosing.cases import Case
+from dcspwb_bench.running.entrants import Ending, Entrant, Play, attempt
+from dcspwb_bench.running.fingerprints import release_digest
+from dcspwb_bench.running.seeding import private_random
+from dcspwb_env.errors import InputError, InputWarning, import_extra
+
+CONNECT_SECONDS = 5.0
+POLL_SECONDS = 1.0
+PATIENCE_SECONDS = 40.0
+"""How long to wait for a new worker once the last has gone. A nanny restarts one sooner."""
+_RESUMES = "With --out, the finished runs are kept, and the same command resumes"
+_SAME_RELEASE = "Install this machine's release of dcspwb, and the policy's libraries, on every worker"
+# A run seeds the global generators and is timed, so the threads of one worker take turns.
+_one_run_at_a_time = threading.Lock()
+
+
+def play_on_cluster(address: str, runs: Sequence[tuple[Entrant, Case]], lookahead: int) -> Iterator[tuple[int, Ending]]:
+    """Each run's number and ending, as it ends."""
+    distributed = import_extra("distributed", "cluster")
+    try:
+        client = distributed.Client(address, timeout=CONNECT_SECONDS, set_as_default=False)
+    except (OSError, ValueError, TypeError, RuntimeError) as error:
+        raise InputError(
+            f"no Dask scheduler answers at {address!r} ({error}). Start one with `dask scheduler`, and give the "
+            "address that it prints"
+        ) from error
+    with client:
+        threads = client.nthreads()
+        _advise_on(threads)
+        # Each policy travels once, as a task's result: unlike scattered data, that outlives its worker.
+        sent = {entrant: client.submit(_kept, entrant.play, pure=False) for entrant in {entrant for entrant, _ in runs}}
+        plays, cases = [sent[entrant] for entrant, _ in runs], [case for _, case in runs]
+        futures = client.map(_attempt, plays, cases, lookahead=lookahead, release=release_digest(), pure=False)
+        numbers = {future.key: number for number, future in enumerate(futures)}
+        try:
+            for future in _as_completed(client, futures, had_workers=bool(threads)):
+                yield numbers[future.key], _ending(future, distributed.KilledWorker)
+        except (CancelledError, OSError) as error:
+            raise InputError(f"the scheduler at {address} was lost. {_RESUMES}") from error
+
+
+def _advise_on(threads: dict[str, int]) -> None:
+    if not threads:
+        print("The scheduler has no worker yet; waiting for one.", file=sys.stderr)
+    elif max(threads.values()) > 1:
+        message = "a Dask worker plays one run at a time; start them with `--nworkers N --nthreads 1` to use N cores"
+        warnings.warn(message, InputWarning, stacklevel=2)
+
+
+def _as_completed(client: Any, futures: list[Any], had_workers: bool) -> Iterator[Any]:
+    """Dask's own would wait for ever, in silence, once the last worker has gone."""
+    done: queue.SimpleQueue[Any] = queue.SimpleQueue()
+    for future in futures:
+        future.add_done_callback(done.put)
+    left, deadline = len(futures), None
+    while left:
+        try:
+            yield done.get(timeout=POLL_SECONDS)
+            left, had_workers, deadline = left - 1, True, None
+        except queue.Empty:
+            if client.status != "running":
+                raise CancelledError from None
+            if client.nthreads():
+                had_workers, deadline = True, None
+            elif had_workers and deadline is None:
+                deadline = time.monotonic() + PATIENCE_SECONDS
+                print(f"No worker is left; waiting {PATIENCE_SECONDS:.0f} s for another.", file=sys.stderr)
+            elif deadline is not None and time.monotonic() > deadline:
+                raise InputError(f"the cluster has no worker left, and {left:,} runs to play. {_RESUMES}") from None
+
+
+def _ending(future: Any, killed: type[Exception]) -> Ending:
+    try:
+        return future.result()
+    except killed:
+        return "every worker that was given this run died"
+    except (ImportError, AttributeError, TypeError, RuntimeError) as error:  # Not the policy's: `attempt` holds those.
+        raise InputError(f"a worker could not take a run ({error}). {_SAME_RELEASE}") from error
+
+
+def _kept(play: Play) -> Play:
+    return play
+
+
+def _attempt(play: Play, case: Case, lookahead: int, release: str) -> Ending:
+    # Workers may join at any time, so each run checks.
+    if release != release_digest():
+        return f"a worker has another release of dcspwb. {_SAME_RELEASE}"
+    with _one_run_at_a_time, private_random():
+        return attempt(play, case, lookahead)

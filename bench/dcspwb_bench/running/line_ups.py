@@ -1,0 +1,97 @@
+"""Playing each source's line-up of policies, or as much of it as a journal still lacks."""
+
+import warnings
+from collections.abc import Collection, Mapping, Sequence
+from typing import NamedTuple
+
+from dcspwb_bench.choosing.cases import CaseSet, digest
+from dcspwb_bench.choosing.policies import PGDA
+from dcspwb_bench.running.entrants import Ending, Entrant, Outcome
+from dcspwb_bench.running.fingerprints import release_digest
+from dcspwb_bench.running.journal import Journal, RunKey
+from dcspwb_bench.running.workers import Task, Workers, changed_since
+from dcspwb_env import InputError, InputWarning
+
+LineUps = Sequence[tuple[CaseSet, list[str]]]
+"""Each source, with the labels of the policies that are shown on it."""
+_LOOKAHEAD = "the lookahead"
+_OR_START_ANEW = "choose another folder, or add --restart to discard its runs"
+
+
+class Played(NamedTuple):
+    line_ups: LineUps
+    endings: Mapping[RunKey, Ending]
+    fingerprints: dict[str, str]
+    """All that decided the runs, under the words that a refusal to resume uses."""
+
+
+def play_line_ups(
+    case_sets: Sequence[CaseSet],
+    entrants: Mapping[str, Entrant],
+    shown: Collection[str],
+    required: Collection[str],
+    workers: Workers,
+    journal: Journal | None,
+    restart: bool,
+) -> Played:
+    """A policy that is shown but not required is left out where it does not fit."""
+    line_ups = [
+        (source, [label for label in shown if entrants[label].fits(source, workers.lookahead, label in required)])
+        for source in case_sets
+    ]
+    # PGDA is every table's yardstick, so it is played even where it is not shown.
+    tasks = [
+        Task(entrants[label], case, journal)
+        for source, labels in line_ups
+        for case in source.cases
+        for label in (*labels, PGDA)
+    ]
+    fingerprints = {
+        _LOOKAHEAD: str(workers.lookahead),
+        **{f"source {source.label}": digest(*(case.key for case in source.cases)) for source in case_sets},
+        **{f"policy {label}": entrant.fingerprint() for label, entrant in entrants.items()},
+    }
+    stored: dict[RunKey, Outcome] = {}
+    if journal and ((before := journal.settings()) is None or restart):
+        journal.begin(fingerprints)
+    elif journal and before is not None:
+        stored = journal.outcomes()
+        if not str(before.get(f"policy {PGDA}")).startswith(release_digest()):
+            return _as_stored(Played(line_ups, stored, before), required, workers.lookahead, journal)
+        _refuse_changes(before, fingerprints, changed_since(tasks, stored), journal)
+    return Played(line_ups, workers.play(tasks, stored), fingerprints)
+
+
+def _refuse_changes(before: dict[str, str], now: dict[str, str], files: dict[str, str], journal: Journal) -> None:
+    changes = [
+        f"{what} {'is new' if what not in before else 'is missing' if what not in now else 'has changed'}"
+        for what in before | now
+        if before.get(what) != now.get(what)
+    ]
+    changes += [f"policy {label} has changed, in {names}" for label, names in files.items()]
+    if changes:
+        raise InputError(
+            f"{journal.path.parent} holds a comparison with other settings: {'; '.join(changes)}. Resume with the "
+            f"same sources, seeds and policies, {_OR_START_ANEW}"
+        )
+
+
+def _as_stored(played: Played, required: Collection[str], lookahead: int, journal: Journal) -> Played:
+    """The runs of another release are shown again, and never mixed with this one's."""
+    holds = f"{journal.path.parent} holds runs that another release of dcspwb played"
+    if played.fingerprints.get(_LOOKAHEAD) != str(lookahead):
+        raise InputError(f"{holds}, with another lookahead. Give the same one, {_OR_START_ANEW}")
+    line_ups = []
+    for source, labels in played.line_ups:
+        runs = {label: [(label, case.key) in played.endings for case in source.cases] for label in (*labels, PGDA)}
+        # A default policy may be newer than the journal.
+        kept = [label for label in labels if label in required or any(runs[label])]
+        if lacking := [label for label in dict.fromkeys((*kept, PGDA)) if not all(runs[label])]:
+            raise InputError(
+                f"{holds}, so this release cannot add the missing ones of {', '.join(lacking)} on {source.label}. "
+                f"Ask only for the sources and policies that finished, {_OR_START_ANEW}"
+            )
+        line_ups.append((source, kept))
+    message = f"{holds}. They are shown as they were, even if a policy has changed since; --restart plays them anew"
+    warnings.warn(message, InputWarning, stacklevel=2)
+    return played._replace(line_ups=line_ups)
