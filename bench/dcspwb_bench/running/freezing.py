@@ -2,6 +2,7 @@
 
 import dis
 import functools
+import inspect
 import io
 import pickle
 import pkgutil
@@ -101,6 +102,8 @@ class _Describer(_Freezer):
             return repr(value)
         if type(value) in (set, frozenset):
             return sorted(value, key=repr)
+        if type(value) is list and all(inspect.ismodule(each) and each.__name__ in sys.modules for each in value):
+            return ()  # cloudpickle lists the parts of a library that happen to be imported.
         if type(value) is types.CodeType:  # A notebook's cells are named after its process.
             return value.replace(co_filename="", co_firstlineno=1)
         if isinstance(value, Dispatcher):
