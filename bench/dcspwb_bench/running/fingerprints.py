@@ -3,6 +3,7 @@
 import functools
 import hashlib
 import importlib.util
+import inspect
 import os
 import sys
 import traceback
@@ -74,7 +75,7 @@ def _note(file: Any, mode: str | None, flags: int) -> None:
 
 def _is_housekeeping(home: Home) -> bool:
     """Whether the file is opened for a traceback, for Numba's cache, or by a library as it is imported."""
-    for frame, _ in traceback.walk_stack(sys._getframe()):
+    for frame, _ in traceback.walk_stack(inspect.currentframe()):
         if str(frame.f_globals.get("__name__")).partition(".")[0] in ("linecache", "numba"):
             return True
         caller = frame.f_back.f_code.co_filename if frame.f_back else ""
