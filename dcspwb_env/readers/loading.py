@@ -4,45 +4,46 @@ import os
 import re
 from collections.abc import Sequence
 from pathlib import Path
+from typing import Any
 
 from dcspwb_env.errors import InputError, unknown
 from dcspwb_env.limits import MAX_CARS
 from dcspwb_env.outputs import PathLike
 from dcspwb_env.problem.instance import Instance
-from dcspwb_env.readers.benchmarks import csplib, roadef
+from dcspwb_env.readers.benchmarks import csplib, hexaly, parameters, roadef
 from dcspwb_env.readers.documents import parse_json
 from dcspwb_env.readers.json_instance import instance_from_json
 from dcspwb_env.readers.messages import at, listed, printable, too_many_cars, warn
 from dcspwb_env.readers.plant_file import PlantFile, read_plant_file
+from dcspwb_env.readers.recognising import json_kind, kind_of, workbook_tables
 from dcspwb_env.readers.sheets import spreadsheet
-from dcspwb_env.readers.text import check_lines, decode, opening, read_bytes
+from dcspwb_env.readers.tables import frames
+from dcspwb_env.readers.text import check_lines, decode, read_bytes
 
-_OTHER_FORMATS = {
-    b"\xd0\xcf\x11\xe0": "an old xls workbook, or one with a password; save it as plain xlsx or CSV",
-    b"\x1f\x8b": "packed with gzip; unpack it",
-    b"%PDF-": "a PDF; export the cars as xlsx or CSV",
-}
-_JSON = re.compile(r'\s*(\{\s*(["}\']|//|\w+\s*:|$)|\[\s*([\[{"\]]|$))')
-_MARKUP = re.compile(r"\s*<(\?xml|!doctype|html|table)", re.IGNORECASE)
-_PLANT_FILE = re.compile(r"^[ \t]*\[\[[ \t]*rules[ \t]*\]\]", re.MULTILINE)
+_FRAME = "DataFrame"
+
+Readable = PathLike | Any
+"""A path, or a pandas DataFrame."""
 
 
-def load_instances(path: PathLike, plant: PathLike | None = None, *, colours: bool = False) -> list[Instance]:
-    """Every instance in a file or a folder. `file#name` picks one of several, or a workbook's sheet.
+def load_instances(path: Readable, plant: PathLike | None = None, *, colours: bool = False) -> list[Instance]:
+    """Every instance in a file, a folder or a DataFrame. `file#name` picks one of several, or a workbook's sheet.
 
     `plant` is the path of a plant file. A spreadsheet needs one. For any other format, the fields that
     it gives replace the file's own, with a warning.
     """
-    return _load(path, plant, only_one=False)
+    return _load(path, plant, colours, only_one=False)
 
 
-def load_instance(path: PathLike, plant: PathLike | None = None, *, colours: bool = False) -> Instance:
+def load_instance(path: Readable, plant: PathLike | None = None, *, colours: bool = False) -> Instance:
     """As `load_instances`, for a path that names exactly one."""
-    return _load(path, plant, only_one=True)[0]
+    return _load(path, plant, colours, only_one=True)[0]
 
 
-def files_of(source: PathLike) -> list[Path]:
+def files_of(source: Readable) -> list[Path]:
     """The files that reading `source` may open."""
+    if frames.is_frame(source):
+        return []
     path, _ = _split(source)
     with at(path):
         if not (folder := _roadef_folder(path)):
@@ -51,54 +52,77 @@ def files_of(source: PathLike) -> list[Path]:
         return [file for inner in folders for file in inner.iterdir() if file.suffix.lower() == ".txt"]
 
 
-def _load(source: PathLike, plant_path: PathLike | None, only_one: bool) -> list[Instance]:
-    path, name = _split(source)
+def _load(source: Readable, plant_path: PathLike | None, colours: bool, only_one: bool) -> list[Instance]:
     plant = None if plant_path is None else read_plant_file(_existing(_as_path(plant_path), "plant file"))
+    if frames.is_frame(source):
+        with at(_FRAME):
+            plant = _sheet_plant(plant, "a table of cars. Like a CSV file")
+            instances = spreadsheet.read_tables([frames.frame_table(source)], plant).instances(_FRAME, plant, _FRAME)
+            if only_one and len(instances) > 1:
+                raise InputError(f"`split_by` gives {len(instances)} instances; pick one with `where`")
+            return instances
+    if not isinstance(source, str | os.PathLike):
+        raise InputError(f"the cars must come from a path or a pandas DataFrame, not from {type(source).__name__}")
+    path, name = _split(source)
     if folder := _roadef_folder(_existing(path, "file or folder")):
         instances = _read_folders(folder, name, only_one)
     else:
         with at(path):
-            raw = read_bytes(path)
-            kind = _recognise(path, raw)
-            if kind == "xlsx":
-                return [spreadsheet.read_workbook(path, raw, _sheet_plant(plant), name)]
-            if kind == "csv":
-                instance = spreadsheet.read_csv(path, raw, _sheet_plant(plant))
-                _choose(path, [instance.name], name, only_one)
-                return [instance]
-            if kind == "json":
-                instances = [instance_from_json(parse_json(decode(raw)), path.stem)]
-                _choose(path, [instances[0].name], name, only_one)
+            content: Any = read_bytes(path)
+            if (kind := kind_of(path, content)) == "json":
+                kind = json_kind(content := parse_json(decode(content)))
+            if kind in ("csv", "workbook", "parquet", "records"):
+                return _read_sheet(path, kind, content, plant, name, only_one)
+            if kind == "csplib":
+                instances = _read_csplib(path, content, name, only_one)
             else:
-                instances = _read_csplib(path, raw, name, only_one)
+                instances = [_read_one(kind, content, path.stem, colours)]
+                _choose(path, [instances[0].name], name, only_one)
     with at(path):
         return plant.applied_to(instances, path) if plant else instances
 
 
-def _recognise(path: Path, raw: bytes) -> str:
-    if raw.startswith((b"PK\x03\x04", b"PK\x05\x06")):
-        return "xlsx"
-    for signature, what in _OTHER_FORMATS.items():
-        if raw.startswith(signature):
-            raise InputError(f"it is {what}")
-    text = opening(raw)
-    if _PLANT_FILE.search(text):
-        raise InputError("it is a plant file, which has no cars; give it with --plant, beside a spreadsheet")
-    if _JSON.match(text):
-        return "json"
-    if _MARKUP.match(text):
-        raise InputError("it is HTML or XML; open it in a spreadsheet program and save it as xlsx or CSV")
-    if csplib.is_csplib(text):
-        return "csplib"
-    # JSON behind some stray text: its parser has the better message.
-    return "json" if path.suffix.lower() == ".json" and "{" in text else "csv"
+def _read_one(kind: str, content: Any, name: str, colours: bool) -> Instance:
+    if kind == "instance":
+        return instance_from_json(content, name)
+    if kind == "model":
+        return parameters.read_json_of_a_model(content, name)
+    text = decode(content, errors="replace")  # Only comments hold anything but ASCII.
+    if kind == "hexaly":
+        return hexaly.read_hexaly(text, name, colours)
+    return parameters.read_dzn(text, name) if kind == "dzn" else parameters.read_essence(text, name)
 
 
-def _sheet_plant(plant: PlantFile | None) -> PlantFile:
+def _read_sheet(
+    path: Path, kind: str, content: Any, given: PlantFile | None, name: str | None, only_one: bool
+) -> list[Instance]:
+    if kind == "csv":
+        plant = _sheet_plant(given, "no instance in a format that we read. If it is a spreadsheet of cars")
+        sheet = spreadsheet.read_csv(content, plant)
+    elif kind == "workbook":
+        tables = workbook_tables(content)
+        plant = _sheet_plant(given, "a workbook. Like a CSV file")
+        sheet, name = spreadsheet.read_workbook(path, tables, plant, name)
+    else:
+        plant = _sheet_plant(
+            given, "Parquet. Like a CSV file" if kind == "parquet" else "a table in JSON. Like a CSV file"
+        )
+        table = frames.parquet_table(content) if kind == "parquet" else frames.records_table(content)
+        sheet = spreadsheet.read_tables([table], plant)
+    instances = sheet.instances(path, plant, path.stem)
+    # A part goes by its value, or by its whole name.
+    names = [
+        one.name if one.name == name else part.value or one.name
+        for one, part in zip(instances, sheet.parts, strict=True)
+    ]
+    shown = Path(f"{path}#{sheet.name}") if sheet.name else path
+    return [instances[index] for index in _choose(shown, names, name, only_one)]
+
+
+def _sheet_plant(plant: PlantFile | None, what: str) -> PlantFile:
     if plant is None:
         raise InputError(
-            "it is not a JSON, CSPLib or ROADEF instance. If it is a spreadsheet of cars, it needs a plant "
-            "file with the rules: add --plant FILE (in Python, plant=FILE)"
+            f"it is {what}, it needs a plant file with the rules: add --plant FILE (in Python, plant=FILE)"
         )
     if not plant.options:
         raise InputError(f"a spreadsheet needs rules, and {plant.path} has none; add [[rules]] to it")
@@ -112,9 +136,10 @@ def _read_csplib(path: Path, raw: bytes, name: str | None, only_one: bool) -> li
     chosen = [demands[index] for index in _choose(path, [demand.name for demand in demands], name, only_one)]
     if sum(sum(demand.counts) for demand in chosen) > MAX_CARS:
         raise too_many_cars()
-    if assumed := [demand.name for demand in chosen if demand.assumes_ratios]:
-        ratios = ", ".join(csplib.USUAL_RATIOS)
-        warn(path, f"the lines of r and s are missing from {listed(assumed)}; assuming the usual {ratios}")
+    if assumed := [demand for demand in chosen if demand.assumes_ratios]:
+        ratios = ", ".join(rule.ratio for rule in assumed[0].plant.rules)
+        names = listed(demand.name for demand in assumed)
+        warn(path, f"the lines of r and s are missing from {names}; assuming the usual {ratios}")
     return [demand.instance() for demand in chosen]
 
 

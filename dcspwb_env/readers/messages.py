@@ -7,6 +7,8 @@ from contextlib import contextmanager
 from dcspwb_env.errors import InputError, InputWarning
 from dcspwb_env.limits import MAX_CARS
 
+MAX_INSTANCES = 10_000
+
 
 @contextmanager
 def at(place: object) -> Iterator[None]:

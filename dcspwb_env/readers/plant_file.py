@@ -3,7 +3,11 @@
 import codecs
 import dataclasses
 import re
+from collections.abc import Iterable
 from dataclasses import dataclass
+from datetime import date, time
+from decimal import Decimal
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
@@ -14,22 +18,47 @@ from dcspwb_env.problem.instance import Cars, Instance
 from dcspwb_env.problem.plant import Plant, Rule
 from dcspwb_env.readers import fields
 from dcspwb_env.readers.documents import parse_json, parse_toml
-from dcspwb_env.readers.messages import at, warn
-from dcspwb_env.readers.text import decode, fold, read_bytes
+from dcspwb_env.readers.messages import at, quoted, warn
+from dcspwb_env.readers.tables.table import cell_text
+from dcspwb_env.readers.text import codes_in, decode, fold, number_in, read_bytes
 
 _MAX_BYTES = 2_000_000
-_SHEET_KEYS = {"id_column": str, "sheet": str, "encoding": str, "blank_means_no": bool}
-_KEYS = (*fields.SHARED_KEYS, *_SHEET_KEYS)
-_RULE_KEYS = (*fields.RULE_KEYS, "column", "equals")
+_SHEET_KEYS = {"id_column": str, "quantity_column": str, "sheet": str, "encoding": str, "blank_means_no": bool}
+_COLUMN_LISTS = ("order_column", "split_by")
+_KEYS = (*fields.SHARED_KEYS, *_SHEET_KEYS, *_COLUMN_LISTS, "where")
+_MATCHES = ("equals", "contains")
+_RULE_KEYS = (*fields.RULE_KEYS, "column", *_MATCHES)
+
+
+@dataclass(frozen=True)
+class Wanted:
+    """The values of an `equals`, a `contains` or a `where`. Numbers match by value, and text as text."""
+
+    values: tuple[str | Decimal, ...]
+
+    def __str__(self) -> str:
+        return " or ".join(quoted(value) if isinstance(value, str) else str(value) for value in self.values[:12])
+
+    @cached_property
+    def texts(self) -> frozenset[str]:
+        return frozenset(fold(str(value)) for value in self.values)
+
+    def each(self) -> list["Wanted"]:
+        return [Wanted((value,)) for value in self.values]
+
+    def among(self, folded: Iterable[str]) -> set[str]:
+        numbers = {value for value in self.values if isinstance(value, Decimal)}
+        return {text for text in folded if text in self.texts or (numbers and number_in(text) in numbers)}
 
 
 @dataclass(frozen=True)
 class Option:
-    """Where a rule finds its option: in a column of yes and no, or where a column `equals` a value."""
+    """Where a rule finds its option: in a column of yes and no, of single values, or of lists of codes."""
 
     rule: str
     column: str
-    equals: str | None
+    wanted: Wanted | None
+    is_in_list: bool
 
 
 @dataclass(frozen=True)
@@ -38,16 +67,42 @@ class PlantFile:
     document: dict[str, Any]
     settings: dict[str, Any]
     options: list[Option]
+    where: dict[str, Wanted]
+    order_column: list[str]
+    split_by: list[str]
     id_column: str | None = None
+    quantity_column: str | None = None
     sheet: str | None = None
     encoding: str | None = None
     blank_means_no: bool = False
 
-    def instance(self, cars: Cars, ids: list[str] | None, default_name: str) -> Instance:
+    @property
+    def name(self) -> str:
+        return fields.name_of(self.document, "")
+
+    @property
+    def car_columns(self) -> list[str]:
+        """The columns that say what a car is like."""
+        return [option.column for option in self.options]
+
+    @property
+    def row_columns(self) -> list[str]:
+        """The columns that say which rows count, for how many cars, and in what order."""
+        return [*self.where, *self.split_by, *self.order_column, *filter(None, [self.quantity_column])]
+
+    @property
+    def columns(self) -> list[str]:
+        return [*self.car_columns, *self.row_columns, *filter(None, [self.id_column])]
+
+    @property
+    def words(self) -> list[str]:
+        """What a sheet can be expected to hold."""
+        wanted = [*(option.wanted for option in self.options if option.wanted), *self.where.values()]
+        return [*self.columns, *(text for one in wanted for text in one.texts)]
+
+    def instance(self, cars: Cars, ids: list[str] | None, name: str) -> Instance:
         """The instance that a spreadsheet's cars make in this plant."""
-        plant = Plant(**self.settings)
-        name = fields.name_of(self.document, default_name)
-        return self._with_line(Instance(plant, cars, name, ids))
+        return self._with_line(Instance(Plant(**self.settings), cars, name, ids))
 
     def applied_to(self, instances: list[Instance], source: object) -> list[Instance]:
         """Instances that came with their own plant, with each field of this file in place of theirs."""
@@ -101,7 +156,12 @@ def read_plant_file(path: Path) -> PlantFile:
         _check_encoding(document.get("encoding", "utf-8"))
         options = [_option(index, rule) for index, rule in enumerate(document.get("rules", []))]
         sheet_settings = {key: document[key] for key in _SHEET_KEYS if key in document}
-        return PlantFile(path, document, settings, options, **sheet_settings)
+        conditions = fields.expect("where", document.get("where", {}), dict)
+        where = {_column("where", name): _wanted(f"where.{name}", value) for name, value in conditions.items()}
+        columns = [[_column(key, name) for name in _one_or_more(key, document.get(key))] for key in _COLUMN_LISTS]
+        if "quantity_column" in document:
+            _column("quantity_column", document["quantity_column"])
+        return PlantFile(path, document, settings, options, where, *columns, **sheet_settings)
 
 
 def _check_placement(document: dict[str, Any]) -> None:
@@ -125,9 +185,34 @@ def _check_encoding(encoding: str) -> None:
 
 def _option(index: int, rule: dict[str, Any]) -> Option:
     with at(f"rules[{index}]"):
-        column, equals = rule.get("column", rule["name"]), rule.get("equals")
-        if not fold(fields.expect("column", column, str)):
-            raise InputError("column must not be empty")
-        if "equals" in rule and not (isinstance(equals, str | int | float) and fold(str(equals))):
-            raise InputError(f"equals must be one text or number, and not empty, not {equals!r:.60}")
-        return Option(rule["name"], column, None if equals is None else str(equals))
+        column, keys = _column("column", rule.get("column", rule["name"])), [key for key in _MATCHES if key in rule]
+        if len(keys) > 1:
+            raise InputError("it has both equals and contains; keep one")
+        wanted = _wanted(keys[0], rule[keys[0]]) if keys else None
+        for code in wanted.values if wanted and "contains" in rule else ():
+            if codes_in(str(code)) != [fold(str(code))]:
+                raise InputError(
+                    f"contains = {quoted(str(code))} can never match, as cells are split at spaces, commas, "
+                    'semicolons, bars and pluses; give single codes, as in contains = ["SR", "4WD"], or use equals'
+                )
+        return Option(rule["name"], column, wanted, "contains" in rule)
+
+
+def _column(key: str, name: Any) -> str:
+    if not fold(fields.expect(key, name, str)):
+        raise InputError(f"{key} must not be empty")
+    return name
+
+
+def _wanted(key: str, given: Any) -> Wanted:
+    values = _one_or_more(key, given) or [None]
+    for value in values:
+        if not isinstance(value, str | int | float | date | time) or not fold(cell_text(value)):
+            raise InputError(f"{key} must be a text, a number or a list of them, and not empty, not {given!r:.60}")
+    return Wanted(tuple(Decimal(str(one)) if type(one) in (int, float) else cell_text(one) for one in values))
+
+
+def _one_or_more(key: str, given: Any) -> list[Any]:
+    if given == []:
+        raise InputError(f"{key} must not be an empty list")
+    return given if isinstance(given, list) else [] if given is None else [given]

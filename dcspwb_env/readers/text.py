@@ -6,6 +6,7 @@ import re
 import unicodedata
 from collections.abc import Iterable
 from contextlib import suppress
+from decimal import Decimal
 from pathlib import Path
 
 from dcspwb_env.errors import InputError
@@ -27,6 +28,9 @@ _SAMPLE = 1 << 18
 _INVISIBLE = dict.fromkeys(map(ord, "\u00ad\u200b\u200c\u200d\u200e\u200f\u2060\ufe0e\ufe0f\ufeff"))
 # A comma before exactly three digits may mark thousands, so it is left alone.
 _DECIMAL = re.compile(r"(-?\d+)(?:\.|,(?!\d{3}$))(\d+)")
+_NUMBER = re.compile(r"[+-]?(?:\d{1,40}(?:\.\d{0,40})?|\.\d{1,40})(?:e[+-]?\d\d?)?")
+# Brackets and quotes surround the codes where Python or a database wrote the list.
+_CODE = re.compile(r"""[^\s,;|+、\[\]{}"']+""")
 _EXPONENT = re.compile(r"-?\d(?:\.\d+)?e[+-]\d\d")
 
 
@@ -66,15 +70,28 @@ def has_more_rows(raw: bytes, most: int) -> bool:
 
 
 def fold(text: str) -> str:
-    """One spelling for all that differs only in case, width, spacing or a number's trailing zeros.
+    """One spelling for all that differs only in case, width, spacing, a decimal comma, or the `.0` of a whole number.
 
     >>> fold(" Ｓun  Roof "), fold("1.0"), fold("2,50"), fold("007")
-    ('sun roof', '1', '2.5', '007')
+    ('sun roof', '1', '2.50', '007')
     """
     text = " ".join(unicodedata.normalize("NFKC", text).translate(_INVISIBLE).casefold().split())
     if number := _DECIMAL.fullmatch(text):
-        return f"{number[1]}.{number[2]}".rstrip("0").rstrip(".")
+        return f"{number[1]}.{number[2]}" if number[2].strip("0") else number[1]
     return f"{float(text):.15g}" if _EXPONENT.fullmatch(text) else text
+
+
+def number_in(folded: str) -> Decimal | None:
+    return Decimal(folded) if _NUMBER.fullmatch(folded) else None
+
+
+def codes_in(cell: str) -> list[str]:
+    """The folded codes that a cell lists.
+
+    >>> codes_in("SR, 4WD+tow")
+    ['sr', '4wd', 'tow']
+    """
+    return list(map(fold, _CODE.findall(unicodedata.normalize("NFKC", cell))))
 
 
 def marked_encoding(raw: bytes) -> str | None:
@@ -88,9 +105,9 @@ def marked_encoding(raw: bytes) -> str | None:
     return None
 
 
-def opening(raw: bytes) -> str:
+def opening(raw: bytes, encoding: str = "utf-8") -> str:
     """Enough of the text to recognise the format by."""
-    return _tidy(raw[:_SAMPLE].decode(marked_encoding(raw) or "utf-8", "replace"))
+    return _tidy(raw[:_SAMPLE].decode(marked_encoding(raw) or encoding, "replace"))
 
 
 def decode(raw: bytes, encoding: str | None = None, errors: str = "strict") -> str:

@@ -5,35 +5,17 @@ from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from itertools import islice
 
-import numpy as np
-
 from dcspwb_env.errors import InputError
 from dcspwb_env.limits import MAX_CARS, MAX_RULES, whole_number
-from dcspwb_env.problem.instance import Instance
-from dcspwb_env.problem.plant import Plant, Rule
-from dcspwb_env.readers.messages import at, quoted
+from dcspwb_env.problem.plant import Plant
+from dcspwb_env.readers.benchmarks.demand import Demand, car_of, numbered_rules
+from dcspwb_env.readers.messages import MAX_INSTANCES, at, quoted
 
 # CSPLib's own file leaves them out of its first nine instances.
-USUAL_RATIOS = ("1/2", "2/3", "1/3", "2/5", "1/5")
-_MAX_INSTANCES = 10_000
+_USUAL_RATIOS = (1, 2, 1, 2, 1), (2, 3, 3, 5, 5)
 _LINE = re.compile(r"^([^#%\n]*)([^\n]*)", re.MULTILINE)
 _NUMBERS = re.compile(r"\s*+(?:\d{1,18}+(?:\s++|$))++")
 _TITLE = re.compile(r"[#%\s]*+(?:problem|instance)[\s:]++([^\s(]+)", re.IGNORECASE)
-
-
-@dataclass(frozen=True)
-class Demand:
-    """An instance whose cars are not yet laid out, as a few lines can ask for a million."""
-
-    name: str
-    plant: Plant
-    classes: list[int]
-    counts: list[int]
-    assumes_ratios: bool
-
-    def instance(self) -> Instance:
-        cars = np.repeat(np.array(self.classes, np.uint64), self.counts)
-        return Instance(self.plant, cars, self.name, ordered=False)
 
 
 @dataclass(frozen=True)
@@ -56,7 +38,7 @@ def read_demands(text: str, default_name: str) -> list[Demand]:
     lines = _lines(text)
     demands: list[Demand] = []
     for first in lines:
-        whole_number("the number of instances", len(demands) + 1, 1, _MAX_INSTANCES)
+        whole_number("the number of instances", len(demands) + 1, 1, MAX_INSTANCES)
         name = first.title or f"{default_name}-{len(demands) + 1}"
         with at(first.title and f"problem {first.title}"):
             demands.append(_demand(name, first, lines))
@@ -90,7 +72,7 @@ def _demand(name: str, first: _Line, lines: Iterator[_Line]) -> Demand:
         classes = whole_number("the number of classes", first.values[2], 1, MAX_CARS)
     rows = list(islice(lines, 1))
     assumes_ratios = bool(rows) and len(rows[0].values) == options + 2
-    if assumes_ratios and options != len(USUAL_RATIOS):
+    if assumes_ratios and options != len(_USUAL_RATIOS[0]):
         raise InputError(f"line {rows[0].number}: the line of r and the line of s are missing above it; add them")
     widths = [options] * (0 if assumes_ratios else 2) + [options + 2] * classes
     rows += islice(lines, len(widths) - 1)
@@ -103,16 +85,17 @@ def _demand(name: str, first: _Line, lines: Iterator[_Line]) -> Demand:
     if len(rows) < len(widths):
         raise InputError(f"the file is cut short: line {first.number} declares {classes} classes, and some are missing")
     with at(f"line {rows[0].number}"):
-        ratios = USUAL_RATIOS if assumes_ratios else map("{}/{}".format, rows[0].values, rows[1].values)
-        plant = Plant([Rule(f"o{index}", ratio) for index, ratio in enumerate(ratios, 1)])
+        plant = Plant(numbered_rules(*(_USUAL_RATIOS if assumes_ratios else (rows[0].values, rows[1].values))))
     rows = rows[-classes:]
     counts = [row.values[1] for row in rows]
     if sum(counts) != cars:
+        after = next(lines, None)
+        if after and len(after.values) == options + 2 and (options > 1 or after.values[0] == rows[-1].values[0] + 1):
+            raise InputError(f"line {first.number} declares {classes} classes, but line {after.number} is one more")
         raise InputError(f"line {first.number} declares {cars:,} cars, but its classes demand {sum(counts):,}")
     return Demand(name, plant, [_options(row) for row in rows], counts, assumes_ratios)
 
 
 def _options(row: _Line) -> int:
-    if max(row.values[2:]) > 1:
-        raise InputError(f"line {row.number}: an option must be 0 or 1, not {max(row.values[2:])}")
-    return sum(flag << index for index, flag in enumerate(row.values[2:]))
+    with at(f"line {row.number}"):
+        return car_of(row.values[2:])

@@ -11,13 +11,13 @@ from dcspwb_env.errors import InputError
 from dcspwb_env.limits import MAX_CARS, MAX_RULES, MAX_WINDOW, whole_number
 from dcspwb_env.problem.instance import Instance
 from dcspwb_env.problem.plant import Plant, Rule
+from dcspwb_env.readers.benchmarks.demand import WEIGHTS
 from dcspwb_env.readers.messages import at, quoted, too_many_cars, warn
 from dcspwb_env.readers.tables.delimited import delimited_tables
 from dcspwb_env.readers.tables.table import UNREADABLE, Header, Row, find_header, likelihood
 from dcspwb_env.readers.text import check_lines, decode, fold, possible_encodings, read_bytes
 
 FILES = ("ratios.txt", "vehicles.txt")
-_WEIGHTS = {"1": 1.0, "0": 0.1}
 _OPTION_COLUMN = re.compile(r"[hl]prc\d*")
 
 
@@ -56,9 +56,9 @@ def _read_ratios(path: Path) -> Plant:
     for number, cells in _rows(header):
         ratio, priority, name = (cells[position].strip() for position in positions)
         with at(f"line {number}"):
-            if fold(priority) not in _WEIGHTS:
+            if fold(priority) not in ("0", "1"):
                 raise InputError(f"the priority must be 1 (high) or 0 (low), not {quoted(priority)}")
-            rules.append(Rule(name, ratio, _WEIGHTS[fold(priority)]))
+            rules.append(Rule(name, ratio, WEIGHTS[int(fold(priority))]))
             whole_number("the number of rules", len(rules), 1, MAX_RULES)
     return Plant(rules)
 

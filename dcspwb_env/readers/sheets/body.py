@@ -4,7 +4,7 @@ import re
 from array import array
 from collections import defaultdict
 from collections.abc import Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from itertools import count, islice
 from operator import itemgetter
 
@@ -31,8 +31,10 @@ class Body:
     """The cars' rows. `labels` come from a column that no rule reads, and tell a car from a remark."""
 
     header: Header
-    row_numbers: NDArray[np.int64] = field(init=False)
+    row_numbers: NDArray[np.int64] = field(default_factory=lambda: np.zeros(0, np.int64))
     columns: dict[int, Column] = field(default_factory=dict)
+    # Those that say nothing of a car's options: its place, its line, or how many cars the row stands for.
+    others: dict[int, Column] = field(default_factory=dict)
     labels: list[str] = field(default_factory=list)
     # The first empty row that could be a car with no options, and the last row that follows any empty one.
     empty_row: int | None = None
@@ -40,15 +42,30 @@ class Body:
     short_rows: list[int] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
 
+    def column(self, name: str) -> Column:
+        return (self.others | self.columns)[self.header.position(name)]
 
-def read_body(header: Header, positions: list[int], id_position: int | None, values: set[str]) -> Body:
-    """Read the columns at `positions`. `values` are those that the rules look for."""
+    def only(self, rows: NDArray[np.intp]) -> "Body":
+        """With these rows alone, and the same list of notes."""
+        return replace(
+            self,
+            row_numbers=self.row_numbers[rows],
+            columns={position: column.only(rows) for position, column in self.columns.items()},
+            others={position: column.only(rows) for position, column in self.others.items()},
+            labels=[self.labels[row] for row in rows.tolist()] if self.labels else [],
+        )
+
+
+def read_body(
+    header: Header, positions: list[int], others: list[int], id_position: int | None, values: set[str]
+) -> Body:
+    """Read the cars' columns at `positions`, and the `others`. `values` are those that the rules look for."""
     if header.table.is_longer_than(len(header.rows_above) + 1 + MAX_CARS):
         raise too_many_cars()
     body, numbers = Body(header), array("q")
     rows = _car_rows(body, _header_end(header, positions), numbers)
-    coders: dict[int, dict[str, int]] = {position: defaultdict(count().__next__) for position in positions}
-    codes = {position: array("i") for position in positions}
+    coders: dict[int, dict[str, int]] = {position: defaultdict(count().__next__) for position in positions + others}
+    codes = {position: array("i") for position in coders}
     label = id_position
     while batch := list(islice(rows, _BATCH)):
         if len(numbers) > MAX_CARS:
@@ -62,8 +79,9 @@ def read_body(header: Header, positions: list[int], id_position: int | None, val
     body.row_numbers = np.array(numbers, np.int64)
     for position, coder in coders.items():
         name, coded = header.cells[position].strip(), np.frombuffer(codes[position], np.int32)
-        body.columns[position] = Column(name, list(coder), coded, body.row_numbers)
-    _drop_repeated_headers(body, label, values)
+        body.others[position] = Column(name, list(coder), coded, body.row_numbers)
+    body.columns = {position: body.others[position] for position in positions}
+    body = _without_repeated_headers(body, label, values)
     if not len(body.row_numbers):
         raise InputError(f"there are no cars below the header in row {header.number}")
     return body
@@ -129,12 +147,12 @@ def _label_position(rows: list[list[str]], positions: list[int], width: int) -> 
     return None
 
 
-def _drop_repeated_headers(body: Body, label: int | None, values: set[str]) -> None:
+def _without_repeated_headers(body: Body, label: int | None, values: set[str]) -> Body:
     """Reports repeat their header on each page. A header that differs may have moved the columns."""
     header = body.header
     names = {header.names[position] for position in body.columns} - values - YES
     if not any(names & column.counts.keys() for column in body.columns.values()):
-        return
+        return body
     is_suspect = np.logical_and.reduce([column.has(set(header.names)) for column in body.columns.values()])
     is_same = np.logical_and.reduce([column.has({header.names[at]}) for at, column in body.columns.items()])
     for row in np.flatnonzero(is_suspect).tolist():
@@ -142,7 +160,4 @@ def _drop_repeated_headers(body: Body, label: int | None, values: set[str]) -> N
             raise InputError(f"row {body.row_numbers[row]} looks like another header; keep one table a sheet")
     if is_same.any():
         body.notes.append(f"row {body.row_numbers[is_same][0]} repeats the header; the cars go on below it")
-        body.row_numbers = body.row_numbers[~is_same]
-        body.labels = [text for text, is_header in zip(body.labels, is_same, strict=False) if not is_header]
-        for position, column in body.columns.items():
-            body.columns[position] = Column(column.name, column.typed, column.codes[~is_same], body.row_numbers)
+    return body.only(np.flatnonzero(~is_same))

@@ -38,10 +38,10 @@ def check_end(body: Body) -> None:
         )
 
 
-def check_merges(body: Body) -> None:
+def check_merges(body: Body, positions: list[int]) -> None:
     """Only the first cell of a merged range has the value, and the range may stand for one car or several."""
     for merge in body.header.table.merges:
-        if not any(position in merge.columns for position in body.columns):
+        if not any(position in merge.columns for position in positions):
             continue
         first, last = np.searchsorted(body.row_numbers, (merge.rows.start, merge.rows.stop))
         if first < last or (body.header.number in merge.rows and len(merge.columns) > 1):
@@ -78,11 +78,12 @@ def check_remarks(body: Body, cars: Cars) -> None:
             body.notes.append(f"row {body.row_numbers[row]} is unlike the others; it is read as a car with no options")
 
 
-def check_empty_rows(body: Body, blank_means_no: bool) -> None:
-    """An empty row is skipped only if a car with no options would not look the same."""
+def check_empty_rows(body: Body, blank_means_no: bool, lists: set[int]) -> None:
+    """An empty row is skipped only if a car with no options would not look the same, as in `lists` of codes."""
     if body.labels and all(body.labels):
         return
-    if any(column.is_explicit and not (blank_means_no and "" in column.counts) for column in body.columns.values()):
+    columns = [column for position, column in body.columns.items() if position not in lists]
+    if any(column.is_explicit and not (blank_means_no and "" in column.counts) for column in columns):
         if body.header.named == 1 and body.empty_row and body.empty_row < body.row_numbers[-1]:
             if blank_means_no:
                 raise _may_be_a_car(body.empty_row)
@@ -113,22 +114,20 @@ def note_oddities(body: Body) -> None:
             )
 
 
-def checked_ids(body: Body) -> list[str]:
-    """The labels as ids. A blank or repeated one may be a row that is no car, or a car entered twice."""
+def check_ids(body: Body, part_of_rows: list[int]) -> None:
+    """An id that is blank, or repeated within a part, may be a row that is no car, or a car entered twice."""
     ids = body.labels
-    first_rows: dict[str, int] = {}
+    first_rows: dict[tuple[int, str], int] = {}
     if UNREADABLE in "".join(ids):
         row = next(row for row, id_ in enumerate(ids) if id_.startswith(UNREADABLE))
         raise InputError(f"row {body.row_numbers[row]}, the id: {ids[row][1:]}")
     if "" in ids:
         body.notes.append(f"row {body.row_numbers[ids.index('')]} has no id; it is read as a car all the same")
     if len(set(ids)) < len(ids):
-        for number, id_ in zip(body.row_numbers.tolist(), ids, strict=True):
-            if id_ and id_ in first_rows:
-                body.notes.append(f"rows {first_rows[id_]} and {number} share the id {quoted(id_)}; both are read")
+        for number, part, id_ in zip(body.row_numbers.tolist(), part_of_rows, ids, strict=True):
+            if id_ and (first := first_rows.setdefault((part, id_), number)) != number:
+                body.notes.append(f"rows {first} and {number} share the id {quoted(id_)}; both are read")
                 break
-            first_rows[id_] = number
-    return ids
 
 
 def _may_be_a_car(row: int) -> InputError:

@@ -1,80 +1,119 @@
-"""A CSV file or a workbook, with its plant file, as an instance."""
+"""A table with its plant file as instances: choose the encoding or the sheet, then read the cars."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 
 import numpy as np
 
 from dcspwb_env.errors import InputError, unknown
+from dcspwb_env.limits import MAX_CARS
 from dcspwb_env.problem.instance import Cars, Instance
-from dcspwb_env.readers.messages import at, listed, quoted, warn
+from dcspwb_env.readers.messages import at, listed, quoted, too_many_cars, warn
 from dcspwb_env.readers.plant_file import PlantFile
-from dcspwb_env.readers.sheets import soundness
-from dcspwb_env.readers.sheets.body import read_body
+from dcspwb_env.readers.sheets import arranging, hints, soundness
+from dcspwb_env.readers.sheets.body import Body, read_body
 from dcspwb_env.readers.sheets.columns import doubts, read_option
 from dcspwb_env.readers.tables.delimited import delimited_tables
 from dcspwb_env.readers.tables.table import Header, Table, find_header, likelihood
-from dcspwb_env.readers.text import check_lines, decode, fold, possible_encodings
+from dcspwb_env.readers.text import (
+    check_lines,
+    decode,
+    fold,
+    has_more_rows,
+    marked_encoding,
+    opening,
+    possible_encodings,
+)
 
 _ID_COLUMNS = ("id", "vin", "car id", "car_id", "vehicle id", "vehicle_id", "ident")
 _NAME_THE_ENCODING = 'put encoding = "gbk" or "windows-1252" atop the plant file, or save the file as UTF-8'
 
 
 @dataclass
-class _Reading:
+class _Part:
+    value: str
     cars: Cars
     ids: list[str] | None
-    notes: list[str]
 
 
-def read_csv(path: Path, raw: bytes, plant: PlantFile) -> Instance:
+@dataclass
+class Sheet:
+    """The cars of a table, in one part or in one for each value of `split_by`."""
+
+    parts: list[_Part]
+    notes: list[str] = field(default_factory=list)
+    # Of a workbook's sheet, if the path picked it.
+    name: str = ""
+
+    def instances(self, source: object, plant: PlantFile, default_name: str) -> list[Instance]:
+        for note in dict.fromkeys(self.notes):
+            warn(source, note)
+        name = plant.name or "#".join(filter(None, (default_name, self.name)))
+        return [plant.instance(one.cars, one.ids, "#".join(filter(None, (name, one.value)))) for one in self.parts]
+
+
+def read_csv(raw: bytes, plant: PlantFile) -> Sheet:
     check_lines(raw)
-    words = [word for option in plant.options for word in (option.column, option.equals or "")]
-    encodings = [plant.encoding] if plant.encoding else possible_encodings(raw, [*words, plant.id_column or ""])
-    readings, errors = [], []
+    # The margin that `check_lines` leaves for a title is settled here, before a large file is decoded.
+    if marked_encoding(raw) in (None, "utf-8") and has_more_rows(raw, MAX_CARS + 1):
+        top = raw[: raw.rfind(b"\n", 0, 1 << 18) + 1]
+        tables = delimited_tables(opening(top, plant.encoding or possible_encodings(top, plant.words)[0]))
+        if has_more_rows(raw, len(max(_headers(tables, plant), key=likelihood).rows_above) + 1 + MAX_CARS):
+            raise too_many_cars()
+    encodings = [plant.encoding] if plant.encoding else possible_encodings(raw, plant.words)
+    sheets, errors = [], []
     for encoding in encodings:
         try:
-            headers = _headers(delimited_tables(decode(raw, encoding)), plant)
-            readings.append(_read_cars(max(headers, key=likelihood), plant))
+            sheets.append(read_tables(delimited_tables(decode(raw, encoding)), plant))
         except InputError as error:
             errors.append(error)
-    if not readings:
+    if not sheets:
         raise errors[0]
-    reading, other = readings[0], readings[-1]
-    if not np.array_equal(reading.cars, other.cars):
+    first, other = sheets[0].parts, sheets[-1].parts
+    if [part.cars.tobytes() for part in first] != [part.cars.tobytes() for part in other]:
         raise InputError(f"it gives other cars as {' than as '.join(encodings)}; {_NAME_THE_ENCODING}")
-    if reading.ids != other.ids:
-        reading.notes.append(f"its ids are read as {encodings[0]}; to be sure of them, {_NAME_THE_ENCODING}")
-    return _instance(path, reading, plant, path.stem)
+    if [part.ids for part in first] != [part.ids for part in other]:
+        sheets[0].notes.append(f"its ids are read as {encodings[0]}; to be sure of them, {_NAME_THE_ENCODING}")
+    return sheets[0]
 
 
-def read_workbook(path: Path, raw: bytes, plant: PlantFile, sheet: str | None) -> Instance:
-    """`sheet` is the name after '#' in the path, which outranks the plant file's."""
-    from dcspwb_env.readers.tables.workbook import workbook_tables
+def read_tables(tables: list[Table], plant: PlantFile) -> Sheet:
+    """The one of `tables` that has the plant's columns."""
+    return _read_cars(max(_headers(tables, plant), key=likelihood), plant)
 
-    tables = workbook_tables(raw)
+
+def read_workbook(path: Path, tables: list[Table], plant: PlantFile, picked: str | None) -> tuple[Sheet, str | None]:
+    """`picked` follows '#' in the path: a sheet, a part, or both. Gives the sheet's cars, and the part's name."""
+    sheet, part = picked, None
+    if picked and plant.split_by and not _named(tables, picked):
+        sheet, _, part = picked.removeprefix(f"{plant.name or path.stem}#").partition("#")
+        if not _named(tables, sheet):
+            sheet, part = None, picked
     if (wanted := sheet or plant.sheet) is not None:
-        named = [table for table in tables if table.sheet == wanted]
-        named = named or [table for table in tables if fold(table.sheet) == fold(wanted)]
-        if not named:
+        if not (named := _named(tables, wanted)):
             raise unknown("sheet", wanted, (table.sheet for table in tables))
         tables = named
     header = _choose_sheet(path, _headers(tables, plant), is_named=wanted is not None)
     with at(f"sheet {quoted(header.table.sheet)}"):
-        reading = _read_cars(header, plant)
-    return _instance(path, reading, plant, f"{path.stem}#{header.table.sheet}" if sheet else path.stem)
+        found = _read_cars(header, plant)
+    found.name = header.table.sheet if sheet else ""
+    return found, part or None
+
+
+def _named(tables: list[Table], name: str) -> list[Table]:
+    exact = [table for table in tables if table.sheet == name]
+    return exact or [table for table in tables if fold(table.sheet) == fold(name)]
 
 
 def _headers(tables: list[Table], plant: PlantFile) -> list[Header]:
-    columns = [option.column for option in plant.options] + ([plant.id_column] if plant.id_column else [])
-    headers = [header for table in tables if (header := find_header(table, columns)) and header.named]
+    headers = [header for table in tables if (header := find_header(table, plant.columns)) and header.named]
     if not headers:
         raise InputError("it is empty: there is no header and there are no cars")
     return headers
 
 
 def _choose_sheet(path: Path, headers: list[Header], is_named: bool) -> Header:
-    fitting = [header for header in headers if not header.missing and header.has_rows_below]
+    fitting = [header for header in headers if not header.missing and header.rows_below]
     if not fitting:
         return max(headers, key=likelihood)
     visible = [header for header in fitting if is_named or not header.table.is_hidden]
@@ -91,25 +130,54 @@ def _choose_sheet(path: Path, headers: list[Header], is_named: bool) -> Header:
     return visible[0]
 
 
-def _read_cars(header: Header, plant: PlantFile) -> _Reading:
-    positions = [header.position(option.column) for option in plant.options]
+def _read_cars(header: Header, plant: PlantFile) -> Sheet:
+    positions = sorted({header.position(column) for column in plant.car_columns})
+    keys = [header.position(column) for column in plant.row_columns]
     id_column = plant.id_column or next((name for name in _ID_COLUMNS if header.names.count(name) == 1), None)
-    values = {fold(option.equals) for option in plant.options if option.equals is not None}
-    body = read_body(header, sorted(set(positions)), header.position(id_column) if id_column else None, values)
+    id_position = header.position(id_column) if id_column else None
+    # A rule or the ids may read the column that also gives the order, or the day.
+    roles = hints.watched_columns(header, keys)
+    roles = {at: role for at, role in roles.items() if at not in positions or role in ("sequence", "time")}
+    values = {text for option in plant.options if option.wanted for text in option.wanted.texts}
+    body = read_body(header, positions, [*keys, *roles], id_position, values)
     soundness.check_end(body)
-    soundness.check_merges(body)
-    cars = np.zeros(len(body.row_numbers), np.uint64)
-    for index, (option, position) in enumerate(zip(plant.options, positions, strict=True)):
-        has_option = read_option(body.columns[position], option, plant.blank_means_no)
-        cars |= has_option.astype(np.uint64) << np.uint64(index)
-        body.notes += doubts(body.columns[position], option, values)
+    soundness.check_merges(body, [*positions, *keys])
+
+    for column, wanted in plant.where.items():
+        body = arranging.where(body, column, wanted)
+    counts = np.ones(len(body.row_numbers), np.intp)
+    if plant.quantity_column:
+        counts = arranging.quantities(body.column(plant.quantity_column))
+        body, counts = body.only(np.flatnonzero(counts)), counts[counts > 0]
+    cars = _options(body, plant, values)
     soundness.check_remarks(body, cars)
-    soundness.check_empty_rows(body, plant.blank_means_no)
+    if not keys:  # With any of them, a car's row is never empty.
+        lists = {header.position(option.column) for option in plant.options if option.is_in_list}
+        soundness.check_empty_rows(body, plant.blank_means_no, lists)
     soundness.note_oddities(body)
-    return _Reading(cars, soundness.checked_ids(body) if id_column else None, body.notes)
+
+    part_of_rows, names = arranging.parts(list(map(body.column, plant.split_by)), len(cars))
+    if len(names) > max(10, len(cars) // 2):
+        body.notes.append(
+            f"`split_by` gives {len(names):,} instances for {len(cars):,} rows; does its column hold times?"
+        )
+    order = arranging.arrival_order(list(map(body.column, plant.order_column)), part_of_rows, body.notes)
+    body.notes += hints.missing_keys(body, roles, part_of_rows, plant)
+    if id_column:
+        soundness.check_ids(body, part_of_rows.tolist())
+    order = np.repeat(order, counts[order])
+    pieces = np.split(order, np.flatnonzero(np.diff(part_of_rows[order])) + 1)
+    parts = [
+        _Part(name, cars[rows], [body.labels[row] for row in rows.tolist()] if id_column else None)
+        for name, rows in zip(names, pieces, strict=True)
+    ]
+    return Sheet(parts, body.notes)
 
 
-def _instance(path: Path, reading: _Reading, plant: PlantFile, name: str) -> Instance:
-    for note in reading.notes:
-        warn(path, note)
-    return plant.instance(reading.cars, reading.ids, name)
+def _options(body: Body, plant: PlantFile, values: set[str]) -> Cars:
+    cars = np.zeros(len(body.row_numbers), np.uint64)
+    for index, option in enumerate(plant.options):
+        column = body.column(option.column)
+        cars |= read_option(column, option, plant.blank_means_no).astype(np.uint64) << np.uint64(index)
+        body.notes += doubts(column, option, values)
+    return cars

@@ -3,7 +3,11 @@
 import difflib
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
+from datetime import datetime, timedelta
+from functools import reduce
 from itertools import islice
+
+import numpy as np
 
 from dcspwb_env.errors import InputError
 from dcspwb_env.readers.messages import listed, quoted
@@ -21,9 +25,12 @@ Row = tuple[int, list[str]]
 class Merge:
     """A range of merged cells."""
 
-    name: str
     rows: range
     columns: range
+
+    @property
+    def name(self) -> str:
+        return f"{column_letters(self.columns[0])}{self.rows[0]}:{column_letters(self.columns[-1])}{self.rows[-1]}"
 
 
 @dataclass
@@ -51,7 +58,7 @@ class Header:
     names: list[str]
     missing: list[str]
     rows_above: list[Row]
-    has_rows_below: bool
+    rows_below: list[Row]
 
     @property
     def named(self) -> int:
@@ -82,6 +89,33 @@ class Header:
         return places[0]
 
 
+def cell_text(value: object) -> str:
+    """A typed value as a CSV file would hold it. One that is missing is blank."""
+    if isinstance(value, float):
+        # Excel stores 17 digits and shows 15.
+        return "" if value != value else f"{value:.0f}" if value.is_integer() else f"{value:.15g}"
+    if isinstance(value, bool):
+        return str(value).upper()
+    if isinstance(value, datetime):
+        return str(value).removesuffix(" 00:00:00")
+    if isinstance(value, timedelta):
+        minutes, seconds = divmod(value.total_seconds(), 60)
+        return f"{minutes // 60:02.0f}:{minutes % 60:02.0f}:{seconds:06.3f}".removesuffix(".000")
+    if isinstance(value, bytes):
+        return value.decode(errors="replace")
+    if isinstance(value, list | tuple | set | frozenset | np.ndarray):
+        return ", ".join(map(cell_text, value))
+    return "" if value is None else str(value)
+
+
+def column_letters(position: int) -> str:
+    return column_letters(position // 26 - 1) + chr(ord("A") + position % 26) if position >= 0 else ""
+
+
+def column_position(letters: bytes) -> int:
+    return reduce(lambda number, letter: 26 * number + letter % 32, letters[:8], 0) - 1
+
+
 def find_header(table: Table, columns: Sequence[str]) -> Header | None:
     """The first row that names all the columns, else the likeliest attempt. None if the table is empty."""
     wanted = {fold(column): column for column in columns}
@@ -91,7 +125,7 @@ def find_header(table: Table, columns: Sequence[str]) -> Header | None:
     for above, (number, cells) in enumerate(rows[:HEADER_ROWS]):
         names = [fold(cell) if cell else "" for cell in cells]
         missing = [column for name, column in wanted.items() if name not in names]
-        header = Header(table, number, cells, names, missing, rows[:above], above + 1 < len(rows))
+        header = Header(table, number, cells, names, missing, rows[:above], rows[above + 1 : above + 3])
         # A lone cell may be a title that happens to be the column's name.
         if not missing and header.named > 1:
             return header

@@ -18,6 +18,11 @@ TEXTS = {
     "day.csv": (EXAMPLES / "day.csv").read_bytes()[:300].rpartition(b"\n")[0],
     "plant.toml": (EXAMPLES / "plant.toml").read_bytes(),
     "csplib.txt": b"# Problem a\n5 2 2\n1 2\n2 3\n0 3 1 0\n1 2 1 1\n# Problem b\n1 5 1\n0 1 1 0 0 0 1\n",
+    "cars.dzn": b"n_cars=3;n_options=1;n_classes=2;option_max_per_block=[1];option_block_size=[2];"
+    b"cars_in_class=[1,2];class_option_need=array2d(1..2,1..1,[1,0]);",
+    "cars.param": b"letting n_cars be 3, n_options be 1, n_classes be 2, maxcars be [1], blksize be function(1-->2)"
+    b"letting quantity be [1,2] letting usage be relation((1,1))",
+    "hexaly.in": b"3 1 2 5 0 1\n1 2 1\n4 1 1\n5 2 0\n1\n0\n1\n",
     "day/ratios.txt": b"Ratio;Prio;Ident;\n1/2;1;HPRC1;\n2/5;0;LPRC1;\n",
     "day/vehicles.txt": b"Date;SeqRank;Ident;Paint Color;HPRC1;LPRC1\n1;9;01;4;1;1\n2;1;02;4;0;1\n2;2;03;2;1;0\n",
 }

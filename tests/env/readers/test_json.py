@@ -104,6 +104,6 @@ def test_paths_that_lead_nowhere(path):
 def test_reading_json_imports_no_spreadsheet_library():
     script = (
         "import sys; from dcspwb_env.readers import load_instance; load_instance(sys.argv[1]);"
-        "sys.exit(bool({'openpyxl', 'charset_normalizer'} & set(sys.modules)))"
+        "sys.exit(bool({'python_calamine', 'pandas', 'pyarrow', 'charset_normalizer'} & set(sys.modules)))"
     )
     assert subprocess.run([sys.executable, "-c", script, EXAMPLE], check=False).returncode == 0

@@ -91,5 +91,10 @@ def test_too_many_rows_are_refused_before_they_are_decoded(files):
     assert "1,000,000 cars" in files.refusal(b"\xff\n" * (2 * MAX_CARS), 'encoding = "utf-8"' + files.RULES)
 
 
+def test_one_car_too_many_is_refused_before_the_text_is_decoded(files):
+    raw = b"sunroof\n" + '"是"\n'.encode("gbk") * (MAX_CARS + 1) + b"\xff"
+    assert "1,000,000 cars" in files.refusal(raw, 'encoding = "gbk"\n' + files.SUNROOF_ONLY)
+
+
 def test_a_line_without_end(files):
     assert "longer than the limit" in refusal_within(30, files, files.CSV + "," * 3_000_000)

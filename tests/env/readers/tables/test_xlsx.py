@@ -1,6 +1,7 @@
 import datetime
 import io
 import re
+import warnings
 import zipfile
 
 import pytest
@@ -139,3 +140,80 @@ def test_marks_with_nothing_to_show_a_plain_car(files):
     assert "row 3 is empty" in files.refusal(gap, files.SUNROOF_ONLY)
     with pytest.warns(InputWarning, match="would not show after the last row"):
         assert files.cars(files.workbook([("sunroof",), ("x",)]), files.SUNROOF_ONLY) == [1]
+
+
+def with_cells(files, *cells, rows=FORMULAS):
+    """A workbook whose column B holds these cells, given as XML from their attributes on."""
+
+    def edit(xml):
+        for number, cell in enumerate(cells, 2):
+            xml = re.sub(b'<c r="B%d".*?</c>' % number, b'<c r="B%d" %b</c>' % (number, cell), xml)
+        return xml
+
+    return files.edited(files.workbook(rows), edit)
+
+
+@pytest.mark.parametrize(
+    ("cell", "message"),
+    [(b't="str"><f>A1</f>', "no stored result"), (b't="e"><f>A1</f><v>#N/A</v>', "'#N/A' is a spreadsheet error")],
+)
+def test_what_is_no_answer_is_not_read_as_a_blank(files, cell, message):
+    refusal = files.refusal(with_cells(files, b't="str"><f>A1</f><v>x</v>', cell), files.SUNROOF_ONLY)
+    assert "row 3, column 'sunroof'" in refusal
+    assert message in refusal
+
+
+def test_shared_formulas(files):
+    raw = with_cells(files, b'><f t="shared" ref="B2:B3" si="0">A1</f><v>0</v>', b'><f t="shared" si="0"/><v>1</v>')
+    assert files.cars(raw, files.SUNROOF_ONLY) == [0, 1]
+
+
+def test_escapes_and_long_numbers(files):
+    texts = b"a_x0020_b", b"_x4E2D_", b"_x005F_x4E2D_", b"_x0000_c"
+    cells = [b't="inlineStr"><is><t>%b</t></is>' % text for text in texts] + [b"><v>12345678901234567891</v>"]
+    raw = with_cells(files, *cells, rows=[("sunroof", "id")] + [(1, 0)] * 5)
+    assert files.read(raw, files.SUNROOF_ONLY).ids == ("a b", "中", "_x4E2D_", "c", "12345678901234567891")
+
+
+def test_strict_open_xml(files):
+    raw = files.workbook()
+    for part in zipfile.ZipFile(io.BytesIO(raw)).namelist():
+        strict = rb"schemas.openxmlformats.org/(spreadsheetml|officeDocument)/2006", rb"purl.oclc.org/ooxml/\1"
+        raw = files.edited(raw, lambda xml, strict=strict: re.sub(*strict, xml), part)
+    assert files.cars(raw) == files.CARS
+
+
+@pytest.mark.parametrize("from_1904", [False, True])
+def test_date_cells_sort_split_and_match(files, from_1904):
+    def set_epoch(book):
+        book.epoch = datetime.datetime(1904, 1, 1) if from_1904 else book.epoch
+
+    first, second = datetime.datetime(2025, 3, 4), datetime.datetime(2025, 4, 3)
+    hours = [datetime.timedelta(hours=hour) for hour in (25, 0, 3, 9)]
+    rows = [
+        (n, day, day + hour, hour, 1) for n, (day, hour) in enumerate(zip([first] * 3 + [second], hours, strict=True))
+    ]
+    raw = files.workbook([("id", "date", "at", "after", "sunroof"), *rows], set_epoch)
+    for column in ("at", "after"):
+        top = f'order_column = "{column}"\nwhere = {{ date = 2025-03-04 }}\n'
+        with warnings.catch_warnings(action="ignore" if column == "after" else "error"):
+            assert files.read(raw, top + files.SUNROOF_ONLY).ids == ("1", "2", "0")
+    plant = files.write("plant.toml", 'split_by = "date"\norder_column = "at"\n' + files.SUNROOF_ONLY)
+    for name in ("2025-04-03", "Cars#2025-04-03", "day#2025-04-03"):
+        assert load_instance(f"{files.folder / 'day'}#{name}", plant).ids == ("3",)
+
+
+def test_cells_far_from_the_cars_take_no_memory(files):
+    def write(*names):
+        return lambda book: [book.active.__setitem__(name, "note") for name in names]
+
+    assert files.cars(files.workbook(change=write("XFD1048576", "ZZ2"))) == files.CARS
+    assert "column XFD and row 1,048,576" in files.refusal(files.workbook(change=write("XFD1", "XFD1048576")))
+
+
+def test_a_sheet_longer_than_its_first_piece(files):
+    rows = b"".join(b"<row><c><v>%d</v></c><c><v>%d</v></c></row>" % (n, n % 3 == 0) for n in range(9000))
+    raw = files.edited(
+        files.workbook([("id", "sunroof")]), lambda xml: xml.replace(b"</sheetData>", rows + b"</sheetData>")
+    )
+    assert files.cars(raw, files.SUNROOF_ONLY) == [1, 0, 0] * 3000
