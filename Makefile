@@ -44,5 +44,5 @@ $(BIN)/python:
 $(FLOORS)/installed: pyproject.toml | $(BIN)/python
 	$(BIN)/python -m venv --clear $(FLOORS)
 	$(BIN)/python .ci/floors.py > $(FLOORS)/pins.txt
-	$(FLOORS)/bin/python -m pip install --quiet --constraint $(FLOORS)/pins.txt --editable ".[exact,cluster,parquet,dev]"
+	$(FLOORS)/bin/python -m pip install --quiet --requirement $(FLOORS)/pins.txt --editable .
 	touch $@
