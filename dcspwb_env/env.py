@@ -1,22 +1,28 @@
 """`DCSPwB-v0`."""
 
 import copy
+import operator
+import warnings
+from collections.abc import Mapping
 from typing import Any, ClassVar
 
 import gymnasium as gym
 import numpy as np
 from numpy.typing import NDArray
 
-from dcspwb_env.errors import InputError, unknown
-from dcspwb_env.kernel.batch import Batch, new_batch, restart_row
+from dcspwb_env.errors import InputError, InputWarning, check_keywords, unknown
+from dcspwb_env.kernel.actions import action_count
+from dcspwb_env.kernel.batch import OUTSIDE_SPACE, Batch, new_batch, observe_rows, step_single, with_room
 from dcspwb_env.kernel.compiler import entry_point
 from dcspwb_env.kernel.streams import stream_key
 from dcspwb_env.outputs import PathLike
 from dcspwb_env.problem.instance import Instance
+from dcspwb_env.problem.plant import BUFFER_SETTINGS, PLANT_SETTINGS, differences
 from dcspwb_env.problem.scenarios import DEFAULT_SCENARIO, SCENARIOS
-from dcspwb_env.simulation import Simulation, Snapshot, is_strict
+from dcspwb_env.simulation import Simulation, Snapshot, is_strict, refuse_step
 from dcspwb_env.sources import SETTINGS, Source, open_source
 from dcspwb_env.spaces import ObservationFormat
+from dcspwb_env.specs import JsonSpec
 from dcspwb_env.view import View
 
 _OWN_SETTINGS = ("scenario", "instance", "lookahead", "obs", "on_illegal", "render_mode")
@@ -27,6 +33,7 @@ class DCSPwBEnv(gym.Env[Any, Any]):
 
     ## Actions
     `Discrete(2L)`: `l` stores the arriving car in lane `l`, and `L + l` releases the head of lane `l`.
+    A return lane makes it `Discrete(4L)`: `2L + l` sends that head round, and `3L + l` fetches a car into lane `l`.
     `info["action_mask"]` and `action_masks()` mark the legal ones. An illegal action is replaced by the next
     legal one in cyclic order, and `info["action"]` is the one carried out.
 
@@ -34,17 +41,18 @@ class DCSPwBEnv(gym.Env[Any, Any]):
     One float32 `Box` within [0, 1], or its parts by name. docs/environment.md gives the layout.
 
     ## Rewards
-    −ΔF: a store pays for entry and transit; a release, for the exit and the windows that it completes.
+    −ΔF: a store pays for entry and transit; a release, for the exit and the windows and batch that it completes.
 
     ## Episode end
-    Terminated after exactly 2N steps, never truncated. The last `info` holds `F`, `net`, `violations`,
-    `time_cost` and `makespan`.
+    Terminated after 2N steps and two for each return, never truncated. The last `info` holds `F`, `net`,
+    `violations`, `time_cost` and `makespan`; and `colour_cost` and `returns`, where those are on.
 
     ## Arguments
-    - `scenario`: "paper-1" (default), "paper-2", "five-options" or "large"; or
+    - `scenario`: "paper-1" (default) or another of docs/model.md; or
     - `instance`: a path, an `Instance` or a `Source`, with `plant` for a spreadsheet and `order="shuffle"`.
     - `lanes`, `slots`, `move_time`, `entry_times`, `exit_times`, `rules`, `history`, `count`, `time_weight`,
       `time_scale`, `cars` and `utilisation` change the scenario or the instance.
+    - `fill`, `max_delay`, `return_slots`, `return_times`, `max_returns`, `colour_weight` and `batch_limit` add to it.
     - `lookahead`: how many cars after the arriving one are known.
     - `obs`: "flat" or "dict". `on_illegal`: "replace" or "raise". `render_mode`: see `metadata`.
 
@@ -61,6 +69,8 @@ class DCSPwBEnv(gym.Env[Any, Any]):
         "render_fps": 8,
     }
 
+    spec = JsonSpec()  # type: ignore[assignment]
+
     def __init__(
         self,
         scenario: str | None = None,
@@ -72,9 +82,7 @@ class DCSPwBEnv(gym.Env[Any, Any]):
         render_mode: str | None = None,
         **settings: Any,
     ) -> None:
-        for name in settings:
-            if name not in SETTINGS:
-                raise unknown("setting", name, (*_OWN_SETTINGS, *SETTINGS))
+        check_keywords(settings, (*_OWN_SETTINGS, *SETTINGS))
         if scenario is not None and instance is not None:
             raise InputError("give a scenario or an instance, not both")
         if scenario is not None and scenario not in tuple(SCENARIOS):
@@ -83,29 +91,44 @@ class DCSPwBEnv(gym.Env[Any, Any]):
             raise unknown("render_mode", render_mode, self.metadata["render_modes"])
 
         self.source = open_source((scenario or DEFAULT_SCENARIO) if instance is None else instance, **settings)
-        self.render_mode = render_mode
+        self.render_mode, self.on_illegal = render_mode, on_illegal
         plant = self.source.plant
         batch = new_batch(plant, self.source.cars, lookahead, 1)
-        self._simulation = Simulation._of_batch(plant, batch, is_strict(on_illegal))
+        self._simulation = Simulation._blank(plant, batch, is_strict(on_illegal))
         self._format = ObservationFormat(plant, lookahead, obs)
         self._window: Any = None
         self.observation_space = self._format.space()
-        self.action_space = gym.spaces.Discrete(2 * plant.buffer.lanes)
+        self.action_space = gym.spaces.Discrete(action_count(plant))
+        kept = (*BUFFER_SETTINGS, *PLANT_SETTINGS, "plant", "order")
+        self._day_settings = {name: settings[name] for name in kept if name in settings}
+        self._is_row = False
+        self._prepare_steps()
 
     def reset(self, *, seed: int | None = None, options: dict[str, Any] | None = None) -> tuple[Any, dict[str, Any]]:
-        super().reset(seed=seed)
-        arguments = self._simulation._batch, 0, self.source._arrivals, np.uint64(stream_key(self.np_random))
-        entry_point(restart_row, *arguments)(*arguments)
-        observation, mask = self.view()._observe()
+        """`options={"instance": day}` plays that day, of the env's own plant, for this episode."""
+        source, simulation = self._source_for(options), self._simulation
+        if source.cars > simulation._batch.streams.shape[1]:
+            if self._is_row:
+                raise InputError(f"{source.name} is longer than this env's days; give it to the vector env's reset")
+            simulation._live_in(with_room(simulation._batch, source.cars))
+        self._begin(source, seed)
+        arguments = simulation._batch, self._observations, self._masks, 0, 1
+        entry_point(observe_rows, *arguments)(*arguments)
         if self.render_mode == "human":
             self.render()
-        return self._format(observation), {"action_mask": mask}
+        return self._format(self._observation.copy()), {"action_mask": self._mask.copy()}
 
     def step(self, action: Any) -> tuple[Any, float, bool, bool, dict[str, Any]]:
         simulation = self._simulation
-        action, reward, ended = simulation.step(action)
-        observation = simulation._observation.copy()
-        info = {"action_mask": simulation._mask.copy(), "action": action}
+        try:
+            done, reward, ended = self._step(
+                simulation._batch, operator.index(action), simulation._strict, self._observations, self._masks
+            )
+        except (TypeError, OverflowError):
+            done = OUTSIDE_SPACE
+        if done < 0:
+            refuse_step(done, action, self.source.plant)
+        observation, info = self._observation.copy(), {"action_mask": self._mask.copy(), "action": done}
         if ended:
             info.update(self.view().objective)
         if self.render_mode == "human":
@@ -148,10 +171,46 @@ class DCSPwBEnv(gym.Env[Any, Any]):
             self._window = None
 
     def __getstate__(self) -> dict[str, Any]:
-        return vars(self) | {"_window": None}
+        return vars(self) | {"_window": None, "_step": None, "_is_row": False}
+
+    def __setstate__(self, contents: dict[str, Any]) -> None:
+        vars(self).update(contents)
+        self._prepare_steps()
+
+    def _prepare_steps(self) -> None:
+        self._observations = np.zeros((1, self._format.width), np.float32)
+        self._masks = np.zeros((1, action_count(self.source.plant)), np.int8)
+        self._observation, self._mask = self._observations[0], self._masks[0]
+        self._step = self._first_step
+
+    def _first_step(self, *arguments: Any) -> Any:
+        """Compiles only when needed: the rows of a vector env are never stepped alone."""
+        self._step = entry_point(step_single, arguments[0], 0, *arguments[2:])
+        return self._step(*arguments)
+
+    def _begin(self, source: Source, seed: int | None = None) -> None:
+        if seed is not None:
+            gym.Env.reset(self, seed=seed)
+        self._simulation._begin(source.arrivals, stream_key(self.np_random), source.cars, source._day.colour_names)
+
+    def _source_for(self, options: Mapping[str, Any] | None, also: tuple[str, ...] = ()) -> Source:
+        """The source that the options of a reset ask for."""
+        known = ("instance", *also)
+        for name in (options or {}).keys() - known:
+            warnings.warn(f"reset ignores the {unknown('option', name, known)}", InputWarning, stacklevel=3)
+        if (day := (options or {}).get("instance")) is None:
+            return self.source
+        # The day is opened as `instance=` would be.
+        settings = {} if isinstance(day, Source) else dict(self._day_settings)
+        if isinstance(day, Instance | Mapping):
+            settings.pop("plant", None)
+        source = open_source(day, **settings)
+        if changed := differences(source.plant, self.source.plant):
+            raise InputError(f"{source.name} is of another plant than this env's: they differ in {', '.join(changed)}")
+        return source
 
     def _twin(self, batch: Batch) -> "DCSPwBEnv":
-        """An env like this one whose episode lives in `batch`."""
+        """An env like this one whose episode lives in `batch`, a row of a vector env's."""
         twin = copy.copy(self)
-        twin._simulation = Simulation._of_batch(self.source.plant, batch, self._simulation._strict)
+        twin._simulation, twin._is_row = Simulation._blank(self.source.plant, batch, self._simulation._strict), True
         return twin

@@ -2,7 +2,7 @@
 
 import difflib
 import importlib
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from types import ModuleType
 
 
@@ -12,6 +12,16 @@ class InputError(ValueError):
 
 class InputWarning(UserWarning):
     """Input that can be used, but may not mean what its author intended."""
+
+
+class UnknownSetting(InputError, TypeError):
+    """A keyword that is not taken. Libraries that probe for keywords look for Python's usual error and words."""
+
+
+def check_keywords(given: Iterable[str], known: Sequence[str]) -> None:
+    for name in given:
+        if name not in known:
+            raise UnknownSetting(f"got an unexpected keyword argument {name!r}: {unknown('setting', name, known)}")
 
 
 def unknown(what: str, name: object, known: Iterable[str]) -> InputError:

@@ -6,9 +6,11 @@ from pathlib import Path
 
 from dcspwb_env.errors import InputError
 
-MAX_LANES = 64
+MAX_LANES = 256
 MAX_SLOTS = 256
 MAX_RULES = 64
+MAX_COLOURS = 255
+MAX_RETURNS = 16
 MAX_WINDOW = 1024
 MAX_LOOKAHEAD = 1024
 MAX_CARS = 1_000_000

@@ -1,6 +1,9 @@
 """One episode to step, save and restore, with no spaces or seeds around it."""
 
+import functools
+import hashlib
 import operator
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import Any, NoReturn
 
@@ -9,9 +12,11 @@ from gymnasium.error import ResetNeeded
 from numpy.typing import NDArray
 
 from dcspwb_env.errors import InputError, unknown
-from dcspwb_env.kernel.batch import ILLEGAL, NOT_RUNNING, OUTSIDE_SPACE, Batch, new_batch, start_row, step_single
+from dcspwb_env.kernel.actions import action_count, why_illegal
+from dcspwb_env.kernel.batch import ILLEGAL, NOT_RUNNING, OUTSIDE_SPACE, Batch, new_batch, start_row, step_unobserved
 from dcspwb_env.kernel.compiler import entry_point
-from dcspwb_env.kernel.state import pick_state
+from dcspwb_env.kernel.state import state_at, writable
+from dcspwb_env.kernel.streams import Arrivals, draw_stream, pooled_arrivals
 from dcspwb_env.problem.instance import Instance
 from dcspwb_env.problem.plant import Plant
 from dcspwb_env.view import View
@@ -27,7 +32,7 @@ class EpisodeOver(ResetNeeded, RuntimeError):
 class Snapshot:
     """A moment of an episode. It holds no unseen car, so it restores only into an episode on the same cars."""
 
-    _episode: tuple[Plant, int, int] = field(repr=False)
+    _episode: tuple[Plant, int, bytes] = field(repr=False)
     _parts: tuple[bytes, ...] = field(repr=False)
 
 
@@ -44,80 +49,116 @@ class Simulation:
     """
 
     def __init__(self, instance: Instance, lookahead: int = 0, on_illegal: str = "replace") -> None:
-        batch = new_batch(instance.plant, len(instance.cars), lookahead, 1)
-        batch.streams[0] = instance.cars
-        start_row(batch, 0, instance.history.copy(), len(instance.cars))
-        self.__setstate__((instance.plant, batch, is_strict(on_illegal)))
-
-    @classmethod
-    def _of_batch(cls, plant: Plant, batch: Batch, strict: bool) -> "Simulation":
-        simulation = cls.__new__(cls)
-        simulation.__setstate__((plant, batch, strict))
-        return simulation
-
-    def __getstate__(self) -> tuple[Plant, Batch, bool]:
-        return self._plant, self._batch, self._strict
-
-    def __setstate__(self, contents: tuple[Plant, Batch, bool]) -> None:
-        self._plant, self._batch, self._strict = contents
-        self._state = pick_state(self._batch.states, 0)
-        self._lookahead = int(self._batch.layout[0]["lookahead"])
-        self._actions = 2 * self._plant.buffer.lanes
-        self._observation = np.zeros(self._batch.layout[0]["width"], np.float32)
-        self._mask = np.zeros(self._actions, np.int8)
-        self._step = entry_point(step_single, self._batch, 0, self._strict, self._observation, self._mask)
-        self._known: Batch | None = None
-        self._revealed = 0
-        self._known_episode = 0
+        if not isinstance(instance, Instance):
+            raise InputError(f"a simulation needs an Instance, not {type(instance).__name__}")
+        self._set_up(instance.plant, new_batch(instance.plant, len(instance.cars), lookahead, 1), is_strict(on_illegal))
+        self._begin(pooled_arrivals(instance)._replace(shuffles=False), 0, len(instance.cars), instance.colour_names)
 
     def step(self, action: int) -> tuple[int, float, bool]:
         """Gives the action carried out, the reward, and whether the episode has ended."""
+        step = entry_point(step_unobserved, self._batch, 0, self._strict)
         try:
-            action = operator.index(action)
-        except TypeError:
-            refuse_step(OUTSIDE_SPACE, action, self._actions)
-        if not 0 <= action < self._actions:
-            refuse_step(OUTSIDE_SPACE, action, self._actions)
-        outcome = self._step(self._batch, action, self._strict, self._observation, self._mask)
+            outcome = step(self._batch, operator.index(action), self._strict)
+        except (TypeError, OverflowError):
+            refuse_step(OUTSIDE_SPACE, action, self._plant)
         if outcome[0] < 0:
-            refuse_step(outcome[0], action, self._actions)
+            refuse_step(outcome[0], action, self._plant)
         return outcome
 
     def view(self) -> View:
         """What a policy may know now. It is good until the next step."""
-        progress = self._state.progress
+        progress, batch = self._state.progress, self._batch
         if not progress["cars"]:
-            refuse_step(NOT_RUNNING, None, self._actions)
+            refuse_step(NOT_RUNNING, None, self._plant)
         seen = min(int(progress["stored"]) + 1 + self._lookahead, int(progress["cars"]))
-        batch = self._batch
-        if self._known is None or self._known_episode != batch.fingerprints[0]:
-            blank = {
-                "streams": np.zeros_like(batch.streams),
-                "fingerprints": np.zeros_like(batch.fingerprints),
-            }
-            self._known, self._known_episode, self._revealed = (
-                batch._replace(**blank),
-                batch.fingerprints[0],
-                0,
-            )
-        if seen != self._revealed:
-            self._known.streams[0, self._revealed : seen] = batch.streams[0, self._revealed : seen]
-            self._known.streams[0, seen : self._revealed] = 0
+        if self._known is not None and seen < self._revealed:  # After `restore`
+            self._known.streams[0, seen : self._revealed] = self._known.colours[0, seen : self._revealed] = 0
             self._revealed = seen
-        return View(self._plant, self._known, self._state, seen)
+            if len(self._seen_names) > 1:
+                self._known = None
+        if self._known is None:
+            self._known = batch._replace(streams=np.zeros_like(batch.streams), colours=np.zeros_like(batch.colours))
+            self._revealed, self._seen_names = 0, self._names(int(self._history[1].max(initial=0)))
+        if seen > self._revealed:
+            new = slice(self._revealed, seen)
+            self._known.streams[0, new], self._revealed = batch.streams[0, new], seen
+            if len(self._colour_names) > 1:
+                self._known.colours[0, new] = batch.colours[0, new]
+                if (newest := int(batch.colours[0, new].max())) >= len(self._seen_names):
+                    self._seen_names = self._names(newest)
+        resume = functools.partial(Simulation._resumed, self._history)
+        return View(self._plant, self._known, self._state, seen, self._seen_names, resume)
 
     def save(self) -> Snapshot:
-        """A snapshot of this moment. Its cost depends on the buffer, not on the number of cars."""
+        """A snapshot of this moment. Its size depends on the buffer, not on the number of cars."""
         return Snapshot(self._episode(), tuple(part.tobytes() for part in self._changing_parts()))
 
     def restore(self, snapshot: Snapshot) -> None:
+        if not isinstance(snapshot, Snapshot):
+            raise InputError(f"restore takes what save() gave, not {type(snapshot).__name__}")
         if snapshot._episode != self._episode():
-            raise InputError("this snapshot is of another episode: the plant, the lookahead or the cars differ")
+            raise InputError("this snapshot is of another episode: the plant, lookahead, history or cars differ")
         for part, saved in zip(self._changing_parts(), snapshot._parts, strict=True):
-            part.view(np.uint8).data.cast("B")[:] = saved
+            part.reshape(-1).view(np.uint8)[:] = np.frombuffer(saved, np.uint8)
 
-    def _episode(self) -> tuple[Plant, int, int]:
-        return self._plant, self._lookahead, int(self._batch.fingerprints[0])
+    def __getstate__(self) -> dict[str, Any]:
+        return vars(self) | {"_state": None, "_known": None}
+
+    def __setstate__(self, contents: dict[str, Any]) -> None:
+        vars(self).update(contents, _numbers=writable(contents["_numbers"]))
+        self._live_in(writable(self._batch))
+
+    @classmethod
+    def _blank(cls, plant: Plant, batch: Batch, strict: bool) -> "Simulation":
+        simulation = cls.__new__(cls)
+        simulation._set_up(plant, batch, strict)
+        return simulation
+
+    @classmethod
+    def _resumed(
+        cls, history: tuple[Any, Any], plant: Plant, batch: Batch, colour_names: Sequence[str]
+    ) -> "Simulation":
+        """A simulation that goes on from the state in the batch."""
+        simulation = cls._blank(plant, batch, strict=False)
+        simulation._colour_names, simulation._numbers = colour_names, np.arange(256, dtype=np.uint8)
+        simulation._history = history
+        return simulation
+
+    def _set_up(self, plant: Plant, batch: Batch, strict: bool) -> None:
+        self._plant, self._strict, self._lookahead = plant, strict, int(batch.layout["lookahead"][0])
+        self._history = np.zeros(0, np.uint64), np.zeros(0, np.uint8)
+        self._colour_names: Sequence[str] = ("",)
+        self._numbers = np.zeros(256, np.uint8)  # This episode's number for each of `_colour_names`
+        self._digest: bytes | None = None
+        self._revealed = 0
+        self._live_in(batch)
+
+    def _live_in(self, batch: Batch) -> None:
+        """Use these arrays, a batch of one, from now on."""
+        self._batch, self._state = batch, state_at(batch.states, 0)
+        self._known: Batch | None = None
+
+    def _begin(self, arrivals: Arrivals, key: int, cars: int, colour_names: Sequence[str]) -> None:
+        """Begin an episode on the stream of the key. The batch must have room for it."""
+        batch = self._batch
+        self._history, self._colour_names = arrivals[:2], colour_names  # type: ignore[assignment]
+        self._known = self._digest = None
+        draw = arrivals, np.uint64(key), batch.streams[0, :cars], batch.colours[0, :cars]
+        entry_point(draw_stream, *draw)(*draw)
+        start = batch, 0, *self._history, cars, self._numbers
+        entry_point(start_row, *start)(*start)
+
+    def _names(self, last: int) -> tuple[str, ...]:
+        """The names of this episode's colours up to this number."""
+        by_number = dict(zip(self._numbers.tolist(), self._colour_names, strict=False))
+        return ("", *(by_number[number] for number in range(1, last + 1)))
+
+    def _episode(self) -> tuple[Plant, int, bytes]:
+        if self._digest is None:
+            cars = self._state.progress["cars"]
+            parts = *self._history, self._batch.streams[0, :cars], self._batch.colours[0, :cars]
+            self._digest = b"".join(hashlib.sha256(part).digest() for part in parts)
+        return self._plant, self._lookahead, self._digest
 
     def _changing_parts(self) -> tuple[NDArray[Any], ...]:
         return *self._batch.states, self._batch.flags
@@ -129,13 +170,12 @@ def is_strict(on_illegal: str) -> bool:
     return on_illegal == "raise"
 
 
-def refuse_step(reason: int, action: Any, actions: int, place: str = "") -> NoReturn:
+def refuse_step(reason: int, action: Any, plant: Plant, place: str = "") -> NoReturn:
     """Raise the error for a step that cannot be taken."""
     if reason == NOT_RUNNING:
         raise EpisodeOver(f"{place}no episode is running; call reset() first")
     if reason == ILLEGAL:
-        lanes = actions // 2
-        cause = "no car is waiting or the lane is full" if action < lanes else "the lane is empty"
-        move = "store in" if action < lanes else "release from"
-        raise InputError(f"{place}action {action} ({move} lane {action % lanes}) is illegal: {cause}")
-    raise InputError(f"{place}an action is a whole number from 0 to {actions - 1}, not {action!r}")
+        raise InputError(place + why_illegal(plant.buffer.lanes, int(action)))
+    raise InputError(
+        f"{place}an action is a whole number from 0 to {action_count(plant) - 1}, not {action!r}"
+    ) from None

@@ -2,24 +2,24 @@
 
 import dataclasses
 import os
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from dcspwb_env.errors import InputError, unknown
-from dcspwb_env.kernel.streams import Arrivals, Mix, draw_stream, mixed_arrivals, pooled_arrivals, stream_key
-from dcspwb_env.limits import MAX_CARS, amount, whole_number
+from dcspwb_env.errors import InputError, check_keywords, unknown
+from dcspwb_env.kernel.compiler import entry_point
+from dcspwb_env.kernel.streams import Arrivals, draw_stream, mixed_arrivals, pooled_arrivals, stream_key
+from dcspwb_env.limits import MAX_CARS, MAX_LANES, amount, whole_number
 from dcspwb_env.outputs import PathLike
-from dcspwb_env.problem.instance import Cars, Instance, pack_cars
-from dcspwb_env.problem.plant import Buffer, Plant
-from dcspwb_env.problem.scenarios import DEFAULT_SCENARIO, DEFAULT_UTILISATION, SCENARIOS
+from dcspwb_env.problem.instance import Cars, Instance, renumbered
+from dcspwb_env.problem.plant import BUFFER_SETTINGS, PLANT_SETTINGS, Plant, usual_times
+from dcspwb_env.problem.scenarios import DEFAULT_SCENARIO, DEFAULT_UTILISATION, SCENARIOS, Mix
 
 ORDERS = ("given", "shuffle")
-_BUFFER_SETTINGS = ("lanes", "slots", "move_time", "entry_times", "exit_times")
-_PLANT_SETTINGS = ("rules", "count", "time_weight", "time_scale")
-SETTINGS = (*_BUFFER_SETTINGS, *_PLANT_SETTINGS, "plant", "cars", "history", "utilisation", "order")
+SETTINGS = (*BUFFER_SETTINGS, *PLANT_SETTINGS, "plant", "cars", "history", "utilisation", "order")
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,88 +29,141 @@ class Source:
     name: str
     plant: Plant
     cars: int
-    _arrivals: Arrivals = field(repr=False)
-    _ids: tuple[str, ...] | None = field(default=None, repr=False)
+    _day: Instance = field(repr=False)
+    """Its cars and their history; or, with a mix, the history and a car of each colour."""
+    _mix: Mix | None = field(default=None, repr=False)
+    _colour_odds: tuple[float, ...] = field(default=(), repr=False)
+
+    def __post_init__(self) -> None:
+        # Compiled code trusts these, and `dataclasses.replace` may have changed any.
+        cars, day = whole_number("cars", self.cars, 1, MAX_CARS), self._day
+        if self._mix is None and cars != len(day.cars):
+            raise InputError(f"{self.name} has its own {len(day.cars):,} cars, so it cannot give {cars:,}")
+        if self.plant is not day.plant:
+            day = _moved(day, self.plant)
+        if self._mix is None:
+            arrivals = pooled_arrivals(day)
+        else:
+            names = {rule.name for rule in self.plant.rules}
+            mix = [{name: chance for name, chance in group.items() if name in names} for group in self._mix]
+            arrivals = mixed_arrivals(day, mix, self._colour_odds)
+        vars(self).update(cars=cars, _day=day, _arrivals=arrivals)
 
     @property
     def is_fixed(self) -> bool:
         """Whether every seed gives the same cars in the same order."""
-        return len(self._arrivals.pool) > 0 and not self._arrivals.shuffles
+        return self._mix is None and self._day.ordered
+
+    @property
+    def arrivals(self) -> Arrivals:
+        """The kernel's form."""
+        return vars(self)["_arrivals"]
 
     def draw(self, seed: int = 0) -> Instance:
         """The instance that the env plays after `reset(seed=seed)`."""
-        key = np.uint64(stream_key(np.random.default_rng(whole_number("seed", seed, 0))))
-        cars = np.zeros(self.cars, np.uint64)
-        draw_stream(self._arrivals, key, cars)
-        ids = self._ids
-        if ids is not None:
-            places = np.zeros_like(cars)
-            draw_stream(self._arrivals._replace(pool=np.arange(self.cars, dtype=np.uint64)), key, places)
-            ids = tuple(ids[place] for place in places.tolist())
-        return Instance(self.plant, cars, self.name, ids, self._arrivals.history)
+        key, day = np.uint64(stream_key(np.random.default_rng(whole_number("seed", seed, 0)))), self._day
+
+        def drawn(arrivals: Arrivals) -> tuple[Cars, Any]:
+            arguments = arrivals, key, np.zeros(self.cars, np.uint64), np.zeros(self.cars, np.uint8)
+            entry_point(draw_stream, *arguments)(*arguments)
+            return arguments[2:]
+
+        cars, numbers = drawn(self.arrivals)
+        ids, colours = day.ids, day.colours
+        if self._mix is not None:
+            colours = colours and [day.colour_names[number] for number in numbers.tolist()]
+        elif ids or colours:
+            places = drawn(self.arrivals._replace(pool=np.arange(self.cars, dtype=np.uint64)))[0].tolist()
+            ids = ids and [ids[place] for place in places]
+            colours = colours and [colours[place] for place in places]
+        return Instance(self.plant, cars, self.name, ids, day.history, True, colours, day.history_colours)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Source, (self.name, self.plant, self.cars, self._day, self._mix, self._colour_odds)
 
 
 def open_source(source: PathLike | Instance | Source = DEFAULT_SCENARIO, **settings: Any) -> Source:
-    """A scenario's name, a path or an instance, with any of the env's settings for the plant and its cars.
+    """A scenario's name, a path, a table or an instance, with any of the env's settings for the plant and its cars.
 
     >>> open_source("five-options", lanes=8, cars=50).draw(seed=3).cars.shape
     (50,)
     """
-    for name in settings:
-        if name not in SETTINGS:
-            raise unknown("setting", name, SETTINGS)
+    check_keywords(settings, SETTINGS)
     settings = {name: value for name, value in settings.items() if value is not None}
     if settings.get("order", "given") not in ORDERS:
         raise unknown("order", settings["order"], ORDERS)
 
+    if isinstance(source, Mapping):
+        source = _from_json(source)
     if isinstance(source, Source):
         _refuse(settings, SETTINGS, "a source that is already open; give it to open_source with the name or path")
         return source
     if isinstance(source, str) and source in SCENARIOS:
         return _from_scenario(source, settings)
-    if isinstance(source, str | os.PathLike):
-        source = read_instance(source, settings.pop("plant", None))
+    if isinstance(source, str | os.PathLike) or hasattr(source, "columns"):
+        colours = amount("colour_weight", settings.get("colour_weight", 0)) > 0
+        source = read_instance(source, settings.pop("plant", None), colours)  # type: ignore[arg-type]
     if not isinstance(source, Instance):
         raise InputError(f"a source must be a scenario's name, a path or an Instance, not {type(source).__name__}")
     return _from_instance(source, settings)
 
 
-def read_instance(path: PathLike, plant: PathLike | None = None) -> Instance:
+def read_instance(path: PathLike, plant: PathLike | None = None, colours: bool = False) -> Instance:
     """Read a file, with the readers and their libraries imported only now."""
     from dcspwb_env.readers import load_instance
 
     if isinstance(path, str) and path.replace("-", "").isalnum() and not Path(path).exists():
         raise unknown("scenario or file", path, SCENARIOS)
-    return load_instance(path, plant)
+    return load_instance(path, plant, colours=colours)
+
+
+def source_to_json(source: Instance | Source) -> dict[str, Any]:
+    """Plain values that `open_source` takes for the same source."""
+    from dcspwb_env.readers import instance_to_json
+
+    if isinstance(source, Instance):
+        return instance_to_json(source)
+    day = instance_to_json(dataclasses.replace(source._day, name=source.name))
+    return day if source._mix is None else {"day": day, "cars": source.cars, "mix": [source._mix, source._colour_odds]}
+
+
+def _from_json(fields: Mapping[str, Any]) -> Instance | Source:
+    from dcspwb_env.readers.json_instance import instance_from_json
+
+    if "mix" not in fields:
+        return instance_from_json(dict(fields))
+    day, (mix, colour_odds) = instance_from_json(fields["day"]), fields["mix"]
+    if len(colour_odds) > len(day.cars):
+        raise InputError("the source has chances for more colours than it names")
+    return Source(day.name, day.plant, fields["cars"], day, mix, tuple(colour_odds))
 
 
 def _from_scenario(name: str, settings: dict[str, Any]) -> Source:
     scenario = SCENARIOS[name]
     _refuse(settings, ("plant",), f"the scenario {name}: a plant file goes with a spreadsheet of cars")
-    plant = _changed_plant(scenario.plant, settings)
-    history = pack_cars("history", settings.get("history", ()), plant)
+    plant, history = _changed_plant(scenario.plant, settings), settings.get("history", ())
     cars = settings.get("cars", scenario.cars)
     if isinstance(cars, list | tuple | np.ndarray):
         listed: dict[str, Any] = {key: settings[key] for key in ("order", "utilisation") if key in settings}
         return _from_instance(Instance(plant, cars, history=history), listed)
+    if plant.colour_weight and not scenario.colours:
+        raise InputError(f"the cars of {name} have no colour, and with a colour_weight every car needs one")
 
     mix = scenario.mix
     keeps_options = {rule.name for rule in plant.rules} == {rule.name for rule in scenario.plant.rules}
     if mix is None or not keeps_options or "utilisation" in settings:
         mix = _independent_mix(plant, amount("utilisation", settings.get("utilisation", DEFAULT_UTILISATION)))
-    return Source(name, plant, whole_number("cars", cars, 1, MAX_CARS), mixed_arrivals(history, plant, mix))
+    samples = Instance(plant, [{"colour": colour} for colour in scenario.colours] or [[]], history=history)
+    return Source(name, plant, cars, samples, mix, tuple(scenario.colours.values()))
 
 
 def _from_instance(instance: Instance, settings: dict[str, Any]) -> Source:
     _refuse(settings, ("cars", "utilisation", "plant"), f"{instance.name}, which has its own cars and plant")
-    plant = _changed_plant(instance.plant, settings)
-    history = _renumbered(instance.history, instance.plant, plant)
+    changes: dict[str, Any] = {"ordered": instance.ordered and settings.get("order") != "shuffle"}
     if "history" in settings:
-        history = pack_cars("history", settings["history"], plant)
-    shuffles = settings.get("order") == "shuffle" or not instance.ordered
-    arrivals = pooled_arrivals(history, _renumbered(instance.cars, instance.plant, plant), shuffles)
-    ids = None if instance.ids is None else tuple(instance.ids)
-    return Source(instance.name, plant, len(instance.cars), arrivals, ids)
+        changes |= {"history": settings["history"], "history_colours": None}
+    day = _moved(instance, _changed_plant(instance.plant, settings), **changes)
+    return Source(day.name, day.plant, len(day.cars), day)
 
 
 def _independent_mix(plant: Plant, utilisation: float) -> Mix:
@@ -123,27 +176,29 @@ def _independent_mix(plant: Plant, utilisation: float) -> Mix:
 
 def _changed_plant(plant: Plant, settings: dict[str, Any]) -> Plant:
     buffer = plant.buffer
-    changes = {name: settings[name] for name in _BUFFER_SETTINGS if name in settings}
+    changes = {name: settings[name] for name in BUFFER_SETTINGS if name in settings}
+    if changes.get("return_slots") == 0:
+        changes = {"return_times": None, "max_returns": 1} | changes
     # The usual times follow the number of lanes. A plant's own times do not, and must then be given anew.
-    for name in ("entry_times", "exit_times"):
-        if getattr(buffer, name) == getattr(Buffer(buffer.lanes), name):
+    for name in ("entry_times", "exit_times", "return_times"):
+        times = getattr(buffer, name)
+        if times == usual_times(name, buffer.lanes):
             changes.setdefault(name, None)
+        elif times and not any(times) and not buffer.move_time and "lanes" in changes:
+            changes.setdefault(name, [0] * whole_number("lanes", changes["lanes"], 1, MAX_LANES))
     return dataclasses.replace(
         plant,
         buffer=dataclasses.replace(buffer, **changes),
-        **{name: settings[name] for name in _PLANT_SETTINGS if name in settings},
+        **{name: settings[name] for name in PLANT_SETTINGS if name in settings},
     )
 
 
-def _renumbered(cars: Cars, old: Plant, new: Plant) -> Cars:
-    """The cars with their bits in the order of the new plant's rules, matched by name."""
-    names = [rule.name for rule in old.rules]
-    renumbered = np.zeros_like(cars)
-    for index, rule in enumerate(new.rules):
-        if rule.name not in names:
-            raise unknown("option", rule.name, names)
-        renumbered |= (cars >> np.uint64(names.index(rule.name)) & np.uint64(1)) << np.uint64(index)
-    return renumbered
+def _moved(day: Instance, plant: Plant, **changes: Any) -> Instance:
+    """The same day in another plant."""
+    if not isinstance(plant, Plant):
+        raise InputError(f"a source needs a Plant, not {plant!r}")
+    moved = {name: renumbered(getattr(day, name), day.plant, plant) for name in ("cars", "history")}
+    return dataclasses.replace(day, plant=plant, **(moved | changes))
 
 
 def _refuse(settings: dict[str, Any], names: tuple[str, ...], where: str) -> None:

@@ -8,7 +8,7 @@ from gymnasium import spaces
 from numpy.typing import NDArray
 
 from dcspwb_env.errors import unknown
-from dcspwb_env.kernel.observation import part_shapes
+from dcspwb_env.kernel.layout import part_shapes
 from dcspwb_env.problem.plant import Plant
 
 OBSERVATIONS = ("flat", "dict")
@@ -23,10 +23,15 @@ class ObservationFormat:
         self.is_flat = obs == "flat"
         buffer, windows = plant.buffer, [rule.window for rule in plant.rules]
         self.layout = {"lanes": buffer.lanes, "slots": buffer.slots, "windows": windows, "lookahead": lookahead}
+        # Of the added settings, what counts is which parts they add: their values may change, as weights may.
+        added = {"fill": plant.fill, "max_delay": plant.max_delay, "colour_weight": plant.colour_weight or None}
+        self.layout |= {name: True for name, value in added.items() if value is not None}
+        self.layout |= {"return_slots": buffer.return_slots} if buffer.return_slots else {}
         self._parts: dict[str, tuple[slice, tuple[int, ...]]] = {}
         self.width = 0
         for name, shape in part_shapes(plant, lookahead).items():
-            self._parts[name] = slice(self.width, self.width + math.prod(shape)), shape
+            if math.prod(shape):  # Learners break on an empty part, as in a plant with no rules.
+                self._parts[name] = slice(self.width, self.width + math.prod(shape)), shape
             self.width += math.prod(shape)
 
     def space(self) -> spaces.Space[Any]:

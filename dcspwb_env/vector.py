@@ -2,7 +2,7 @@
 
 import functools
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from gymnasium.vector import AutoresetMode, VectorEnv
@@ -12,28 +12,41 @@ from numpy.typing import NDArray
 from dcspwb_env.env import DCSPwBEnv
 from dcspwb_env.errors import InputError, unknown
 from dcspwb_env.kernel import batch as batches
+from dcspwb_env.kernel.actions import action_count
 from dcspwb_env.kernel.compiler import entry_point
-from dcspwb_env.kernel.moves import OBJECTIVE
-from dcspwb_env.kernel.streams import stream_key
+from dcspwb_env.kernel.costs import OBJECTIVE, named_objective
+from dcspwb_env.kernel.state import writable
 from dcspwb_env.limits import whole_number
 from dcspwb_env.simulation import refuse_step
+from dcspwb_env.specs import JsonSpec
 from dcspwb_env.threads import sum_over_rows, threads_that_pay
 
-_AT_END = {
-    AutoresetMode.NEXT_STEP: batches.RESTART_NEXT_STEP,
-    AutoresetMode.SAME_STEP: batches.RESTART_SAME_STEP,
-    AutoresetMode.DISABLED: batches.KEEP,
-}
+_NO_ROWS = np.zeros(0, np.int64)
+
+
+class Advance(NamedTuple):
+    """One step of all envs, before it is put in any library's form."""
+
+    steps: batches.Steps
+    truncated: NDArray[np.bool_]
+    restarted: NDArray[np.int64]
+    """The rows that began a new episode in place of a step."""
+    objectives: dict[int, dict[str, float]]
+    """By row, for the episodes that terminated."""
+    finals: dict[int, tuple[Any, NDArray[np.int8]]]
+    """By row, the last observation and mask of the episodes that were restarted in this same step."""
 
 
 class DCSPwBVectorEnv(VectorEnv):
     """`num_envs` episodes stepped by one compiled call, with exactly the results of `SyncVectorEnv`.
 
-    It takes the arguments of the single env, and `autoreset_mode`, and `threads` (by default as many as pay).
-    `envs` are single envs that live in the batch's memory; `call`, `get_attr` and `render` go to them.
+    It takes the arguments of the single env, `autoreset_mode`, `max_episode_steps`, and `threads` (by default as many
+    as pay). `envs` are single envs that live in the batch's memory; `call`, `get_attr` and `render` go to them.
+    `advance`, `batch`, `format` and `make_room` serve our own adapters, and may change.
     """
 
     metadata: dict[str, Any] = {**DCSPwBEnv.metadata, "autoreset_mode": AutoresetMode.NEXT_STEP}  # noqa: RUF012
+    spec = JsonSpec()  # type: ignore[assignment]
 
     def __init__(
         self,
@@ -41,34 +54,32 @@ class DCSPwBVectorEnv(VectorEnv):
         *,
         autoreset_mode: AutoresetMode | str = AutoresetMode.NEXT_STEP,
         threads: int | None = None,
+        max_episode_steps: int | None = None,
+        disable_env_checker: bool | None = None,  # As `gym.make` takes it. There is no checker here to disable.
         **settings: Any,
     ) -> None:
-        modes = [mode.value for mode in _AT_END]
-        if autoreset_mode not in (*_AT_END, *modes):
+        modes = [mode.value for mode in AutoresetMode]
+        if autoreset_mode not in (*AutoresetMode, *modes):
             raise unknown("autoreset_mode", autoreset_mode, modes)
         self.autoreset_mode = AutoresetMode(autoreset_mode)
         self.metadata = {**self.metadata, "autoreset_mode": self.autoreset_mode}
         self.num_envs = whole_number("num_envs", num_envs, 1)
+        is_limited = max_episode_steps not in (None, -1)
+        self._most_steps = whole_number("max_episode_steps", max_episode_steps, 1) if is_limited else 0
 
         single = DCSPwBEnv(**settings)
-        self.source, self.render_mode, self._format = single.source, single.render_mode, single._format
-        self._strict = single._simulation._strict
-        self._batch = batches.new_batch(self.source.plant, self.source.cars, single._simulation._lookahead, num_envs)
-        self.envs = [single._twin(batches.batch_row(self._batch, row)) for row in range(num_envs)]
-        self.single_observation_space, self.single_action_space = (
-            single.observation_space,
-            single.action_space,
-        )
+        self.source, self.render_mode, self.format = single.source, single.render_mode, single._format
+        self._strict, self._actions = single._simulation._strict, action_count(self.source.plant)
+        self.batch = batches.new_batch(self.source.plant, self.source.cars, single._simulation._lookahead, num_envs)
+        self.envs = [single._twin(batches.batch_row(self.batch, row)) for row in range(num_envs)]
+        self.single_observation_space, self.single_action_space = single.observation_space, single.action_space
         self.observation_space = batch_space(single.observation_space, num_envs)
         self.action_space = batch_space(single.action_space, num_envs)
 
         if threads is None:
-            threads = threads_that_pay(num_envs, self._format.width)
+            threads = threads_that_pay(num_envs, self.format.width)
         self._threads = min(whole_number("threads", threads, 1), self.num_envs)
-        self._at_end = _AT_END[self.autoreset_mode]
-        self._endings = batches.new_endings(self._batch)
-        self._keys = np.zeros(num_envs, np.uint64)
-        self._restarting = np.zeros(num_envs, np.int64)
+        self._elapsed = np.zeros(num_envs, np.int64)
         self._everyone = np.ones(num_envs, np.bool_)
 
     def reset(
@@ -83,35 +94,82 @@ class DCSPwBVectorEnv(VectorEnv):
         chosen = np.array((options or {}).get("reset_mask", self._everyone))
         if chosen.dtype != np.bool_ or chosen.shape != (self.num_envs,) or not chosen.any():
             raise InputError(f"reset_mask must be {self.num_envs} booleans, of which at least one is true")
+        source = self.envs[0]._source_for(options, also=("reset_mask",))
 
+        self.make_room(source.cars)
+        for row in np.flatnonzero(chosen).tolist():
+            self.envs[row]._begin(source, None if seeds[row] is None else int(seeds[row]))  # type: ignore[arg-type]
+        self._elapsed[chosen] = 0
         steps = self._new_steps()
-        for row, (env, env_seed) in enumerate(zip(self.envs, seeds, strict=True)):
-            if chosen[row]:
-                env.reset(seed=None if env_seed is None else int(env_seed))
-            steps.observations[row], steps.masks[row] = env.view()._observe()
-        return self._format(steps.observations), _only(chosen, {"action_mask": steps.masks})
+        self._observe(steps, 0, self.num_envs)
+        # A row that has never been reset has no cars to divide by.
+        steps.observations[self.batch.states.progress["cars"] == 0] = 0
+        if self.render_mode == "human":
+            self.render()
+        return self.format(steps.observations), _only(chosen, {"action_mask": steps.masks})
 
     def step(
         self, actions: Any
     ) -> tuple[Any, NDArray[np.float64], NDArray[np.bool_], NDArray[np.bool_], dict[str, Any]]:
-        steps, restarted, any_ended = self._advance(actions)
+        advance = self.advance(actions)
+        steps, restarted = advance.steps, advance.restarted
         info = {"action_mask": steps.masks, "_action_mask": self._everyone.copy()}
+        if advance.finals:
+            info |= self._final_info(advance)
+            restarted = np.fromiter(advance.finals, np.int64)
+        elif advance.objectives:
+            info |= self._objective_info(advance)
         if not len(restarted):
             info["action"], info["_action"] = steps.actions, self._everyone.copy()
         elif len(restarted) < self.num_envs:
             stepped = self._everyone.copy()
             stepped[restarted] = False
             info |= _only(stepped, {"action": steps.actions})
-        if any_ended:
-            info |= self._ending_info(steps)
         if self.render_mode == "human":
             self.render()
-        return self._format(steps.observations), steps.rewards, steps.ended, ~self._everyone, info
+        return self.format(steps.observations), steps.rewards, steps.ended, advance.truncated, info
+
+    def advance(self, actions: Any) -> Advance:
+        """Step every env, and restart those that the autoreset mode says."""
+        actions = np.asarray(actions)
+        if actions.shape != (self.num_envs,) or actions.dtype.kind not in "iu":
+            raise InputError(f"actions must be {self.num_envs} whole numbers, not {actions.dtype}{actions.shape}")
+        actions, mode = actions.astype(np.int64), self.autoreset_mode
+        resting = self._elapsed >= self._most_steps if self._most_steps else np.zeros(self.num_envs, np.bool_)
+        check = self.batch, actions, self._strict, mode is AutoresetMode.NEXT_STEP, resting
+        refusal, number = entry_point(batches.check_rows, *check)(*check)
+        if refusal:
+            refuse_step(refusal, int(actions[number]), self.source.plant, f"env {number}: ")
+        restarted = np.flatnonzero(resting) if number else _NO_ROWS
+        for row in restarted.tolist():
+            self.envs[row]._begin(self.source)
+
+        steps = self._new_steps()
+        step = self.batch, actions, resting, steps
+        work = functools.partial(entry_point(batches.step_rows, *step, 0, 0), *step)
+        objectives = self._objectives(steps.ended) if sum_over_rows(work, self.num_envs, self._threads) else {}
+        truncated = ~self._everyone
+        if self._most_steps:
+            self._elapsed = np.where(resting, 0, self._elapsed + 1)
+            truncated = self._elapsed >= self._most_steps
+        finals = {}
+        if mode is AutoresetMode.SAME_STEP and (objectives or self._most_steps):
+            for row in np.flatnonzero(steps.ended | truncated).tolist():
+                finals[row] = self.format(steps.observations[row].copy()), steps.masks[row].copy()
+                self.envs[row]._begin(self.source)
+                self._elapsed[row] = 0
+                self._observe(steps, row, row + 1)
+        return Advance(steps, truncated, restarted, objectives, finals)
+
+    def make_room(self, cars: int) -> None:
+        """Let `batch` hold days of this many cars."""
+        if cars > self.batch.streams.shape[1]:
+            self._live_in(batches.with_room(self.batch, cars))
 
     def action_masks(self) -> NDArray[np.bool_]:
         """The legal actions, a row for each env."""
-        masks = np.empty((self.num_envs, 2 * self.source.plant.buffer.lanes), np.int8)
-        entry_point(batches.mask_rows, self._batch, masks)(self._batch, masks)
+        masks = np.empty((self.num_envs, self._actions), np.int8)
+        entry_point(batches.mask_rows, self.batch, masks)(self.batch, masks)
         return masks.view(np.bool_)
 
     def call(self, name: str, *args: Any, **kwargs: Any) -> tuple[Any, ...]:
@@ -145,54 +203,50 @@ class DCSPwBVectorEnv(VectorEnv):
         return self.call("np_random_seed")
 
     def __setstate__(self, contents: dict[str, Any]) -> None:
-        # Copying gave each env arrays of its own.
-        vars(self).update(contents)
-        self.envs = [env._twin(batches.batch_row(self._batch, row)) for row, env in enumerate(self.envs)]
+        vars(self).update(contents, _elapsed=np.array(contents["_elapsed"]), _everyone=np.array(contents["_everyone"]))
+        self._live_in(writable(self.batch))  # Copying gave each env arrays of its own.
 
-    def _advance(self, actions: Any) -> tuple[batches.Steps, NDArray[np.int64], bool]:
-        """Step every env. Gives the steps, the rows that restarted, and whether any episode ended."""
-        actions = np.asarray(actions)
-        if actions.shape != (self.num_envs,) or actions.dtype.kind not in "iu":
-            raise InputError(f"actions must be {self.num_envs} whole numbers, not {actions.dtype}{actions.shape}")
-        actions = actions.astype(np.int64)
-
-        check = self._batch, self._at_end, actions, self._strict, self._restarting
-        refusal, number = entry_point(batches.check_rows, *check)(*check)
-        if refusal:
-            refuse_step(refusal, int(actions[number]), 2 * self.source.plant.buffer.lanes, f"env {number}: ")
-        restarted = self._restarting[: 0 if self._at_end == batches.KEEP else number]
-        if len(restarted):
-            self._keys[restarted] = [stream_key(self.envs[row].np_random) for row in restarted.tolist()]
-
-        steps = self._new_steps()
-        step = self._batch, self.source._arrivals, self._keys, self._at_end, actions, steps, self._endings
-        work = functools.partial(entry_point(batches.step_rows, *step, 0, 0), *step)
-        return steps, restarted, sum_over_rows(work, self.num_envs, self._threads) > 0
+    def _live_in(self, batch: batches.Batch) -> None:
+        self.batch = batch
+        for row, env in enumerate(self.envs):
+            env._simulation._live_in(batches.batch_row(batch, row))
+            env._is_row = True
 
     def _new_steps(self) -> batches.Steps:
         rows = self.num_envs
         return batches.Steps(
-            np.empty((rows, self._format.width), np.float32),
-            np.empty((rows, 2 * self.source.plant.buffer.lanes), np.int8),
+            np.empty((rows, self.format.width), np.float32),
+            np.empty((rows, self._actions), np.int8),
             np.empty(rows, np.float64),
             np.empty(rows, np.bool_),
             np.empty(rows, np.int64),
         )
 
-    def _ending_info(self, steps: batches.Steps) -> dict[str, Any]:
-        figures = dict(zip(OBJECTIVE, self._endings.objectives.T, strict=True))
-        if self._at_end != batches.RESTART_SAME_STEP:
-            return _only(steps.ended, figures)
-        observations = np.full(self.num_envs, None, object)
-        for row in np.flatnonzero(steps.ended):
-            observations[row] = self._format(self._endings.observations[row].copy())
-        last = _only(steps.ended, {"action_mask": np.ones_like(steps.masks), "action": steps.actions, **figures})
-        return {
-            "final_obs": observations,
-            "_final_obs": steps.ended.copy(),
-            "final_info": last,
-            "_final_info": steps.ended.copy(),
-        }
+    def _observe(self, steps: batches.Steps, first: int, stop: int) -> None:
+        arguments = self.batch, steps.observations, steps.masks, first, stop
+        entry_point(batches.observe_rows, *arguments)(*arguments)
+
+    def _objectives(self, ended: NDArray[np.bool_]) -> dict[int, dict[str, float]]:
+        rows = np.flatnonzero(ended)
+        arguments = self.batch, rows, np.empty((len(rows), len(OBJECTIVE)))
+        entry_point(batches.objective_rows, *arguments)(*arguments)
+        name = functools.partial(named_objective, self.source.plant)
+        return dict(zip(rows.tolist(), map(name, arguments[2].tolist()), strict=True))
+
+    def _objective_info(self, advance: Advance) -> dict[str, Any]:
+        info, ended = {}, advance.steps.ended
+        for key, value in next(iter(advance.objectives.values()), {}).items():
+            info[key], info[f"_{key}"] = np.zeros(self.num_envs, type(value)), ended.copy()
+            info[key][ended] = [figures[key] for figures in advance.objectives.values()]
+        return info
+
+    def _final_info(self, advance: Advance) -> dict[str, Any]:
+        steps, over = advance.steps, advance.steps.ended | advance.truncated
+        observations, masks = np.full(self.num_envs, None, object), np.zeros_like(steps.masks)
+        for row, (observation, mask) in advance.finals.items():
+            observations[row], masks[row] = observation, mask
+        last = _only(over, {"action_mask": masks, "action": steps.actions}) | self._objective_info(advance)
+        return {"final_obs": observations, "_final_obs": over, "final_info": last, "_final_info": over.copy()}
 
 
 def _only(rows: NDArray[np.bool_], values: dict[str, NDArray[Any]]) -> dict[str, Any]:

@@ -1,37 +1,43 @@
 """What a policy may know."""
 
-from typing import TYPE_CHECKING, Any
+from collections.abc import Callable, Sequence
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from dcspwb_env.errors import InputError
-from dcspwb_env.kernel import moves as simulator
-from dcspwb_env.kernel.batch import Batch, observe_row, seal_row
+from dcspwb_env.kernel import costs
+from dcspwb_env.kernel.actions import action_count
+from dcspwb_env.kernel.batch import Batch, forecast, mask_rows, objective_rows, observe_rows
 from dcspwb_env.kernel.compiler import entry_point
-from dcspwb_env.kernel.state import RECENT_CARS, State
+from dcspwb_env.kernel.state import State, remembered_cars
 from dcspwb_env.limits import whole_number
-from dcspwb_env.problem.instance import Cars, pack_cars
+from dcspwb_env.problem.colours import number_colours
+from dcspwb_env.problem.instance import Cars, pack_cars, require_colours
 from dcspwb_env.problem.plant import Plant
 
-if TYPE_CHECKING:
-    from dcspwb_env.simulation import Simulation
+Resume = Callable[[Plant, Batch, Sequence[str]], Any]
+"""Makes a `Simulation` of an episode in a batch of one, and the names of its colours."""
 
 
 class View:
     """The buffer at one moment, and the cars seen so far. Nothing reachable from here holds a later car.
 
     A car is an integer whose bit k is the option of `plant.rules[k]`; `plant.option_names(car)` spells it out.
+    A colour is a number, from 1 in order of first appearance, or 0 for none; `colour_names` spells it out.
     A view reads the running episode, so take what you want to keep before the next step.
     """
 
-    __slots__ = ("_batch", "_seen", "_state", "plant")
+    __slots__ = ("_resume", "_seen", "_state", "colour_names", "known", "plant")
 
-    def __init__(self, plant: Plant, batch: Batch, state: State, seen: int) -> None:
-        self.plant = plant
-        self._batch = batch  # Its stream is blank after the first `seen` cars.
-        self._state = state
-        self._seen = seen
+    def __init__(
+        self, plant: Plant, known: Batch, state: State, seen: int, colour_names: tuple[str, ...], resume: Resume
+    ) -> None:
+        self.plant, self.colour_names = plant, colour_names
+        self.known = known
+        """The kernel's arrays, for our compiled policies. The stream is blank after the cars seen."""
+        self._state, self._seen, self._resume = state, seen, resume
 
     @property
     def stored(self) -> int:
@@ -53,23 +59,29 @@ class View:
     @property
     def store_time(self) -> float:
         """When the arriving car would set off."""
-        return simulator.store_time(self._state)
+        return self._forecast(0)[0]
 
     @property
     def lookahead(self) -> int:
-        return int(self._batch.layout[0]["lookahead"])
+        return int(self.known.layout["lookahead"][0])
 
     @property
     def seen(self) -> Cars:
         """Every car known so far in arrival order: those stored, the arriving one and the lookahead."""
-        cars = self._batch.streams[0, : self._seen]
-        cars.flags.writeable = False
-        return cars
+        return _read_only(self.known.streams[0, : self._seen])
+
+    @property
+    def seen_colours(self) -> NDArray[np.uint8]:
+        return _read_only(self.known.colours[0, : self._seen])
 
     @property
     def arriving(self) -> int | None:
         """The car that waits to be stored, or None once all are stored."""
-        return int(self._batch.streams[0, self.stored]) if self.to_come else None
+        return int(self.known.streams[0, self.stored]) if self.to_come else None
+
+    @property
+    def arriving_colour(self) -> int | None:
+        return int(self.known.colours[0, self.stored]) if self.to_come else None
 
     @property
     def upcoming(self) -> list[int]:
@@ -79,9 +91,30 @@ class View:
     @property
     def lanes(self) -> list[list[int]]:
         """Each lane's cars, head first."""
-        tracks = self._state.lanes
-        rings = zip(self._state.slots["options"].tolist(), tracks["head"].tolist(), tracks["filled"], strict=True)
-        return [(ring[head:] + ring[:head])[:filled] for ring, head, filled in rings]
+        return self._lanes("options")
+
+    @property
+    def lane_colours(self) -> list[list[int]]:
+        return self._lanes("colour")
+
+    @property
+    def lane_positions(self) -> list[list[int]]:
+        """Where each car of `lanes` stood in the arrival order. Were it released now, it would be at `released`."""
+        return self._lanes("car")
+
+    @property
+    def lane_returns(self) -> list[list[int]]:
+        """How often each car of `lanes` has gone round."""
+        return self._lanes("returns")
+
+    @property
+    def return_lane(self) -> list[int]:
+        """The return lane's cars, head first."""
+        return self._returning("options")
+
+    @property
+    def return_colours(self) -> list[int]:
+        return self._returning("colour")
 
     @property
     def line(self) -> list[int]:
@@ -89,24 +122,39 @@ class View:
         return self._recent("options")
 
     @property
+    def line_colours(self) -> list[int]:
+        return self._recent("colour")
+
+    @property
     def line_violations(self) -> list[int]:
         """For each car of `line`, a bit for each rule whose window was violated and ended with that car."""
         return self._recent("broken_rules")
 
     @property
+    def batch_size(self) -> int:
+        """The cars in the line's last batch of one colour."""
+        return int(self._state.progress["batch_size"])
+
+    @property
     def objective(self) -> dict[str, float]:
-        """`F`, `net`, `violations`, `time_cost` and `makespan` so far."""
-        figures = simulator.objective(self._batch.plant[0], self._state)
-        return dict(zip(simulator.OBJECTIVE, figures, strict=True))
+        """`F`, `net`, `violations`, `time_cost` and `makespan` so far; and `colour_cost` and `returns`, where on."""
+        arguments = self.known, np.zeros(1, np.int64), np.empty((1, len(costs.OBJECTIVE)))
+        entry_point(objective_rows, *arguments)(*arguments)
+        return costs.named_objective(self.plant, arguments[2][0])
 
     @property
     def observation(self) -> NDArray[np.float32]:
         """The env's flat observation."""
-        return self._observe()[0]
+        observations = np.empty((1, self.known.layout["width"][0]), np.float32)
+        arguments = self.known, observations, np.empty((1, action_count(self.plant)), np.int8), 0, 1
+        entry_point(observe_rows, *arguments)(*arguments)
+        return observations[0]
 
     @property
     def action_mask(self) -> NDArray[np.int8]:
-        return self._observe()[1]
+        masks = np.empty((1, action_count(self.plant)), np.int8)
+        entry_point(mask_rows, self.known, masks)(self.known, masks)
+        return masks[0]
 
     @property
     def legal_actions(self) -> list[int]:
@@ -114,41 +162,53 @@ class View:
 
     def entry_wait(self, lane: int) -> float:
         """How long the arriving car would stand before the lane."""
-        return simulator.entry_wait(self._batch.plant[0], self._state, self._lane(lane))
+        return self._forecast(self._lane(lane))[1]
 
     def release_time(self, lane: int) -> float:
         """When the head of the lane could leave."""
-        return simulator.release_time(self._batch.plant[0], self._state, self._lane_with_head(lane))
+        return self._forecast(self._lane_with_head(lane))[2]
 
     def release_cost(self, lane: int) -> float:
         """What releasing the head of the lane would add to F."""
-        return simulator.release_cost(self._batch.plant[0], self._state, self._lane_with_head(lane))
+        return self._forecast(self._lane_with_head(lane))[3]
 
-    def imagine(self, seed: int | np.random.Generator | None = None, unseen: Any = None) -> "Simulation":
-        """A copy to search in, whose unseen cars are drawn anew from those seen so far, or are `unseen`."""
-        from dcspwb_env.simulation import Simulation
+    def imagine(self, seed: int | np.random.Generator | None = None, unseen: Any = None) -> Any:
+        """A `Simulation` to search in, whose unseen cars are drawn anew from those seen so far, or are `unseen`.
 
-        missing = self.stored + self.to_come - self._seen
-        if unseen is None:
-            unseen = self.seen[np.random.default_rng(seed).integers(self._seen, size=missing)]
-        elif len(unseen := pack_cars("unseen", unseen, self.plant)) != missing:
-            raise InputError(f"unseen must hold the {missing} cars that are not known yet, not {len(unseen)}")
-        plant, layout, states, *rows = self._batch
+        Those are cars as an `Instance` takes them. If none of them has a colour, colours are drawn.
+        """
+        missing, names = self.stored + self.to_come - self._seen, self.colour_names
+        drawn = np.random.default_rng(seed).integers(self._seen, size=missing)
+        cars, colours = self.seen[drawn], self.seen_colours[drawn]
+        if unseen is not None:
+            cars, given = pack_cars("unseen", unseen, self.plant)
+            if len(cars) != missing:
+                raise InputError(f"unseen must hold the {missing} cars that are not known yet, not {len(cars)}")
+            if given:
+                colours, names = number_colours(given, names)  # type: ignore[assignment]
+                require_colours("unseen", colours, self.plant)
+        plant, layout, states, *rows = self.known
         batch = Batch(plant, layout, State(*(part.copy() for part in states)), *(part.copy() for part in rows))
-        batch.streams[0, self._seen : self._seen + missing] = unseen
-        entry_point(seal_row, batch, 0)(batch, 0)
-        return Simulation._of_batch(self.plant, batch, strict=False)
+        batch.streams[0, self._seen : self._seen + missing] = cars
+        batch.colours[0, self._seen : self._seen + missing] = colours
+        return self._resume(self.plant, batch, names)
 
-    def _observe(self) -> tuple[NDArray[np.float32], NDArray[np.int8]]:
-        observation = np.empty(self._batch.layout[0]["width"], np.float32)
-        mask = np.empty(2 * self.plant.buffer.lanes, np.int8)
-        entry_point(observe_row, self._batch, 0, observation, mask)(self._batch, 0, observation, mask)
-        return observation, mask
+    def _forecast(self, lane: int) -> tuple[float, float, float, float]:
+        return entry_point(forecast, self.known, lane)(self.known, lane)
+
+    def _lanes(self, field: str) -> list[list[int]]:
+        buffer, tracks = self.plant.buffer, self._state.lanes
+        slots = self._state.slots[field][: buffer.capacity].reshape(buffer.lanes, buffer.slots)
+        rings = zip(slots.tolist(), tracks["head"].tolist(), tracks["filled"].tolist(), strict=True)
+        return [(ring[head:] + ring[:head])[:filled] for ring, head, filled in rings]
+
+    def _returning(self, field: str) -> list[int]:
+        ring, progress = self._state.slots[field][self.plant.buffer.capacity :], self._state.progress
+        return np.roll(ring, -progress["return_head"])[: progress["return_filled"]].tolist()
 
     def _recent(self, field: str) -> list[int]:
         ring, end = self._state.recent[field], int(self._state.progress["line"])
-        length = min(end, max(RECENT_CARS, *(rule.window for rule in self.plant.rules)))
-        return ring.take(np.arange(end - length, end), mode="wrap").tolist()
+        return ring.take(np.arange(end - min(end, remembered_cars(self.plant)), end), mode="wrap").tolist()
 
     def _lane(self, lane: int) -> int:
         return whole_number("lane", lane, 0, self.plant.buffer.lanes - 1)
@@ -157,3 +217,8 @@ class View:
         if not self._state.lanes[self._lane(lane)]["filled"]:
             raise InputError(f"lane {lane} is empty, so it has no head")
         return int(lane)
+
+
+def _read_only(values: NDArray[Any]) -> NDArray[Any]:
+    values.flags.writeable = False
+    return values

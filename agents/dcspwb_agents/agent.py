@@ -12,8 +12,7 @@ from dcspwb_agents import network
 from dcspwb_agents.archive import damaged, read_archive, write_archive
 from dcspwb_agents.features import encode, feature_widths, new_encoder
 from dcspwb_env import Buffer, InputError, Plant, Rule, View
-from dcspwb_env.kernel.compiler import entry_point
-from dcspwb_env.kernel.state import new_states, plant_array
+from dcspwb_env.kernel import entry_point, new_states, plant_array
 from dcspwb_env.limits import MAX_LOOKAHEAD, whole_number
 from dcspwb_env.outputs import PathLike
 
@@ -77,7 +76,7 @@ class Agent:
     def _logits(self, view: View) -> NDArray[np.float32]:
         if view.plant is not self._playing[0] or view.lookahead != self._playing[1]:
             self._prepare(view.plant, view.lookahead)
-        batch = view._batch
+        batch = view.known
         self._encode(batch.plant, batch.states, batch.streams, self._encoder, self._lane_width, self._features)
         lanes, whole = self._features[0, : -self._whole_width], self._features[0, -self._whole_width :]
         return network.logits(self._weights, lanes.reshape(-1, self._lane_width), whole)

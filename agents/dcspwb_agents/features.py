@@ -9,20 +9,26 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from dcspwb_env import Plant
-from dcspwb_env.kernel.compiler import compiled, compiled_inline
-from dcspwb_env.kernel.moves import (
+from dcspwb_env.kernel import (
+    Array,
+    Record,
+    State,
     begin,
     bit_at,
+    compiled,
+    compiled_inline,
     copy_line,
     detour_cost,
     extend_line,
     held,
+    new_states,
+    pack_plant,
     recent_at,
     rewind_line,
     slot_at,
+    state_at,
     weight_of,
 )
-from dcspwb_env.kernel.state import Array, Record, State, new_states, pack_plant, state_at
 
 _FRONT_CARS = 12  # Of a lane, from its head
 _BACK_CARS = 3  # Of a lane, from its last car
@@ -65,7 +71,7 @@ def feature_widths(plant: Plant, lookahead: int) -> tuple[int, int]:
 @compiled
 def _measure(plant: Record, states: State, stream: Array, encoder: Encoder, out: Array) -> tuple[int, int]:
     state = state_at(states, 0)
-    begin(plant, state, stream[:0], 1)
+    begin(plant, state, stream[:0], stream[:0], 1)
     lane_width = _encode_lane(plant, state, stream[0], encoder, _START, out)
     return lane_width, _encode_whole(plant, state, stream, encoder, out)
 
@@ -168,7 +174,7 @@ def _encode_lane(plant: Record, state: State, arriving: np.uint64, encoder: Enco
         cost = trial.progress.sunk_cost * (depth > 0) + _own_cost(plant, trial, options)
         at = _put(out, at, encoder.cost_scale * cost * (depth < filled) / 2)
         if depth + 1 < _TRIAL_CARS:
-            extend_line(plant, trial, options)
+            extend_line(plant, trial, options, 0)
         if depth == 0:
             least, free = 4 / encoder.cost_scale, 0
             for other in range(plant.lanes):

@@ -9,7 +9,7 @@ from gymnasium.vector import AutoresetMode
 
 from dcspwb_env import DCSPwBVectorEnv
 from dcspwb_env.errors import import_extra
-from dcspwb_env.kernel.moves import OBJECTIVE
+from dcspwb_env.kernel import OBJECTIVE
 
 import_extra("stable_baselines3", "train")
 

@@ -1,9 +1,11 @@
 """The one way to play a policy."""
 
+import threading
 import time
+from collections.abc import Callable
 from typing import Any
 
-import numpy as np
+from numba.core import event
 
 from dcspwb_baselines.paper.policies import Baseline
 from dcspwb_baselines.policy import as_policy, policy_seed, reset_policy
@@ -42,21 +44,39 @@ def evaluate(
     policy = as_policy(policy)
     reset_policy(policy, policy_seed(whole_number("seed", seed, 0)))
 
-    if isinstance(policy, Baseline) and policy._is_compiled():
-        play = policy._episode(instance)
-        start = time.perf_counter()
-        actions = play()
-        return replay(instance, actions, seconds=time.perf_counter() - start)
+    stopwatch = _Stopwatch()
+    with event.install_listener("numba:compiler_lock", stopwatch):
+        if isinstance(policy, Baseline) and policy._is_compiled():
+            return replay(instance, stopwatch.time(policy._play, instance), seconds=stopwatch.seconds)
+        simulation, actions, replaced, ended = Simulation(instance, lookahead, on_illegal), [], 0, False
+        while not ended:
+            action = stopwatch.time(policy, simulation.view())
+            carried_out, _, ended = simulation.step(action)
+            actions.append(carried_out)
+            replaced += int(carried_out != action)
+    return replay(instance, actions, seconds=stopwatch.seconds, replaced=replaced)
 
-    simulation = Simulation(instance, lookahead, on_illegal)
-    simulation.view()._observe()  # Loads compiled code, which is not the policy's time.
-    actions = np.empty(2 * len(instance.cars), np.int64)
-    seconds, replaced = 0.0, 0
-    for step in range(len(actions)):
-        view = simulation.view()
-        start = time.perf_counter()
-        action = policy(view)
-        seconds += time.perf_counter() - start
-        actions[step] = simulation.step(action)[0]
-        replaced += int(actions[step] != action)
-    return replay(instance, actions, seconds=seconds, replaced=replaced)
+
+class _Stopwatch(event.Listener):
+    """Adds up a policy's `seconds`, without those that Numba spends compiling or loading code."""
+
+    def __init__(self) -> None:
+        self.seconds = 0.0
+        self._thread: int | None = None
+        self._starts: list[float] = []
+
+    def time(self, work: Callable[[Any], Any], argument: Any) -> Any:
+        self._thread, start = threading.get_ident(), time.perf_counter()
+        outcome = work(argument)
+        self.seconds += time.perf_counter() - start
+        self._thread = None
+        return outcome
+
+    def on_start(self, _: event.Event) -> None:
+        if threading.get_ident() == self._thread:
+            self._starts.append(time.perf_counter())
+
+    def on_end(self, _: event.Event) -> None:
+        if self._starts and threading.get_ident() == self._thread:
+            start = self._starts.pop()
+            self.seconds -= 0.0 if self._starts else time.perf_counter() - start

@@ -1,5 +1,6 @@
 """Envs in which an agent learns one half of the problem while a baseline plays the other."""
 
+import operator
 from collections.abc import Callable
 from functools import partial
 from typing import Any, cast
@@ -12,7 +13,7 @@ from dcspwb_baselines.models.playing import is_model
 from dcspwb_baselines.paper.policies import PGDA, Baseline, Mixed, ReleasingRule, StoringRule
 from dcspwb_baselines.policy import as_releasing_rule, as_storing_rule, policy_seed
 from dcspwb_env import DCSPwBEnv, InputError, View
-from dcspwb_env.kernel.streams import stream_key
+from dcspwb_env.kernel import RELEASE, STORE, action_of, lanes_of, move_of, stream_key
 
 
 class _Half(gym.Wrapper[Any, Any, Any, Any]):
@@ -35,11 +36,14 @@ class _Half(gym.Wrapper[Any, Any, Any, Any]):
         return observation, info | {"action_mask": self._mask()}
 
     def step(self, action: Any) -> tuple[Any, float, bool, bool, dict[str, Any]]:
-        if not self.action_space.contains(action):
-            raise InputError(f"action {action!r} is outside {self.action_space}")
-        legal = np.flatnonzero(self._mask())
+        mask = self._mask()
+        try:
+            action = range(len(mask)).index(operator.index(action))
+        except (TypeError, ValueError):
+            raise InputError(f"action {action!r} is outside {self.action_space}") from None
+        legal = np.flatnonzero(mask)
         chosen = int(legal[np.searchsorted(legal, action) % len(legal)])
-        if chosen != action and cast(DCSPwBEnv, self.unwrapped)._simulation._strict:
+        if chosen != action and cast(DCSPwBEnv, self.unwrapped).on_illegal == "raise":
             raise InputError(f"action {action} is illegal; the legal ones are {legal.tolist()}")
 
         reward = 0.0
@@ -80,14 +84,14 @@ class InboundOnly(_Half, gym.utils.RecordConstructorArgs):
         self.join = partial(Mixed, release=self._partner)
 
     def _mask(self) -> NDArray[np.int8]:
-        return self._view().action_mask[: self._lanes]
+        return lanes_of(self._lanes, STORE, self._view().action_mask)
 
     def _whole_action(self, action: int) -> int:
-        return action
+        return action_of(self._lanes, STORE, action)
 
     def _partner_action(self) -> int | None:
         action = self._partner(self._view())
-        return action if action >= self._lanes else None
+        return action if move_of(self._lanes, action) == RELEASE else None
 
 
 class OutboundOnly(_Half, gym.utils.RecordConstructorArgs):
@@ -103,10 +107,10 @@ class OutboundOnly(_Half, gym.utils.RecordConstructorArgs):
 
     def _mask(self) -> NDArray[np.int8]:
         mask = self._view().action_mask
-        return np.append(mask[self._lanes :], mask[: self._lanes].max())
+        return np.append(lanes_of(self._lanes, RELEASE, mask), lanes_of(self._lanes, STORE, mask).max())
 
     def _whole_action(self, action: int) -> int:
-        return self._partner(self._view()) if action == self._lanes else self._lanes + action
+        return self._partner(self._view()) if action == self._lanes else action_of(self._lanes, RELEASE, action)
 
 
 def _first_lane(view: View) -> int:

@@ -1,106 +1,107 @@
-"""How our functions are compiled with Numba, and cached so that stale code never runs."""
+"""How our functions are compiled with Numba."""
 
-import functools
-import hashlib
 import multiprocessing
-import re
 import sys
 from collections.abc import Callable
 from contextlib import suppress
-from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
-from numba.core.caching import FunctionCache, IndexDataCacheFile
+from numba.core.compiler_lock import global_compiler_lock
+from numba.core.registry import CPUDispatcher
+
+from dcspwb_env.kernel.compile_cache import CodeCache, code_digest
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
-_OWN_IMPORT = re.compile(rb"^(?:from|import) (dcspwb_[\w.]+)(?: import (\w+))?", re.MULTILINE)
 _entry_points: dict[Callable[..., Any], Callable[..., Any]] = {}
 
 
 def compiled(function: Function) -> Function:
     """Compile a function that makes no arrays. It counts no references, which would cost more than a step."""
-    return _compile(function, _nrt=False)
-
-
-def compiled_inline(function: Function) -> Function:
-    """As `compiled`, for the small functions of a hot loop: each caller gets its own copy."""
-    return _compile(function, _nrt=False, forceinline=True)
+    return _compile(_Cached, function, _nrt=False)
 
 
 def compiled_allocating(function: Function) -> Function:
     """Compile a function that makes arrays. Python and others of its kind may call it, `compiled` ones not."""
-    return _compile(function, _nrt=True)
+    return _compile(_Cached, function, _nrt=True)
+
+
+def compiled_inline(function: Function) -> Function:
+    """For the small functions of a hot loop: each compiled caller gets a copy, and Python runs it as Python."""
+    return _compile(_Inner, function, _nrt=False, forceinline=True, no_cpython_wrapper=True)
+
+
+def compiled_inner(function: Function) -> Function:
+    """As `compiled_inline`, for a large function that its callers should share."""
+    return _compile(_Inner, function, _nrt=False, no_cpython_wrapper=True)
 
 
 def compiled_view(function: Function) -> Function:
     """Compile a function that returns parts of its arguments, under its caller's way of counting references."""
-    return cast(Function, numba.njit(inline="always")(function))
+    return _compile(_Inner, function, inline="always", no_cpython_wrapper=True)
 
 
 def entry_point(function: Callable[..., Any], *arguments: Any) -> Callable[..., Any]:
     """`function` for arguments of exactly these types, without the microseconds that a call spends on them.
 
     The first request settles the types for good, and nothing checks later arguments: an array of another dtype
-    or memory order would be misread.
+    or memory order would be misread, and a read-only one written to.
     """
-    if not hasattr(function, "compile"):  # NUMBA_DISABLE_JIT
+    if not isinstance(function, _Cached):
         return function
     if function not in _entry_points:
         _entry_points[function] = function.compile(tuple(numba.typeof(argument) for argument in arguments))
     return _entry_points[function]
 
 
-def _compile(function: Function, **options: bool) -> Function:
-    dispatcher = numba.njit(nogil=True, error_model="numpy", no_cfunc_wrapper=True, **options)(function)
-    # With no writable folder Numba raises, and then each process compiles for itself.
-    with suppress(RuntimeError, OSError):
-        dispatcher._cache = _SourceCache(function, needs_runtime=options["_nrt"])
-    return cast(Function, dispatcher)
+class _Dispatcher(CPUDispatcher):
+    def __init__(self, function: Callable[..., Any], **options: Any) -> None:
+        super().__init__(function, locals={}, targetoptions={"nopython": True, "error_model": "numpy", **options})
+        self.compiled_as: set[str] = set()
+
+    def get_call_template(self, arguments: Any, keywords: Any) -> Any:
+        # Else each constant argument would compile a copy of its own.
+        return super().get_call_template(tuple(map(numba.types.unliteral, arguments)), keywords)
+
+    @global_compiler_lock
+    def compile(self, signature: Any) -> Any:
+        if isinstance(signature, tuple) and signature in self.overloads:
+            return self.overloads[signature].entry_point
+        digest, name = code_digest(self), self.py_func.__qualname__
+        if isinstance(self._cache, CodeCache):
+            self._cache.digest = digest
+        # The linker takes two functions of one name for the same, though one may be an older one from the cache.
+        self.py_func.__qualname__ = f"{name}_{digest}"
+        try:
+            return super().compile(signature)
+        finally:
+            self.py_func.__qualname__ = name
 
 
-class _SourceCache(FunctionCache):
-    """Numba's cache looks at the function's own file only. This one is keyed on all that the file imports."""
+class _Cached(_Dispatcher):
+    def __init__(self, function: Callable[..., Any], **options: Any) -> None:
+        super().__init__(function, nogil=True, **options)
+        # With no writable folder Numba raises, and then each process compiles for itself.
+        with suppress(RuntimeError, OSError):
+            self._cache = CodeCache(function, needs_runtime=options["_nrt"])
 
-    def __init__(self, function: Callable[..., Any], needs_runtime: bool) -> None:
-        super().__init__(function)
-        self._needs_runtime = needs_runtime
-        self._stem = f"{function.__module__}.{function.__qualname__}-py{sys.hexversion >> 16:x}"
-        self._digest = _source_digest(function.__module__)
-        self._cache_file = IndexDataCacheFile(self.cache_path, f"{self._stem}-{self._digest}", self._digest)
-
-    def load_overload(self, signature: Any, context: Any) -> Any:
-        # Refreshing imports all of Numba's library and SciPy: half of our start-up, and only the runtime needs it.
-        if self._needs_runtime:
-            context.refresh()
-        with suppress(Exception):  # A damaged entry is a miss.
-            return self._load_overload(signature, context)
-        with suppress(OSError):
-            self.flush()
-        return None
-
-    def save_overload(self, signature: Any, result: Any) -> None:
-        with suppress(OSError):  # A full disk must not stop a run.
-            super().save_overload(signature, result)
-            for entry in Path(self.cache_path).glob(f"{self._stem}-*"):
-                if self._digest not in entry.name:
-                    entry.unlink()
+    def __reduce__(self) -> str:
+        return self.py_func.__qualname__
 
 
-@functools.cache
-def _source_digest(module: str) -> str:
-    """A hash of the module's source and of our modules that it imports at its top, at any depth."""
-    sources: dict[str, bytes] = {}
-    pending = [module]
-    while pending:
-        name = pending.pop()
-        file = getattr(sys.modules.get(name), "__file__", None)
-        if file and name not in sources:
-            sources[name] = Path(file).read_bytes()
-            for package, member in _OWN_IMPORT.findall(sources[name]):
-                pending += [package.decode(), f"{package.decode()}.{member.decode()}"]
-    return hashlib.sha256(b"".join(source for _, source in sorted(sources.items()))).hexdigest()[:16]
+class _Inner(_Dispatcher):
+    """Has no wrapper for Python, which would take longer to compile than the function."""
+
+    def __call__(self, *arguments: Any, **keywords: Any) -> Any:
+        return self.py_func(*arguments, **keywords)
+
+    def __reduce__(self) -> str:
+        return self.py_func.__qualname__
+
+
+def _compile(kind: type[_Dispatcher], function: Function, **options: Any) -> Function:
+    return function if numba.config.DISABLE_JIT else cast(Function, kind(function, no_cfunc_wrapper=True, **options))
 
 
 class _FirstRunNotice(numba.core.event.Listener):
@@ -109,7 +110,7 @@ class _FirstRunNotice(numba.core.event.Listener):
     said = False
 
     def on_start(self, event: Any) -> None:
-        if self.said or not event.data["dispatcher"].py_func.__module__.startswith("dcspwb_"):
+        if self.said or not isinstance(event.data["dispatcher"], _Dispatcher):
             return
         self.said = True
         if sys.stderr and sys.stderr.isatty() and multiprocessing.parent_process() is None:

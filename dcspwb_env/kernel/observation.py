@@ -1,200 +1,211 @@
-"""The observation: its layout, and the compiled code that writes it.
+"""The compiled code that writes the observation.
 
 Most of it is zeros and ones of which a step changes few. Those are kept as bytes, the `flags`, which a step
 updates and `observe` widens to floats in one pass. The flags come first in the layout for that reason.
 """
 
-import math
-
 import numpy as np
 
-from dcspwb_env.kernel.compiler import compiled, compiled_inline
-from dcspwb_env.kernel.moves import (
+from dcspwb_env.kernel.actions import (
+    FETCH,
+    RELEASE,
+    SEND,
+    STORE,
+    action_of,
+    may_fetch,
+    may_release,
+    may_send,
+    may_store,
+)
+from dcspwb_env.kernel.clock import entry_wait, release_time
+from dcspwb_env.kernel.compiler import compiled_inline, compiled_inner
+from dcspwb_env.kernel.costs import release_cost
+from dcspwb_env.kernel.layout import COLOUR_BITS
+from dcspwb_env.kernel.memory import WIDENED_AT_ONCE, move_bytes, widen
+from dcspwb_env.kernel.state import (
+    NO_LIMIT,
+    Array,
+    Record,
+    State,
     bit_at,
-    entry_wait,
+    held,
     is_over,
     recent_at,
-    release_cost,
-    release_time,
+    return_slot_at,
     slot_at,
-    storable_lanes,
-)
-from dcspwb_env.kernel.state import Array, Record, State
-from dcspwb_env.problem.plant import Plant
-
-_PARTS = (
-    *("lanes", "last_car", "arriving", "history"),
-    *("lane_fill", "entry_time", "exit_time", "entry_wait", "exit_wait", "release_cost", "load", "to_come"),
-    "action_mask",
-)
-# Each part's first index, then the factors that bring values into [0, 1].
-LAYOUT = np.dtype(
-    [(name, "i8") for name in (*_PARTS, "width", "lookahead")]
-    + [(f"per_{name}", "f8") for name in ("slot", "trip", "entry_wait", "exit_wait", "cost")],
-    align=True,
 )
 
-
-def part_shapes(plant: Plant, lookahead: int) -> dict[str, tuple[int, ...]]:
-    """The parts of the observation, in the order in which the flat one holds them."""
-    lanes, rules = plant.buffer.lanes, len(plant.rules)
-    shapes: dict[str, tuple[int, ...]] = dict.fromkeys(_PARTS, (lanes,))
-    return shapes | {
-        "lanes": (lanes, plant.buffer.slots, 1 + rules),
-        "last_car": (lanes, rules),
-        "arriving": (1 + lookahead, 1 + rules),
-        "history": (sum(_remembered(rule.window) for rule in plant.rules),),
-        "load": (rules,),
-        "to_come": (2,),
-        "action_mask": (2 * lanes,),
-    }
-
-
-def _remembered(window: int) -> int:
-    """The cars of a rule's history: those that share a window with the next, and one at least."""
-    return max(window - 1, 1)
-
-
-def pack_layout(plant: Plant, lookahead: int) -> Record:
-    """The LAYOUT record of a plant."""
-    layout = np.zeros(1, LAYOUT).view(np.recarray)[0]
-    for name, shape in part_shapes(plant, lookahead).items():
-        layout[name] = layout["width"]
-        layout["width"] += math.prod(shape)
-    buffer = plant.buffer
-    longest_entry, longest_exit = max(buffer.entry_times), max(buffer.exit_times)
-    most_violations = sum(
-        rule.weight * (rule.window - rule.limit if plant.count == "excess" else 1) for rule in plant.rules
-    )
-    largest = {
-        "slot": buffer.slots,
-        "trip": max(longest_entry, longest_exit),
-        "entry_wait": buffer.move_time,
-        "exit_wait": max(longest_entry + buffer.slots * buffer.move_time, longest_exit),
-        "cost": most_violations + plant.time_weight * plant.time_scale * longest_exit,
-    }
-    for name, value in largest.items():
-        layout[f"per_{name}"] = 1 / value if value > 1e-300 else 0
-    layout.lookahead = lookahead
-    return layout
+# The bits of each byte, lowest first.
+_BITS = np.unpackbits(np.arange(256, dtype=np.uint8), bitorder="little")
 
 
 @compiled_inline
-def _put(values: Array, index: int, value: float | np.float32) -> None:
-    # An unsigned index spares the check for negative ones.
-    values[np.uint64(index)] = value
-
-
-@compiled_inline
-def _put_options(plant: Record, flags: Array, start: int, options: np.uint64) -> None:
+def _put_options(plant: Record, values: Array, start: int, options: np.uint64) -> None:
     for rule in range(plant.rules):
-        _put(flags, start + rule, bit_at(options, rule))
-
-
-@compiled_inline
-def _put_car(plant: Record, flags: Array, start: int, present: bool, options: np.uint64) -> None:
-    _put(flags, start, present)
-    _put_options(plant, flags, start + 1, options * np.uint64(present))
-
-
-@compiled_inline
-def _shift_down(flags: Array, start: int, length: int, distance: int) -> None:
-    """Drop the first `distance` flags of a stretch, and move the rest up to its start."""
-    for index in range(start, start + length - distance):
-        flags[np.uint64(index)] = flags[np.uint64(index + distance)]
+        values[np.uint64(start + rule)] = bit_at(options, rule)  # An unsigned index spares the check for negative ones.
 
 
 @compiled_inline
 def _put_arrival(plant: Record, layout: Record, state: State, stream: Array, flags: Array, ahead: int) -> None:
-    car = state.progress.stored + ahead
-    start = layout.arriving + ahead * (1 + plant.rules)
-    _put_car(plant, flags, start, car < state.progress.cars, stream[min(car, state.progress.cars - 1)])
+    car, start = state.progress.stored + ahead, layout.arriving + ahead * (1 + plant.rules)
+    flags[np.uint64(start)] = car < state.progress.cars
+    _put_options(plant, flags, start + 1, stream[car] if car < state.progress.cars else np.uint64(0))
 
 
-@compiled
-def fill_flags(plant: Record, layout: Record, state: State, stream: Array, flags: Array) -> None:
-    """Write the flags from nothing. Of `stream`, only the arriving car and the lookahead are read."""
+@compiled_inner
+def start_flags(plant: Record, layout: Record, state: State, stream: Array, flags: Array) -> None:
+    """Write the flags of an empty buffer. Of `stream`, only the arriving car and the lookahead are read."""
     for index in range(len(flags)):
         flags[index] = 0
-    for lane in range(plant.lanes):
-        for depth in range(state.lanes[lane].filled):
-            _put_last_car(plant, layout, state, flags, lane, depth)
     for ahead in range(1 + layout.lookahead):
         _put_arrival(plant, layout, state, stream, flags, ahead)
     index = layout.history
     for rule in range(plant.rules):
-        for age in range(max(plant.window[rule] - 1, 1), 0, -1):
+        for age in range(plant.window[rule] - (plant.window[rule] > 1), 0, -1):
             flags[index] = bit_at(recent_at(state, age).options, rule)
             index += 1
 
 
 @compiled_inline
-def _put_last_car(plant: Record, layout: Record, state: State, flags: Array, lane: int, depth: int) -> None:
-    options = slot_at(plant, state, lane, depth).options
-    _put_car(plant, flags, (lane * plant.slots + depth) * (1 + plant.rules), True, options)
-    _put_options(plant, flags, layout.last_car + lane * plant.rules, options)
-
-
-@compiled_inline
-def flag_store(plant: Record, layout: Record, state: State, stream: Array, flags: Array, lane: int) -> None:
-    """Bring the flags up to date after a store."""
-    _put_last_car(plant, layout, state, flags, lane, state.lanes[lane].filled - 1)
-    width, lookahead = 1 + plant.rules, layout.lookahead
-    _shift_down(flags, layout.arriving, (1 + lookahead) * width, width)
-    _put_arrival(plant, layout, state, stream, flags, lookahead)
-
-
-@compiled_inline
-def flag_release(plant: Record, layout: Record, state: State, flags: Array, lane: int) -> None:
-    """Bring the flags up to date after a release."""
-    width = 1 + plant.rules
-    length = plant.slots * width
-    _shift_down(flags, lane * length, length, width)
-    _put_car(plant, flags, (lane + 1) * length - width, False, np.uint64(0))
-    fill = state.lanes[lane].filled
-    last_car = slot_at(plant, state, lane, max(fill - 1, 0)).options * np.uint64(fill > 0)
-    _put_options(plant, flags, layout.last_car + lane * plant.rules, last_car)
-
-    end = layout.history
-    _shift_down(flags, end, len(flags) - end, 1)
+def update_flags(
+    plant: Record, layout: Record, state: State, stream: Array, flags: Array, move: int, lane: int
+) -> None:
+    """Bring the flags up to date after a move."""
+    width, filled = 1 + plant.rules, state.lanes[lane].filled
+    start = lane * plant.slots * width
+    last_car = slot_at(plant, state, lane, filled - (filled > 0)).options * np.uint64(filled > 0)
+    if (move == STORE) | (move == FETCH):
+        start, present = start + (filled - 1) * width, True
+    else:
+        move_bytes(flags, start, start + width, (plant.slots - 1) * width)
+        start, present = start + (plant.slots - 1) * width, False
+    flags[np.uint64(start)] = present
+    last = layout.last_car + lane * plant.rules
     for rule in range(plant.rules):
-        end += max(plant.window[rule] - 1, 1)
-        _put(flags, end - 1, bit_at(recent_at(state, 1).options, rule))
+        flags[np.uint64(last + rule)] = bit_at(last_car, rule)
+        flags[np.uint64(start + 1 + rule)] = bit_at(last_car, rule) & present
+
+    if move == STORE:
+        if layout.lookahead:
+            move_bytes(flags, layout.arriving, layout.arriving + width, layout.lookahead * width)
+        _put_arrival(plant, layout, state, stream, flags, layout.lookahead)
+    elif (move == RELEASE) & (plant.rules > 0):
+        end, released = layout.history, recent_at(state, 1).options
+        move_bytes(flags, end, end + 1, layout.lane_fill - end - 1)
+        for rule in range(plant.rules):
+            end += plant.window[rule] - (plant.window[rule] > 1)
+            flags[np.uint64(end - 1)] = bit_at(released, rule)
 
 
 @compiled_inline
 def write_mask(plant: Record, state: State, mask: Array) -> None:
     """Mark the legal actions; after the last step all of them, because samplers break on an empty mask."""
-    stores, releases = storable_lanes(state), state.progress.held_lanes
-    if is_over(state):
-        stores = releases = ~np.uint64(0)
-    for lane in range(plant.lanes):
-        mask[lane] = bit_at(stores, lane)
-        mask[np.uint64(plant.lanes + lane)] = bit_at(releases, lane)
+    over, lanes = is_over(state), plant.lanes
+    for lane in range(lanes):
+        stores, releases = may_store(plant, state, lane), may_release(plant, state, lane)
+        mask[np.uint64(action_of(lanes, STORE, lane))] = stores | over
+        mask[np.uint64(action_of(lanes, RELEASE, lane))] = releases | over
+    for lane in range(lanes * (plant.return_slots > 0)):
+        sends, fetches = may_send(plant, state, lane), may_fetch(plant, state, lane)
+        mask[np.uint64(action_of(lanes, SEND, lane))] = sends | over
+        mask[np.uint64(action_of(lanes, FETCH, lane))] = fetches | over
+
+
+@compiled_inline
+def _at_most_one(value: float) -> float:
+    return value if value < 1.0 else 1.0
 
 
 @compiled_inline
 def observe(plant: Record, layout: Record, state: State, flags: Array, out: Array, mask: Array) -> None:
-    """Write the flat observation into `out`, and the action mask into `mask`."""
-    progress = state.progress
-    for index in range(len(flags)):
-        out[index] = flags[index]
+    """Write the paper's parts of the flat observation into `out`, and the action mask into both."""
+    progress, lanes = state.progress, plant.lanes
+    # This may run a little past the flags, into parts that are written next.
+    for index in range(0, layout.lane_fill, WIDENED_AT_ONCE):
+        widen(out, index, flags, index)
     write_mask(plant, state, mask)
+    start = layout.action_mask
     for action in range(len(mask)):
-        _put(out, layout.action_mask + action, mask[action])
+        out[np.uint64(start + action)] = mask[action]
 
-    for lane in range(plant.lanes):
-        fill = state.lanes[lane].filled
-        has_head = fill > 0
-        exit_wait = release_time(plant, state, lane) - progress.now
-        _put(out, layout.lane_fill + lane, fill * layout.per_slot)
-        _put(out, layout.entry_time + lane, plant.entry_time[lane] * layout.per_trip)
-        _put(out, layout.exit_time + lane, plant.exit_time[lane] * layout.per_trip)
-        _put(out, layout.entry_wait + lane, min(entry_wait(plant, state, lane) * layout.per_entry_wait, 1.0))
-        _put(out, layout.exit_wait + lane, min(exit_wait * layout.per_exit_wait, 1.0) * has_head)
-        _put(out, layout.release_cost + lane, release_cost(plant, state, lane) * layout.per_cost * has_head)
+    start = layout.lane_fill
+    for lane in range(lanes):
+        filled = state.lanes[lane].filled
+        has_head = filled > 0
+        waits_in = _at_most_one(entry_wait(plant, state, lane) * layout.per_entry_wait)
+        waits_out = _at_most_one((release_time(plant, state, lane) - progress.now) * layout.per_exit_wait)
+        cost = release_cost(plant, state, lane) * layout.per_cost
+        out[np.uint64(start + lane)] = filled * layout.per_slot
+        out[np.uint64(start + lanes + lane)] = layout.entry_share[lane]
+        out[np.uint64(start + 2 * lanes + lane)] = layout.exit_share[lane]
+        out[np.uint64(start + 3 * lanes + lane)] = waits_in
+        out[np.uint64(start + 4 * lanes + lane)] = waits_out * has_head
+        out[np.uint64(start + 5 * lanes + lane)] = cost * has_head
     for rule in range(plant.rules):
-        _put(out, layout.load + rule, np.float32(state.tallies[rule].load) / np.float32(plant.window[rule]))
+        out[np.uint64(layout.load + rule)] = np.float32(state.tallies[rule].load) / np.float32(plant.window[rule])
     to_come = progress.cars - progress.stored
-    _put(out, layout.to_come, to_come / progress.cars)
-    _put(out, layout.to_come + 1, min(to_come / plant.capacity, 1.0))
+    out[np.uint64(layout.to_come)] = to_come / progress.cars
+    out[np.uint64(layout.to_come + 1)] = _at_most_one(to_come / plant.capacity)
+
+
+@compiled_inline
+def observe_added(plant: Record, layout: Record, state: State, colours: Array, out: Array) -> None:
+    """Write the parts of the settings that are on. Of `colours`, only those of known cars are read."""
+    progress = state.progress
+    for index in range(layout.to_come + 2, layout.action_mask):
+        out[np.uint64(index)] = 0
+    if plant.least_fill:
+        out[layout.pace] = held(state) / plant.least_fill
+        out[layout.pace + 1] = plant.least_fill / plant.capacity
+    if plant.max_delay < NO_LIMIT:
+        # The car that is due has 1, and each later one a step less.
+        due, per_delay = progress.released - plant.max_delay, layout.per_delay
+        for lane in range(plant.lanes):
+            start = layout.urgency + lane * plant.slots
+            for depth in range(state.lanes[lane].filled):
+                out[np.uint64(start + depth)] = 1 - (slot_at(plant, state, lane, depth).car - due) * per_delay
+    if plant.return_slots:
+        _observe_returns(plant, layout, state, out)
+    if plant.colour_weight > 0:
+        _observe_colours(plant, layout, state, colours, out)
+
+
+@compiled_inline
+def _observe_returns(plant: Record, layout: Record, state: State, out: Array) -> None:
+    progress, most = state.progress, plant.max_returns
+    per_return = 1 / most
+    for lane in range(plant.lanes):
+        out[np.uint64(layout.return_time + lane)] = layout.return_share[lane]
+        start = layout.returns_left + lane * plant.slots
+        for depth in range(state.lanes[lane].filled):
+            out[np.uint64(start + depth)] = (most - slot_at(plant, state, lane, depth).returns) * per_return
+    for depth in range(progress.return_filled):
+        slot, start = return_slot_at(plant, state, depth), layout.return_lane + depth * (1 + plant.rules)
+        out[np.uint64(start)] = 1
+        _put_options(plant, out, start + 1, slot.options)
+        out[np.uint64(layout.return_lane_returns_left + depth)] = (most - slot.returns) * per_return
+    wait = return_slot_at(plant, state, 0).ready - progress.now
+    if (progress.return_filled > 0) & (wait > 0):
+        out[layout.return_wait] = _at_most_one(wait * layout.per_return_wait)
+
+
+@compiled_inline
+def _observe_colours(plant: Record, layout: Record, state: State, colours: Array, out: Array) -> None:
+    progress, bits = state.progress, _BITS
+    arriving, line_colour = colours[progress.stored] if progress.stored < progress.cars else 0, progress.colour
+    for lane in range(plant.lanes):
+        for depth in range(state.lanes[lane].filled):
+            colour, place = slot_at(plant, state, lane, depth).colour, lane * plant.slots + depth
+            widen(out, layout.lane_colours + place * COLOUR_BITS, bits, colour * COLOUR_BITS)
+            out[np.uint64(layout.like_line + place)] = colour == line_colour
+            out[np.uint64(layout.like_arriving + place)] = colour == arriving
+    for ahead in range(1 + layout.lookahead):
+        if progress.stored + ahead < progress.cars:
+            colour = colours[progress.stored + ahead]
+            widen(out, layout.arriving_colours + ahead * COLOUR_BITS, bits, colour * COLOUR_BITS)
+    for depth in range(progress.return_filled):
+        colour = return_slot_at(plant, state, depth).colour
+        widen(out, layout.return_colours + depth * COLOUR_BITS, bits, colour * COLOUR_BITS)
+    widen(out, layout.line_colour, bits, line_colour * COLOUR_BITS)
+    if plant.batch_limit < NO_LIMIT:
+        out[layout.batch] = progress.batch_size / plant.batch_limit

@@ -4,42 +4,51 @@ A stream is a function of one 64-bit key and of integer arithmetic (SplitMix64),
 on every machine and under every version of NumPy.
 """
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from dcspwb_env.kernel.compiler import compiled, compiled_inline
 from dcspwb_env.kernel.state import Array
-from dcspwb_env.problem.instance import Cars
-from dcspwb_env.problem.plant import Plant
-
-Mix = Sequence[Mapping[str, float]]
-"""Groups of options with their chances. A car gets at most one option of each group; groups are independent."""
+from dcspwb_env.problem.instance import Instance
+from dcspwb_env.problem.scenarios import Mix
 
 
 class Arrivals(NamedTuple):
-    """How an episode's cars come about: from `pool` if it holds any, else from the mix."""
+    """How an episode's cars come about: from `pool` if it holds any, else from the mix. Colours are numbers."""
 
     history: Array  # uint64[cars before the episode]
+    history_colours: Array  # uint8, numbered by first appearance
     pool: Array  # uint64[N or 0]
+    pool_colours: Array  # uint8
     shuffles: bool
     options: Array  # uint64[groups, choices]: the bit of each choice
     thresholds: Array  # float64[groups, choices]: their chances, summed up
+    colour_thresholds: Array  # float64: the chances of the pool's colours, summed up, where the mix draws from them
 
 
-def pooled_arrivals(history: Cars, cars: Cars, shuffles: bool) -> Arrivals:
-    return Arrivals(history.copy(), cars.copy(), shuffles, np.zeros((0, 0), np.uint64), np.zeros((0, 0)))
+def pooled_arrivals(day: Instance) -> Arrivals:
+    """The day's cars: in their order, or shuffled if they have none."""
+    cars = day.history.copy(), day.history_colour_numbers.copy(), day.cars.copy(), day.colour_numbers.copy()
+    return Arrivals(*cars, not day.ordered, np.zeros((0, 0), np.uint64), np.zeros((0, 0)), np.zeros(0))
 
 
-def mixed_arrivals(history: Cars, plant: Plant, mix: Mix) -> Arrivals:
-    names = [rule.name for rule in plant.rules]
-    options = np.zeros((len(mix), max(map(len, mix))), np.uint64)
+def mixed_arrivals(samples: Instance, mix: Mix, colour_odds: Sequence[float]) -> Arrivals:
+    """Cars of the mix, after the history of `samples`. Those have one car for each colour of `colour_odds`."""
+    names = [rule.name for rule in samples.plant.rules]
+    options = np.zeros((len(mix), max(map(len, mix), default=0)), np.uint64)
     chances = np.zeros(options.shape)
     for row, group in enumerate(mix):
         for column, (name, chance) in enumerate(group.items()):
             options[row, column], chances[row, column] = 1 << names.index(name), chance
-    return Arrivals(history.copy(), np.zeros(0, np.uint64), False, options, chances.cumsum(axis=1))
+    odds = np.cumsum(colour_odds, dtype=np.float64)
+    return pooled_arrivals(samples)._replace(
+        pool=np.zeros(0, np.uint64),
+        options=options,
+        thresholds=chances.cumsum(axis=1),
+        colour_thresholds=odds / odds.max(initial=0),
+    )
 
 
 def stream_key(generator: np.random.Generator) -> int:
@@ -57,13 +66,13 @@ def uniform(key: np.uint64, draw: int) -> float:
 
 
 @compiled
-def draw_stream(arrivals: Arrivals, key: np.uint64, stream: Array) -> None:
-    """Fill `stream` with the cars of the key."""
+def draw_stream(arrivals: Arrivals, key: np.uint64, stream: Array, colours: Array) -> None:
+    """Fill `stream` and `colours` with the cars of the key. With a pool, they are as long as it."""
     if len(arrivals.pool):
         for car in range(len(stream)):
             place = int(uniform(key, car) * (car + 1)) if arrivals.shuffles else car
-            stream[car] = stream[place]
-            stream[place] = arrivals.pool[car]
+            stream[car], colours[car] = stream[place], colours[place]
+            stream[place], colours[place] = arrivals.pool[car], arrivals.pool_colours[car]
         return
     groups, choices = arrivals.options.shape
     for car in range(len(stream)):
@@ -75,3 +84,7 @@ def draw_stream(arrivals: Arrivals, key: np.uint64, stream: Array) -> None:
                 chosen = arrivals.options[group, choice] if chance < arrivals.thresholds[group, choice] else chosen
             options |= chosen
         stream[car] = options
+        colour, chance = 0, uniform(~key, car) if len(arrivals.colour_thresholds) else 0.0
+        for choice in range(len(arrivals.colour_thresholds) - 1):
+            colour += chance >= arrivals.colour_thresholds[choice]
+        colours[car] = arrivals.pool_colours[colour]

@@ -1,7 +1,9 @@
 """An instance: a plant and the cars of one day."""
 
-from collections.abc import Sequence
+import dataclasses
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
+from numbers import Integral
 from typing import Any
 
 import numpy as np
@@ -9,19 +11,22 @@ from numpy.typing import NDArray
 
 from dcspwb_env.errors import InputError, unknown
 from dcspwb_env.limits import MAX_CARS, whole_number
+from dcspwb_env.problem.colours import number_colours
 from dcspwb_env.problem.plant import Plant, as_list
 
 Cars = NDArray[np.uint64]
 """One integer a car, whose bit k says whether it has the option of rule k."""
+Colours = Sequence[str | None]
 
 
 @dataclass(frozen=True, eq=False)
 class Instance:
     """A plant and its cars in arrival order.
 
-    `cars` and `history` (the cars released before the day, oldest first) take a list of option names for
-    each car, or an integer array, and are kept as read-only arrays whose bit k stands for rule k. `ids`
-    names the cars. `ordered` is false where the cars are only a demand, so that an order must be drawn.
+    `cars` and `history` (the cars released before the day, oldest first) take for each car a list of option names,
+    an integer, or a dict of `options` and `colour`. They are kept as read-only arrays whose bit k stands for rule k.
+    `ids` names the cars, and `colours` and `history_colours` give each a colour, which is any text. `ordered` is
+    false where the cars are only a demand, so that an order must be drawn.
 
     >>> from dcspwb_env import Plant, Rule
     >>> plant = Plant([Rule("o1", "1/2"), Rule("o2", "2/3")])
@@ -35,15 +40,42 @@ class Instance:
     ids: Sequence[str] | None = field(default=None, repr=False)
     history: Any = field(default=(), repr=False)
     ordered: bool = True
+    colours: Colours | None = field(default=None, repr=False)
+    history_colours: Colours | None = field(default=None, repr=False)
 
     def __post_init__(self) -> None:
-        cars = pack_cars("cars", self.cars, self.plant)
+        if not isinstance(self.plant, Plant):
+            raise InputError(f"an instance needs a Plant, not {self.plant!r}")
+        cars, colours = pack_cars("cars", self.cars, self.plant, self.colours)
+        history, history_colours = pack_cars("history", self.history, self.plant, self.history_colours)
         if not len(cars):
             raise InputError("there are no cars; an instance needs at least one")
         ids = None if self.ids is None else tuple(map(str, as_list("ids", self.ids)))
         if ids is not None and len(ids) != len(cars):
             raise InputError(f"there are {len(ids)} ids for {len(cars)} cars")
-        vars(self).update(cars=cars, ids=ids, history=pack_cars("history", self.history, self.plant))
+        numbers, names = np.zeros(len(history) + len(cars), np.uint8), [""]
+        if colours or history_colours:
+            both = (*(history_colours or [None] * len(history)), *(colours or [None] * len(cars)))
+            numbers, names = number_colours(both)
+        numbers.flags.writeable = False
+        vars(self).update(cars=cars, ids=ids, history=history, colours=colours, history_colours=history_colours)
+        vars(self).update(_numbers=numbers, _names=tuple(names))
+        require_colours("history", self.history_colour_numbers, self.plant)
+        require_colours("cars", self.colour_numbers, self.plant)
+
+    @property
+    def colour_numbers(self) -> NDArray[np.uint8]:
+        """Each car's colour, numbered from 1 by first appearance, history included. 0 is none."""
+        return vars(self)["_numbers"][len(self.history) :]
+
+    @property
+    def history_colour_numbers(self) -> NDArray[np.uint8]:
+        return vars(self)["_numbers"][: len(self.history)]
+
+    @property
+    def colour_names(self) -> tuple[str, ...]:
+        """The colour of each number."""
+        return vars(self)["_names"]
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, Instance) and self._contents() == other._contents()
@@ -53,33 +85,76 @@ class Instance:
 
     def __reduce__(self) -> tuple[Any, ...]:
         # Through the constructor, since an unpickled array is writable again.
-        return Instance, (self.plant, self.cars, self.name, self.ids, self.history, self.ordered)
+        return Instance, tuple(getattr(self, part.name) for part in dataclasses.fields(self))
 
     def _contents(self) -> tuple[object, ...]:
-        return self.name, self.plant, self.ordered, self.ids, self.cars.tobytes(), self.history.tobytes()
+        cars = self.cars.tobytes(), self.history.tobytes(), self.colours, self.history_colours
+        return self.name, self.plant, self.ordered, self.ids, *cars
 
 
-def pack_cars(name: str, cars: Any, plant: Plant) -> Cars:
-    """A read-only array of the cars, from option names or from integers."""
+def renumbered(cars: Cars, old: Plant, new: Plant) -> Cars:
+    """The cars with their bits in the order of the new plant's rules, matched by name."""
+    names = [rule.name for rule in old.rules]
+    moved = np.zeros_like(cars)
+    for index, rule in enumerate(new.rules):
+        if rule.name not in names:
+            raise unknown("option", rule.name, names)
+        moved |= (cars >> np.uint64(names.index(rule.name)) & np.uint64(1)) << np.uint64(index)
+    return moved
+
+
+def require_colours(name: str, numbers: NDArray[np.uint8], plant: Plant) -> None:
+    if plant.colour_weight and not numbers.all():
+        raise InputError(
+            f"{name}[{numbers.argmin()}] has no colour, and with colour_weight = {plant.colour_weight:g} every car "
+            "needs one (a sheet gives them in its colour_column)"
+        )
+
+
+def pack_cars(name: str, cars: Any, plant: Plant, colours: Colours | None = None) -> tuple[Cars, Colours | None]:
+    """A read-only array of the cars, and their colours if any has one."""
     is_packed = isinstance(cars, np.ndarray) and cars.dtype.kind in "iu"
     cars = cars if is_packed else as_list(name, cars)
     if is_packed and cars.ndim != 1:
         raise InputError(f"{name} must have one integer a car, not the shape {cars.shape}")
     whole_number(f"the length of {name}", len(cars), 0, MAX_CARS)
     if not is_packed:
+        if colours is None:
+            colours = [car.get("colour") if isinstance(car, dict) else None for car in cars]
         bits = {rule.name: 1 << index for index, rule in enumerate(plant.rules)}
-        cars = [_pack_car(name, position, options, bits) for position, options in enumerate(cars)]
+        cars = [_pack_car(name, position, car, bits) for position, car in enumerate(cars)]
     elif len(cars) and (cars.min() < 0 or int(cars.max()) >> len(plant.rules)):
         raise InputError(f"{name} has bits set beyond the plant's {len(plant.rules)} rules")
     packed = np.array(cars, dtype=np.uint64)
     packed.flags.writeable = False
-    return packed
+    return packed, None if colours is None else _checked_colours(name, colours, len(packed))
 
 
 def _pack_car(name: str, position: int, options: Any, bits: dict[str, int]) -> int:
+    if type(options) is not list:
+        place = f"{name}[{position}]"
+        if isinstance(options, Integral) and not isinstance(options, bool):
+            if not 0 <= int(options) < 1 << len(bits):
+                raise InputError(f"{place} has bits set beyond the plant's {len(bits)} rules")
+            return int(options)
+        if isinstance(options, Mapping):
+            for key in options.keys() - {"options", "colour"}:
+                raise InputError(f"{place}: {unknown('key of a car', key, ('options', 'colour'))}")
+            return _pack_car(name, position, options.get("options", []), bits)
+        options = as_list(place, options)
     car = 0
-    for option in options if type(options) is list else as_list(f"{name}[{position}]", options):
+    for option in options:
         if not isinstance(option, str) or option not in bits:
             raise InputError(f"{name}[{position}]: {unknown('option', option, bits)}")
         car |= bits[option]
     return car
+
+
+def _checked_colours(name: str, colours: Any, cars: int) -> Colours | None:
+    colours = tuple(as_list(f"the colours of {name}", colours))
+    if len(colours) != cars:
+        raise InputError(f"{name} has {len(colours)} colours for {cars} cars")
+    for position, colour in enumerate(colours):
+        if colour is not None and not isinstance(colour, str):
+            raise InputError(f"{name}[{position}]: a colour is text, not {colour!r}")
+    return colours if any(colours) else None

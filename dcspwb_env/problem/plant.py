@@ -1,14 +1,19 @@
 """The plant: a buffer of lanes, the spacing rules of assembly, and what each costs."""
 
+import operator
 import re
+import warnings
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
-from dcspwb_env.errors import InputError, unknown
-from dcspwb_env.limits import MAX_LANES, MAX_RULES, MAX_SLOTS, MAX_WINDOW, amount, whole_number
+from dcspwb_env.errors import InputError, InputWarning, unknown
+from dcspwb_env.limits import MAX_LANES, MAX_RETURNS, MAX_RULES, MAX_SLOTS, MAX_WINDOW, amount, whole_number
 
 COUNTS = ("windows", "excess")
+RETURN_SETTINGS = ("return_slots", "return_times", "max_returns")
+BUFFER_SETTINGS = ("lanes", "slots", "move_time", "entry_times", "exit_times", *RETURN_SETTINGS)
+PLANT_SETTINGS = ("rules", "count", "time_weight", "time_scale", "fill", "max_delay", "colour_weight", "batch_limit")
 _RATIO = re.compile(r"\s*(\d{1,18})\s*[/:／：]\s*(\d{1,18})\s*")
 
 
@@ -46,6 +51,8 @@ class Rule:
 class Buffer:
     """`lanes` first-in first-out lanes of `slots` cars. Times are seconds; left out, they follow the paper's.
 
+    `return_slots` adds a lane from the exit back to the entry, which a car may take `max_returns` times.
+
     >>> Buffer().entry_times
     (18.0, 12.0, 6.0, 0.0, 12.0, 18.0)
     """
@@ -55,6 +62,9 @@ class Buffer:
     move_time: float = 9.0
     entry_times: Sequence[float] = None  # type: ignore[assignment]
     exit_times: Sequence[float] = None  # type: ignore[assignment]
+    return_slots: int = 0
+    return_times: Sequence[float] | None = None
+    max_returns: int = 1
 
     def __post_init__(self) -> None:
         lanes = whole_number("lanes", self.lanes, 1, MAX_LANES)
@@ -64,7 +74,26 @@ class Buffer:
             move_time=amount("move_time", self.move_time),
             entry_times=_lane_times("entry_times", self.entry_times, lanes),
             exit_times=_lane_times("exit_times", self.exit_times, lanes),
+            return_slots=whole_number("return_slots", self.return_slots, 0, MAX_SLOTS),
+            max_returns=whole_number("max_returns", self.max_returns, 1, MAX_RETURNS),
         )
+        trips = _lane_times("return_times", self.return_times, lanes)
+        if self.return_slots:
+            vars(self).update(return_times=trips)
+            self._refuse_short_cut(trips)
+        elif self.return_times is not None or self.max_returns != 1:
+            warnings.warn("return_times and max_returns do nothing without return_slots", InputWarning, stacklevel=3)
+            vars(self).update(return_times=None, max_returns=1)
+
+    def _refuse_short_cut(self, trips: Sequence[float]) -> None:
+        direct = min(map(operator.add, self.entry_times, self.exit_times))
+        round_trip = min(map(operator.add, self.entry_times, trips)) + min(map(operator.add, trips, self.exit_times))
+        round_trip += (self.slots + self.return_slots - 2) * self.move_time
+        if round_trip < direct:
+            raise InputError(
+                f"return_times make the way round ({round_trip:g} s) quicker than any direct one ({direct:g} s), "
+                "so net could be negative; lengthen them"
+            )
 
     @property
     def capacity(self) -> int:
@@ -73,17 +102,29 @@ class Buffer:
 
 @dataclass(frozen=True)
 class Plant:
-    """Everything that scores a plan. A rule may be given as a `Rule` or as a dict of its arguments."""
+    """Everything that scores a plan. A rule may be given as a `Rule` or as a dict of its arguments.
+
+    `fill` paces the line, `max_delay` limits how many places a car may fall back, and `colour_weight` is the cost of
+    each new batch of a colour, which holds at most `batch_limit` cars.
+    """
 
     rules: Sequence[Rule]
     buffer: Buffer = field(default_factory=Buffer)
     count: str = "windows"
     time_weight: float = 0.1
     time_scale: float = 0.01
+    fill: int | None = None
+    max_delay: int | None = None
+    colour_weight: float = 0.0
+    batch_limit: int | None = None
 
     def __post_init__(self) -> None:
         rules = tuple(_as_rule(rule) for rule in as_list("rules", self.rules))
-        whole_number("the number of rules", len(rules), 1, MAX_RULES)
+        colour_weight = amount("colour_weight", self.colour_weight)
+        if colour_weight:  # The colour is one more rule to Algorithm 1.
+            whole_number("the number of rules beside a colour_weight", len(rules), 0, MAX_RULES - 1)
+        else:
+            whole_number("the number of rules", len(rules), 1, MAX_RULES)
         names = [rule.name for rule in rules]
         for name in names:
             if names.count(name) > 1:
@@ -96,11 +137,43 @@ class Plant:
             rules=rules,
             time_weight=amount("time_weight", self.time_weight),
             time_scale=amount("time_scale", self.time_scale),
+            colour_weight=colour_weight,
         )
+        for name, least in {"fill": 1, "max_delay": 0, "batch_limit": 1}.items():
+            if getattr(self, name) is not None:
+                vars(self)[name] = whole_number(name, getattr(self, name), least)
+        buffer = self.buffer
+        if self.fill is not None and self.fill > buffer.capacity:
+            raise InputError(
+                f"fill is {self.fill:,}, above the capacity: {buffer.lanes} lanes of {buffer.slots} slots hold "
+                f"{buffer.capacity:,} cars"
+            )
+        if self.max_delay is not None and buffer.return_slots:
+            raise InputError("max_delay cannot go with a return lane (return_slots): a car that is due may be in it")
+
+    @property
+    def time_rate(self) -> float:
+        """What a second of a car's trip adds to F: w_t × sc_t."""
+        return self.time_weight * self.time_scale
+
+    @property
+    def added_settings(self) -> dict[str, Any]:
+        """Those settings beyond the paper's plant that are on."""
+        return_lane = RETURN_SETTINGS if self.buffer.return_slots else ()
+        own = {"fill": self.fill, "max_delay": self.max_delay}
+        own_colours = {"colour_weight": self.colour_weight or None, "batch_limit": self.batch_limit}
+        settings = own | {name: getattr(self.buffer, name) for name in return_lane} | own_colours
+        return {name: value for name, value in settings.items() if value is not None}
 
     def option_names(self, car: int) -> list[str]:
         """The options of a car, which is an integer whose bit k stands for the option of rule k."""
         return [rule.name for index, rule in enumerate(self.rules) if int(car) >> index & 1]
+
+
+def differences(one: Plant, other: Plant) -> list[str]:
+    """The settings in which two plants differ."""
+    parts = (BUFFER_SETTINGS, one.buffer, other.buffer), (PLANT_SETTINGS, one, other)
+    return [name for names, own, others in parts for name in names if getattr(own, name) != getattr(others, name)]
 
 
 def as_list(name: str, values: Any) -> list[Any]:
@@ -110,10 +183,15 @@ def as_list(name: str, values: Any) -> list[Any]:
     return list(values)
 
 
+def usual_times(name: str, lanes: int) -> tuple[float, ...]:
+    """The default of `entry_times`, `exit_times` or `return_times`."""
+    middle = lanes // 2
+    return tuple(6.0 * (abs(lane - middle) + (name == "return_times" or lane > middle)) for lane in range(lanes))
+
+
 def _lane_times(name: str, times: Sequence[float] | None, lanes: int) -> tuple[float, ...]:
     if times is None:
-        middle = lanes // 2
-        return tuple(6.0 * (middle - lane if lane <= middle else lane - middle + 1) for lane in range(lanes))
+        return usual_times(name, lanes)
     times = as_list(name, times)
     if len(times) != lanes:
         raise InputError(f"{name} has {len(times)} times for {lanes} lanes; give one time a lane")

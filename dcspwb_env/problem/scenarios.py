@@ -1,12 +1,15 @@
 """The named scenarios. Their streams are part of `DCSPwB-v0`: a change here needs a new id."""
 
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from typing import Any
 
-from dcspwb_env.kernel.streams import Mix
 from dcspwb_env.problem.plant import Buffer, Plant, Rule
 
 DEFAULT_SCENARIO = "paper-1"
 DEFAULT_UTILISATION = 0.85
+Mix = Sequence[Mapping[str, float]]
+"""Groups of options with their chances. A car gets at most one option of each group; groups are independent."""
 
 
 @dataclass(frozen=True)
@@ -15,6 +18,8 @@ class Scenario:
     cars: int
     mix: Mix | None = None
     """None gives each option on its own, with the chance utilisation × r/s."""
+    colours: Mapping[str, float] = field(default_factory=dict)
+    """Each colour with a number that its chance is in proportion to."""
 
 
 def _paper(chance: float) -> Scenario:
@@ -55,9 +60,29 @@ def _large() -> Scenario:
     return Scenario(Plant(rules, Buffer(lanes=12, slots=15)), 1200, mix)
 
 
+def _changed(scenario: Scenario, **settings: Any) -> Scenario:
+    return replace(scenario, plant=replace(scenario.plant, **settings))
+
+
+def _timeless(lanes: int, slots: int) -> Buffer:
+    return Buffer(lanes, slots, 0, [0] * lanes, [0] * lanes)
+
+
+_PACED = {"count": "excess", "fill": 45, "max_delay": 30}
+_PAINTS = ("white", "black", "grey", "blue", "red", "green", "yellow", "orange", "brown", "purple")
+_DESTINATIONS = {f"destination {number}": 1 / number for number in range(1, 13)}
+
 SCENARIOS = {
     "paper-1": _paper(0.42),
     "paper-2": _paper(0.36),
     "five-options": _five_options(),
     "large": _large(),
+    "paced-1": _changed(_paper(0.42), **_PACED),
+    "paced-five": _changed(_five_options(), **_PACED),
+    "return-lane": _changed(_paper(0.42), buffer=Buffer(return_slots=10)),
+    "paint-shop": Scenario(Plant([], _timeless(5, 5), colour_weight=1), 100, colours=dict.fromkeys(_PAINTS, 1)),
+    "cross-dock": Scenario(Plant([], _timeless(8, 12), colour_weight=1, batch_limit=24), 400, colours=_DESTINATIONS),
+    "pull-off": _changed(_five_options(), buffer=_timeless(5, 1)),
+    "ring": _changed(_five_options(), buffer=_timeless(20, 1)),
+    "random-access": _changed(_large(), buffer=_timeless(200, 1)),
 }

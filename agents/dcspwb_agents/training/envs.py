@@ -14,10 +14,7 @@ from dcspwb_agents.sb3 import DCSPwBVecEnv
 from dcspwb_agents.training.mixes import Mixes
 from dcspwb_agents.training.teacher import Teacher
 from dcspwb_env import Source
-from dcspwb_env.kernel.batch import start_row
-from dcspwb_env.kernel.compiler import compiled, entry_point
-from dcspwb_env.kernel.moves import bit_at
-from dcspwb_env.kernel.state import Array, State, state_at
+from dcspwb_env.kernel import Array, State, bit_at, compiled, entry_point, start_row, state_at
 from dcspwb_env.limits import require_memory
 
 

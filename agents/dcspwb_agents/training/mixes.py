@@ -5,8 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from dcspwb_env import Source
-from dcspwb_env.kernel.compiler import compiled_allocating
-from dcspwb_env.kernel.state import Array
+from dcspwb_env.kernel import Array, compiled_allocating
 
 SHORTEST, LONGEST = 60, 1000
 _SAMPLED_CARS = 20_000

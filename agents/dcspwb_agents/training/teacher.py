@@ -4,13 +4,11 @@ Left to itself, PPO settles on storing rules that leave the heads too much alike
 """
 
 import numpy as np
+from dcspwb_baselines.planner.search import Search, new_search, weigh_moves
 
 from dcspwb_agents.features import cost_scale
-from dcspwb_baselines.planner.search import Search, new_search, weigh_moves
 from dcspwb_env import Plant
-from dcspwb_env.kernel.batch import Batch
-from dcspwb_env.kernel.compiler import compiled, entry_point
-from dcspwb_env.kernel.state import Array, state_at
+from dcspwb_env.kernel import Array, Batch, compiled, entry_point, state_at
 
 _TEMPERATURE = 0.1  # In mean weights. Moves that cost about alike stay open to exploration.
 

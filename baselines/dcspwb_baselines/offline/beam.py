@@ -12,9 +12,19 @@ import numpy as np
 
 from dcspwb_baselines.offline.relaxation import Tables
 from dcspwb_baselines.search.shortlist import Shortlist, clear, offer, trim
-from dcspwb_env.kernel.compiler import compiled, compiled_inline
-from dcspwb_env.kernel.moves import _charge, begin, bit_at, copy_line, extend_line, recent_at, violation_cost
-from dcspwb_env.kernel.state import Array, Record, State, state_at
+from dcspwb_env.kernel import (
+    Array,
+    Record,
+    State,
+    begin,
+    bit_at,
+    compiled,
+    compiled_inline,
+    copy_line,
+    extend_line,
+    recent_at,
+    state_at,
+)
 
 NODE = np.dtype(
     [

@@ -11,7 +11,7 @@ import numpy as np
 
 from dcspwb_baselines.offline.prices import common_unit, rule_prices
 from dcspwb_env import Instance
-from dcspwb_env.kernel.state import Array
+from dcspwb_env.kernel import Array
 
 _MAX_WINDOW = 32
 _MAX_ENDINGS = 256

@@ -11,8 +11,7 @@ import numpy as np
 from dcspwb_baselines.offline.groups import Group, reach
 from dcspwb_baselines.offline.prices import common_unit
 from dcspwb_env import Instance
-from dcspwb_env.kernel.compiler import compiled, compiled_inline
-from dcspwb_env.kernel.state import Array
+from dcspwb_env.kernel import Array, compiled, compiled_inline
 
 TABLE = np.dtype(
     [("start", "i8"), ("mixes", "i8"), ("endings", "i8"), ("kinds", "i8"), ("first_mix", "i8"), ("unit", "f8")],

@@ -15,7 +15,7 @@ from dcspwb_baselines.offline.relaxation import Tables
 from dcspwb_baselines.result import Result
 from dcspwb_baselines.search.shortlist import new_shortlist
 from dcspwb_env import Buffer, Instance
-from dcspwb_env.kernel.state import Array, new_states, pack_plant
+from dcspwb_env.kernel import Array, new_states, pack_plant
 
 _MEMORY = 250_000_000
 _SECONDS_BETWEEN_CHECKS = 0.01

@@ -4,11 +4,22 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dcspwb_baselines.paper.rules import TIE
-from dcspwb_env.kernel.compiler import compiled, compiled_inline
-from dcspwb_env.kernel.moves import copy_line, extend_line, rewind_line, slot_at, violation_cost
-from dcspwb_env.kernel.state import Array, Record, State, new_states, state_at
-from dcspwb_env.kernel.streams import uniform
+from dcspwb_baselines.paper.storing import TIE
+from dcspwb_env.kernel import (
+    Array,
+    Record,
+    State,
+    compiled_inline,
+    compiled_inner,
+    copy_line,
+    extend_line,
+    line_cost,
+    new_states,
+    rewind_line,
+    state_at,
+    trip_cost,
+    uniform,
+)
 from dcspwb_env.problem.plant import Plant
 
 DICE = np.dtype([("key", "u8"), ("rolls", "i8")], align=True)
@@ -53,7 +64,7 @@ def roll_below(dice: Record, stop: int) -> int:
     return int(roll(dice) * stop)
 
 
-@compiled
+@compiled_inner
 def order_heads(plant: Record, state: State, breeder: Breeder, dice: Record, best: Array) -> tuple[int, int]:
     """Write the best order found into `best`. Gives its length, and the number of generations that ran."""
     heads, time_cost = 0, 0.0
@@ -61,7 +72,7 @@ def order_heads(plant: Record, state: State, breeder: Breeder, dice: Record, bes
         if state.lanes[lane].filled:
             best[heads] = lane
             heads += 1
-            time_cost += plant.time_rate * (plant.entry_time[lane] + plant.transit_time + plant.exit_time[lane])
+            time_cost += trip_cost(plant, lane)
     size, generations = len(breeder.costs), len(breeder.generations)
     for member in range(size):
         _shuffle(best[:heads], breeder.populations[0, member], dice)
@@ -73,7 +84,7 @@ def order_heads(plant: Record, state: State, breeder: Breeder, dice: Record, bes
         log.best, log.mean = np.inf, 0.0
         mean_fitness = 0.0
         for member in range(size):
-            cost = time_cost + _violations(plant, state, breeder.trial, parents[member, :heads])
+            cost = time_cost + _line_costs(plant, state, breeder.trial, parents[member, :heads])
             breeder.costs[member] = cost
             log.best = min(log.best, cost)
             log.mean += cost / size
@@ -91,7 +102,7 @@ def order_heads(plant: Record, state: State, breeder: Breeder, dice: Record, bes
     return heads, generations
 
 
-@compiled
+@compiled_inner
 def chance(schedule: Record, generation: int, generations: int, lead: float) -> float:
     """Eq. 10 to 13, with generations counted from 0. `lead` is the best fitness less the mean."""
     if generation == 0:
@@ -100,13 +111,13 @@ def chance(schedule: Record, generation: int, generations: int, lead: float) -> 
 
 
 @compiled_inline
-def _violations(plant: Record, state: State, trials: State, order: Array) -> float:
+def _line_costs(plant: Record, state: State, trials: State, order: Array) -> float:
     trial = state_at(trials, 0)
     cost = 0.0
     for lane in order:
-        options = slot_at(plant, state, lane, 0).options
-        cost += violation_cost(plant, trial, options)
-        extend_line(plant, trial, options)
+        track = state.lanes[lane]
+        cost += line_cost(plant, trial, track.head_options, track.head_colour)
+        extend_line(plant, trial, track.head_options, track.head_colour)
     rewind_line(state, trials, 0)
     return cost
 

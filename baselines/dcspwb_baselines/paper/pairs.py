@@ -4,11 +4,31 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dcspwb_baselines.paper import rules
 from dcspwb_baselines.paper.genetic import DICE, Breeder, order_heads, roll_below
-from dcspwb_env.kernel.compiler import compiled, compiled_inline
-from dcspwb_env.kernel.moves import begin, can_store, release, storable_lanes, store
-from dcspwb_env.kernel.state import Array, Record, State, state_at
+from dcspwb_baselines.paper.greedy import HOLD, fifo, gda, pgda
+from dcspwb_baselines.paper.storing import algorithm_1, cheapest_lane
+from dcspwb_env.kernel import (
+    RELEASE,
+    SEND,
+    STORE,
+    Array,
+    Record,
+    State,
+    act,
+    action_of,
+    actions_of,
+    begin,
+    can_store,
+    compiled,
+    compiled_inline,
+    compiled_inner,
+    held,
+    is_legal,
+    is_over,
+    lane_of,
+    may_release,
+    state_at,
+)
 
 STORING_RULES = ("algorithm1", "cheapest", "random")
 STORE_ALGORITHM_1, STORE_CHEAPEST, STORE_RANDOM = range(3)
@@ -23,7 +43,7 @@ class Pair(NamedTuple):
     """Two rules, and what they remember within an episode."""
 
     choice: Array  # CHOICE[1]
-    dice: Array  # DICE[2]: one for each rule, so that neither changes what the other draws
+    dice: Array  # DICE[3]: for each rule and for the return lane, so that none changes what another draws
     round: Array  # ROUND[1]
     order: Array  # int64[L]
     breeder: Breeder
@@ -32,82 +52,133 @@ class Pair(NamedTuple):
 def new_pair(choice: tuple[int, int, int], breeder: Breeder) -> Pair:
     return Pair(
         np.array([choice], CHOICE),
-        np.zeros(2, DICE),
+        np.zeros(3, DICE),
         np.zeros(1, ROUND),
         np.zeros_like(breeder.places),
         breeder,
     )
 
 
-@compiled
 def begin_pair(pair: Pair, key: np.uint64) -> None:
-    pair.dice[0].key, pair.dice[1].key = key, ~key
-    pair.dice[0].rolls = pair.dice[1].rolls = pair.round[0].heads = pair.round[0].done = 0
+    pair.dice["key"], pair.dice["rolls"] = (key, ~key, key ^ np.uint64(2**63 - 1)), 0
+    pair.round[:] = 0
 
 
 @compiled_inline
-def choose_store(plant: Record, state: State, pair: Pair, arriving: np.uint64) -> int:
-    """The lane for the arriving car. A store must be legal."""
-    lanes = state.progress.open_lanes
+def _count_legal(plant: Record, state: State, first: int, stop: int) -> int:
+    count = 0
+    for action in range(first, stop):
+        count += is_legal(plant, state, action)
+    return count
+
+
+@compiled_inner
+def _roll_action(plant: Record, state: State, first: int, stop: int, others: int, dice: Record) -> int:
+    """One of the legal actions from `first` up to `stop`, or HOLD for one of this many others: each as likely."""
+    legal = _count_legal(plant, state, first, stop)
+    position = roll_below(dice, legal + others) if legal else 0
+    for action in range(first, stop):
+        position -= is_legal(plant, state, action)
+        if position < 0:
+            return action
+    return HOLD
+
+
+@compiled_inline
+def _roll_lane(plant: Record, state: State, move: int, others: int, dice: Record) -> int:
+    first = action_of(plant.lanes, move, 0)
+    action = _roll_action(plant, state, first, first + plant.lanes, others, dice)
+    return HOLD if action == HOLD else lane_of(plant.lanes, action)
+
+
+@compiled_inline
+def _choose_store(plant: Record, state: State, pair: Pair, options: np.uint64, colour: int) -> int:
     if pair.choice[0].storing == STORE_ALGORITHM_1:
-        return rules.algorithm_1(plant, state, arriving)
+        return algorithm_1(plant, state, options, colour)
     if pair.choice[0].storing == STORE_CHEAPEST:
-        return rules.cheapest_lane(plant, lanes)
-    return rules.nth_lane(plant, lanes, roll_below(pair.dice[0], rules.count_lanes(plant, lanes)))
+        return cheapest_lane(plant, state, True)
+    return _roll_lane(plant, state, STORE, 0, pair.dice[0])
 
 
 @compiled_inline
-def choose_release(plant: Record, state: State, pair: Pair) -> int:
-    """The lane to release from, or HOLD."""
+def _choose_release(plant: Record, state: State, pair: Pair) -> int:
     choice = pair.choice[0]
     if choice.releasing == RELEASE_PGDA:
-        return rules.pgda(plant, state, choice.margin)
+        return pgda(plant, state, choice.margin)
     if choice.releasing == RELEASE_GDA:
-        return rules.gda(plant, state)
+        return gda(plant, state)
     if choice.releasing == RELEASE_FIFO:
-        return rules.fifo(plant, state)
+        return fifo(plant, state)
     if choice.releasing == RELEASE_RANDOM:
-        heads = state.progress.held_lanes
-        legal = rules.count_lanes(plant, heads) + rules.count_lanes(plant, storable_lanes(state))
-        return rules.nth_lane(plant, heads, roll_below(pair.dice[1], legal))
+        stores = _count_legal(plant, state, action_of(plant.lanes, STORE, 0), action_of(plant.lanes, RELEASE, 0))
+        return _roll_lane(plant, state, RELEASE, stores, pair.dice[1])
 
-    current = pair.round[0]
-    if current.done == current.heads:
-        if can_store(state):
-            return rules.HOLD
+    lane, current = _next_in_order(plant, state, pair), pair.round[0]
+    if lane == HOLD and not can_store(plant, state) and held(state) > state.progress.return_filled:
         current.heads, current.generations = order_heads(plant, state, pair.breeder, pair.dice[1], pair.order)
         current.done = 0
-    current.done += 1
-    return pair.order[current.done - 1]
+        lane = _next_in_order(plant, state, pair)
+    return lane
+
+
+@compiled_inline
+def _next_in_order(plant: Record, state: State, pair: Pair) -> int:
+    """Take the first head of GA's order that may be released out of it."""
+    current = pair.round[0]
+    for place in range(current.done, current.heads):
+        lane = pair.order[place]
+        if may_release(plant, state, lane):
+            for ahead in range(place, current.done, -1):
+                pair.order[ahead] = pair.order[ahead - 1]
+            current.done += 1
+            return lane
+    return HOLD
+
+
+@compiled_inline
+def _choose_return(plant: Record, state: State, pair: Pair) -> int:
+    """The action on the return lane that `random` takes, or HOLD."""
+    if pair.choice[0].releasing != RELEASE_RANDOM or not plant.return_slots:
+        return HOLD
+    first = action_of(plant.lanes, SEND, 0)
+    return _roll_action(plant, state, first, actions_of(plant), _count_legal(plant, state, 0, first), pair.dice[2])
 
 
 @compiled
-def decide_store(plants: Array, states: State, pair: Pair, known: Array) -> int:
-    """`choose_store` for Python, on the arrays of a view."""
-    state = state_at(states, 0)
-    if not can_store(state):
-        return rules.HOLD
-    return choose_store(plants[0], state, pair, known[0, state.progress.stored])
-
-
-@compiled
-def decide_release(plants: Array, states: State, pair: Pair) -> int:
-    """`choose_release` for Python, on the arrays of a view."""
-    state = state_at(states, 0)
-    return choose_release(plants[0], state, pair) if state.progress.held_lanes else rules.HOLD
-
-
-@compiled
-def play_episode(plants: Array, states: State, pair: Pair, history: Array, stream: Array, actions: Array) -> None:
-    """Play all of `stream`, and write down the actions."""
+def decide(plants: Array, states: State, pair: Pair, stream: Array, colours: Array, move: int) -> int:
+    """For STORE or RELEASE, that half's lane; for SEND, an action on the return lane. HOLD if there is none."""
     plant, state = plants[0], state_at(states, 0)
-    begin(plant, state, history, len(stream))
-    for step in range(len(actions)):
-        lane = choose_release(plant, state, pair) if state.progress.held_lanes else rules.HOLD
-        if lane == rules.HOLD:
-            arriving = stream[state.progress.stored]
-            actions[step] = choose_store(plant, state, pair, arriving)
-            store(plant, state, actions[step], arriving)
-        else:
-            actions[step] = plant.lanes + lane
-            release(plant, state, lane)
+    if move == RELEASE:
+        return _choose_release(plant, state, pair)
+    if move == SEND:
+        return _choose_return(plant, state, pair)
+    if not can_store(plant, state):
+        return HOLD
+    return _choose_store(plant, state, pair, stream[state.progress.stored], colours[state.progress.stored])
+
+
+@compiled
+def play_episode(
+    plants: Array,
+    states: State,
+    pair: Pair,
+    history: Array,
+    history_colours: Array,
+    stream: Array,
+    colours: Array,
+    actions: Array,
+) -> int:
+    """Play all of `stream`, and write down the actions. Gives their number."""
+    plant, state, steps = plants[0], state_at(states, 0), 0
+    begin(plant, state, history, history_colours, len(stream))
+    while not is_over(state):
+        action = _choose_return(plant, state, pair)
+        if action == HOLD:
+            move, lane, car = RELEASE, _choose_release(plant, state, pair), state.progress.stored
+            if lane == HOLD:
+                move, lane = STORE, _choose_store(plant, state, pair, stream[car], colours[car])
+            action = action_of(plant.lanes, move, lane)
+        act(plant, state, action, stream, colours)
+        actions[steps] = action
+        steps += 1
+    return steps

@@ -8,12 +8,23 @@ from numpy.typing import NDArray
 
 from dcspwb_baselines.paper import pairs
 from dcspwb_baselines.paper.genetic import new_breeder
-from dcspwb_baselines.paper.rules import HOLD
+from dcspwb_baselines.paper.greedy import HOLD
 from dcspwb_baselines.policy import as_releasing_rule, as_storing_rule
+from dcspwb_baselines.result import day_of
 from dcspwb_env import InputError, Instance, Plant, View
 from dcspwb_env.errors import unknown
-from dcspwb_env.kernel.compiler import entry_point
-from dcspwb_env.kernel.state import new_states, plant_array
+from dcspwb_env.kernel import (
+    RELEASE,
+    SEND,
+    STORE,
+    action_of,
+    entry_point,
+    lanes_of,
+    most_steps,
+    new_states,
+    plant_array,
+    writable,
+)
 from dcspwb_env.limits import MAX_LANES, MAX_SLOTS, amount, whole_number
 
 StoringRule = Callable[[View], int]
@@ -44,22 +55,29 @@ class Baseline:
         self._begun = False
 
     def __call__(self, view: View) -> int:
-        lane = self.choose_release(view)
-        return self.choose_store(view) if lane is None else view.plant.buffer.lanes + lane
+        if view.plant.buffer.return_slots and (action := self._decide(view, SEND)) != HOLD:
+            return action
+        lanes, lane = view.plant.buffer.lanes, self.choose_release(view)
+        return action_of(lanes, STORE, self.choose_store(view)) if lane is None else action_of(lanes, RELEASE, lane)
 
     def choose_store(self, view: View) -> int:
         """The storing half: the lane for the arriving car."""
-        arguments = view._batch.plant, view._batch.states, self._pair_for(view.plant), view._batch.streams
-        lane = entry_point(pairs.decide_store, *arguments)(*arguments)
-        if lane == HOLD:
+        if (lane := self._decide(view, STORE)) == HOLD:
             raise InputError("no store is legal now: the buffer is full, or no car is waiting")
         return lane
 
     def choose_release(self, view: View) -> int | None:
         """The releasing half: the lane to release from, or None to let the arriving car be stored."""
-        arguments = view._batch.plant, view._batch.states, self._pair_for(view.plant)
-        lane = entry_point(pairs.decide_release, *arguments)(*arguments)
+        lane = self._decide(view, RELEASE)
         return None if lane == HOLD else lane
+
+    def __setstate__(self, contents: dict[str, Any]) -> None:
+        vars(self).update({name: writable(value) for name, value in contents.items()})
+
+    def _decide(self, view: View, move: int) -> int:
+        known = view.known
+        arguments = known.plant, known.states, self._pair_for(view.plant), known.streams[0], known.colours[0], move
+        return entry_point(pairs.decide, *arguments)(*arguments)
 
     def _pair_for(self, plant: Plant) -> pairs.Pair:
         if plant is not self._plant and plant != self._plant:
@@ -67,7 +85,7 @@ class Baseline:
             self._pair = pairs.new_pair(choice, new_breeder(plant, *self._breeding))
             self._states, self._plant, self._begun = new_states(plant, 1), plant, False
         if not self._begun:
-            entry_point(pairs.begin_pair, self._pair, self._key)(self._pair, self._key)
+            pairs.begin_pair(self._pair, self._key)
             self._begun = True
         return self._pair
 
@@ -75,17 +93,12 @@ class Baseline:
         """Whether an episode can skip Python. A user's subclass may have changed any decision."""
         return type(self).__module__ == __name__
 
-    def _episode(self, instance: Instance) -> Callable[[], NDArray[np.int64]]:
-        """A function that plays the instance in compiled code. Compiling is over when this returns."""
-        pair, actions = self._pair_for(instance.plant), np.empty(2 * len(instance.cars), np.int64)
-        arguments = plant_array(instance.plant), self._states, pair, instance.history, instance.cars, actions
-        play_episode = entry_point(pairs.play_episode, *arguments)
-
-        def play() -> NDArray[np.int64]:
-            play_episode(*arguments)
-            return actions
-
-        return play
+    def _play(self, instance: Instance) -> NDArray[np.int64]:
+        """The actions of a whole episode, from compiled code."""
+        plant = instance.plant
+        pair, actions = self._pair_for(plant), np.empty(most_steps(plant, len(instance.cars)), np.int64)
+        arguments = plant_array(plant), self._states, pair, *day_of(instance), actions
+        return actions[: entry_point(pairs.play_episode, *arguments)(*arguments)]
 
 
 class Fifo(Baseline):
@@ -215,10 +228,10 @@ class Mixed:
         lanes = view.plant.buffer.lanes
         lane = self.choose_release(view)
         if lane is not None:
-            return lanes + whole_number("the releasing rule's lane", lane, 0, lanes - 1)
-        if not view.action_mask[:lanes].any():
+            return action_of(lanes, RELEASE, whole_number("the releasing rule's lane", lane, 0, lanes - 1))
+        if not lanes_of(lanes, STORE, view.action_mask).any():
             raise InputError("the releasing rule gave None, but no store is legal: it must name a lane")
-        return whole_number("the storing rule's lane", self.choose_store(view), 0, lanes - 1)
+        return action_of(lanes, STORE, whole_number("the storing rule's lane", self.choose_store(view), 0, lanes - 1))
 
 
 def _schedule(name: str, most: float, least: float, pace: float) -> tuple[float, ...]:

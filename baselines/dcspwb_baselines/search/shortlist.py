@@ -4,8 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dcspwb_env.kernel.compiler import compiled
-from dcspwb_env.kernel.state import Array
+from dcspwb_env.kernel import Array, compiled
 
 MOVE = np.dtype([("score", "f8"), ("key", "u8"), ("parent", "i4"), ("rank", "i2"), ("lane", "i2")], align=True)
 STATUS = np.dtype([("width", "i8"), ("count", "i8"), ("buckets", "i8"), ("cutoff", "f8")], align=True)

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable
 
-from dcspwb_baselines.paper.rules import TIE
+from dcspwb_baselines.paper.storing import TIE
 from dcspwb_bench.presenting.table_formats import Table
 from dcspwb_bench.summarising.statistics import Estimate, Sample
 from dcspwb_bench.summarising.summary import AUTO_PGDA, PGDA, Standing, Summary

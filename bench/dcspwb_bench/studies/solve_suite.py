@@ -7,7 +7,7 @@ from typing import Annotated
 import typer
 
 from dcspwb_baselines.offline import solve
-from dcspwb_baselines.paper.rules import TIE
+from dcspwb_baselines.paper.storing import TIE
 from dcspwb_bench.choosing.best_known import Known, read_known, write_known
 from dcspwb_bench.choosing.suites import SUITE_DATA, SUITES, GeneratedSuite, open_suite
 from dcspwb_bench.running.journal import pack_actions

@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from dcspwb_baselines.paper.rules import TIE
+from dcspwb_baselines.paper.storing import TIE
 from dcspwb_bench.choosing.cases import Case
 
 RESAMPLES = 10_000

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from dcspwb_baselines import DGA, GA
-from dcspwb_baselines.paper.rules import TIE
+from dcspwb_baselines.paper.storing import TIE
 from dcspwb_bench.studies.paper.printed import DATASETS
 from dcspwb_env import Simulation, View, open_source
 

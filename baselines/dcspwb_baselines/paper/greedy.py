@@ -1,0 +1,70 @@
+"""GDA and PGDA (section 4.3), and `fifo`: rules that name a head to release, or HOLD."""
+
+import numpy as np
+
+from dcspwb_baselines.paper.storing import TIE, cheapest_lane
+from dcspwb_env.kernel import (
+    Record,
+    State,
+    can_store,
+    colour_cost,
+    compiled_inline,
+    exit_cost,
+    held,
+    may_release,
+    may_store,
+    release_time,
+    slot_at,
+    store_time,
+    weight_of,
+)
+
+# What a releasing rule gives in place of a lane, to let the arriving car be stored.
+HOLD = -1
+
+
+@compiled_inline
+def greedy_head(plant: Record, state: State, latest: float) -> int:
+    """The greedy choice (Eq. 14) among the heads that may be released, and can leave by this time."""
+    best, best_cost = HOLD, np.inf
+    for lane in range(plant.lanes):
+        track = state.lanes[lane]
+        if may_release(plant, state, lane) and (latest == np.inf or release_time(plant, state, lane) <= latest):
+            cost = exit_cost(plant, lane) + weight_of(plant, track.head_options & state.progress.full_rules)
+            if plant.colour_weight > 0:
+                cost += colour_cost(plant, state, track.head_colour)
+            if cost < best_cost - TIE:
+                best, best_cost = lane, cost
+    return best
+
+
+@compiled_inline
+def gda(plant: Record, state: State) -> int:
+    """Release as soon as a head can leave."""
+    earliest = np.inf
+    for lane in range(plant.lanes):
+        if may_release(plant, state, lane) and release_time(plant, state, lane) < earliest:
+            earliest = release_time(plant, state, lane)
+    if can_store(plant, state) and earliest > store_time(state):
+        return HOLD
+    return greedy_head(plant, state, earliest)
+
+
+@compiled_inline
+def pgda(plant: Record, state: State, margin: int) -> int:
+    """Hold cars back until fewer than `margin` slots are free. That is the paper's M."""
+    if held(state) > plant.capacity - margin or not can_store(plant, state):
+        return greedy_head(plant, state, np.inf)
+    return HOLD
+
+
+@compiled_inline
+def fifo(plant: Record, state: State) -> int:
+    """Hold while the cheapest lane takes a car, then release the car that came first, if it may go."""
+    if may_store(plant, state, cheapest_lane(plant, state, False)):
+        return HOLD
+    oldest, oldest_car = HOLD, state.progress.cars
+    for lane in range(plant.lanes):
+        if state.lanes[lane].filled and slot_at(plant, state, lane, 0).car < oldest_car:
+            oldest, oldest_car = lane, slot_at(plant, state, lane, 0).car
+    return oldest if oldest != HOLD and may_release(plant, state, oldest) else HOLD

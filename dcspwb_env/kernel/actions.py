@@ -1,0 +1,265 @@
+"""The actions: their numbering, which are legal, and carrying one out. There is no other copy of the dynamics.
+
+An action is a move on a lane. The moves trust their caller to have checked that they are legal.
+"""
+
+import numpy as np
+
+from dcspwb_env.kernel.clock import later, release_time, store_time
+from dcspwb_env.kernel.compiler import compiled_inline, compiled_inner
+from dcspwb_env.kernel.costs import (
+    NO_BITS,
+    extend_line,
+    fetch_cost,
+    release_cost,
+    send_cost,
+    store_cost,
+    window_charge,
+)
+from dcspwb_env.kernel.state import NO_LANE, NO_LIMIT, Array, Record, State, held, return_slot_at, slot_at
+from dcspwb_env.problem.plant import Plant
+
+STORE, RELEASE, SEND, FETCH = range(4)
+# For each move: its words, and what it needs.
+_MOVES = (
+    ("store in", "a car must be waiting, the lane have room, and the buffer hold fewer cars than any `fill`"),
+    ("release from", "the lane must hold a car, the buffer any `fill`, and no other car be at `max_delay`"),
+    ("send round from", "the lane must hold a car with a return left, and the return lane have room"),
+    ("fetch into", "the return lane must hold a car, and the lane have room"),
+)
+
+
+def action_count(plant: Plant) -> int:
+    return plant.buffer.lanes * (4 if plant.buffer.return_slots else 2)
+
+
+@compiled_inline
+def actions_of(plant: Record) -> int:
+    """`action_count` of a PLANT record."""
+    return plant.lanes * (4 if plant.return_slots else 2)
+
+
+@compiled_inline
+def action_of(lanes: int, move: int, lane: int) -> int:
+    return move * lanes + lane
+
+
+@compiled_inline
+def move_of(lanes: int, action: int) -> int:
+    # Quicker than a division, and Python can give it an array.
+    return 0 + (action >= lanes) * 1 + (action >= 2 * lanes) + (action >= 3 * lanes)
+
+
+@compiled_inline
+def lane_of(lanes: int, action: int) -> int:
+    return action - lanes * move_of(lanes, action)
+
+
+def lanes_of(lanes: int, move: int, by_action: Array) -> Array:
+    """The part of a mask, or of any array over actions, that holds this move for each lane."""
+    return by_action[..., move * lanes : (move + 1) * lanes]
+
+
+def most_steps(plant: Plant, cars: int) -> int:
+    """The length of the longest episode: two steps for each car, and two for each return."""
+    return 2 * cars * (1 + plant.buffer.max_returns * (plant.buffer.return_slots > 0))
+
+
+def why_illegal(lanes: int, action: int) -> str:
+    words, needs = _MOVES[move_of(lanes, action)]
+    return f"action {action} ({words} lane {lane_of(lanes, action)}) is illegal: {needs}"
+
+
+@compiled_inline
+def takes_cars(plant: Record, state: State) -> bool:
+    """Whether a store is legal in each lane with room."""
+    return (state.progress.stored < state.progress.cars) & (held(state) < plant.most_fill)
+
+
+@compiled_inline
+def gives_cars(plant: Record, state: State) -> bool:
+    """Whether the pace of the line allows a release."""
+    return (held(state) >= plant.least_fill) | (state.progress.stored == state.progress.cars)
+
+
+@compiled_inline
+def can_store(plant: Record, state: State) -> bool:
+    """Whether any store is legal."""
+    return takes_cars(plant, state) & (held(state) - state.progress.return_filled < plant.capacity)
+
+
+@compiled_inline
+def may_store(plant: Record, state: State, lane: int) -> bool:
+    return takes_cars(plant, state) & (state.lanes[lane].filled < plant.slots)
+
+
+@compiled_inline
+def may_release(plant: Record, state: State, lane: int) -> bool:
+    due = state.progress.due_lane
+    return gives_cars(plant, state) & (state.lanes[lane].filled > 0) & ((due == NO_LANE) | (due == lane))
+
+
+@compiled_inline
+def may_send(plant: Record, state: State, lane: int) -> bool:
+    has_room = state.progress.return_filled < plant.return_slots
+    return has_room & (state.lanes[lane].filled > 0) & (slot_at(plant, state, lane, 0).returns < plant.max_returns)
+
+
+@compiled_inline
+def may_fetch(plant: Record, state: State, lane: int) -> bool:
+    return (state.progress.return_filled > 0) & (state.lanes[lane].filled < plant.slots)
+
+
+@compiled_inline
+def is_legal(plant: Record, state: State, action: int) -> bool:
+    """For an action within the space."""
+    lanes = plant.lanes
+    if action < lanes:
+        return may_store(plant, state, action)
+    if action < 2 * lanes:
+        return may_release(plant, state, action - lanes)
+    if action < 3 * lanes:
+        return may_send(plant, state, action - 2 * lanes)
+    return may_fetch(plant, state, action - 3 * lanes)
+
+
+@compiled_inline
+def next_legal(plant: Record, state: State, action: int) -> int:
+    """The action itself if it is legal, else the next legal one in cyclic order. The episode must be running."""
+    while not is_legal(plant, state, action):
+        action = action + 1 if action + 1 < actions_of(plant) else 0
+    return action
+
+
+@compiled_inline
+def _enter(plant: Record, state: State, lane: int, trip: float, options: np.uint64, colour: int) -> Record:
+    """Put a car at the end of the lane, after a trip of this many seconds. Gives its slot."""
+    progress, track = state.progress, state.lanes[lane]
+    progress.now = store_time(state)
+    progress.in_free = later(progress.now + trip, track.entry_free)
+    track.entry_free = progress.in_free + plant.move_time
+    slot = slot_at(plant, state, lane, track.filled)
+    slot.options, slot.colour, slot.ready = options, colour, progress.in_free + plant.transit_time
+    track.filled += 1
+    _note_head(plant, state, lane)
+    return slot
+
+
+@compiled_inline
+def _leave(plant: Record, state: State, lane: int, trip: float) -> None:
+    """Take the head off the lane, on a trip of this many seconds."""
+    progress, track = state.progress, state.lanes[lane]
+    progress.now = release_time(plant, state, lane)
+    progress.out_free = progress.now + trip
+    track.exit_free = progress.now + plant.move_time
+    track.head = (track.head + 1) * (track.head + 1 < plant.slots)
+    track.filled -= 1
+    _note_head(plant, state, lane)
+
+
+@compiled_inline
+def _note_head(plant: Record, state: State, lane: int) -> None:
+    track, head = state.lanes[lane], slot_at(plant, state, lane, 0)
+    track.head_options, track.head_colour = head.options, head.colour
+    track.exit_free = later(track.exit_free, head.ready * (track.filled > 0))
+
+
+@compiled_inline
+def store(plant: Record, state: State, lane: int, options: np.uint64, colour: int) -> float:
+    """Store the arriving car, which has these options and this colour. Each move gives its cost."""
+    progress = state.progress
+    slot = _enter(plant, state, lane, plant.entry_time[lane], options, colour)
+    slot.car, slot.returns = progress.stored, 0
+    if progress.released - progress.stored == plant.max_delay:
+        progress.due_lane = lane
+    progress.stored += 1
+    state.lanes[lane].entered += 1
+    return store_cost(plant, lane)
+
+
+@compiled_inline
+def release(plant: Record, state: State, lane: int) -> float:
+    """Release the head of the lane."""
+    progress, track = state.progress, state.lanes[lane]
+    cost = release_cost(plant, state, lane)
+    extend_line(plant, state, track.head_options, track.head_colour)
+    _leave(plant, state, lane, plant.exit_time[lane])
+    progress.released += 1
+    if plant.max_delay < NO_LIMIT:
+        progress.due_lane = NO_LANE
+        for other in range(plant.lanes):
+            is_due = slot_at(plant, state, other, 0).car == progress.released - plant.max_delay
+            if is_due & (state.lanes[other].filled > 0):
+                progress.due_lane = other
+    return cost
+
+
+@compiled_inline
+def send(plant: Record, state: State, lane: int) -> float:
+    """Send the head of the lane into the return lane."""
+    progress, head = state.progress, slot_at(plant, state, lane, 0)
+    slot = return_slot_at(plant, state, progress.return_filled)
+    slot.options, slot.colour, slot.car, slot.returns = head.options, head.colour, head.car, head.returns + 1
+    _leave(plant, state, lane, plant.return_time[lane])
+    slot.ready = progress.out_free + plant.return_transit_time
+    progress.return_filled += 1
+    state.lanes[lane].sent += 1
+    return send_cost(plant, lane)
+
+
+@compiled_inline
+def fetch(plant: Record, state: State, lane: int) -> float:
+    """Fetch the head of the return lane into the lane."""
+    progress, head = state.progress, return_slot_at(plant, state, 0)
+    progress.now = later(progress.now, head.ready)
+    slot = _enter(plant, state, lane, plant.return_time[lane], head.options, head.colour)
+    slot.car, slot.returns = head.car, head.returns
+    progress.return_head = (progress.return_head + 1) * (progress.return_head + 1 < plant.return_slots)
+    progress.return_filled -= 1
+    state.lanes[lane].fetched += 1
+    return fetch_cost(plant, lane)
+
+
+@compiled_inline
+def act(plant: Record, state: State, action: int, stream: Array, colours: Array) -> float:
+    """Carry out a legal action. Of `stream` and `colours`, which hold the day's cars, a store reads its own."""
+    lanes = plant.lanes
+    if action < lanes:
+        return store(plant, state, action, stream[state.progress.stored], colours[state.progress.stored])
+    if action < 2 * lanes:
+        return release(plant, state, action - lanes)
+    if action < 3 * lanes:
+        return send(plant, state, action - 2 * lanes)
+    return fetch(plant, state, action - 3 * lanes)
+
+
+@compiled_inner
+def begin(plant: Record, state: State, history: Array, history_colours: Array, cars: int) -> None:
+    """Empty the buffer for an episode of `cars` cars, after the cars of `history` have been released."""
+    progress = state.progress
+    progress.cars, progress.due_lane = cars, NO_LANE
+    progress.stored = progress.released = progress.line = progress.return_head = progress.return_filled = 0
+    progress.batch_size = progress.colour = 0
+    progress.now = progress.in_free = progress.out_free = progress.sunk_cost = 0.0
+    progress.full_rules = progress.tight_rules = NO_BITS
+    for lane in range(plant.lanes):
+        track = state.lanes[lane]
+        track.filled = track.head = track.entered = track.sent = track.fetched = 0
+        track.entry_free = track.exit_free = 0.0
+    for place in range(len(state.recent)):
+        state.recent[place].options = NO_BITS
+    for rule in range(plant.rules):
+        state.tallies[rule].load = 0
+        progress.full_rules |= np.uint64(plant.limit[rule] == 0) << np.uint64(rule)
+        progress.tight_rules |= np.uint64(window_charge(plant, rule, 1, 1)) << np.uint64(rule)
+
+    # Batches are counted from the first car of all, and windows need only the last.
+    skipped = len(history) - len(state.recent) if plant.batch_limit == NO_LIMIT else 0
+    for car in range(skipped * (skipped > 0), len(history)):
+        extend_line(plant, state, history[car], history_colours[car])
+    # History costs nothing itself.
+    progress.batches = 0
+    for rule in range(plant.rules):
+        state.tallies[rule].violations = 0
+    for place in range(len(state.recent)):
+        state.recent[place].broken_rules = NO_BITS

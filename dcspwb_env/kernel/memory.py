@@ -1,0 +1,63 @@
+"""Moves of memory in compiled code, which Numba's own loops and slices make several times slower.
+
+Each function's body says what it does, and is what Python runs. Nothing checks an index.
+"""
+
+from collections.abc import Callable
+from typing import Any
+
+from llvmlite import ir
+from numba import types
+from numba.core import cgutils
+from numba.extending import lower_builtin, type_callable
+
+from dcspwb_env.kernel.compiler import Function
+from dcspwb_env.kernel.state import Array
+
+WIDENED_AT_ONCE = 8
+
+
+def _lowered_by(lowering: Callable[..., None]) -> Callable[[Function], Function]:
+    """Let `lowering` write the function's code, given pointers for its arrays and 64-bit integers for the rest."""
+
+    def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        arguments = [
+            context.make_array(kind)(context, builder, value).data
+            if isinstance(kind, types.Array)
+            else context.cast(builder, value, kind, types.int64)
+            for kind, value in zip(signature.args, values, strict=True)
+        ]
+        lowering(builder, *arguments)
+        return context.get_dummy_value()
+
+    def register(function: Function) -> Function:
+        type_callable(function)(lambda _: lambda first, second, third, fourth: types.none)
+        lower_builtin(function, types.VarArg(types.Any))(lower)
+        vars(function)["lowering"] = lowering
+        return function
+
+    return register
+
+
+def _move(builder: Any, flags: Any, target: Any, source: Any, count: Any) -> None:
+    cgutils.raw_memmove(builder, builder.gep(flags, [target]), builder.gep(flags, [source]), count, 1)
+
+
+@_lowered_by(_move)
+def move_bytes(flags: Array, target: int, source: int, count: int) -> None:
+    flags[target : target + count] = flags[source : source + count].copy()
+
+
+def _widen(builder: Any, out: Any, target: Any, flags: Any, source: Any) -> None:
+    few_bytes, words, floats = (
+        ir.VectorType(kind, WIDENED_AT_ONCE) for kind in (ir.IntType(8), ir.IntType(32), ir.FloatType())
+    )
+    loaded = builder.load(builder.bitcast(builder.gep(flags, [source]), few_bytes.as_pointer()), align=1)
+    place = builder.bitcast(builder.gep(out, [target]), floats.as_pointer())
+    builder.store(builder.sitofp(builder.zext(loaded, words), floats), place, align=4)
+
+
+@_lowered_by(_widen)
+def widen(out: Array, target: int, flags: Array, source: int) -> None:
+    """Write eight bytes as floats. Both arrays are read as flat."""
+    out.flat[target : target + WIDENED_AT_ONCE] = flags.flat[source : source + WIDENED_AT_ONCE]
