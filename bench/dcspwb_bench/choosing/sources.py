@@ -68,16 +68,17 @@ def _open(
 
 def _read(source: Any, seeds: int | None, plant: PathLike | None, settings: dict[str, Any]) -> CaseSet:
     from dcspwb_env.readers.loading import files_of, load_instances
+    from dcspwb_env.readers.tables.frames import is_frame
 
     typed = os.fspath(source) if isinstance(source, str | os.PathLike) else None
-    if typed is None and not hasattr(source, "columns"):
+    if typed is None and not is_frame(source):
         raise InputError(f"a source must be a name, a path, a DataFrame or an Instance, not {type(source).__name__}")
     if typed and typed.replace("-", "").isalnum() and not os.path.exists(typed):  # noqa: PTH110 (Path raises on a long name)
         raise unknown("scenario, suite or file", typed, {**SCENARIOS, **SUITES})
     instances = load_instances(source, plant, colours=wants_colours(settings))
     label, name = typed or instances[0].name, instances[0].name
     title = f"{label} ({name})" if len(instances) == 1 and name not in Path(label).name else ""
-    files = [*(files_of(typed) if typed else ()), *([] if plant is None else [plant])]
+    files = [*files_of(source), *([] if plant is None else [plant])]
     return CaseSet(label, title, _repeats(instances, seeds, settings), typed=typed, files=files)
 
 

@@ -88,7 +88,7 @@ def enter(label: str, policy: Any, allow_pickle: bool = False) -> Entrant:
             home = Home(package=str(getattr(policy, "__module__", "")).partition(".")[0])
             make, contents = _copier(label, policy, home)
         with home.entered():
-            with seeded_globals(_LOADING_SEED), files_read(home) as read:
+            with seeded_globals(_LOADING_SEED, home), files_read(home) as read:
                 loaded = as_policy(make())
             home = replace(home, search_path=tuple(sys.path))
             # Thawing spares each run the import, and a worker the files. What cannot be frozen is loaded each time.
@@ -139,9 +139,9 @@ def _play_ours(text: str, case: Case, lookahead: int) -> Outcome:
 
 def _play_users(make: Callable[[], Any], home: Home, case: Case, lookahead: int) -> Outcome:
     with home.entered(), files_read(home) as files:
-        with seeded_globals(_LOADING_SEED):
+        with seeded_globals(_LOADING_SEED, home):
             policy = as_policy(make())
-        with seeded_globals(policy_seed(case.seed)):
+        with seeded_globals(policy_seed(case.seed), home):
             outcome = _play(policy, case, lookahead)
     return outcome._replace(files=files)
 

@@ -1,31 +1,33 @@
-"""A quick policy draws from the global generators of `random`, NumPy or torch. Its runs should repeat all the same."""
+"""A quick policy draws from a global generator. Its runs should repeat all the same."""
 
 import importlib
 import sys
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
-from importlib.machinery import ModuleSpec, PathFinder
+from functools import partial
+from importlib.machinery import ModuleSpec, PathFinder, SourceFileLoader
 from typing import Any
 
 import numpy as np
+from numba import _helperlib as numba_random  # no public name
+
+from dcspwb_bench.choosing.user_code import Home
 
 
 @contextmanager
-def seeded_globals(seed: int) -> Iterator[None]:
-    """Seeds the three for the block, and then puts back their states."""
-    import random  # Here, since a run on a cluster has a module of its own.
-
-    with ExitStack() as undo:
-        undo.callback(random.setstate, random.getstate())
-        undo.callback(np.random.set_state, np.random.get_state())  # noqa: NPY002
-        random.seed(seed)
+def seeded_globals(seed: int, home: Home) -> Iterator[None]:
+    """Seeds those of `random`, NumPy, Numba and torch for the block, and then puts back their states."""
+    with _states_kept("torch" in sys.modules) as undo:
+        importlib.import_module("random").seed(seed)
         np.random.seed(seed)  # noqa: NPY002
+        # Compiled code has generators of its own. The public way to seed them would have to be compiled first.
+        for generator in (numba_random.rnd_get_py_state_ptr(), numba_random.rnd_get_np_state_ptr()):
+            undo.callback(numba_random.rnd_set_state, generator, numba_random.rnd_get_state(generator))
+            numba_random.rnd_seed(generator, seed)
         if torch := sys.modules.get("torch"):
-            undo.callback(torch.set_rng_state, torch.get_rng_state())
             torch.manual_seed(seed)
-        else:
-            sys.meta_path.insert(0, seeder := _TorchSeeder(seed, undo))
-            undo.callback(sys.meta_path.remove, seeder)
+        sys.meta_path.insert(sys.meta_path.index(PathFinder), finder := _LateLibraries(seed, home, undo))
+        undo.callback(sys.meta_path.remove, finder)
         yield
 
 
@@ -40,21 +42,36 @@ def private_random() -> Iterator[None]:
         sys.modules["random"] = shared
 
 
-class _TorchSeeder:
-    """Seeds torch as soon as a policy imports it. Importing it for every policy would take seconds."""
+def _states_kept(has_torch: bool) -> ExitStack:
+    undo, random = ExitStack(), importlib.import_module("random")
+    undo.callback(random.setstate, random.getstate())
+    undo.callback(np.random.set_state, np.random.get_state())  # noqa: NPY002
+    if has_torch:
+        undo.callback(sys.modules["torch"].set_rng_state, sys.modules["torch"].get_rng_state())
+    return undo
 
-    def __init__(self, seed: int, undo: ExitStack) -> None:
-        self._seed, self._undo = seed, undo
+
+class _LateLibraries:
+    """Only a process's first run imports a library, so that must leave no trace: no draws, and no unseeded torch."""
+
+    def __init__(self, seed: int, home: Home, undo: ExitStack) -> None:
+        self._seed, self._home, self._undo = seed, home, undo
+        self._is_importing = False
 
     def find_spec(self, name: str, path: Any = None, target: Any = None) -> ModuleSpec | None:
-        if name != "torch" or not (spec := PathFinder.find_spec(name)) or not spec.loader:
-            return None
-        execute = spec.loader.exec_module
+        spec = None if self._is_importing else PathFinder.find_spec(name, path, target)
+        if spec and type(spec.loader) is SourceFileLoader and not self._home.owns(str(spec.origin)):
+            vars(spec.loader)["exec_module"] = partial(self._execute, spec.loader)
+        return spec
 
-        def execute_and_seed(torch: Any) -> None:
-            execute(torch)
+    def _execute(self, loader: SourceFileLoader, module: Any) -> None:
+        del vars(loader)["exec_module"]
+        had_torch, self._is_importing = "torch" in sys.modules and module.__name__ != "torch", True
+        try:
+            with _states_kept(had_torch):
+                loader.exec_module(module)
+        finally:
+            self._is_importing = False
+        if not had_torch and (torch := sys.modules.get("torch")):
             self._undo.callback(torch.seed)
             torch.manual_seed(self._seed)
-
-        vars(spec.loader)["exec_module"] = execute_and_seed
-        return spec

@@ -127,6 +127,26 @@ def test_run_plays_what_compare_does(folder, cli):
     assert json.loads(done.out)["actions"] == played("dice.py:policy")[1]
 
 
+def test_a_library_that_draws_as_it_is_imported_changes_no_run(folder):
+    (library := folder.parent / "site-packages").mkdir()
+    (library / "noisy.py").write_text("import random, numpy\nrandom.random(), numpy.random.random()")
+    sys.path.append(str(library))
+    (folder / "dice.py").write_text(
+        "import random, numpy\ndef policy(view):\n    import noisy\n"
+        "    return (random.randrange(12) + numpy.random.randint(12)) % 12"
+    )
+    assert played("dice.py:policy") == played("dice.py:policy")
+
+
+def test_compiled_code_follows_the_runs_seed(folder):
+    (folder / "dice.py").write_text(
+        "import numba, numpy\ndraw = numba.njit(lambda: numpy.random.random())\npolicy = lambda view: int(12 * draw())"
+    )
+    draws = [np.random.RandomState(policy_seed(seed)).random for seed in range(2)]
+    expected = [evaluate(lambda view, draw=draw: int(12 * draw()), cars=10).actions.tolist() for draw in draws]
+    assert played("dice.py:policy") == expected
+
+
 def test_torch_follows_the_runs_seed_whenever_it_is_imported(folder):
     torch = pytest.importorskip("torch")
     (folder / "dice.py").write_text("def policy(view):\n    import torch\n    return int(torch.randint(12, ()))")
