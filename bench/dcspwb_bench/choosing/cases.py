@@ -55,11 +55,20 @@ def checksum(instance: Instance) -> str:
         (buffer.slots, buffer.move_time, buffer.entry_times, buffer.exit_times),
         (plant.count, plant.time_weight, plant.time_scale, len(instance.history)),
     )
-    return digest(repr(facts), np.concatenate([instance.history, instance.cars]).astype("<u8").tobytes())
+    parts: list[str | bytes] = [repr(facts), np.concatenate([instance.history, instance.cars]).astype("<u8").tobytes()]
+    # Stored runs and plans go by this digest, so a later setting joins it only where it is on.
+    if plant.added_settings:
+        return_lane = buffer.return_slots, buffer.return_times, buffer.max_returns
+        parts.append(repr((plant.fill, plant.max_delay, return_lane, plant.colour_weight, plant.batch_limit)))
+    if instance.colours is not None:
+        parts.append(instance.history_colour_numbers.tobytes() + instance.colour_numbers.tobytes())
+    return digest(*parts)
 
 
 def day_of(instance: Instance, by_colour: bool = True) -> str:
     """The unit of an instance from a file. The same cars are the same day, in any order and under any name."""
+    if by_colour and instance.colours is not None:
+        return digest(repr(sorted(zip(instance.cars.tolist(), map(str, instance.colours), strict=True))))
     return digest(np.sort(instance.cars).astype("<u8").tobytes())
 
 

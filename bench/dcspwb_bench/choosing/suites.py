@@ -100,6 +100,8 @@ SUITES: dict[str, GeneratedSuite | PublicSuite] = {
     "contest": PublicSuite(1_300_000, "pbs2022", _contest_days, "given", "386d6ad6ab6f5887"),
     "csplib": PublicSuite(1_400_000, "csplib", _csplib, "shuffle", "18b22c19cbde80fd"),
     "renault": PublicSuite(1_500_000, "roadef2005", _renault_days, "shuffle", "b08089362d994d19"),
+    "paced": GeneratedSuite(1_600_000, [("paced-1", 360), ("paced-five", 200)], 20),
+    "paint-shop": GeneratedSuite(1_700_000, [("paint-shop", 100)], 50),
 }
 
 

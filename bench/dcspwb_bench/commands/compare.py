@@ -10,7 +10,10 @@ import typer
 from dcspwb_bench.commands import options
 from dcspwb_env.problem.scenarios import DEFAULT_SCENARIO
 
-_SOURCES = "Scenarios, suites (paper, five-options, large, contest, csplib, renault) or paths. Default: paper-1."
+_SOURCES = (
+    "Scenarios, suites (paper, five-options, large, paced, paint-shop, contest, csplib, renault) or paths. "
+    "Default: paper-1."
+)
 _POLICIES = (
     "Names with optional settings (pgda:M=4), trained weights, FILE.py:NAME or MODULE:NAME. "
     "Default: fifo, random, gda, pgda, pgda:M=auto, ga, dga, ppo. There is also planner."

@@ -71,9 +71,11 @@ def command(
 
 def _in_brief(result: Any) -> str:
     replaced = f"; {result.replaced} illegal actions were replaced" if result.replaced else ""
+    colours = f" + colour cost {result.colour_cost:.3f}" if result.instance.plant.colour_weight else ""
+    returns = f"; {result.returns} returns" if result.instance.plant.buffer.return_slots else ""
     return (
-        f"F {result.F:.3f} = violations {result.violations:.3f} + time cost {result.time_cost:.3f}; "
-        f"net {result.net:.3f}; makespan {result.makespan:.0f} s{replaced}"
+        f"F {result.F:.3f} = violations {result.violations:.3f}{colours} + time cost {result.time_cost:.3f}; "
+        f"net {result.net:.3f}; makespan {result.makespan:.0f} s{returns}{replaced}"
     )
 
 

@@ -18,6 +18,8 @@ GENERATED = {
     "paper": (120, "818ac6cd3dfca88f"),
     "five-options": (20, "7ed30bc729c2f033"),
     "large": (5, "0e008e772f62aaad"),
+    "paced": (40, "506d3e479f68d281"),
+    "paint-shop": (50, "ba4c6bde78a33983"),
 }
 PUBLIC = {"contest": (2, "81e0e9f98969add7"), "csplib": (79, "383b2b6ab1719e98"), "renault": (23, "3df2edf3fa01d80d")}
 pytestmark = pytest.mark.filterwarnings("ignore:.*lines of r and s")
