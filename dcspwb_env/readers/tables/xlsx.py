@@ -14,7 +14,7 @@ from dcspwb_env.readers.tables.workbook import NO_RESULT, check_extent, damage_n
 
 _MERGE = re.compile(rb"""mergeCell\s+ref\s*=\s*["']\$?([A-Z]+)\$?(\d+):\$?([A-Z]+)\$?(\d+)["']""")
 _RESULT = re.compile(rb"(?:f>|f [^<>]*+>)\s*<(?:\w+:)?v(?: [^<>]*)?>(?:[^0<]|0[^<])")
-_ROW = re.compile(rb"<(?:\w+:)?row\b([^>]*)>")
+_ROW = re.compile(rb"""<(?:\w+:)?row\b(?: r="(\d+)")?([^>]*)>""")
 _UP_TO_A_ROWS_END = re.compile(rb".*</(\w+:|)row>", re.DOTALL)
 _CELL = re.compile(rb"<(\w+:|)c(\s[^>]*+|)(?<!/)>(.*?)</\1c>", re.DOTALL)
 _PLACE = re.compile(rb"""<(?:\w+:)?c\s(?:[^>]*?\s)??r\s*=\s*["']\$?([A-Za-z]+)\$?(\d+)[^>]*+(?<!/)>""")
@@ -149,12 +149,12 @@ def _number_rows(xml: bytes, hidden: set[int]) -> int:
     """Add the hidden rows to `hidden`, and give the number of the last row that has cells."""
     number = last = 0
     for row in _ROW.finditer(xml, 0, xml.rfind(b"sheetData")):
-        attributes, previous = dict(_ATTRIBUTE.findall(row[1])), number
-        if (number := int(attributes.get(b"r", number + 1))) <= previous:
+        attributes, previous = {} if row[1] and b"hidden" not in row[2] else dict(_ATTRIBUTE.findall(row[2])), number
+        if (number := int(row[1] or attributes.get(b"r", number + 1))) <= previous:
             raise ValueError(f"row {number} follows row {previous}")
         if attributes.get(b"hidden") in (b"1", b"true"):
             hidden.add(number)
-        last = last if row[1].endswith(b"/") else number
+        last = last if row[2].endswith(b"/") else number
     return last
 
 
