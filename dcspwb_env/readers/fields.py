@@ -6,15 +6,13 @@ from typing import Any
 from dcspwb_env.errors import InputError, unknown
 from dcspwb_env.limits import MAX_RULES, whole_number
 from dcspwb_env.problem.instance import Cars, pack_cars
-from dcspwb_env.problem.plant import Buffer, Plant, Rule
+from dcspwb_env.problem.plant import BUFFER_SETTINGS, PLANT_SETTINGS, Buffer, Plant, Rule
 from dcspwb_env.readers.messages import at
 from dcspwb_env.readers.text import fold
 
-FORMAT_VERSION = 1
-SCORE_KEYS = ("count", "time_weight", "time_scale")
-SHARED_KEYS = ("format_version", "name", "buffer", "rules", "history", "ordered", *SCORE_KEYS)
+FORMAT_VERSION = 2
+SHARED_KEYS = ("format_version", "name", "buffer", "history", "ordered", *PLANT_SETTINGS)
 RULE_KEYS = ("name", "ratio", "weight")
-BUFFER_KEYS = ("lanes", "slots", "move_time", "entry_times", "exit_times")
 _KINDS = {str: "text", bool: "true or false", list: "a list", dict: "a set of named fields"}
 
 
@@ -30,8 +28,10 @@ def check_keys(fields: dict[str, Any], known: Collection[str], required: Collect
     for key in fields:
         if key in known:
             continue
-        if key in BUFFER_KEYS:
+        if key in BUFFER_SETTINGS:
             raise InputError(f"the key {key!r} belongs under 'buffer'")
+        if key in PLANT_SETTINGS:
+            raise InputError(f"the key {key!r} belongs at the top, beside 'buffer' and 'rules'")
         raise unknown("key", key[:60], known)
     for key in required:
         if key not in fields:
@@ -49,19 +49,25 @@ def check_version(fields: dict[str, Any]) -> None:
 
 def plant_settings(fields: dict[str, Any], rule_keys: Collection[str] = RULE_KEYS) -> dict[str, Any]:
     """The arguments of `Plant` that the fields give."""
-    settings = {key: fields[key] for key in SCORE_KEYS if key in fields}
+    settings = {key: _whole(fields[key]) for key in PLANT_SETTINGS if key in fields}
     if "count" in fields:
         settings["count"] = fold(expect("count", fields["count"], str))
     if "buffer" in fields:
         buffer = expect("buffer", fields["buffer"], dict)
         with at("buffer"):
-            check_keys(buffer, BUFFER_KEYS)
+            check_keys(buffer, BUFFER_SETTINGS)
             settings["buffer"] = Buffer(**{key: _whole(value) for key, value in buffer.items()})
     if "rules" in fields:
         rules = expect("rules", fields["rules"], list)
-        whole_number("the number of rules", len(rules), 1, MAX_RULES)
+        whole_number("the number of rules", len(rules), 0, MAX_RULES)
         settings["rules"] = [_rule(f"rules[{index}]", rule, rule_keys) for index, rule in enumerate(rules)]
     return settings
+
+
+def plant_of(settings: dict[str, Any], colours: bool) -> Plant:
+    """`colours` says that the caller has a colour_weight for it. Until then, a plant without rules has one of 1."""
+    is_waiting = colours and not settings.get("rules") and not settings.get("colour_weight")
+    return Plant(**{"rules": [], **settings, **({"colour_weight": 1.0} if is_waiting else {})})
 
 
 def name_of(fields: dict[str, Any], default: str) -> str:
@@ -69,23 +75,33 @@ def name_of(fields: dict[str, Any], default: str) -> str:
     return default if name is None else expect("name", name, str) or default
 
 
-def read_cars(name: str, cars: Any, plant: Plant) -> tuple[Cars, list[str] | None]:
-    """The cars and, if any has one, their ids. A car without an id takes its position."""
+def read_cars(name: str, cars: Any, plant: Plant) -> tuple[Cars, list[str] | None, list[str | None] | None]:
+    """The cars and, if any has one, their ids and their colours. A car without an id takes its position."""
     ids: dict[int, str] = {}
+    colours: dict[int, str] = {}
     options = list(expect(name, cars, list))
     for position, car in enumerate(cars):
         if type(car) is not dict:
             continue
         if len(car) != 2 or type(car.get("id")) is not str or "options" not in car or not car["id"].isascii():
             with at(f"{name}[{position}]"):
-                check_keys(car, ("id", "options"), ("options",))
+                check_keys(car, ("id", "options", "colour"), () if "colour" in car else ("options",))
                 if type(car.get("id", 0)) is not int:
                     expect("id", car["id"], str)
-        options[position] = car["options"]
+                if (colour := car.get("colour")) is not None:
+                    colours[position] = str(colour) if type(colour) is int else expect("colour", colour, str)
+        options[position] = car.get("options", [])
         if "id" in car:
             ids[position] = str(car["id"])
-    packed = pack_cars(name, options, plant)
-    return packed, [ids.get(position, str(position)) for position in range(len(cars))] if ids else None
+    positions = range(len(cars))
+    # An Instance takes a number for the bits of the options, but in a file it would as likely be a class.
+    for position in (position for position in positions if type(options[position]) is not list):
+        expect(f"{name}[{position}]", options[position], list)
+    return (
+        pack_cars(name, options, plant)[0],
+        [ids.get(position, str(position)) for position in positions] if ids else None,
+        list(map(colours.get, positions)) if colours else None,
+    )
 
 
 def _rule(place: str, fields: Any, keys: Collection[str]) -> Rule:

@@ -3,6 +3,7 @@
 import os
 import re
 from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -31,6 +32,9 @@ def load_instances(path: Readable, plant: PathLike | None = None, *, colours: bo
 
     `plant` is the path of a plant file. A spreadsheet needs one. For any other format, the fields that
     it gives replace the file's own, with a warning.
+
+    `colours` says that they will have a weight, as a plant file's `colour_weight` does. A ROADEF or Hexaly file then
+    gives its colours and its batch limit, and a spreadsheet must have a colour for each car.
     """
     return _load(path, plant, colours, only_one=False)
 
@@ -53,7 +57,7 @@ def files_of(source: Readable) -> list[Path]:
 
 
 def _load(source: Readable, plant_path: PathLike | None, colours: bool, only_one: bool) -> list[Instance]:
-    plant = None if plant_path is None else read_plant_file(_existing(_as_path(plant_path), "plant file"))
+    plant = None if plant_path is None else read_plant_file(_existing(_as_path(plant_path), "plant file"), colours)
     if frames.is_frame(source):
         with at(_FRAME):
             plant = _sheet_plant(plant, "a table of cars. Like a CSV file")
@@ -64,8 +68,9 @@ def _load(source: Readable, plant_path: PathLike | None, colours: bool, only_one
     if not isinstance(source, str | os.PathLike):
         raise InputError(f"the cars must come from a path or a pandas DataFrame, not from {type(source).__name__}")
     path, name = _split(source)
+    takes_colours = plant.needs_colours if plant else colours
     if folder := _roadef_folder(_existing(path, "file or folder")):
-        instances = _read_folders(folder, name, only_one)
+        kind, instances = "roadef", _read_folders(folder, name, takes_colours, only_one)
     else:
         with at(path):
             content: Any = read_bytes(path)
@@ -76,15 +81,21 @@ def _load(source: Readable, plant_path: PathLike | None, colours: bool, only_one
             if kind == "csplib":
                 instances = _read_csplib(path, content, name, only_one)
             else:
-                instances = [_read_one(kind, content, path.stem, colours)]
+                instances = [_read_one(kind, content, path.stem, takes_colours)]
                 _choose(path, [instances[0].name], name, only_one)
+    if plant and kind in ("roadef", "hexaly") and not colours and not plant.is_for(instances):
+        instances = list(map(_without_colours, instances))
     with at(path):
         return plant.applied_to(instances, path) if plant else instances
 
 
+def _without_colours(instance: Instance) -> Instance:
+    return replace(instance, plant=replace(instance.plant, batch_limit=None), colours=None, history_colours=None)
+
+
 def _read_one(kind: str, content: Any, name: str, colours: bool) -> Instance:
     if kind == "instance":
-        return instance_from_json(content, name)
+        return instance_from_json(content, name, colours)
     if kind == "model":
         return parameters.read_json_of_a_model(content, name)
     text = decode(content, errors="replace")  # Only comments hold anything but ASCII.
@@ -124,8 +135,10 @@ def _sheet_plant(plant: PlantFile | None, what: str) -> PlantFile:
         raise InputError(
             f"it is {what}, it needs a plant file with the rules: add --plant FILE (in Python, plant=FILE)"
         )
-    if not plant.options:
-        raise InputError(f"a spreadsheet needs rules, and {plant.path} has none; add [[rules]] to it")
+    if plant.needs_colours and not plant.colour_column:
+        raise InputError(f'with a colour_weight every car needs a colour; put colour_column = "..." atop {plant.path}')
+    if not plant.options and not plant.needs_colours:
+        raise InputError(f"a spreadsheet needs rules or a colour_weight; add [[rules]] to {plant.path}")
     return plant
 
 
@@ -143,14 +156,14 @@ def _read_csplib(path: Path, raw: bytes, name: str | None, only_one: bool) -> li
     return [demand.instance() for demand in chosen]
 
 
-def _read_folders(root: Path, name: str | None, only_one: bool) -> list[Instance]:
+def _read_folders(root: Path, name: str | None, colours: bool, only_one: bool) -> list[Instance]:
     with at(root):
         folders = roadef.find_folders(root)
         if not folders:
             raise InputError(f"no folder in it has ROADEF's {' and '.join(roadef.FILES)}; name a file instead")
         names = list(folders)
         chosen = [names[index] for index in _choose(root, names, name, only_one)]
-    return [roadef.read_folder(folders[name], name) for name in chosen]
+    return [roadef.read_folder(folders[name], name, colours) for name in chosen]
 
 
 def _choose(path: Path, names: Sequence[str], name: str | None, only_one: bool) -> Sequence[int]:

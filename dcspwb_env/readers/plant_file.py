@@ -11,11 +11,10 @@ from functools import cached_property
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
-from dcspwb_env.errors import InputError, unknown
-from dcspwb_env.problem.instance import Cars, Instance
-from dcspwb_env.problem.plant import Plant, Rule
+from dcspwb_env.errors import InputError
+from dcspwb_env.limits import MAX_LANES, MAX_SLOTS
+from dcspwb_env.problem.instance import Cars, Instance, renumbered
+from dcspwb_env.problem.plant import Buffer, Plant, Rule
 from dcspwb_env.readers import fields
 from dcspwb_env.readers.documents import parse_json, parse_toml
 from dcspwb_env.readers.messages import at, quoted, warn
@@ -23,7 +22,8 @@ from dcspwb_env.readers.tables.table import cell_text
 from dcspwb_env.readers.text import codes_in, decode, fold, number_in, read_bytes
 
 _MAX_BYTES = 2_000_000
-_SHEET_KEYS = {"id_column": str, "quantity_column": str, "sheet": str, "encoding": str, "blank_means_no": bool}
+_COLUMNS = ("id_column", "quantity_column", "colour_column")
+_SHEET_KEYS = {**dict.fromkeys(_COLUMNS, str), "sheet": str, "encoding": str, "blank_means_no": bool}
 _COLUMN_LISTS = ("order_column", "split_by")
 _KEYS = (*fields.SHARED_KEYS, *_SHEET_KEYS, *_COLUMN_LISTS, "where")
 _MATCHES = ("equals", "contains")
@@ -72,9 +72,12 @@ class PlantFile:
     split_by: list[str]
     id_column: str | None = None
     quantity_column: str | None = None
+    colour_column: str | None = None
     sheet: str | None = None
     encoding: str | None = None
     blank_means_no: bool = False
+    # Whether colours will cost: by this file's colour_weight, or by the caller's.
+    needs_colours: bool = False
 
     @property
     def name(self) -> str:
@@ -83,7 +86,7 @@ class PlantFile:
     @property
     def car_columns(self) -> list[str]:
         """The columns that say what a car is like."""
-        return [option.column for option in self.options]
+        return [*(option.column for option in self.options), *filter(None, [self.colour_column])]
 
     @property
     def row_columns(self) -> list[str]:
@@ -100,43 +103,45 @@ class PlantFile:
         wanted = [*(option.wanted for option in self.options if option.wanted), *self.where.values()]
         return [*self.columns, *(text for one in wanted for text in one.texts)]
 
-    def instance(self, cars: Cars, ids: list[str] | None, name: str) -> Instance:
+    def instance(self, cars: Cars, ids: list[str] | None, colours: list[str | None] | None, name: str) -> Instance:
         """The instance that a spreadsheet's cars make in this plant."""
-        return self._with_line(Instance(Plant(**self.settings), cars, name, ids))
+        with at(self.path):
+            plant = fields.plant_of(self.settings, self.needs_colours)
+            return Instance(plant, cars, name, ids, colours=colours, **self._line(plant))
+
+    def is_for(self, instances: list[Instance]) -> bool:
+        """Whether it is meant for instances that came with their own plant."""
+        names = {option.rule for option in self.options}
+        return not names or any(rule.name in names for one in instances for rule in one.plant.rules)
 
     def applied_to(self, instances: list[Instance], source: object) -> list[Instance]:
         """Instances that came with their own plant, with each field of this file in place of theirs."""
-        names = {option.rule for option in self.options}
-        if names and not any(rule.name in names for one in instances for rule in one.plant.rules):
+        if not self.is_for(instances):
             warn(source, f"it has none of the options of {self.path}, so it keeps its own rules and buffer")
             return instances
         changed = [self._replace_plant(instance) for instance in instances]
         if changed != instances:
             given = ", ".join(key for key in (*self.settings, "history", "ordered") if key in self.document)
             warn(source, f"it takes these from {self.path}, and keeps the rest of its own plant: {given}")
+        if unused := [key for key in ("where", "quantity_column", *_COLUMN_LISTS) if self.document.get(key)]:
+            warn(source, f"it is no spreadsheet, so these keys of {self.path} do nothing: {', '.join(unused)}")
         return changed
 
     def _replace_plant(self, instance: Instance) -> Instance:
-        plant = dataclasses.replace(instance.plant, **self.settings)
-        own = [rule.name for rule in instance.plant.rules]
-        cars, history = np.zeros_like(instance.cars), np.zeros_like(instance.history)
-        for index, rule in enumerate(plant.rules):
-            if rule.name not in own:
-                raise InputError(f"{self.path} does not fit {instance.name}: {unknown('option', rule.name, own)}")
-            for new, old in ((cars, instance.cars), (history, instance.history)):
-                new |= (old >> np.uint64(own.index(rule.name)) & np.uint64(1)) << np.uint64(index)
-        return self._with_line(dataclasses.replace(instance, plant=plant, cars=cars, history=history))
+        with at(f"{self.path} does not fit {instance.name}"):
+            plant = dataclasses.replace(instance.plant, **self.settings)
+            cars, history = (renumbered(some, instance.plant, plant) for some in (instance.cars, instance.history))
+            return dataclasses.replace(instance, plant=plant, cars=cars, **({"history": history} | self._line(plant)))
 
-    def _with_line(self, instance: Instance) -> Instance:
-        """With this file's word on the cars released before, and on whether the order counts."""
-        changes = {key: self.document[key] for key in ("history", "ordered") if key in self.document}
-        if "history" in changes:
-            with at(self.path):
-                changes["history"], _ = fields.read_cars("history", changes["history"], instance.plant)
-        return dataclasses.replace(instance, **changes) if changes else instance
+    def _line(self, plant: Plant) -> dict[str, Any]:
+        """This file's word on the cars released before, and on whether the order counts."""
+        line = {key: self.document[key] for key in ("history", "ordered") if key in self.document}
+        if "history" in line:
+            line["history"], _, line["history_colours"] = fields.read_cars("history", line["history"], plant)
+        return line
 
 
-def read_plant_file(path: Path) -> PlantFile:
+def read_plant_file(path: Path, colours: bool) -> PlantFile:
     with at(path):
         text = decode(read_bytes(path, _MAX_BYTES))
         document = parse_json(text) if text.lstrip().startswith("{") else parse_toml(text)
@@ -146,10 +151,11 @@ def read_plant_file(path: Path) -> PlantFile:
         fields.check_keys(document, _KEYS)
         _check_placement(document)
         settings = fields.plant_settings(document, _RULE_KEYS)
-        if not settings:
+        if not settings and "colour_column" not in document:
             raise InputError("it gives no rules and no buffer, so it describes no plant")
         # The values are checked now, while the message can name this file.
-        Plant(**{"rules": [Rule("any", "1/1")], **settings})
+        rules = settings.get("rules") or [Rule("any", "1/1")]
+        checked = Plant(**{"buffer": Buffer(MAX_LANES, MAX_SLOTS), **settings, "rules": rules})
         for key, kind in {**_SHEET_KEYS, "name": str, "ordered": bool}.items():
             if key in document:
                 fields.expect(key, document[key], kind)
@@ -159,8 +165,9 @@ def read_plant_file(path: Path) -> PlantFile:
         conditions = fields.expect("where", document.get("where", {}), dict)
         where = {_column("where", name): _wanted(f"where.{name}", value) for name, value in conditions.items()}
         columns = [[_column(key, name) for name in _one_or_more(key, document.get(key))] for key in _COLUMN_LISTS]
-        if "quantity_column" in document:
-            _column("quantity_column", document["quantity_column"])
+        for key in document.keys() & {"quantity_column", "colour_column"}:
+            _column(key, document[key])
+        sheet_settings["needs_colours"] = colours or checked.colour_weight > 0
         return PlantFile(path, document, settings, options, where, *columns, **sheet_settings)
 
 

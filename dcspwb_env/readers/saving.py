@@ -1,13 +1,13 @@
 """Writing our own format."""
 
 import json
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from typing import Any
 
 from dcspwb_env.outputs import PathLike, whole_file
 from dcspwb_env.problem.instance import Cars, Instance
-from dcspwb_env.problem.plant import Plant
-from dcspwb_env.readers.fields import FORMAT_VERSION, RULE_KEYS, SCORE_KEYS
+from dcspwb_env.problem.plant import BUFFER_SETTINGS, RETURN_SETTINGS, Plant
+from dcspwb_env.readers.fields import FORMAT_VERSION, RULE_KEYS
 from dcspwb_env.readers.loading import files_of
 from dcspwb_env.readers.messages import at
 from dcspwb_env.readers.text import check_size
@@ -16,27 +16,30 @@ _encode = json.JSONEncoder(ensure_ascii=False).encode
 
 
 def instance_to_json(instance: Instance) -> dict[str, Any]:
-    """The instance as plain values in our JSON format, with every default spelt out."""
-    plant, buffer = instance.plant, instance.plant.buffer
-    cars: list[Any] = _option_lists(instance.cars, plant)
-    if instance.ids is not None:
-        cars = [{"id": id_, "options": options} for id_, options in zip(instance.ids, cars, strict=True)]
+    """The instance as plain values in our JSON format, with the defaults spelt out and no setting that is off."""
+    plant = instance.plant
+    is_first_version = not (plant.added_settings or any(instance.colours or ()) or any(instance.history_colours or ()))
     return {
-        "format_version": FORMAT_VERSION,
+        "format_version": 1 if is_first_version else FORMAT_VERSION,
         "name": instance.name,
-        "buffer": {
-            "lanes": buffer.lanes,
-            "slots": buffer.slots,
-            "move_time": buffer.move_time,
-            "entry_times": list(buffer.entry_times),
-            "exit_times": list(buffer.exit_times),
-        },
+        "buffer": buffer_to_json(plant),
         "rules": [{key: getattr(rule, key) for key in RULE_KEYS} for rule in plant.rules],
-        **{key: getattr(plant, key) for key in SCORE_KEYS},
+        **costs_to_json(plant),
         "ordered": bool(instance.ordered),
-        "history": _option_lists(instance.history, plant),
-        "cars": cars,
+        "history": _cars_to_json(plant, instance.history, None, instance.history_colours),
+        "cars": _cars_to_json(plant, instance.cars, instance.ids, instance.colours),
     }
+
+
+def buffer_to_json(plant: Plant) -> dict[str, Any]:
+    keys = [key for key in BUFFER_SETTINGS if key not in RETURN_SETTINGS or key in plant.added_settings]
+    return {key: list(value) if isinstance(value := getattr(plant.buffer, key), tuple) else value for key in keys}
+
+
+def costs_to_json(plant: Plant) -> dict[str, Any]:
+    """The plant's keys beside its buffer and its rules."""
+    keys = ("count", "time_weight", "time_scale", *(key for key in plant.added_settings if key not in RETURN_SETTINGS))
+    return {key: getattr(plant, key) for key in keys}
 
 
 def save_instance(instance: Instance, path: PathLike, inputs: Iterable[PathLike | None] = ()) -> None:
@@ -62,7 +65,17 @@ def instance_to_text(instance: Instance) -> str:
     return "{\n" + ",\n".join(lines) + "\n}\n"
 
 
-def _option_lists(cars: Cars, plant: Plant) -> list[list[str]]:
+def _cars_to_json(
+    plant: Plant, cars: Cars, ids: Sequence[str] | None, colours: Sequence[str | None] | None
+) -> list[Any]:
     values = cars.tolist()
     kinds = {car: plant.option_names(car) for car in set(values)}
-    return [kinds[car].copy() for car in values]
+    written: list[Any] = [kinds[car].copy() for car in values]
+    if ids is not None:
+        written = [{"id": id_, "options": options} for id_, options in zip(ids, written, strict=True)]
+    for position, colour in enumerate(colours or ()):
+        if colour is not None:
+            written[position] = ({"options": written[position]} if ids is None else written[position]) | {
+                "colour": colour
+            }
+    return written

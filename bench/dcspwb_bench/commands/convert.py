@@ -3,7 +3,7 @@
 import re
 import sys
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
@@ -11,14 +11,15 @@ from dcspwb_bench.commands import options
 from dcspwb_env.errors import InputError
 
 
+@options.with_settings()
 def command(
     source: options.Source,
-    plant: options.Plant = None,
-    seed: Annotated[int, typer.Option(min=0, help="Which stream of a scenario.")] = 0,
+    seed: options.Seed = 0,
     output: Annotated[
         str | None,
         typer.Option("--out", metavar="PATH", help="A .json file, or a folder. If left out, print the JSON."),
     ] = None,
+    **settings: Any,
 ) -> None:
     """Write any source as our JSON, which holds the plant and the cars and reads back equal."""
     from dcspwb_bench.presenting.inspection import instances_of
@@ -26,7 +27,7 @@ def command(
     from dcspwb_env.readers.loading import files_of
     from dcspwb_env.readers.saving import instance_to_text, save_instance
 
-    instances = instances_of(source, plant, seed)
+    instances = instances_of(source, seed, **settings)
     if len(instances) > 1 and (output is None or _is_file_name(output)):
         raise InputError(
             f"{source} holds {len(instances)} instances; give a folder with --out, "
@@ -38,7 +39,7 @@ def command(
 
     paths = [Path(output)] if _is_file_name(output) else _paths_in(Path(output), [one.name for one in instances])
     # Every path is checked before the first is written.
-    inputs = [*files_of(source), plant]
+    inputs = [*files_of(source), settings.get("plant")]
     for path in paths:
         refuse_overwrite(path, inputs)
         if path.suffix.lower() != ".json":

@@ -1,6 +1,8 @@
 """What an instance holds, as figures and as text: a user's check that a file was read as meant."""
 
-import dataclasses
+from collections import Counter
+from collections.abc import Iterator
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -15,6 +17,7 @@ from dcspwb_env import Instance
 from dcspwb_env.problem.scenarios import SCENARIOS
 from dcspwb_env.readers import load_instances
 from dcspwb_env.readers.messages import printable
+from dcspwb_env.readers.saving import buffer_to_json, costs_to_json
 from dcspwb_env.sources import open_source
 
 Facts = dict[str, Any]
@@ -22,16 +25,23 @@ _KINDS_SHOWN = 10
 _KINDS_LISTED = 1000
 
 
-def instances_of(source: str, plant: str | None, seed: int) -> list[Instance]:
-    """A scenario's stream for the seed, or every instance of a file or folder as it stands."""
+def instances_of(source: str, seed: int, **settings: Any) -> list[Instance]:
+    """A scenario's stream for the seed, or every instance of a file or folder, with the env's `settings`."""
     if source in SCENARIOS or (source.replace("-", "").isalnum() and not Path(source).exists()):
-        return [open_source(source, plant=plant).draw(seed)]
-    return load_instances(source, plant)
+        return [open_source(source, **settings).draw(seed)]
+    instances = load_instances(source, settings.pop("plant", None), colours=settings.get("colour_weight", 0) > 0)
+    return [_changed(instance, seed, settings) for instance in instances] if settings else instances
+
+
+def _changed(instance: Instance, seed: int, settings: dict[str, Any]) -> Instance:
+    """A demand stays one, unless a shuffle of it is asked for."""
+    drawn = open_source(replace(instance, ordered=True), **settings).draw(seed)
+    return replace(drawn, ordered=instance.ordered or settings.get("order") == "shuffle")
 
 
 def inspect_instance(instance: Instance) -> Facts:
     """Plain values. Those of the arrival order are None where the instance has no order."""
-    plant, buffer, cars = instance.plant, instance.plant.buffer, instance.cars
+    plant, cars = instance.plant, instance.cars
     arrival = evaluate(Fifo(), instance) if instance.ordered else None
     unavoidable = unavoidable_violations(instance)
     rules = []
@@ -59,10 +69,8 @@ def inspect_instance(instance: Instance) -> Facts:
         "ordered": instance.ordered,
         "first_id": instance.ids[0] if instance.ids else None,
         "last_id": instance.ids[-1] if instance.ids else None,
-        "buffer": dataclasses.asdict(buffer),
-        "count": plant.count,
-        "time_weight": plant.time_weight,
-        "time_scale": plant.time_scale,
+        "buffer": buffer_to_json(plant),
+        **costs_to_json(plant),
         "rules": rules,
         "kinds": len(kinds),
         "commonest_kinds": [
@@ -70,7 +78,15 @@ def inspect_instance(instance: Instance) -> Facts:
         ],
         "unavoidable_violations": sum(rule.weight * n for rule, n in zip(plant.rules, unavoidable, strict=True)),
         "arrival_violations": arrival.violations if arrival else None,
+        **({"colours": _colours(instance)} if instance.colours else {}),
+        **({"arrival_colour_cost": arrival.colour_cost if arrival else None} if plant.colour_weight else {}),
     }
+
+
+def _colours(instance: Instance) -> list[Facts]:
+    """The commonest first. The cars that have none are counted under None."""
+    counts = Counter(instance.colour_numbers.tolist()).most_common()
+    return [{"colour": instance.colour_names[number] if number else None, "cars": cars} for number, cars in counts]
 
 
 def in_full(facts: Facts) -> RenderableType:
@@ -85,6 +101,7 @@ def in_full(facts: Facts) -> RenderableType:
         f"Buffer: {buffer['lanes']} lanes of {buffer['slots']} slots, {buffer['move_time']:g} s a move",
         f"Entry times: {_times(buffer['entry_times'])}; exit times: {_times(buffer['exit_times'])}",
         f"Cost: count {facts['count']}, time_weight {facts['time_weight']:g}, time_scale {facts['time_scale']:g}",
+        *_added_settings(facts),
         "",
     ]
 
@@ -95,13 +112,37 @@ def in_full(facts: Facts) -> RenderableType:
         _add(rules, rule["name"], rule["ratio"], *figures, _share(rule["utilisation"]), *violations)
     _add(rules, "weighted", *[""] * 5, *_violations(facts))
 
-    kinds, shown = _table("kind of car", "cars"), facts["commonest_kinds"][:_KINDS_SHOWN]
-    for kind in shown:
-        _add(kinds, " + ".join(kind["options"]) or "(no option)", _number(kind["cars"]))
-    if others := facts["kinds"] - len(shown):
-        _add(kinds, f"({others:,} more)", _number(facts["cars"] - sum(kind["cars"] for kind in shown)))
     legend = "unavoidable: a rule's violations in the best order for it alone, in any buffer"
-    return Group(*(Text(printable(line)) for line in lines), rules, Text(legend, "dim"), Text(), kinds)
+    tables: list[RenderableType] = []
+    if facts["rules"]:
+        kinds = [(" + ".join(kind["options"]) or "(no option)", kind["cars"]) for kind in facts["commonest_kinds"]]
+        tables += [rules, Text(legend, "dim"), Text(), _commonest("kind of car", kinds, facts["kinds"], facts["cars"])]
+    if "colours" in facts:
+        colours = [(one["colour"] or "(no colour)", one["cars"]) for one in facts["colours"]]
+        tables += [*([Text()] if tables else []), _commonest("colour", colours, len(colours), facts["cars"])]
+    return Group(*(Text(printable(line)) for line in lines), *tables)
+
+
+def _added_settings(facts: Facts) -> Iterator[str]:
+    if "return_slots" in (buffer := facts["buffer"]):
+        yield (
+            f"Return lane: {buffer['return_slots']} slots, max_returns {buffer['max_returns']}; "
+            f"return times: {_times(buffer['return_times'])}"
+        )
+    for title, keys in {"Line": ("fill", "max_delay"), "Colours": ("colour_weight", "batch_limit")}.items():
+        if given := [f"{key} {_number(facts[key])}" for key in keys if key in facts]:
+            yield f"{title}: {', '.join(given)}"
+    if facts.get("arrival_colour_cost") is not None:
+        yield f"Colour cost on arrival: {_number(facts['arrival_colour_cost'])}"
+
+
+def _commonest(title: str, counts: list[tuple[str, int]], kinds: int, cars: int) -> Table:
+    table, shown = _table(title, "cars"), counts[:_KINDS_SHOWN]
+    for name, count in shown:
+        _add(table, name, _number(count))
+    if others := kinds - len(shown):
+        _add(table, f"({others:,} more)", _number(cars - sum(count for _, count in shown)))
+    return table
 
 
 def in_brief(instances: list[Facts]) -> RenderableType:

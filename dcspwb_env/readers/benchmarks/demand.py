@@ -1,7 +1,7 @@
 """What the formats of the car sequencing problem all hold: ratios, and a demand for each class of car."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -40,6 +40,12 @@ def car_of(flags: Sequence[int]) -> int:
     if max(flags) > 1:
         raise InputError(f"an option must be 0 or 1, not {max(flags)}")
     return sum(flag << index for index, flag in enumerate(flags))
+
+
+def painted(instance: Instance, colours: list[str], batch_limit: int | None) -> Instance:
+    """`colours` begins with those of the history."""
+    plant, before = replace(instance.plant, batch_limit=batch_limit), len(instance.history)
+    return replace(instance, plant=plant, colours=colours[before:], history_colours=colours[:before] or None)
 
 
 def sized(name: str, values: Any, length: int | None = None) -> list[int]:

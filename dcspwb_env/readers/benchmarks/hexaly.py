@@ -9,7 +9,7 @@ from dcspwb_env.errors import InputError
 from dcspwb_env.limits import MAX_CARS, MAX_RULES, whole_number
 from dcspwb_env.problem.instance import Instance
 from dcspwb_env.problem.plant import Plant
-from dcspwb_env.readers.benchmarks.demand import WEIGHTS, car_of, numbered_rules
+from dcspwb_env.readers.benchmarks.demand import WEIGHTS, car_of, numbered_rules, painted
 from dcspwb_env.readers.messages import at, quoted
 
 _COMMENT = re.compile(r"[#%][^\n]*")
@@ -36,7 +36,7 @@ def read_hexaly(text: str, name: str, colours: bool) -> Instance:
             raise InputError(f"this file of Hexaly's is cut short or miscounted: it ends within {what}")
         return numbers
 
-    cars, options, classes, _batch_limit, _, before = take(6, "its first line")
+    cars, options, classes, batch_limit, _, before = take(6, "its first line")
     whole_number("the number of cars", cars, 1, MAX_CARS)
     whole_number("the number of options", options, 1, MAX_RULES)
     whole_number("the number of classes", classes, 1, MAX_CARS)
@@ -61,4 +61,5 @@ def read_hexaly(text: str, name: str, colours: bool) -> Instance:
     if all(np.bincount(counted, minlength=classes).tolist() != counts for counted in (order, order[before:])):
         raise InputError("the numbers of cars in its classes are not those in its order")
     line = np.array(kinds, np.uint64)[order]
-    return Instance(Plant(rules), line[before:], name, history=line[:before])
+    instance = Instance(Plant(rules), line[before:], name, history=line[:before])
+    return painted(instance, [paints[index] for index in order], batch_limit) if colours else instance

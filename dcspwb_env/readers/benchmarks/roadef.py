@@ -11,13 +11,14 @@ from dcspwb_env.errors import InputError
 from dcspwb_env.limits import MAX_CARS, MAX_RULES, MAX_WINDOW, whole_number
 from dcspwb_env.problem.instance import Instance
 from dcspwb_env.problem.plant import Plant, Rule
-from dcspwb_env.readers.benchmarks.demand import WEIGHTS
+from dcspwb_env.readers.benchmarks.demand import WEIGHTS, painted
 from dcspwb_env.readers.messages import at, quoted, too_many_cars, warn
 from dcspwb_env.readers.tables.delimited import delimited_tables
 from dcspwb_env.readers.tables.table import UNREADABLE, Header, Row, find_header, likelihood
 from dcspwb_env.readers.text import check_lines, decode, fold, possible_encodings, read_bytes
 
 FILES = ("ratios.txt", "vehicles.txt")
+_BATCH_LIMIT = "paint_batch_limit.txt"
 _OPTION_COLUMN = re.compile(r"[hl]prc\d*")
 
 
@@ -37,7 +38,7 @@ def find_folders(root: Path) -> dict[str, Path]:
     }
 
 
-def read_folder(folder: Path, name: str) -> Instance:
+def read_folder(folder: Path, name: str, colours: bool) -> Instance:
     with at(folder):
         files = {file.name.lower(): file for file in folder.iterdir()}
         for needed in FILES:
@@ -46,7 +47,22 @@ def read_folder(folder: Path, name: str) -> Instance:
     with at(files["ratios.txt"]):
         plant = _read_ratios(files["ratios.txt"])
     with at(files["vehicles.txt"]):
-        return _read_vehicles(files["vehicles.txt"], plant, name)
+        instance, paints = _read_vehicles(files["vehicles.txt"], plant, name, colours)
+    if not colours:
+        return instance
+    if _BATCH_LIMIT not in files:
+        warn(folder, f"{_BATCH_LIMIT} is missing, so a batch has no limit unless one is set")
+    with at(files.get(_BATCH_LIMIT)):
+        limit = _read_batch_limit(files[_BATCH_LIMIT]) if _BATCH_LIMIT in files else None
+    with at(files["vehicles.txt"]):
+        return painted(instance, paints, limit)
+
+
+def _read_batch_limit(path: Path) -> int:
+    found = re.fullmatch(r'[^\d-]*+(\d{1,18})[\s;,"]*', decode(read_bytes(path), errors="replace"))
+    if not found:
+        raise InputError("it must hold one whole number, below the word 'limitation'")
+    return whole_number("the batch limit", int(found[1]), 1)
 
 
 def _read_ratios(path: Path) -> Plant:
@@ -63,10 +79,12 @@ def _read_ratios(path: Path) -> Plant:
     return Plant(rules)
 
 
-def _read_vehicles(path: Path, plant: Plant, name: str) -> Instance:
+def _read_vehicles(path: Path, plant: Plant, name: str, colours: bool) -> tuple[Instance, list[str]]:
+    """The day and, if asked for, the colour of each of its lines."""
     columns = ["Date", "SeqRank", "Ident", *(rule.name for rule in plant.rules)]
     header = _header(path, columns)
     date_at, rank_at, id_at, *options_at = (header.position(column) for column in columns)
+    paint_at = header.position("Paint Color") if colours else None
     for position, column in enumerate(header.names):
         if _OPTION_COLUMN.fullmatch(column) and position not in options_at:
             raise InputError(f"ratios.txt has no line for {quoted(header.cells[position])}; is it cut short?")
@@ -74,7 +92,7 @@ def _read_vehicles(path: Path, plant: Plant, name: str) -> Instance:
         raise too_many_cars()
     cars: list[int] = []
     starts: dict[str, int] = {}
-    ids, ranks = [], []
+    ids, ranks, paints = [], [], []
     date = None
     for number, cells in _rows(header):
         if cells[date_at] != date:
@@ -91,9 +109,13 @@ def _read_vehicles(path: Path, plant: Plant, name: str) -> Instance:
         cars.append(int(flags, 2))
         ids.append(cells[id_at].strip())
         ranks.append(int(rank))
+        if paint_at is not None:
+            paints.append(cells[paint_at].strip())
+            if not paints[-1]:
+                raise InputError(f"line {number}: the car has no colour, and with a colour_weight every car needs one")
     before = _day_before(path, list(starts.values()), ranks)
     packed = np.array(cars, np.uint64)
-    return Instance(plant, packed[before:], name, ids[before:], packed[:before])
+    return Instance(plant, packed[before:], name, ids[before:], packed[:before]), paints
 
 
 def _day_before(path: Path, starts: list[int], ranks: list[int]) -> int:

@@ -103,6 +103,17 @@ def read_option(column: Column, option: Option, blank_means_no: bool) -> Flags:
     return flags
 
 
+def read_colours(column: Column, is_needed: bool) -> list[str | None]:
+    """Each row's colour, as it is first spelt."""
+    check_readable(column)
+    if is_needed and (blanks := MISSING & column.counts.keys()):
+        place = column.first(blanks)[0]
+        raise InputError(f"{place}: the car has no colour, and with a colour_weight every car needs one; fill it in")
+    spellings = dict(zip(column.folded[::-1], map(str.strip, column.typed[::-1]), strict=True))
+    colours = [None if value in MISSING else spellings[value] for value in column.folded]
+    return [colours[code] for code in column.codes.tolist()]
+
+
 def doubts(column: Column, option: Option, claimed: set[str]) -> list[str]:
     """Signs that a rule misses cars that it was meant for. `claimed` holds every rule's value."""
     if option.wanted is None:

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, field
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -12,7 +13,7 @@ from dcspwb_env.readers.messages import at, listed, quoted, too_many_cars, warn
 from dcspwb_env.readers.plant_file import PlantFile
 from dcspwb_env.readers.sheets import arranging, hints, soundness
 from dcspwb_env.readers.sheets.body import Body, read_body
-from dcspwb_env.readers.sheets.columns import doubts, read_option
+from dcspwb_env.readers.sheets.columns import doubts, read_colours, read_option
 from dcspwb_env.readers.tables.delimited import delimited_tables
 from dcspwb_env.readers.tables.table import Header, Table, find_header, likelihood
 from dcspwb_env.readers.text import (
@@ -34,6 +35,7 @@ class _Part:
     value: str
     cars: Cars
     ids: list[str] | None
+    colours: list[str | None] | None
 
 
 @dataclass
@@ -49,7 +51,10 @@ class Sheet:
         for note in dict.fromkeys(self.notes):
             warn(source, note)
         name = plant.name or "#".join(filter(None, (default_name, self.name)))
-        return [plant.instance(one.cars, one.ids, "#".join(filter(None, (name, one.value)))) for one in self.parts]
+        return [
+            plant.instance(one.cars, one.ids, one.colours, "#".join(filter(None, (name, one.value))))
+            for one in self.parts
+        ]
 
 
 def read_csv(raw: bytes, plant: PlantFile) -> Sheet:
@@ -72,8 +77,9 @@ def read_csv(raw: bytes, plant: PlantFile) -> Sheet:
     first, other = sheets[0].parts, sheets[-1].parts
     if [part.cars.tobytes() for part in first] != [part.cars.tobytes() for part in other]:
         raise InputError(f"it gives other cars as {' than as '.join(encodings)}; {_NAME_THE_ENCODING}")
-    if [part.ids for part in first] != [part.ids for part in other]:
-        sheets[0].notes.append(f"its ids are read as {encodings[0]}; to be sure of them, {_NAME_THE_ENCODING}")
+    if [(part.ids, part.colours) for part in first] != [(part.ids, part.colours) for part in other]:
+        texts = "ids and colours" if plant.colour_column else "ids"
+        sheets[0].notes.append(f"its {texts} are read as {encodings[0]}; to be sure of them, {_NAME_THE_ENCODING}")
     return sheets[0]
 
 
@@ -150,6 +156,7 @@ def _read_cars(header: Header, plant: PlantFile) -> Sheet:
         counts = arranging.quantities(body.column(plant.quantity_column))
         body, counts = body.only(np.flatnonzero(counts)), counts[counts > 0]
     cars = _options(body, plant, values)
+    colours = read_colours(body.column(plant.colour_column), plant.needs_colours) if plant.colour_column else None
     soundness.check_remarks(body, cars)
     if not keys:  # With any of them, a car's row is never empty.
         lists = {header.position(option.column) for option in plant.options if option.is_in_list}
@@ -168,10 +175,14 @@ def _read_cars(header: Header, plant: PlantFile) -> Sheet:
     order = np.repeat(order, counts[order])
     pieces = np.split(order, np.flatnonzero(np.diff(part_of_rows[order])) + 1)
     parts = [
-        _Part(name, cars[rows], [body.labels[row] for row in rows.tolist()] if id_column else None)
+        _Part(name, cars[rows], _picked(body.labels if id_column else None, rows), _picked(colours, rows))
         for name, rows in zip(names, pieces, strict=True)
     ]
     return Sheet(parts, body.notes)
+
+
+def _picked(values: list[Any] | None, rows: arranging.Numbers) -> list[Any] | None:
+    return values and [values[row] for row in rows.tolist()]
 
 
 def _options(body: Body, plant: PlantFile, values: set[str]) -> Cars:

@@ -1,5 +1,6 @@
 import json
 import shutil
+from dataclasses import replace
 from pathlib import Path
 
 import pytest
@@ -19,6 +20,25 @@ def test_a_sheet_reads_back_equal_from_a_file_and_from_standard_output(cli, tmp_
     printed = json.loads(cli("convert", *source).out)
     assert printed == instance_to_json(instance)
     assert printed["format_version"] == 1
+
+
+def test_flags_and_colours_are_kept(cli, tmp_path):
+    source = EXAMPLES / "paint.csv", "--plant", EXAMPLES / "paint.toml"
+    assert cli("convert", *source, "--max-delay", 9, "--out", tmp_path / "day.json").code == 0
+    sheet = load_instance(EXAMPLES / "paint.csv", EXAMPLES / "paint.toml")
+    assert load_instance(tmp_path / "day.json") == replace(sheet, plant=replace(sheet.plant, max_delay=9))
+
+
+def test_a_flag_leaves_a_demand_without_an_order(cli, tmp_path):
+    (source := tmp_path / "day.txt").write_text(CSPLIB)
+    plain, changed = (json.loads(cli("convert", source, *flags).out) for flags in ([], ["--fill", 3]))
+    assert changed == plain | {"fill": 3, "format_version": 2}
+
+
+def test_a_colour_weight_brings_a_benchmarks_colours(cli, tmp_path):
+    (source := tmp_path / "day.in").write_text("2 1 2 3 0 0\n1 2 1\n7 1 1\n4 1 0\n1\n0\n")
+    written = json.loads(cli("convert", source, "--colour-weight", 2).out)
+    assert (written["batch_limit"], [car["colour"] for car in written["cars"]]) == (3, ["4", "7"])
 
 
 def test_a_scenarios_stream(cli, tmp_path):

@@ -1,5 +1,7 @@
 import csv
 import json
+from collections import Counter
+from itertools import groupby
 from pathlib import Path
 
 import pytest
@@ -33,6 +35,24 @@ def test_the_example_sheet(cli):
     assert "Ids: 000101 first" in run.out
     line = next(line for line in run.out.splitlines() if line.startswith("hybrid")).split()
     assert (line[:5], line[-1]) == (["hybrid", "1/3", "0.4", str(sum(hybrids)), "40.0"], str(violated))
+
+
+def test_the_example_with_colours(cli):
+    paints = [row["paint"] for row in csv.DictReader((EXAMPLES / "paint.csv").read_text().splitlines())]
+    changes = len(list(groupby(paints))) - 1
+    source = EXAMPLES / "paint.csv", "--plant", EXAMPLES / "paint.toml", "--fill", 20, "--return-slots", 4
+    (facts,) = facts_of(cli, *source)
+    assert {one["colour"]: one["cars"] for one in facts["colours"]} == Counter(paints)
+    assert (facts["arrival_colour_cost"], facts["fill"], facts["buffer"]["return_slots"]) == (changes / 2, 20, 4)
+    run = cli("inspect", *source)
+    assert run.err == ""
+    for line in ("Return lane: 4 slots", "Line: fill 20", "Colours: colour_weight 0.5, batch_limit 12", "white"):
+        assert line in run.out
+
+
+def test_a_plant_without_rules(cli):
+    assert facts_of(cli, "paint-shop")[0]["rules"] == []
+    assert "ratio" not in cli("inspect", "paint-shop").out
 
 
 def test_instances_without_an_order(cli, tmp_path):

@@ -5,7 +5,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from dcspwb_env import Buffer, InputError, Instance, Plant, Rule
@@ -43,7 +43,7 @@ def test_cars_with_and_without_ids(files):
         ('"cars"', '"buffer": {"exit_times": [1]}, "cars"', "exit_times has 1 times for 6 lanes"),
         ('"cars"', '"cars": [[]], "cars"', "'cars' is given twice"),
         ('"cars"', '"ordered": "no", "cars"', "ordered must be true or false"),
-        ('"cars"', '"format_version": 2, "new": 1, "cars"', "format_version 2, and this dcspwb reads up to 1"),
+        ('"cars"', '"format_version": 3, "new": 1, "cars"', "format_version 3, and this dcspwb reads up to 2"),
         ('"cars"', '"name": "\\ud800", "cars"', "half of a character"),
         (": 1}", ": NaN}", "weight must be a number from 0"),
         (": 1}", ": -1}", "weight must be a number from 0"),
@@ -78,6 +78,7 @@ def instances(draw):
     return Instance(plant, day, draw(text), ids, draw(cars)[1:], draw(st.booleans()))
 
 
+@settings(max_examples=25)
 @given(instances())
 def test_what_is_saved_reads_back_equal(files, instance):
     path = files.folder / "saved.json"

@@ -29,7 +29,7 @@ def test_the_contest_days(data, files, name):
 
 
 def test_all_renault_days(data):
-    instances = {instance.name: instance for instance in load_instances(data / "roadef2005")}
+    instances = {instance.name: instance for instance in load_instances(data / "roadef2005", colours=True)}
     assert len(instances) == 61
     for folder in (data / "roadef2005").glob("*/*"):
         instance = instances.pop(folder.name)
@@ -43,6 +43,8 @@ def test_all_renault_days(data):
         assert [instance.plant.option_names(car) for car in instance.history] == options[:before]
         assert [instance.plant.option_names(car) for car in instance.cars] == options[before:]
         assert instance.ids == tuple(row[2] for row in rows[before:])
+        assert instance.history_colours + instance.colours == tuple(row[3] for row in rows)
+        assert instance.plant.batch_limit == int((folder / "paint_batch_limit.txt").read_text().split(";")[1])
     assert not instances
 
 
