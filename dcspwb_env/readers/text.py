@@ -11,6 +11,7 @@ from pathlib import Path
 
 from dcspwb_env.errors import InputError
 from dcspwb_env.limits import MAX_CARS, MAX_FILE_BYTES
+from dcspwb_env.problem.colours import plain_text
 from dcspwb_env.readers.messages import too_many_cars
 
 # UTF-32's little-endian mark begins with UTF-16's, so it comes first.
@@ -25,7 +26,6 @@ _MAX_LINES = 3 * MAX_CARS
 # The margin is for a title, or for ROADEF's day before.
 _MAX_FILLED_LINES = MAX_CARS + 2000
 _SAMPLE = 1 << 18
-_INVISIBLE = dict.fromkeys(map(ord, "\u00ad\u200b\u200c\u200d\u200e\u200f\u2060\ufe0e\ufe0f\ufeff"))
 # A comma before exactly three digits may mark thousands, so it is left alone.
 _DECIMAL = re.compile(r"(-?\d+)(?:\.|,(?!\d{3}$))(\d+)")
 _NUMBER = re.compile(r"[+-]?(?:\d{1,40}(?:\.\d{0,40})?|\.\d{1,40})(?:e[+-]?\d\d?)?")
@@ -75,7 +75,7 @@ def fold(text: str) -> str:
     >>> fold(" Ｓun  Roof "), fold("1.0"), fold("2,50"), fold("007")
     ('sun roof', '1', '2.50', '007')
     """
-    text = " ".join(unicodedata.normalize("NFKC", text).translate(_INVISIBLE).casefold().split())
+    text = plain_text(text)
     if number := _DECIMAL.fullmatch(text):
         return f"{number[1]}.{number[2]}" if number[2].strip("0") else number[1]
     return f"{float(text):.15g}" if _EXPONENT.fullmatch(text) else text

@@ -4,13 +4,14 @@
 """
 
 import re
-import unicodedata
 from collections.abc import Sequence
 from contextlib import suppress
 from datetime import UTC, date, datetime, timedelta
 from decimal import Decimal
 from functools import lru_cache
 from typing import NamedTuple
+
+from dcspwb_env.problem.colours import plain_text
 
 Reading = Sequence[int | Decimal]
 """A value for each cell. Dates and times are nanoseconds."""
@@ -62,7 +63,7 @@ def readings_of(cells: Sequence[str]) -> list[Reading]:
 def number_readings(cells: Sequence[str]) -> list[Reading]:
     if all(cell.isdecimal() and len(cell) < 30 for cell in cells):
         return [list(map(int, cells))]
-    texts, readings, furthest = list(map(_plain, cells)), [], 0
+    texts, readings, furthest = [plain_text(cell).replace("−", "-") for cell in cells], [], 0
     for point, number in _NUMBERS.items():
         misfit = next((index for index, text in enumerate(texts) if not number.fullmatch(text)), None)
         if misfit is None:
@@ -109,7 +110,7 @@ def _moment(cell: str) -> _Moment | None:
             moment = datetime.fromisoformat(cell)
             since = moment.replace(tzinfo=moment.tzinfo or UTC) - _EPOCH
             return _Moment((DAY + since // timedelta(microseconds=1) * 1000,) * 3, True, moment.tzinfo is not None)
-    text, time, offset = _plain(cell[:100]), 0, None
+    text, time, offset = plain_text(cell[:100]).replace("−", "-"), 0, None
     if clock := _CLOCKS[0].search(text) or _CLOCKS[1].search(text):
         before, hour, minute, second, fraction, after, hours_east, minutes_east = clock.groups("")
         if int(minute) > 59 or int(second or 0) > 60 or ((before or after) and int(hour) > 12):
@@ -158,7 +159,3 @@ def _day(year: str, month: str, day: str) -> int | None:
         with suppress(ValueError, OverflowError):
             return date(century + int(year), int(month), int(day)).toordinal()
     return None
-
-
-def _plain(cell: str) -> str:
-    return " ".join(unicodedata.normalize("NFKC", cell).lower().replace("−", "-").split())
