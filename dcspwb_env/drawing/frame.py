@@ -1,77 +1,91 @@
 """The picture of the buffer: cars come in at the left, cross the lanes, and turn down into the released line."""
 
-import functools
-
 import numpy as np
 from numpy.typing import NDArray
 from PIL import Image, ImageDraw
 
 from dcspwb_env.drawing import sprites
-from dcspwb_env.drawing.layout import CAPTION, ENTRY, HEADER, LEGEND, MARGIN, Layout, lay_out
+from dcspwb_env.drawing.background import background
+from dcspwb_env.drawing.layout import CAPTION, ENTRY, HEADER, KEY_ROW, KEY_ROWS, LEGEND, MARGIN, WORDS, Layout, lay_out
 from dcspwb_env.drawing.lettering import fit_name, font, width_of, write
+from dcspwb_env.drawing.paints import Paint, paints_of
 from dcspwb_env.drawing.sprites import ALARM, ALARM_TINT, FAINT, INK, MUTED, ROAD, WHITE
-from dcspwb_env.problem.plant import Plant
+from dcspwb_env.drawing.text import cost_terms
 from dcspwb_env.view import View
 
-_WORDS = 12  # The size of ordinary text
+_KEY_SWATCH, _KEY_NAME = (20, 14), 110
+Paints = list[Paint | None]
 
 
 def draw_frame(view: View, title: str = "") -> NDArray[np.uint8]:
     """uint8[height, width, 3]. Both sides are even, and depend only on the plant."""
-    layout = lay_out(view.plant)
-    image = _background(view.plant).copy()
+    layout, paints = lay_out(view.plant), paints_of(tuple(view.colour_names))
+    image = background(view.plant).copy()
     _draw_header(image, view, title)
-    _draw_arrivals(image, layout, view)
-    _draw_lanes(image, layout, view)
-    _draw_line(image, layout, view)
+    _draw_arrivals(image, layout, view, paints)
+    _draw_lanes(image, layout, view, paints)
+    _draw_line(image, layout, view, paints)
+    if view.plant.colour_weight:
+        _draw_key(image, layout, view, paints)
     return np.array(image)
 
 
 def _draw_header(image: Image.Image, view: View, title: str) -> None:
     objective, large, middle = view.objective, font(20, bold=True), HEADER // 2
-    total = f"F = {objective['F']:.2f}"
-    parts = f"violations {objective['violations']:.2f} + time {objective['time_cost']:.2f}"
+    total, parts = f"F = {objective['F']:.2f}", cost_terms(view, 2)
     left = image.width - MARGIN - width_of(total, large)
     write(image, left, middle, total, large, INK)
-    left -= width_of(parts, font(_WORDS)) + 14
-    write(image, left, middle + 3, parts, font(_WORDS), MUTED)
+    left -= width_of(parts, font(WORDS)) + 14
+    write(image, left, middle + 3, parts, font(WORDS), MUTED)
     write(image, MARGIN, middle, *fit_name(title, "policy", large, max(left - 2 * MARGIN, 1)), INK)
 
 
-def _draw_arrivals(image: Image.Image, layout: Layout, view: View) -> None:
+def _draw_arrivals(image: Image.Image, layout: Layout, view: View, paints: Paints) -> None:
     """The arriving car waits beside the first lane, and the lookahead queues below it."""
     width, height = layout.style.size
     places = (layout.lanes_bottom - HEADER - CAPTION - 16) // layout.lane_height
     waiting = [] if view.arriving is None else [view.arriving, *view.upcoming][:places]
-    for place, options in enumerate(waiting):
-        corner = layout.lanes_left - ENTRY - width, layout.lane_middle(place) - height // 2
-        image.paste(sprites.car(options, layout.style, WHITE), corner)
-    below = layout.lane_middle(max(len(waiting), 1)) - layout.lane_height // 2 + 9
-    write(image, MARGIN, below, f"{view.to_come - len(waiting)} more", font(_WORDS - 1), MUTED)
+    for place, (options, colour) in enumerate(zip(waiting, view.seen_colours[view.stored :], strict=False)):
+        corner = layout.lanes_left - ENTRY - width, layout.place_middle(place) - height // 2
+        image.paste(sprites.car(options, layout.style, WHITE, paints[colour]), corner)
+    below = layout.place_middle(max(len(waiting), 1)) - layout.lane_height // 2 + 9
+    write(image, MARGIN, below, f"{view.to_come - len(waiting)} more", font(WORDS - 1), MUTED)
 
 
-def _draw_lanes(image: Image.Image, layout: Layout, view: View) -> None:
+def _draw_lanes(image: Image.Image, layout: Layout, view: View, paints: Paints) -> None:
     width, height = layout.style.size
-    head = layout.heads - (layout.slot_width + width + 1) // 2
-    for lane, cars in enumerate(view.lanes):
-        middle = layout.lane_middle(lane)
+    for lane, (cars, colours) in enumerate(zip(view.lanes, view.lane_colours, strict=True)):
+        (tail, head), middle = layout.lane_ends(lane), layout.lane_middle(lane)
         for depth, options in enumerate(cars[: layout.slots]):
-            corner = head - depth * layout.slot_width, middle - height // 2
-            image.paste(sprites.car(options, layout.style, ROAD), corner)
+            corner = head - (layout.slot_width + width + 1) // 2 - depth * layout.slot_width, middle - height // 2
+            image.paste(sprites.car(options, layout.style, ROAD, paints[colours[depth]]), corner)
         if len(cars) > layout.slots:
-            write(image, layout.lanes_left + 3, middle, f"+{len(cars) - layout.slots}", font(10), INK)
+            write(image, tail + 3, middle, f"+{len(cars) - layout.slots}", font(10), INK)
+    if view.plant.buffer.return_slots:
+        cars, colours, middle = view.return_lane, view.return_colours, layout.return_middle
+        shown, pitch = layout.return_places(view.plant.buffer.return_slots)
+        for depth, options in enumerate(cars[:shown]):
+            corner = layout.lanes_left + (pitch - width + 1) // 2 + depth * pitch, middle - height // 2
+            image.paste(sprites.car(options, layout.style, ROAD, paints[colours[depth]], is_returning=True), corner)
+        if len(cars) > shown:
+            write(image, layout.heads - 30, middle, f"+{len(cars) - shown}", font(10), INK)
 
 
-def _draw_line(image: Image.Image, layout: Layout, view: View) -> None:
+def _draw_line(image: Image.Image, layout: Layout, view: View, paints: Paints) -> None:
     """A released car is a column, and a rule a row. A band covers the violated windows, and a cross ends each."""
     rules, pen = view.plant.rules, ImageDraw.Draw(image)
     line, broken = view.line[::-1][: layout.columns], view.line_violations[::-1][: layout.columns]
     words = f"released to assembly: {view.released} of {view.stored + view.to_come}"
-    write(image, MARGIN, layout.row_top(0) - 17, words, font(_WORDS), INK)
-    top, bottom = layout.row_top(0) - 3, layout.row_top(len(rules)) + 2
-    for age in range(len(line)):
+    write(image, MARGIN, layout.row_top(0) - 17, words, font(WORDS), INK)
+    top, bottom = layout.row_top(0) - 3, layout.row_top(layout.rows) + 2
+    # Colours that cost nothing have no row, and make do with a stripe in the margin.
+    paint_top = (layout.row_top(len(rules)) + 1 if rules else top) if view.plant.colour_weight else bottom - 1
+    paint_height = max(bottom + 1 - paint_top, 8)
+    for age, colour in enumerate(view.line_colours[::-1][: layout.columns]):
         left = layout.column_left(age)
         pen.rounded_rectangle((left + 2, top, left + layout.column_width - 2, bottom), 4, WHITE, FAINT)
+        if paint := paints[colour]:
+            image.paste(sprites.swatch(paint, (layout.column_width - 3, paint_height)), (left + 2, paint_top))
 
     cross = sprites.cross(min(11, layout.row_height // 2 + 1))
     for index, rule in enumerate(rules):
@@ -90,6 +104,28 @@ def _draw_line(image: Image.Image, layout: Layout, view: View) -> None:
             image.paste(cross, (layout.column_left(age - 1) - cross.width // 2 - 1, top - 2), cross)
 
 
+def _draw_key(image: Image.Image, layout: Layout, view: View, paints: Paints) -> None:
+    """How the present batch stands, and the names of as many colours as fit."""
+    middle, face = layout.row_top(layout.rows) - layout.row_height // 2 + 1, font(min(WORDS, layout.row_height - 4))
+    batch = f"{view.batch_size}{f' of {view.plant.batch_limit}' if view.plant.batch_limit else ''} in batch"
+    write(image, MARGIN, middle, "colour", face, INK)
+    write(image, MARGIN + LEGEND - 8 - width_of(batch, face), middle, batch, face, MUTED)
+
+    left, row, known = MARGIN, 0, list(filter(None, paints))
+    for number, paint in enumerate(known):
+        name, face = fit_name(paint.name, "", font(WORDS - 1), _KEY_NAME)
+        width = _KEY_SWATCH[0] + 4 + width_of(name, face)
+        is_full = left + width > layout.width - MARGIN - (60 if row == KEY_ROWS - 1 else 0)
+        if is_full and row < KEY_ROWS - 1:
+            left, row, is_full = MARGIN, row + 1, False
+        middle = layout.row_top(layout.rows) + row * KEY_ROW + KEY_ROW // 2 + 10
+        if is_full:
+            write(image, left, middle, f"{len(known) - number} more", font(WORDS - 1), MUTED)
+            break
+        image.paste(sprites.swatch(paint, _KEY_SWATCH), (left, middle - _KEY_SWATCH[1] // 2))
+        left = write(image, left + _KEY_SWATCH[0] + 4, middle, name, face, INK) + 12
+
+
 def _joined(ends: list[int], window: int) -> list[tuple[int, int]]:
     """The ages of the newest and the oldest car of each run of overlapping windows."""
     runs: list[tuple[int, int]] = []
@@ -97,50 +133,3 @@ def _joined(ends: list[int], window: int) -> list[tuple[int, int]]:
         newest = runs.pop()[0] if runs and age <= runs[-1][1] else age
         runs.append((newest, age + window - 1))
     return runs
-
-
-@functools.lru_cache(maxsize=4)
-def _background(plant: Plant) -> Image.Image:
-    layout = lay_out(plant)
-    image = Image.new("RGB", (layout.width, layout.height), WHITE)
-    _draw_roads(image, layout, plant)
-    caption, words = HEADER + CAPTION // 2, font(_WORDS)
-    ImageDraw.Draw(image).line((MARGIN, HEADER - 4, layout.width - MARGIN, HEADER - 4), ROAD)
-    write(image, MARGIN, caption, "arriving", words, INK)
-    write(image, layout.lanes_left, caption, "lanes: first in, first out", words, INK)
-    write(image, layout.heads - width_of("heads", words) - 4, caption, "heads", words, INK)
-
-    key, middle = "violated window", layout.row_top(0) - 17
-    left = layout.heads - width_of(key, words)
-    write(image, left, middle, key, words, ALARM)
-    image.paste(sprites.cross(11), (left - 15, middle - 6), sprites.cross(11))
-    for index, rule in enumerate(plant.rules):
-        middle, face = layout.row_top(index) + layout.row_height // 2 + 1, font(min(_WORDS, layout.row_height - 4))
-        mark = sprites.mark(index, len(plant.rules), layout.line_cell)
-        image.paste(mark, (MARGIN, middle - mark.height // 2), mark)
-        ratio = f"max {rule.limit} in {rule.window}"
-        left = MARGIN + LEGEND - 8 - width_of(ratio, face)
-        write(image, left, middle, ratio, face, MUTED)
-        write(image, MARGIN + 18, middle, *fit_name(rule.name, f"rule {index + 1}", face, left - MARGIN - 24), INK)
-    return image
-
-
-def _draw_roads(image: Image.Image, layout: Layout, plant: Plant) -> None:
-    pen, half = ImageDraw.Draw(image), layout.lane_height // 2 - 1
-    entry, exit_road = layout.lanes_left - 30, layout.heads + 20
-    first, last = layout.lane_middle(0), layout.lane_middle(plant.buffer.lanes - 1)
-    turn = layout.row_top(0) + min(len(plant.rules), 3) * layout.row_height // 2
-    pen.line((entry - 13, first, entry, first, entry, last), MUTED)
-    pen.line((exit_road, first, exit_road, turn, layout.heads + 8, turn), MUTED)
-    pen.polygon((layout.heads + 5, turn, layout.heads + 13, turn - 4, layout.heads + 13, turn + 4), MUTED)
-    for lane in range(plant.buffer.lanes):
-        middle = layout.lane_middle(lane)
-        pen.rectangle((layout.lanes_left, middle - half, layout.heads, middle + half - 1), ROAD)
-        pen.line((entry, middle, entry + 6, middle), MUTED)
-        pen.polygon((entry + 12, middle, entry + 6, middle - 3, entry + 6, middle + 3), MUTED)
-        pen.line((layout.heads + 1, middle, exit_road, middle), MUTED)
-        number, face = str(lane), font(10)
-        write(image, layout.lanes_left - 8 - width_of(number, face) // 2, middle, number, face, MUTED)
-        for depth in range(1, min(layout.slots + 1, plant.buffer.slots)):
-            edge = layout.heads - depth * layout.slot_width - 1
-            pen.line((edge, middle - half, edge, middle + half - 1), WHITE)

@@ -7,6 +7,7 @@ from typing import NamedTuple
 from PIL import Image, ImageDraw
 
 from dcspwb_env.drawing.lettering import Colour, font, width_of, write
+from dcspwb_env.drawing.paints import Paint
 
 WHITE: Colour = (255, 255, 255)
 INK: Colour = (32, 36, 44)
@@ -20,6 +21,7 @@ OPTION_COLOURS: tuple[Colour, ...] = ((0, 100, 170), (195, 110, 0), (0, 135, 95)
 
 SHAPES = "●■▲◆★"
 NUMBERED = (14, 11)  # The least room in which two digits can be read
+_LABEL = 18  # The width of a colour's number
 _FINE = 4  # Curves are drawn this much larger, and reduced to smooth them.
 
 
@@ -29,6 +31,7 @@ class CarStyle(NamedTuple):
     rules: int
     columns: int
     cell: tuple[int, int]
+    label: int = 0  # The room for the colour's number, in front of the grid
 
     @property
     def margin(self) -> int:
@@ -36,16 +39,18 @@ class CarStyle(NamedTuple):
 
     @property
     def size(self) -> tuple[int, int]:
-        rows = math.ceil(self.rules / self.columns)
-        return self.columns * self.cell[0] + 2 * self.margin + self.margin // 2, rows * self.cell[1] + 2 * self.margin
+        rows = math.ceil(self.rules / self.columns) if self.rules else 1
+        length = self.columns * self.cell[0] + self.label + self.margin // 2
+        return length + 2 * self.margin, rows * self.cell[1] + 2 * self.margin
 
 
-def car_styles(rules: int) -> list[CarStyle]:
+def car_styles(rules: int, is_labelled: bool = False) -> list[CarStyle]:
     """The ways to draw a car, from the most legible to the smallest."""
     if rules <= len(SHAPES):
-        return [CarStyle(rules, max(rules, 2), (side, side)) for side in (12, 10, 8, 6, 4)]
-    columns = math.ceil(math.sqrt(rules))
-    return [CarStyle(rules, columns, cell) for cell in (NUMBERED, (6, 6), (4, 4), (3, 3), (2, 2))]
+        columns, cells = max(rules, 2), [(side, side) for side in (12, 10, 8, 6, 4)]
+    else:
+        columns, cells = math.ceil(math.sqrt(rules)), [NUMBERED, (6, 6), (4, 4), (3, 3), (2, 2)]
+    return [CarStyle(rules, columns, cell, _LABEL * (is_labelled and rules > 0 and cell[1] >= 8)) for cell in cells]
 
 
 @functools.lru_cache(maxsize=512)
@@ -69,14 +74,37 @@ def mark(rule: int, rules: int, cell: tuple[int, int]) -> Image.Image:
 
 
 @functools.lru_cache(maxsize=2048)
-def car(options: int, style: CarStyle, ground: Colour) -> Image.Image:
-    sprite = _body(style, ground).copy()
+def car(
+    options: int, style: CarStyle, ground: Colour, paint: Paint | None = None, is_returning: bool = False
+) -> Image.Image:
+    body = _body(style, ground, paint.shade if paint else WHITE)
+    sprite = body.transpose(Image.Transpose.FLIP_LEFT_RIGHT) if is_returning else body.copy()
     for rule in range(style.rules):
         if options >> rule & 1:
             row, column = divmod(rule, style.columns)
             sign = mark(rule, style.rules, style.cell)
-            sprite.paste(sign, (style.margin + column * style.cell[0], style.margin + row * style.cell[1]), sign)
+            left, top = style.margin + column * style.cell[0], style.margin + row * style.cell[1]
+            if paint:
+                sprite.paste(WHITE, (left, top, left + sign.width, top + sign.height))
+            sprite.paste(sign, (left, top), sign)
+    if paint and (style.label or (not style.rules and style.cell[1] >= 8)):
+        _label(sprite, sprite.width - style.margin - style.label // 2 - 1 if style.rules else sprite.width // 2, paint)
     return sprite
+
+
+@functools.lru_cache(maxsize=1024)
+def swatch(paint: Paint, size: tuple[int, int]) -> Image.Image:
+    sprite = Image.new("RGB", size, MUTED)
+    sprite.paste(paint.shade, (1, 1, size[0] - 1, size[1] - 1))
+    if size[1] >= NUMBERED[1]:
+        _label(sprite, size[0] // 2, paint)
+    return sprite
+
+
+def _label(sprite: Image.Image, middle: int, paint: Paint) -> None:
+    face, (red, green, blue) = font(10 if len(paint.label) < 3 else 8), paint.shade
+    ink = INK if 0.3 * red + 0.59 * green + 0.11 * blue > 140 else WHITE
+    write(sprite, middle - width_of(paint.label, face) // 2, sprite.height // 2, paint.label, face, ink)
 
 
 @functools.cache
@@ -91,17 +119,17 @@ def cross(side: int) -> Image.Image:
     return sprite.reduce(_FINE)
 
 
-@functools.lru_cache(maxsize=32)
-def _body(style: CarStyle, ground: Colour) -> Image.Image:
+@functools.lru_cache(maxsize=256)
+def _body(style: CarStyle, ground: Colour, shade: Colour) -> Image.Image:
     """A car with no options, facing right."""
     width, height = (side * _FINE for side in style.size)
     sprite = Image.new("RGB", (width, height), ground)
     pen = ImageDraw.Draw(sprite)
     if style.margin == 1:
-        pen.rectangle((0, 0, width - 1, height - 1), WHITE, MUTED, _FINE // 2)
+        pen.rectangle((0, 0, width - 1, height - 1), shade, MUTED, _FINE // 2)
         return sprite.reduce(_FINE)
     for axle in (6 * _FINE, width - 15 * _FINE):
         pen.rounded_rectangle((axle, 0, axle + 7 * _FINE, height - 1), _FINE, INK)
     top, bottom, radius = 2 * _FINE, height - 2 * _FINE - 1, min(7 * _FINE, height // 2 - 3 * _FINE)
-    pen.rounded_rectangle((0, top, width - 1, bottom), radius, WHITE, MUTED, _FINE, corners=(False, True, True, False))
+    pen.rounded_rectangle((0, top, width - 1, bottom), radius, shade, MUTED, _FINE, corners=(False, True, True, False))
     return sprite.reduce(_FINE)

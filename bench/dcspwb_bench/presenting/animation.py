@@ -10,6 +10,7 @@ from dcspwb_baselines import Result
 from dcspwb_env import Simulation
 from dcspwb_env.drawing import draw_frame
 from dcspwb_env.drawing.gif import write_gif
+from dcspwb_env.drawing.paints import paints_of
 from dcspwb_env.drawing.sprites import ROAD
 from dcspwb_env.outputs import PathLike, whole_file
 
@@ -19,14 +20,15 @@ _GUTTER = 10
 
 
 def write_animation(results: Mapping[str, Result], lookahead: int, path: PathLike) -> None:
+    paints = paints_of(tuple(next(iter(results.values())).instance.colour_names))
     with whole_file(path) as scratch:
-        write_gif(_frames(results, lookahead), scratch)
+        write_gif(_frames(results, lookahead), scratch, [paint.shade for paint in paints if paint])
 
 
 def _frames(results: Mapping[str, Result], lookahead: int) -> Iterator[NDArray[np.uint8]]:
     """Evenly spaced steps, the first and the last among them, with a titled panel for each result."""
     simulations = {title: Simulation(result.instance, lookahead) for title, result in results.items()}
-    steps = len(next(iter(results.values())).actions)
+    steps = max(len(result.actions) for result in results.values())
     # An even stride keeps a full buffer from flickering between its stores and its releases.
     stride = 1 if steps <= _STEP_BY_STEP else 2 * math.ceil(steps / 2 / MOST_FRAMES)
     for step in range(0, steps + stride, stride):
