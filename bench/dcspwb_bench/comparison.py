@@ -1,7 +1,7 @@
 """The result of a comparison."""
 
-from dcspwb_bench.presenting.table_formats import as_html
-from dcspwb_bench.presenting.tables import tables_of
+from dcspwb_bench.presenting.table_formats import Table, as_html
+from dcspwb_bench.presenting.tables import overview, tables_of
 from dcspwb_bench.summarising.findings import Findings
 
 
@@ -12,12 +12,15 @@ class Comparison(Findings):
     raised; `settings` says what repeats them. They are the lists and the object that `--json` prints.
     """
 
+    def _tables(self) -> list[Table]:
+        return [table for summary in self.summaries for table in tables_of(summary)] + overview(self.summaries)
+
     def to_text(self, width: int) -> str:
-        return "\n".join(table.to_text(width) for summary in self.summaries for table in tables_of(summary))
+        return "\n".join(table.to_text(width) for table in self._tables())
 
     def __repr__(self) -> str:
         return "\n".join([self.to_text(100), *self.failure_lines()]).rstrip()
 
     def _repr_html_(self) -> str:
-        tables = [table.to_html() for summary in self.summaries for table in tables_of(summary)]
+        tables = [table.to_html() for table in self._tables()]
         return "".join([*tables, *(f"<p>{as_html(line)}</p>" for line in self.failure_lines())])

@@ -8,21 +8,21 @@ from dcspwb_baselines import Result
 from dcspwb_bench.presenting.table_formats import csv_cell
 from dcspwb_env.outputs import PathLike, write_text
 
-FORMAT_VERSION = 1
 COLUMNS = ("id", "lane", "arrival_position", "release_position", "arrival_time", "release_time", "format_version")
+ROUTE_COLUMNS = ("returns", "lanes")
+"""Version 2, for a plan in which some car goes round. `lane` is then the first of a car's `lanes`."""
 
 
 def plan_csv(result: Result) -> str:
     """Ids are quoted, which is all that CSV can do to keep leading zeros. A car without one gets its position."""
     ids = result.instance.ids or map(str, range(len(result.plan)))
-    text = io.StringIO()
-    text.write(",".join(COLUMNS) + "\n")
-    csv.writer(text, quoting=csv.QUOTE_NONNUMERIC, lineterminator="\n").writerows(
-        (csv_cell(name), lane, arrival, release, round(arrival_time, 9), round(release_time, 9), FORMAT_VERSION)
-        for arrival, (name, (lane, release, arrival_time, release_time)) in enumerate(
-            zip(ids, result.plan.tolist(), strict=True)
-        )
-    )
+    text, version = io.StringIO(), 2 if result.returns else 1
+    text.write(",".join(COLUMNS + ROUTE_COLUMNS if result.returns else COLUMNS) + "\n")
+    writer = csv.writer(text, quoting=csv.QUOTE_NONNUMERIC, lineterminator="\n")
+    trips = result.plan[["release_position", "arrival_time", "release_time"]].tolist()
+    for arrival, (name, (release, *times), lanes) in enumerate(zip(ids, trips, result.routes, strict=True)):
+        route = (len(lanes) - 1, " ".join(map(str, lanes))) if result.returns else ()
+        writer.writerow((csv_cell(name), lanes[0], arrival, release, *(round(t, 9) for t in times), version, *route))
     return text.getvalue()
 
 

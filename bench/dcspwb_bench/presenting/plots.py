@@ -14,6 +14,7 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.ticker import LogLocator, NullLocator
 
+from dcspwb_baselines.paper.storing import TIE
 from dcspwb_bench.summarising.statistics import Estimate, Sample
 from dcspwb_bench.summarising.summary import PGDA, Summary
 from dcspwb_env.readers.messages import printable
@@ -55,29 +56,30 @@ def _figures(summary: Summary) -> Iterator[tuple[str, str, Figure]]:
     if is_many and summary.baseline in summary.nets and {row.policy for row in summary.standings} != {summary.baseline}:
         caption = f"Net less that of {summary.baseline}: a dot for each instance, and the mean with its 95% interval."
         yield "paired", caption, _paired(summary)
-    if PGDA in summary.nets and len(summary.cells) > 1:
-        yield "sizes", "Total net as a share of PGDA's, by number of cars, with 95% intervals.", _by_size(summary)
+    if len(summary.cells) > 1 and summary.share(summary.standings[0].policy, PGDA):
+        is_sized = len({cell.partition("/")[0] for cell in summary.cells}) < len(summary.cells)
+        along, draw = ("number of cars", _by_size) if is_sized else ("scenario", _by_scenario)
+        yield "sizes", f"Total net as a share of PGDA's, by {along}, with 95% intervals.", draw(summary)
 
 
 def _net(summary: Summary) -> Figure:
-    figure, axes = _rows([row.policy for row in summary.standings])
-    for place, (row, (colour, _)) in enumerate(zip(summary.standings, _looks(), strict=False)):
-        axes.barh(place, row.net.value, height=0.62, color=colour, alpha=0.55, linewidth=0)
-        _interval(axes, place, row.net)
-        end = row.net.value if row.net.high is None else row.net.high
-        axes.annotate(f"{row.net.value:.2f}", (end, place), (5, 0), textcoords="offset points", va="center")
+    figure, (axes,) = _rows([row.policy for row in summary.standings])
+    _bars(axes, [row.net for row in summary.standings])
+    paints = [row.added.get("colour_cost", 0.0) for row in summary.standings]
+    if any(paints) and any(row.net.value > paint + TIE for row, paint in zip(summary.standings, paints, strict=True)):
+        axes.barh(range(len(paints)), paints, 0.62, fill=False, hatch="////", linewidth=0, label="colour cost")
     if summary.offline:
         for mean, (name, dashes) in zip(summary.offline.values(), _OFFLINE_LINES, strict=True):
             axes.axvline(mean, color="#333333", linestyle=dashes, linewidth=1, label=f"offline: {name}")
-        axes.legend(loc="lower center", bbox_to_anchor=(0.5, 1), ncols=2, borderaxespad=0.2)
-    axes.margins(x=0.12)
-    axes.set(xlabel="net (lower is better)", xlim=(0, None))
+    if axes.get_legend_handles_labels()[0]:
+        axes.legend(loc="lower center", bbox_to_anchor=(0.5, 1), ncols=3, borderaxespad=0.2)
+    axes.set_xlabel("net (lower is better)")
     return figure
 
 
 def _paired(summary: Summary) -> Figure:
     others = [pair for pair in zip(summary.standings, _looks(), strict=False) if pair[0].policy != summary.baseline]
-    figure, axes = _rows([row.policy for row, _ in others], row_height=0.36)
+    figure, (axes,) = _rows([row.policy for row, _ in others], row_height=0.36)
     for place, (row, (colour, _)) in enumerate(others):
         gaps = summary.sample.by_instance(summary.nets[row.policy] - summary.nets[summary.baseline])
         # Steps of the golden ratio spread the dots evenly, with no random numbers.
@@ -99,11 +101,9 @@ def _by_size(summary: Summary) -> Figure:
     figure = Figure(figsize=(_WIDTH + 0.8, 3.6))
     panels = figure.subplots(1, len(scenarios), sharey=True, squeeze=False)[0]
     for axes, (scenario, cells) in zip(panels, scenarios.items(), strict=True):
-        samples = [(Sample([cases[number] for number in chosen]), chosen) for chosen in cells.values()]
         lines: list[Line2D] = []
-        for row, (colour, marker) in zip(summary.standings, _looks(), strict=False):
-            nets, reference = summary.nets[row.policy], summary.nets[PGDA]
-            shares = [sample.share(nets[chosen], reference[chosen]) or Estimate(np.nan) for sample, chosen in samples]
+        by_policy = zip(*(_shares(summary, chosen) for chosen in cells.values()), strict=True)
+        for shares, (colour, marker) in zip(by_policy, _looks(), strict=False):
             share, low, high = np.array([astuple(one) for one in shares], np.float64).T
             # Side by side, so that policies with the same figures do not hide each other.
             cars = np.array(list(cells)) + min(cells) * 0.3 * ((len(lines) + 0.5) / len(summary.standings) - 0.5)
@@ -119,15 +119,37 @@ def _by_size(summary: Summary) -> Figure:
     return figure
 
 
-def _rows(names: list[str], row_height: float = 0.28) -> tuple[Figure, Axes]:
+def _by_scenario(summary: Summary) -> Figure:
+    figure, panels = _rows([row.policy for row in summary.standings], panels=len(summary.cells))
+    for axes, (cell, chosen) in zip(panels, summary.cells.items(), strict=True):
+        _bars(axes, _shares(summary, chosen))
+        axes.set(title=cell.partition("/")[0], xlabel="net as a share of PGDA's")
+    return figure
+
+
+def _shares(summary: Summary, chosen: list[int]) -> list[Estimate]:
+    sample, pgda = Sample([summary.case_set.cases[number] for number in chosen]), summary.nets[PGDA][chosen]
+    return [sample.share(summary.nets[row.policy][chosen], pgda, 0.0) or Estimate(np.nan) for row in summary.standings]
+
+
+def _rows(names: list[str], row_height: float = 0.28, panels: int = 1) -> tuple[Figure, list[Axes]]:
     # Long names widen the figure, and leave the plot its size.
     figure = Figure(figsize=(_WIDTH + 0.07 * max(0, max(map(len, names)) - 20), 0.75 + row_height * len(names)))
-    axes = figure.subplots()
-    axes.set_yticks(range(len(names)), [printable(name) for name in names])
-    axes.set_ylim(len(names) - 0.4, -0.6)
-    axes.tick_params(axis="y", length=0)
-    axes.grid(axis="x")
-    return figure, axes
+    for axes in figure.subplots(1, panels, sharey=True, squeeze=False)[0]:
+        axes.set_yticks(range(len(names)), [printable(name) for name in names])
+        axes.set_ylim(len(names) - 0.4, -0.6)
+        axes.tick_params(axis="y", length=0)
+        axes.grid(axis="x")
+    return figure, figure.axes
+
+
+def _bars(axes: Axes, estimates: list[Estimate]) -> None:
+    ends = [one.value if one.high is None else one.high for one in estimates]
+    for place, (estimate, end, (colour, _)) in enumerate(zip(estimates, ends, _looks(), strict=False)):
+        axes.barh(place, estimate.value, height=0.62, color=colour, alpha=0.55, linewidth=0)
+        _interval(axes, place, estimate)
+        axes.annotate(f"{estimate.value:.2f}", (end, place), (5, 0), textcoords="offset points", va="center")
+    axes.set_xlim(0, 1.17 * max((end for end in ends if end > TIE), default=1.0))
 
 
 def _interval(axes: Axes, place: int, estimate: Estimate) -> None:

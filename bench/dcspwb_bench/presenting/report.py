@@ -8,12 +8,12 @@ import re
 from collections.abc import Sequence
 from pathlib import Path
 from string import Template
-from typing import Any
 
 from dcspwb_bench.presenting.table_formats import as_html, as_latex, csv_cell
-from dcspwb_bench.presenting.tables import tables_of
+from dcspwb_bench.presenting.tables import describe_plant, overview, tables_of
 from dcspwb_bench.summarising import statistics
 from dcspwb_bench.summarising.findings import Findings
+from dcspwb_bench.summarising.summary import Summary
 from dcspwb_env.outputs import PathLike, refuse_overwrite, whole_file
 
 JOURNAL = "journal.jsonl"
@@ -22,6 +22,7 @@ _CSV_COLUMNS = (
     *("source", "instance", "policy", "seed", "F", "net", "violations", "time_cost", "makespan", "seconds"),
     *("net_excess", "longest_delay", "replaced"),
 )
+_MOST_PLANTS = 3
 _OUR_FIGURE = re.compile(r"(\d+-[\w-]*-)?(net|paired|sizes)\.(png|pdf)")
 
 
@@ -36,11 +37,16 @@ def write_report(findings: Findings, folder: Path, inputs: Sequence[PathLike]) -
     from dcspwb_bench.presenting.plots import pictures_of
 
     files: dict[str, bytes] = {}
-    summaries, tables, sections = findings.summaries, [], []
+    summaries, tables = findings.summaries, overview(findings.summaries)
+    sections = [table.to_html() for table in tables]
     for number, summary in enumerate(summaries, 1):
         own_tables = tables_of(summary, in_full=True)
         tables += own_tables
-        parts = [f"<h2>{as_html(summary.case_set.title)}</h2>", *(table.to_html() for table in own_tables)]
+        parts = [
+            f"<h2>{as_html(summary.case_set.title)}</h2>",
+            _plants(summary),
+            *(table.to_html() for table in own_tables),
+        ]
         stem = re.sub(r"[^A-Za-z0-9]+", "-", Path(summary.case_set.label).stem).strip("-")[-40:] or "all"
         for kind, words, forms in pictures_of(summary):
             name = f"figures/{f'{number}-{stem}-' if len(summaries) > 1 else ''}{kind}"
@@ -52,7 +58,7 @@ def write_report(findings: Findings, folder: Path, inputs: Sequence[PathLike]) -
             )
         sections.append("\n".join(parts))
     texts = (
-        _runs_csv(findings.runs),
+        _runs_csv(findings),
         "\n".join(table.to_markdown() for table in tables),
         as_latex(tables),
         findings.to_json() + "\n",
@@ -69,9 +75,15 @@ def write_report(findings: Findings, folder: Path, inputs: Sequence[PathLike]) -
             figure.unlink()
 
 
-def _runs_csv(runs: list[dict[str, Any]]) -> str:
-    text = io.StringIO()
-    csv.writer(text).writerows([_CSV_COLUMNS, *([csv_cell(run[column]) for column in _CSV_COLUMNS] for run in runs)])
+def _plants(summary: Summary) -> str:
+    plants = list(dict.fromkeys(map(describe_plant, summary.plants)))
+    words = ". Or ".join(plants) if len(plants) <= _MOST_PLANTS else f"{len(plants):,} different plants"
+    return f'<p class="note">{as_html(words)}.</p>'
+
+
+def _runs_csv(findings: Findings) -> str:
+    text, columns = io.StringIO(), [*_CSV_COLUMNS, *findings.added_figures()]
+    csv.writer(text).writerows([columns, *([csv_cell(run.get(name, "")) for name in columns] for run in findings.runs)])
     return text.getvalue()
 
 
@@ -81,6 +93,7 @@ def _page(findings: Findings, sections: list[str]) -> str:
     facts |= settings["arguments"] | settings["versions"]
     return Template((Path(__file__).parent / "report_template.html").read_text(encoding="utf-8")).substitute(
         sources=as_html(", ".join(source["source"] for source in settings["sources"])),
+        colours=", the cost of new colour batches" * ("colour_cost" in findings.added_figures()),
         failures="".join(f'<p class="failure">{as_html(line)}</p>' for line in findings.failure_lines()),
         sections="\n".join(sections),
         resamples=f"{statistics.RESAMPLES:,}",

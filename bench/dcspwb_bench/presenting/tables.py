@@ -1,12 +1,14 @@
 """The tables of a comparison."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 
 from dcspwb_baselines.paper.storing import TIE
 from dcspwb_bench.presenting.table_formats import Table
 from dcspwb_bench.summarising.statistics import Estimate, Sample
 from dcspwb_bench.summarising.summary import AUTO_PGDA, PGDA, Standing, Summary
+from dcspwb_env import Plant
+from dcspwb_env.readers.messages import printable
 
 Columns = dict[str, Callable[[Standing], str]]
 NO_FIGURE = "-"
@@ -23,6 +25,31 @@ def tables_of(summary: Summary, in_full: bool = False) -> list[Table]:
     return tables
 
 
+def overview(summaries: Sequence[Summary]) -> list[Table]:
+    """One table of all the sources, if there are several."""
+    policies = list(dict.fromkeys(row.policy for summary in summaries for row in summary.standings))
+    if len(summaries) < 2 or not policies:
+        return []
+    rows, best = [], set()
+    for number, summary in enumerate(summaries):
+        shares = {row.policy: _bare(row.share_of_pgda, ".2f") for row in summary.standings}
+        pgda = f"{summary.sample.average(summary.nets[PGDA]):.2f}" if PGDA in summary.nets else NO_FIGURE
+        name = "together" if summary.case_set.label == "*" else summary.case_set.label
+        rows.append([name, f"{summary.sample.instances:,}", pgda, *(shares.get(one, NO_FIGURE) for one in policies)])
+        best |= {(number, 3 + policies.index(policy)) for policy in _winners(summary) if shares[policy] != NO_FIGURE}
+    notes = ["Lower is better. A dash marks a policy that did not play or finish, or a source where PGDA's net is 0."]
+    headers = ["source", "instances", "PGDA's\nnet", *map(printable, policies)]
+    return [Table("All sources: net as a share of PGDA's", headers, rows, notes, best)]
+
+
+def describe_plant(plant: Plant) -> str:
+    buffer, rules = plant.buffer, counted(len(plant.rules), "rule") if plant.rules else "no rules"
+    settings = {"count": plant.count} if plant.count != "windows" else {}
+    settings |= {name: f"{value:g}" for name, value in plant.added_settings.items() if name != "return_times"}
+    parts = [f"{counted(buffer.lanes, 'lane')} of {counted(buffer.slots, 'slot')}", rules]
+    return ", ".join([*parts, *(f"{name} = {value}" for name, value in settings.items())])
+
+
 def with_interval(estimate: Estimate | None, form: str) -> str:
     if estimate is None:
         return NO_FIGURE
@@ -37,20 +64,29 @@ def counted(number: int, noun: str) -> str:
 def _means(summary: Summary) -> Table:
     columns: Columns = {
         "violations": lambda row: f"{row.violations:.3f}",
+        "colour\ncost": lambda row: f"{row.added['colour_cost']:.3f}",
         "time\ncost": lambda row: f"{row.time_cost:.3f}",
         "F": lambda row: f"{row.F:.3f}",
         "net": lambda row: f"{row.net.value:.3f}",
         "net /\npgda": lambda row: _bare(row.share_of_pgda, ".3f"),
         "net /\nauto": lambda row: _bare(row.share_of_auto_pgda, ".3f"),
         "makespan": lambda row: f"{row.makespan:.0f}",
+        "returns": lambda row: f"{row.added['returns']:.1f}",
         "time per\ndecision": lambda row: _duration(row.seconds_per_decision),
     }
-    legend = "Lower is better. net / pgda is total net as a share of PGDA's on the same streams"
-    if AUTO_PGDA in summary.nets:
-        legend += f"; auto is {AUTO_PGDA}"
-    else:
-        del columns["net /\nauto"]
-    notes = [f"{legend}."]
+    # A column of zeros would only say that the plant lacks something.
+    added = {name for row in summary.standings for name in row.added}
+    is_timed = any(row.makespan for row in summary.standings)
+    is_shown = {"violations": any(plant.rules for plant in summary.plants), "net /\nauto": AUTO_PGDA in summary.nets}
+    is_shown |= {"colour\ncost": "colour_cost" in added, "returns": "returns" in added}
+    is_shown |= {"time\ncost": is_timed, "makespan": is_timed}
+    columns = {header: cell for header, cell in columns.items() if is_shown.get(header, True)}
+
+    auto = f"; auto is {AUTO_PGDA}" if AUTO_PGDA in summary.nets else ""
+    notes = [f"Lower is better. net / pgda is total net as a share of PGDA's on the same streams{auto}."]
+    if PGDA in summary.nets and summary.share(PGDA, PGDA) is None:
+        notes = ["Lower is better. PGDA's net is 0 here, so there are no shares of it."]
+    notes += [f"{policy} is left out, since it cannot play this plant." for policy in summary.unfit]
     notes += [
         f"{row.policy} chose {counted(row.replaced, 'illegal action')}, each replaced by the next legal one."
         for row in summary.standings
@@ -79,9 +115,10 @@ def _paired(summary: Summary, in_full: bool) -> Table:
     if 1 < summary.sample.instances < _FEW_INSTANCES:
         notes.append("With so few instances, the intervals are too narrow if some rare days cost far more.")
     if offline := summary.offline:
-        columns["gap to\nbest"] = lambda row: _bare(row.gap_to_best_known, "+z.0%")
+        if offline["best_known"] > TIE:
+            columns["gap to\nbest"] = lambda row: _bare(row.gap_to_best_known, "+z.0%")
         notes.append(
-            f"The gap is to the best known offline plans, made with the whole order known. Their mean net is "
+            f"The best known offline plans were made with the whole order known. Their mean net is "
             f"{offline['best_known']:.2f}, and the lower bound is {math.floor(offline['bound'] * 100) / 100:.2f}."
         )
     return _table(f"{summary.case_set.title}: net, paired with {summary.baseline}", summary, columns, notes)
@@ -96,15 +133,22 @@ def _by_cell(summary: Summary) -> Table:
         means = [sample.average(summary.nets[policy][chosen]) for policy in policies]
         best |= {(len(rows), column) for column, mean in enumerate(means, 1) if mean <= min(means) + TIE}
         rows.append([cell, *(f"{mean:.2f}" for mean in means)])
-    return Table(f"{summary.case_set.title}: mean net by size", ["scenario/cars", *policies], rows, best=best)
+    return Table(
+        f"{summary.case_set.title}: mean net by scenario and size", ["scenario/cars", *policies], rows, best=best
+    )
 
 
 def _table(title: str, summary: Summary, columns: Columns, notes: list[str]) -> Table:
     rows = [[row.policy, *(cell(row) for cell in columns.values())] for row in summary.standings]
     net_column = next(column for column, header in enumerate(columns, 1) if header.split("\n")[0] == "net")
-    least = min((row.net.value for row in summary.standings), default=0.0)
-    best = {(number, net_column) for number, row in enumerate(summary.standings) if row.net.value <= least + TIE}
+    winners = _winners(summary)
+    best = {(number, net_column) for number, row in enumerate(summary.standings) if row.policy in winners}
     return Table(title, ["policy", *columns], rows, notes, best)
+
+
+def _winners(summary: Summary) -> list[str]:
+    least = min((row.net.value for row in summary.standings), default=0.0)
+    return [row.policy for row in summary.standings if row.net.value <= least + TIE]
 
 
 def _bare(estimate: Estimate | None, form: str) -> str:

@@ -9,7 +9,7 @@ from dcspwb_bench.choosing.best_known import known_for
 from dcspwb_bench.choosing.cases import CaseSet
 from dcspwb_bench.running.journal import RunKey
 from dcspwb_bench.running.workers import Ending
-from dcspwb_bench.summarising.scores import FORMAT_VERSION, result_of, run_json
+from dcspwb_bench.summarising.scores import ADDED_FIGURES, FORMAT_VERSION, result_of, run_json
 from dcspwb_bench.summarising.summary import PGDA, Summary
 from dcspwb_env.readers.messages import printable
 
@@ -44,6 +44,10 @@ class Findings:
             together = CaseSet("*", f"the {len(line_ups)} sources together", cases)
             if len({case.unit for case in cases}) > 1:
                 self.summaries.append(Summary(together, pooled, shown, baseline, None))
+        # Every policy that was asked for has a fingerprint.
+        asked = [key.removeprefix("policy ") for key in settings.get("fingerprints", ()) if key.startswith("policy ")]
+        for summary, (_, policies) in zip(self.summaries, line_ups, strict=False):
+            summary.unfit = [policy for policy in asked if policy not in (*policies, PGDA)]
         self.summary = [summary.to_json() for summary in self.summaries]
 
     def _gather(
@@ -63,9 +67,12 @@ class Findings:
                     self.runs.append({"source": case_set.label, **run_json(finished[-1], policy, case.seed)})
         return {policy: finished for policy, finished in results.items() if len(finished) == len(case_set.cases)}
 
+    def added_figures(self) -> list[str]:
+        return [name for name in ADDED_FIGURES if any(name in run for run in self.runs)]
+
     def to_json(self) -> str:
         parts = {name: getattr(self, name) for name in ("runs", "summary", "failures", "settings")}
-        return json.dumps({"format_version": FORMAT_VERSION, **parts}, allow_nan=False)
+        return json.dumps({"format_version": 2 if self.added_figures() else FORMAT_VERSION, **parts}, allow_nan=False)
 
     def failure_lines(self) -> list[str]:
         """One for each policy that failed."""

@@ -10,6 +10,7 @@ from dcspwb_baselines import Result
 from dcspwb_bench.choosing.best_known import Known
 from dcspwb_bench.choosing.cases import CaseSet
 from dcspwb_bench.choosing.policies import AUTO_PGDA, PGDA
+from dcspwb_bench.summarising.scores import ADDED_FIGURES
 from dcspwb_bench.summarising.statistics import Estimate, Sample, Values
 
 
@@ -34,6 +35,11 @@ class Standing:
     losses: int | None
     gap_to_best_known: Estimate | None
     """Its total net over that of the best known offline plans, less 1."""
+    added: dict[str, float]
+    """`colour_cost` and `returns`, where the plant has them."""
+
+    def to_json(self) -> dict[str, Any]:
+        return {name: figure for name, figure in asdict(self).items() if name != "added"} | self.added
 
 
 class Summary:
@@ -55,6 +61,8 @@ class Summary:
         self.offline = {name: self.sample.average(nets) for name, nets in figures.items()} if known else None
         self.standings = [self._standing(policy, results[policy]) for policy in shown if policy in results]
         self.left_out = [policy for policy in shown if policy not in results]
+        self.unfit: list[str] = []
+        self.plants = list(dict.fromkeys(case.instance.plant for case in case_set.cases))
         self.cells: dict[str, list[int]] = {}
         for number, case in enumerate(case_set.cases):
             self.cells.setdefault(case.cell, []).append(number)
@@ -66,7 +74,7 @@ class Summary:
             "instances": self.sample.instances,
             "runs": len(self.case_set.cases),
             "baseline": self.baseline,
-            "policies": [asdict(standing) for standing in self.standings],
+            "policies": [standing.to_json() for standing in self.standings],
             "left_out": self.left_out,
             "offline": self.offline,
         }
@@ -77,6 +85,7 @@ class Summary:
     def _standing(self, policy: str, runs: Sequence[Result]) -> Standing:
         sample, nets, baseline = self.sample, self.nets[policy], self.nets.get(self.baseline)
         wins, ties, losses = (None, None, None) if baseline is None else sample.record(nets, baseline)
+        added = [name for name in ADDED_FIGURES if any(name in run.objective for run in runs)]
         return Standing(
             policy=policy,
             violations=sample.average([run.violations for run in runs]),
@@ -93,4 +102,5 @@ class Summary:
             ties=ties,
             losses=losses,
             gap_to_best_known=sample.share(nets - self._best, self._best, -1.0) if self.offline else None,
+            added={name: sample.average([getattr(run, name) for run in runs]) for name in added},
         )
