@@ -11,6 +11,7 @@ from dcspwb_baselines import DGA, GA
 from dcspwb_baselines.paper.storing import TIE
 from dcspwb_bench.studies.paper.printed import DATASETS
 from dcspwb_env import Simulation, View, open_source
+from dcspwb_env.kernel import RELEASE, action_of
 
 
 def measure_convergence(streams: int, cars: int) -> dict[str, Any]:
@@ -33,26 +34,27 @@ def measure_convergence(streams: int, cars: int) -> dict[str, Any]:
 
 def least_cost(view: View) -> float:
     """The least ΔF of releasing all heads, their whole time term included as in the GA's fitness."""
-    plant, buffer = view.plant, view.plant.buffer
+    buffer = view.plant.buffer
     heads = [lane for lane, cars in enumerate(view.lanes) if cars]
     simulation = view.imagine(0)
     start, least = simulation.save(), np.inf
     for order in itertools.permutations(heads):
         simulation.restore(start)
-        least = min(least, -sum(simulation.step(buffer.lanes + lane)[1] for lane in order))
+        least = min(least, -sum(simulation.step(action_of(buffer.lanes, RELEASE, lane))[1] for lane in order))
     paid_on_storing = sum(buffer.entry_times[lane] + (buffer.slots - 1) * buffer.move_time for lane in heads)
-    return least + plant.time_weight * plant.time_scale * paid_on_storing
+    return least + view.plant.time_rate * paid_on_storing
 
 
 def _moments_of_search(streams: int, cars: int) -> Iterator[View]:
     for scenario, seed in itertools.product(DATASETS, range(streams)):
         simulation, player = Simulation(open_source(scenario, cars=cars).draw(seed)), DGA(history=True)
-        for _ in range(2 * cars):
+        has_ended = False
+        while not has_ended:
             view, searches = simulation.view(), len(player.convergence)
             action = player(view)
             if len(player.convergence) > searches:
                 yield view
-            simulation.step(action)
+            has_ended = simulation.step(action)[2]
 
 
 def _curves(logs: NDArray[Any], optima: NDArray[np.float64]) -> dict[str, list[float]]:

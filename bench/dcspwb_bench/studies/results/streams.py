@@ -2,6 +2,7 @@
 
 import random
 import warnings
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -9,8 +10,7 @@ import numpy as np
 from dcspwb_bench.choosing.cases import Case, CaseSet
 from dcspwb_bench.choosing.policies import DEFAULT_POLICIES
 from dcspwb_bench.choosing.sources import select_cases
-from dcspwb_bench.studies.rows import PLANNER, SOLVE, Row
-from dcspwb_bench.summarising.summary import AUTO_PGDA, PGDA
+from dcspwb_bench.studies.rows import HEADLINE_POLICIES, PLANNER, SOLVE, Row
 from dcspwb_env import InputWarning, Instance, open_source
 from dcspwb_env.outputs import PathLike
 from dcspwb_env.problem.scenarios import SCENARIOS
@@ -33,18 +33,31 @@ def results_rows(data: PathLike | None) -> list[Row]:
         Row(first, first.cases[:40], ALL_POLICIES),
         Row(excess, excess.cases[:10], (*DEFAULT_POLICIES, PLANNER)),
         Row(second, second.cases[:20]),
-        Row(full_use, full_use.cases[:12], (PGDA, AUTO_PGDA, "ppo", SOLVE)),
+        Row(full_use, full_use.cases[:12]),
+    ]
+    suites = [opened(name, name, name) for name in ("paced", "paint-shop")]
+    real = [
+        Row(replace(suite, label=name, title=name, cases=cases), cases, HEADLINE_POLICIES)
+        for suite in suites
+        for name, cases in _by_scenario(suite.cases).items()
     ]
     if data is None:
         warnings.warn("without --data, the rows on public data are left out", InputWarning, stacklevel=2)
-        return generated
+        return generated + real
     days = [
         Row(CaseSet(f"contest-{number}", f"contest day {number}", [case]), [case], solve_seconds=20.0)
         for number, case in enumerate(opened("contest", "", "").cases, 1)
     ]
     csplib, renault = opened("csplib", "csplib", "CSPLib, shuffled"), opened("renault", "renault", "Renault, shuffled")
     shuffled = Row(csplib, csplib.cases[::5]), Row(renault, renault.cases, solve_seconds=5.0)
-    return [*generated[:-1], *days, shuffled[0], generated[-1], shuffled[1]]
+    return [*generated[:-1], *days, shuffled[0], generated[-1], shuffled[1], *real]
+
+
+def _by_scenario(cases: Sequence[Case]) -> dict[str, list[Case]]:
+    groups: dict[str, list[Case]] = {}
+    for case in cases:
+        groups.setdefault(case.cell.partition("/")[0], []).append(case)
+    return groups
 
 
 def full_use_instance(cars: int, seed: int) -> Instance:

@@ -2,10 +2,12 @@
 
 import math
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 
 import numpy as np
 
 from dcspwb_baselines import Result
+from dcspwb_bench.choosing.best_known import known_for
 from dcspwb_bench.choosing.cases import Case
 from dcspwb_bench.presenting.table_formats import Table
 from dcspwb_bench.presenting.tables import NO_FIGURE, with_interval
@@ -33,8 +35,7 @@ def headline_table(rows: Sequence[Row], played: Played) -> Table:
     for row in rows:
         if row.case_set.label == BY_EXCESS:
             continue
-        plans = played.figures(SOLVE, row.few)
-        bounds = plans and [played.outcomes[SOLVE, case.key].bound or 0.0 for case in row.few]
+        plans, bounds = _offline(row, played)
         own = [
             [policy, *_standing(played, policy, row.cases_for(policy))]
             + [_distance(played.figures(policy, row.few), offline, row.few) for offline in (plans, bounds)]
@@ -74,6 +75,14 @@ def habits_table(rows: Sequence[Row], played: Played) -> Table:
             )
     headers = "policy", "streams", "net", "rescored by excess", "played by excess", "makespan (s)", "longest delay"
     return Table("Means on paper-1 under both ways of counting", headers, lines, _HABIT_NOTES)
+
+
+def _offline(row: Row, played: Played) -> tuple[list[float], list[float]]:
+    """The nets and the bounds of the row's few streams: a suite's best known, or else the solver's."""
+    if known := known_for(replace(row.case_set, cases=row.few)):
+        return [plan.net for plan in known], [plan.bound for plan in known]
+    plans = played.figures(SOLVE, row.few)
+    return plans, plans and [played.outcomes[SOLVE, case.key].bound or 0.0 for case in row.few]
 
 
 def _standing(played: Played, policy: str, cases: Sequence[Case]) -> list[str]:

@@ -1,0 +1,114 @@
+"""What each setting of a real plant costs or gains: `dcspwb plants`."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from operator import attrgetter
+from typing import Any
+
+import numpy as np
+
+from dcspwb_bench.choosing.cases import Case, CaseSet
+from dcspwb_bench.presenting.table_formats import Table
+from dcspwb_bench.presenting.tables import NO_FIGURE, with_interval
+from dcspwb_bench.studies.rows import HEADLINE_POLICIES, PLANNER, Played, Row
+from dcspwb_bench.summarising.statistics import Estimate, Sample
+from dcspwb_bench.summarising.summary import PGDA
+from dcspwb_env import Instance, open_source
+
+POLICIES = ("fifo", *HEADLINE_POLICIES)
+_PAINT = {"colour_weight": 0.25}
+_COLOUR_SEED = 1_800_000
+# A label is the scenario that the row is compared with, and what was changed.
+_VARIANTS: dict[str, tuple[str, dict[str, Any]]] = {
+    "paper-1": ("paper-1", {}),
+    "paper-1/excess": ("paper-1", {"count": "excess"}),
+    "paper-1/fill": ("paper-1", {"fill": 45}),
+    "paper-1/max-delay": ("paper-1", {"max_delay": 30}),
+    "paper-1/paced": ("paced-1", {}),
+    "paper-1/return-lane": ("return-lane", {}),
+    "paper-1/colours": ("paper-1", _PAINT),
+    "paper-1/batch-limit": ("paper-1", _PAINT | {"batch_limit": 5}),
+    "five-options": ("five-options", {}),
+    "five-options/paced": ("paced-five", {}),
+    "five-options/ring": ("ring", {}),
+    "five-options/pull-off": ("pull-off", {}),
+}
+_PACING = ("", "excess", "fill", "max-delay", "paced")
+
+
+def plants_rows(streams: int, cars: int | None = None) -> list[Row]:
+    """The rows of one scenario have the same cars, so they differ by their settings alone."""
+    rows = []
+    for label, (scenario, settings) in _VARIANTS.items():
+        cases = [Case(_draw(scenario, settings, cars, seed), seed, str(seed)) for seed in range(streams)]
+        changes = ", ".join(f"{name} = {value}" for name, value in settings.items())
+        title = scenario if "/" not in label else f"… {changes or f'as {scenario}'}"
+        rows.append(Row(CaseSet(label, title, cases), cases, POLICIES))
+    return rows
+
+
+def _draw(scenario: str, settings: dict[str, Any], cars: int | None, seed: int) -> Instance:
+    stream = open_source(scenario, cars=cars).draw(seed)
+    if "colour_weight" in settings:
+        # The paint shop's colours, from another seed so that they do not go with the options.
+        colours = open_source("paint-shop", cars=len(stream.cars)).draw(_COLOUR_SEED + seed).colours
+        stream = replace(stream, colours=colours)
+    return replace(stream, plant=replace(stream.plant, **settings))
+
+
+def costs_table(rows: Sequence[Row], played: Played) -> Table:
+    def cell(row: Row, policy: str) -> str:
+        nets, before = (played.figures(policy, one.few) for one in (row, _unchanged(rows, row)))
+        if not nets:
+            return NO_FIGURE
+        change = Sample(row.few).share(np.subtract(nets, before), before, -1.0) if before else None
+        return f"{np.mean(nets):.1f}" + (f", {_percent(change, '+z')}" if change and "/" in row.case_set.label else "")
+
+    lines = [[row.case_set.title, *(cell(row, policy) for policy in POLICIES)] for row in rows]
+    title = f"Mean net on {len(rows[0].few)} streams, and its change by the settings, with 95% intervals"
+    return Table(title, ["plant", *POLICIES], lines)
+
+
+def leads_table(rows: Sequence[Row], played: Played) -> Table:
+    def lead(row: Row, policy: str) -> Estimate | None:
+        nets, pgda = (played.figures(one, row.few) for one in (policy, PGDA))
+        # As 1 less the share, whose interval stops at 0.
+        share = Sample(row.few).share(nets, pgda, 0.0) if nets else None
+        return share and Estimate(*(None if end is None else 1 - end for end in (share.value, share.high, share.low)))
+
+    def left(row: Row, policy: str) -> str:
+        after, before = lead(row, policy), lead(_unchanged(rows, row), policy)
+        return f"{after.value / before.value:z.0%}" if after and before and before.value > 0 else NO_FIGURE
+
+    lines, rivals = [], [policy for policy in HEADLINE_POLICIES if policy != PGDA]
+    for row in _pacing(rows):
+        lines.append([row.case_set.title, *(_percent(lead(row, policy), "z") for policy in rivals)])
+        if row.case_set.label.endswith("/paced"):
+            lines.append(["… share of the lead that is left", *(left(row, policy) for policy in rivals)])
+    note = "A lead is how far a policy's total net lies below PGDA's on the same plant."
+    return Table("The lead over PGDA as the line is paced, with 95% intervals", ["plant", *rivals], lines, [note])
+
+
+def flow_table(rows: Sequence[Row], played: Played) -> Table:
+    def cell(row: Row, policy: str, figure: str) -> str:
+        values = played.figures(policy, row.few, attrgetter(figure))
+        return f"{np.mean(values):.{int(figure == 'returns')}f}" if values else NO_FIGURE
+
+    columns = [(policy, figure) for figure in ("makespan", "longest_delay") for policy in (PGDA, PLANNER)]
+    columns.append((PLANNER, "returns"))
+    shown = [row for row in rows if row in _pacing(rows) or row.case_set.label.endswith("/return-lane")]
+    lines = [[row.case_set.title, *(cell(row, *column) for column in columns)] for row in shown]
+    headers = ["plant", *(f"{figure.replace('_', ' ')}, {policy}" for policy, figure in columns)]
+    return Table("Mean makespan in seconds, longest delay in places, and returns", headers, lines)
+
+
+def _unchanged(rows: Sequence[Row], row: Row) -> Row:
+    return next(other for other in rows if other.case_set.label == row.case_set.label.partition("/")[0])
+
+
+def _pacing(rows: Sequence[Row]) -> list[Row]:
+    return [row for row in rows if row.case_set.label.partition("/")[2] in _PACING]
+
+
+def _percent(estimate: Estimate | None, sign: str) -> str:
+    return with_interval(estimate, f"{sign}.0%").replace("%,", ",").replace("%]", "]")
