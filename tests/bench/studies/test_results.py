@@ -85,6 +85,7 @@ def test_the_rows_hold_the_streams_that_the_docs_name(data):
     assert sizes == [
         *[("paper-1", 200, 40), ("paper-1-excess", 200, 10), ("paper-2", 200, 20)],
         *[("contest-1", 1, 1), ("contest-2", 1, 1), ("csplib", 79, 16), ("full-use", 60, 12), ("renault", 23, 23)],
+        *[("paced-1", 20, 20), ("paced-five", 20, 20), ("paint-shop", 50, 50)],
     ]
 
 
