@@ -12,22 +12,11 @@ from dcspwb_env.errors import InputError
 Command = Callable[..., None]
 
 Source = Annotated[str, typer.Argument(help="A scenario, a file or a folder. FILE#NAME picks one of several.")]
-Plant = Annotated[str | None, typer.Option("--plant", metavar="FILE", help="The plant file of a spreadsheet.")]
 Seed = Annotated[int, typer.Option("--seed", min=0, help="Which stream of a scenario, or which shuffle of a file.")]
 Lookahead = Annotated[
     int, typer.Option("--lookahead", metavar="K", help="How many cars after the arriving one a policy sees.")
 ]
 Json = Annotated[bool, typer.Option("--json", help="Print one JSON object instead.")]
-Order = Annotated[
-    str | None, typer.Option("--order", metavar="given|shuffle", help="Play a file in its own order, or shuffle it.")
-]
-Count = Annotated[
-    str | None,
-    typer.Option("--count", metavar="windows|excess", help="Count a violated window once, or by its excess cars."),
-]
-Lanes = Annotated[int | None, typer.Option("--lanes", metavar="L", help="Change the number of lanes.")]
-Slots = Annotated[int | None, typer.Option("--slots", metavar="V", help="Change the slots of a lane.")]
-Cars = Annotated[int | None, typer.Option("--cars", metavar="N", help="Change the length of a scenario's streams.")]
 Data = Annotated[
     str | None,
     typer.Option("--data", metavar="DIR", envvar="DCSPWB_DATA", help="The folder of public data; see docs/files.md."),
@@ -47,12 +36,12 @@ def _flag(kind: type, metavar: str, text: str) -> Any:
 
 
 _SETTINGS = {
-    "plant": Plant,
-    "order": Order,
-    "count": Count,
-    "lanes": Lanes,
-    "slots": Slots,
-    "cars": Cars,
+    "plant": _flag(str, "FILE", "The plant file of a spreadsheet."),
+    "order": _flag(str, "given|shuffle", "Play a file in its own order, or shuffle it."),
+    "count": _flag(str, "windows|excess", "Count a violated window once, or by its excess cars."),
+    "lanes": _flag(int, "L", "Change the number of lanes."),
+    "slots": _flag(int, "V", "Change the slots of a lane."),
+    "cars": _flag(int, "N", "Change the length of a scenario's streams."),
     "fill": _flag(int, "K", "Pace the line: once the buffer holds K cars, one leaves for each that comes."),
     "max_delay": _flag(int, "D", "No car may fall back more than D places."),
     "return_slots": _flag(int, "VR", "Add a return lane of so many slots."),
