@@ -25,6 +25,9 @@ Jobs = Annotated[int, typer.Option("--jobs", "-j", metavar="N", help="Local proc
 Cluster = Annotated[
     str | None, typer.Option("--cluster", metavar="ADDRESS", help="Run on the Dask scheduler at this address.")
 ]
+Stale = Annotated[
+    bool, typer.Option("--stale", help="Show stored runs of the other policies even if dcspwb has changed since.")
+]
 AllowPickle = Annotated[
     bool,
     typer.Option("--allow-pickle", help="Take a Stable-Baselines3 .zip as a policy. Loading one runs code from it."),

@@ -14,6 +14,7 @@ def command(
     out: Annotated[str, typer.Option(metavar="DIR", help="For plants.md and the runs. The same command resumes.")],
     streams: Annotated[int, typer.Option(min=1, max=1000, metavar="N", help="Play seeds 0 to N-1 on each plant.")] = 20,
     policies: Annotated[str | None, typer.Option(metavar="A,B", help=_POLICIES)] = None,
+    stale: options.Stale = False,
     jobs: options.Jobs = 1,
     cluster: options.Cluster = None,
 ) -> None:
@@ -26,4 +27,4 @@ def command(
 
     workers, tables = Workers(jobs, cluster), [costs_table, leads_table, flow_table]
     chosen = None if policies is None else split_policies(policies)
-    print_text(run_study(plants_rows(streams), tables, Path(out, "plants.md"), chosen, workers, stale=False))
+    print_text(run_study(plants_rows(streams), tables, Path(out, "plants.md"), chosen, workers, stale))

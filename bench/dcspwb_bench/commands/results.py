@@ -8,7 +8,6 @@ import typer
 from dcspwb_bench.commands import options
 
 _POLICIES = "Play only these now, of the default ones, planner and solve. The tables show all that DIR holds."
-_STALE = "Show stored runs of the other policies even if their code or weights have changed since."
 
 
 def command(
@@ -16,7 +15,7 @@ def command(
     data: options.Data = None,
     policies: Annotated[str | None, typer.Option(metavar="A,B", help=_POLICIES)] = None,
     streams: Annotated[int | None, typer.Option(min=1, metavar="N", help="Only each row's first N streams.")] = None,
-    stale: Annotated[bool, typer.Option("--stale", help=_STALE)] = False,
+    stale: options.Stale = False,
     jobs: options.Jobs = 1,
     cluster: options.Cluster = None,
 ) -> None:

@@ -70,7 +70,7 @@ def run_study(
 ) -> str:
     """Play what is missing of `policies`, or of all. Write the tables of all runs beside `page`, and give their text.
 
-    With `stale`, the other policies' runs are shown even if their code or weights have changed since.
+    With `stale`, the other policies' runs are shown even if our code or weights have changed since.
     """
     known = dict.fromkeys(policy for row in rows for policy in row.policies)
     for policy in policies or ():
@@ -86,7 +86,7 @@ def run_study(
             is_played = policies is None or label in (*policies, PGDA)
             if earlier and journal.settings() is None:
                 fate = "are played again" if is_played else "are shown all the same" if stale else "are left out"
-                remark = f"{label} has changed since its runs, which {fate}"
+                remark = f"dcspwb has changed since the runs of {label}, which {fate}"
                 remarks.setdefault(remark, []).append(row.case_set.label)
                 journal = earlier if stale and not is_played else journal
             if is_played and journal.settings() is None:

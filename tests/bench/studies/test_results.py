@@ -1,13 +1,12 @@
-import shutil
 from dataclasses import replace
 
 import numpy as np
 import pytest
 
-from dcspwb_agents import shipped
 from dcspwb_baselines import PGDA, evaluate
 from dcspwb_baselines.planner import Planner
 from dcspwb_bench.choosing.sources import select_cases
+from dcspwb_bench.running import entrants
 from dcspwb_bench.running.workers import Workers
 from dcspwb_bench.studies.results.streams import (
     ALL_POLICIES,
@@ -56,12 +55,11 @@ def test_policies_played_at_different_times_are_paired_on_their_own_streams(tmp_
     assert "offline plan" not in habits
 
 
-def test_runs_of_other_weights_are_never_reused_silently(tmp_path, monkeypatch, capsys):
+@pytest.mark.filterwarnings("ignore:.*runs of pgda")
+def test_runs_of_another_release_are_never_reused_silently(tmp_path, monkeypatch, capsys):
     first, _ = tiny_results(tmp_path, "ppo")
-    shutil.copytree(shipped.WEIGHTS_FOLDER, tmp_path / "weights")
-    next((tmp_path / "weights").glob("*.npz")).write_bytes(b"retrained")
-    monkeypatch.setattr(shipped, "WEIGHTS_FOLDER", tmp_path / "weights")
-    with pytest.warns(InputWarning, match="ppo has changed.*left out"):
+    monkeypatch.setattr(entrants, "release_digest", lambda: "retrained")
+    with pytest.warns(InputWarning, match="runs of ppo.*left out"):
         assert "ppo" not in tiny_results(tmp_path)[0]
     with pytest.warns(InputWarning, match="shown all the same"):
         assert tiny_results(tmp_path, stale=True)[0] == first
