@@ -77,7 +77,7 @@ def write_report(findings: Findings, folder: Path, inputs: Sequence[PathLike]) -
 
 def _plants(summary: Summary) -> str:
     plants = list(dict.fromkeys(map(describe_plant, summary.plants)))
-    words = ". Or ".join(plants) if len(plants) <= _MOST_PLANTS else f"{len(plants):,} different plants"
+    words = "; or ".join(plants) if len(plants) <= _MOST_PLANTS else f"{len(plants):,} different plants"
     return f'<p class="note">{as_html(words)}.</p>'
 
 

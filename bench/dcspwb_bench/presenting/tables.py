@@ -86,6 +86,8 @@ def _means(summary: Summary) -> Table:
     notes = [f"Lower is better. net / pgda is total net as a share of PGDA's on the same streams{auto}."]
     if PGDA in summary.nets and summary.share(PGDA, PGDA) is None:
         notes = ["Lower is better. PGDA's net is 0 here, so there are no shares of it."]
+    if "gda" in summary.nets and not is_timed and not any(plant.fill for plant in summary.plants):
+        notes.append("All times are 0, so gda releases each car at once and keeps the arrival order.")
     notes += [f"{policy} is left out, since it cannot play this plant." for policy in summary.unfit]
     notes += [
         f"{row.policy} chose {counted(row.replaced, 'illegal action')}, each replaced by the next legal one."

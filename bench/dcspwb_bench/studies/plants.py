@@ -15,7 +15,7 @@ from dcspwb_bench.summarising.statistics import Estimate, Sample
 from dcspwb_bench.summarising.summary import PGDA
 from dcspwb_env import Instance, open_source
 
-POLICIES = ("fifo", *HEADLINE_POLICIES)
+POLICIES = ("fifo", "gda", *HEADLINE_POLICIES)
 _PAINT = {"colour_weight": 0.25}
 _COLOUR_SEED = 1_800_000
 # A label is the scenario that the row is compared with, and what was changed.

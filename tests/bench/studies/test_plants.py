@@ -31,9 +31,9 @@ def test_the_tables_hold_each_settings_cost_and_the_lead_that_is_left(cli, tmp_p
         for table in re.findall(r"(?:^\|.*\n)+", done.out, re.M)
     )
     free, filled = total(PGDA(), "paper-1"), total(PGDA(), "paper-1", fill=45)
-    assert costs[0][:3] == ["paper-1", f"{total(Fifo(), 'paper-1') / STREAMS:.1f}", f"{free / STREAMS:.1f}"]
+    assert costs[0][:4] == ["paper-1", f"{total(Fifo(), 'paper-1') / STREAMS:.1f}", "-", f"{free / STREAMS:.1f}"]
     assert costs[2][0] == "… fill = 45"
-    assert costs[2][2].startswith(f"{filled / STREAMS:.1f}, {filled / free - 1:+.0%} [")
+    assert costs[2][3].startswith(f"{filled / STREAMS:.1f}, {filled / free - 1:+.0%} [")
     before, after = (1 - total(load_policy("ppo"), name) / total(PGDA(), name) for name in ("paper-1", "paced-1"))
     assert [row[2].split()[0] for row in (leads[0], *leads[4:6])] == [
         f"{x:z.0%}" for x in (before, after, after / before)
