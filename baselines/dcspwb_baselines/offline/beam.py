@@ -12,23 +12,11 @@ import numpy as np
 
 from dcspwb_baselines.offline.relaxation import Tables
 from dcspwb_baselines.search.shortlist import Shortlist, clear, offer, trim
-from dcspwb_env.kernel import (
-    Array,
-    Record,
-    State,
-    begin,
-    bit_at,
-    compiled,
-    compiled_inline,
-    copy_line,
-    extend_line,
-    recent_at,
-    state_at,
-)
+from dcspwb_env.kernel import Array, Record, bit_at, compiled, compiled_inline, doomed_charge
 
 NODE = np.dtype(
     [
-        ("cost", "f8"),  # `net` so far
+        ("cost", "f8"),  # `net` so far. A rule without a table pays for each window as soon as it is lost.
         ("cars_key", "u8"),  # A hash of how many of each kind have been released
         ("ending_key", "u8"),  # A hash of the last few released
         ("overtaken", "i8"),  # The waiting cars that came before some released car
@@ -36,6 +24,7 @@ NODE = np.dtype(
     align=True,
 )
 PLACE = np.dtype([("mix", "i4"), ("ending", "i4")], align=True)
+UNTABLED = np.dtype([("rule", "i8"), ("start", "i8"), ("stop", "i8")], align=True)
 STEP = np.dtype([("parent", "i4"), ("rank", "u1"), ("lane", "u1")])
 LANE_VIEW = np.dtype([("first", "i8"), ("last", "i8")], align=True)
 KIND_VIEW = np.dtype([("visit", "i8"), ("rank", "i8"), ("score", "f8")], align=True)
@@ -49,7 +38,8 @@ class Day(NamedTuple):
     kind: Array  # int64[N]: equal for cars with the same options
     detour: Array  # float64[L]
     slots: int
-    untabled: Array  # int64: the rules that no table covers
+    history: int  # The cars in the line before the day
+    untabled: Array  # UNTABLED: the rules that no table covers, and the part of `Nodes.latest` that each has
     forgetting: np.uint64  # The bits by which `ending_key` shifts at each release
 
 
@@ -66,7 +56,7 @@ class Nodes(NamedTuple):
     """Partial plans with equally many cars released."""
 
     nodes: Array  # NODE[width]
-    lines: State  # The released line of each
+    latest: Array  # int32[width, ...]: for each untabled rule, the places of the r + 1 latest cars with its option
     waiting: Array  # int32[width, ranks]
     room: Array  # int16[width, L, ranks]
     backlog: Array  # int32[width, rules]: the waiting cars with each option
@@ -81,11 +71,6 @@ class Scratch(NamedTuple):
     total_room: Array  # int16[ranks]
     group_score: Array  # float64[groups, kinds]
     option_score: Array  # float64[rules]
-
-
-@compiled
-def begin_line(plant: Record, lines: State, history: Array, cars: int) -> None:
-    begin(plant, state_at(lines, 0), history, cars)
 
 
 @compiled
@@ -110,7 +95,7 @@ def advance(
         for parent in range(count):
             _score_groups(tables, parents.places[parent], scratch, released)
             base = parents.nodes[parent].cost + _score_options(plant, day, guide, parents, parent, scratch, released)
-            _offer_moves(plant, day, tables, guide, parents, parent, scratch, shortlist, released, base)
+            _offer_moves(day, tables, guide, parents, parent, scratch, shortlist, released, base)
         trim(shortlist)
         count = shortlist.status[0].count
         for child in range(count):
@@ -130,7 +115,7 @@ def _score_groups(tables: Tables, places: Array, scratch: Scratch, released: int
             # Of a kind that is not waiting the mix is nonsense, and the score is never used.
             mix = min(max(_mix_after(tables, group, place.mix, kind, released), 0), table.mixes - 1)
             to_go = tables.to_go[layer + mix * table.endings + tables.follow[group, place.ending, kind]]
-            scratch.group_score[group, kind] = table.unit * to_go
+            scratch.group_score[group, kind] = table.unit * (tables.charge[group, place.ending, kind] + to_go)
 
 
 @compiled_inline
@@ -145,25 +130,23 @@ def _score_options(
     plant: Record, day: Day, guide: Guide, parents: Nodes, parent: int, scratch: Scratch, released: int
 ) -> float:
     """Give the score of releasing a car without options, and note what each option would add to it."""
-    left, line = len(day.cars) - released - 1, state_at(parents.lines, parent)
     score = 0.0
     for rule in range(plant.rules):
         backlog, crowding = parents.backlog[parent, rule], guide.crowding[rule]
         score += crowding[backlog]
         scratch.option_score[rule] = crowding[max(backlog - 1, 0)] - crowding[backlog]
-    # A long window is paid for long after it is lost, so the open ones are charged now for what they hold.
-    for rule in day.untabled:
-        load = lost = at_stake = 0
-        for age in range(1, plant.window[rule]):
-            later = plant.window[rule] - age
-            if later <= left:
-                charge = _charge(plant, rule, load, line.progress.line + 1 + later)
-                lost += charge
-                at_stake += _charge(plant, rule, load + 1, line.progress.line + 1 + later) - charge
-            load += bit_at(recent_at(line, age).options, rule)
-        score += plant.weight[rule] * lost
-        scratch.option_score[rule] += plant.weight[rule] * at_stake
+    for untabled in day.untabled:
+        scratch.option_score[untabled.rule] += _doomed_cost(plant, day, untabled, parents.latest[parent], released)
     return score
+
+
+@compiled_inline
+def _doomed_cost(plant: Record, day: Day, untabled: Record, latest: Array, released: int) -> float:
+    """What the windows cost that a car with the rule's option would lose."""
+    place, end = day.history + released, day.history + len(day.cars)
+    rth_place = latest[untabled.stop - 2] if plant.limit[untabled.rule] else place
+    charge = doomed_charge(plant, untabled.rule, place, end, rth_place, latest[untabled.stop - 1])
+    return plant.weight[untabled.rule] * charge
 
 
 @compiled
@@ -191,7 +174,6 @@ def _open_ranks(room: Array, ranks: int, scratch: Scratch) -> int:
 
 @compiled
 def _offer_moves(
-    plant: Record,
     day: Day,
     tables: Tables,
     guide: Guide,
@@ -203,7 +185,7 @@ def _offer_moves(
     base: float,
 ) -> None:
     """Offer, for each lane, the first car of each kind that can leave through it."""
-    node, line, status = parents.nodes[parent], state_at(parents.lines, parent), shortlist.status[0]
+    node, status = parents.nodes[parent], shortlist.status[0]
     ranks = min(len(scratch.total_room), len(day.cars) - released)
     furthest = _open_ranks(parents.room[parent], ranks, scratch)
     visit = released * len(parents.nodes) + parent
@@ -216,10 +198,10 @@ def _offer_moves(
         kind = scratch.kinds[day.kind[car]]
         if kind.visit != visit:
             kind.visit, kind.rank = visit, -1
-            score = base + violation_cost(plant, line, day.cars[car])
+            score = base
             for group in range(len(tables.groups)):
                 score += scratch.group_score[group, tables.kind[car, group]]
-            for rule in range(plant.rules):
+            for rule in range(len(scratch.option_score)):
                 score += scratch.option_score[rule] * bit_at(day.cars[car], rule)
             kind.score = score
         twin, kind.rank = kind.rank, rank
@@ -257,13 +239,17 @@ def _release(
 ) -> None:
     parent, ranks = move.parent, parents.waiting.shape[1]
     car, joining = parents.waiting[parent, move.rank], released + ranks
-    before, node, line = parents.nodes[parent], children.nodes[child], state_at(parents.lines, parent)
-    node.cost = before.cost + day.detour[move.lane] + violation_cost(plant, line, day.cars[car])
+    before, node = parents.nodes[parent], children.nodes[child]
+    node.cost = before.cost + day.detour[move.lane]
     node.cars_key = before.cars_key + guide.kind_key[day.kind[car], 0]
     node.ending_key = _ending_key(day, guide, before, car)
     node.overtaken = max(before.overtaken - 1, move.rank)
-    copy_line(line, children.lines, child)
-    extend_line(plant, state_at(children.lines, child), day.cars[car])
+    for untabled in day.untabled:
+        fitted = bit_at(day.cars[car], untabled.rule)
+        node.cost += fitted * _doomed_cost(plant, day, untabled, parents.latest[parent], released)
+        children.latest[child, untabled.start] = day.history + released
+        for index in range(untabled.start + fitted, untabled.stop):
+            children.latest[child, index] = parents.latest[parent, index - fitted]
 
     _drop(parents.waiting[parent], move.rank, joining, children.waiting[child])
     for lane in range(len(day.detour)):
@@ -279,6 +265,7 @@ def _release(
         children.backlog[child, rule] = parents.backlog[parent, rule] + change
     for group in range(len(tables.groups)):
         place, kind = parents.places[parent, group], tables.kind[car, group]
+        node.cost += tables.groups[group].unit * tables.charge[group, place.ending, kind]
         children.places[child, group].mix = _mix_after(tables, group, place.mix, kind, released)
         children.places[child, group].ending = tables.follow[group, place.ending, kind]
 

@@ -11,7 +11,7 @@ import numpy as np
 
 from dcspwb_baselines.offline.prices import common_unit, rule_prices
 from dcspwb_env import Instance
-from dcspwb_env.kernel import Array
+from dcspwb_env.kernel import Array, pack_plant, window_charge
 
 _MAX_WINDOW = 32
 _MAX_ENDINGS = 256
@@ -114,18 +114,16 @@ class _GroupMaker:
 
 
 def _rule_endings(instance: Instance, index: int) -> Endings | None:
-    """An ending holds, for each open window from the oldest on, the most cars above r that it can still get."""
-    rule = instance.plant.rules[index]
-    size, counts_excess = rule.window, instance.plant.count == "excess"
+    """An ending holds, for each open window from the oldest on, its charge for each number of further options."""
+    size, plant = instance.plant.rules[index].window, pack_plant(instance.plant)
+    unbegun = tuple(int(window_charge(plant, index, load, size)) for load in range(size + 1))
 
-    def release(ending: tuple[int, ...], has_option: int) -> tuple[Any, int]:
-        worst = [max(excess - 1 + has_option, 0) for excess in (*ending, size - rule.limit)]
-        if not counts_excess:  # A window that is lost whatever follows gets no worse.
-            worst = [min(excess, unfilled + 1) for unfilled, excess in enumerate(worst)]
-        return tuple(worst[1:]), worst[0]
+    def release(ending: tuple[tuple[int, ...], ...], has_option: int) -> tuple[Any, int]:
+        full, *still_open = (charges[1:] if has_option else charges[:-1] for charges in (*ending, unbegun))
+        return tuple(still_open), full[0]
 
     # A window that began before the line did never fills, so it cannot be violated.
-    start = (0,) * (size - 1)
+    start = tuple((0,) * (unfilled + 1) for unfilled in range(1, size))
     for options in instance.history[-size:].tolist():
         start = release(start, options >> index & 1)[0]
     return _explore(start, (0, 1), release, _MAX_ENDINGS)

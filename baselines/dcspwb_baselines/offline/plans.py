@@ -4,6 +4,7 @@ from collections.abc import Sequence
 
 from dcspwb_baselines.result import Result, replay
 from dcspwb_env import Instance
+from dcspwb_env.kernel import RELEASE, STORE, action_of
 
 
 def play_plan(instance: Instance, order: Sequence[int], lanes: Sequence[int]) -> Result:
@@ -12,9 +13,9 @@ def play_plan(instance: Instance, order: Sequence[int], lanes: Sequence[int]) ->
     actions, filled, stored = [], [0] * buffer.lanes, 0
     for car in order:
         while stored < len(lanes) and filled[lanes[stored]] < buffer.slots:
-            actions.append(lanes[stored])
+            actions.append(action_of(buffer.lanes, STORE, lanes[stored]))
             filled[lanes[stored]] += 1
             stored += 1
-        actions.append(buffer.lanes + lanes[car])
+        actions.append(action_of(buffer.lanes, RELEASE, lanes[car]))
         filled[lanes[car]] -= 1
     return replay(instance, actions)

@@ -18,7 +18,8 @@ def lane_prices(plant: Plant) -> list[Fraction]:
     """What a car in each lane adds to `net`."""
     times = zip(plant.buffer.entry_times, plant.buffer.exit_times, strict=True)
     trips = [_decimal(entry) + _decimal(leaving) for entry, leaving in times]
-    return [_decimal(plant.time_weight) * _decimal(plant.time_scale) * (trip - min(trips)) for trip in trips]
+    # The rate is a product of floats, whose last digit is noise.
+    return [Fraction(f"{plant.time_rate:.15g}") * (trip - min(trips)) for trip in trips]
 
 
 def exact_net(result: Result) -> Fraction:

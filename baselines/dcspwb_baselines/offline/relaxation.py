@@ -29,6 +29,7 @@ class Tables(NamedTuple):
     kind: Array  # uint8[N, groups]: each car's kind in each group
     stride: Array  # int64[groups, kinds]
     follow: Array  # int32[groups, endings, kinds]
+    charge: Array  # int32[groups, endings, kinds]
     reach: int
 
 
@@ -49,12 +50,15 @@ def relax(instance: Instance, groups: list[Group]) -> tuple[Tables, list[Fractio
     shapes = [(cars + 1, group.mixes, len(group.endings.follow)) for group in groups]
     starts = np.cumsum([0, *map(np.prod, shapes)])
     most_kinds = max((len(group.kinds) for group in groups), default=0)
+    most_endings = max((shape[2] for shape in shapes), default=0)
+    follow, charge = np.zeros((2, len(groups), most_endings, most_kinds), np.int32)
     tables = Tables(
         np.zeros(len(groups), TABLE),
         np.zeros(starts[-1], np.int32),
         np.zeros((cars, len(groups)), np.uint8),
         np.zeros((len(groups), most_kinds), np.int64),
-        np.zeros((len(groups), max((shape[2] for shape in shapes), default=0), most_kinds), np.int32),
+        follow,
+        charge,
         reach(instance),
     )
     least = []
@@ -66,7 +70,7 @@ def relax(instance: Instance, groups: list[Group]) -> tuple[Tables, list[Fractio
         tables.groups[index] = starts[index], *shape[1:], kinds, first_mix, float(group.unit)
         tables.kind[:, index] = sweep.kind
         tables.stride[index, :kinds] = sweep.stride
-        tables.follow[index, : shape[2], :kinds] = group.endings.follow
+        follow[index, : shape[2], :kinds], charge[index, : shape[2], :kinds] = group.endings
     return tables, least
 
 

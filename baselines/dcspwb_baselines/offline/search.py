@@ -1,6 +1,5 @@
 """One beam search from an empty buffer to a whole plan, against the clock."""
 
-import dataclasses
 import math
 import time
 from typing import NamedTuple
@@ -14,8 +13,8 @@ from dcspwb_baselines.offline.prices import lane_prices
 from dcspwb_baselines.offline.relaxation import Tables
 from dcspwb_baselines.result import Result
 from dcspwb_baselines.search.shortlist import new_shortlist
-from dcspwb_env import Buffer, Instance
-from dcspwb_env.kernel import Array, new_states, pack_plant
+from dcspwb_env import Instance
+from dcspwb_env.kernel import Array, pack_plant
 
 _MEMORY = 250_000_000
 _SECONDS_BETWEEN_CHECKS = 0.01
@@ -37,21 +36,20 @@ class Style(NamedTuple):
 class Search:
     def __init__(self, instance: Instance, groups: list[Group], tables: Tables) -> None:
         self._instance, self._tables = instance, tables
-        # The search keeps its own account of the lanes, and the simulator only the released line.
-        self._line_plant = dataclasses.replace(instance.plant, buffer=Buffer(1, 1))
         rules, tabled = instance.plant.rules, {rule for group in groups for rule in group.rules}
-        self._longest = max(rule.window for rule in rules)
+        longest = max(rule.window for rule in rules)
+        untabled, self._latest = _untabled_rules(instance, tabled)
         self._ranks = min(tables.reach, beam.MAX_RANKS)
         self._day = beam.Day(
             instance.cars,
             np.unique(instance.cars, return_inverse=True)[1].astype(np.int64),
             np.array(lane_prices(instance.plant), np.float64),
             instance.plant.buffer.slots,
-            np.array([index for index, rule in enumerate(rules) if rule.weight and index not in tabled], np.int64),
-            np.uint64(min(-(-64 // min(max(self._longest - 1, 1), 8)), 63)),
+            len(instance.history),
+            untabled,
+            np.uint64(min(-(-64 // min(max(longest - 1, 1), 8)), 63)),
         )
-        first = self._first_nodes(1)
-        node_bytes = sum(part.nbytes for part in (first.nodes, *first.lines, *first[2:]))
+        node_bytes = sum(part.nbytes for part in self._first_nodes(1))
         self._max_width = max(_MEMORY // (2 * node_bytes + len(instance.cars) * beam.STEP.itemsize), 1)
         self._pace = 1e-5  # The seconds that a node took in the latest search
 
@@ -63,7 +61,7 @@ class Search:
         """The best plan of a beam of at most `width` nodes, narrowed to end by the deadline. None if it cannot."""
         cars = len(self._instance.cars)
         layers, steps = (self._first_nodes(width), self._first_nodes(width)), np.zeros((cars, width), beam.STEP)
-        arguments = pack_plant(self._line_plant), self._day, self._tables, self._guide(style, width), layers
+        arguments = pack_plant(self._instance.plant), self._day, self._tables, self._guide(style, width), layers
         workspace = self._scratch(), new_shortlist(width), steps
         released, count, nodes, start = 0, 1, 0, time.perf_counter()
         while released < cars:
@@ -92,18 +90,15 @@ class Search:
     def _first_nodes(self, width: int) -> beam.Nodes:
         """Room for `width` nodes, of which the first is the empty buffer."""
         instance, plant = self._instance, self._instance.plant
-        lines = new_states(self._line_plant, width)
-        lines = lines._replace(recent=np.zeros((width, 1 << (self._longest - 1).bit_length()), lines.recent.dtype))
         nodes = beam.Nodes(
             np.zeros(width, beam.NODE),
-            lines,
+            np.zeros((width, len(self._latest)), np.int32),
             np.zeros((width, self._ranks), np.int32),
             np.zeros((width, plant.buffer.lanes, self._ranks), np.int16),
             np.zeros((width, len(plant.rules)), np.int32),
             np.zeros((width, len(self._tables.groups)), beam.PLACE),
         )
-        beam.begin_line(pack_plant(self._line_plant), lines, instance.history, len(instance.cars))
-        nodes.waiting[0], nodes.room[0] = np.arange(self._ranks), plant.buffer.slots
+        nodes.latest[0], nodes.waiting[0], nodes.room[0] = self._latest, np.arange(self._ranks), plant.buffer.slots
         options = instance.cars[: self._ranks, None] >> np.arange(len(plant.rules), dtype=np.uint64)
         nodes.backlog[0] = (options & np.uint64(1)).sum(axis=0)
         nodes.places["mix"][0] = self._tables.groups["first_mix"]
@@ -132,3 +127,15 @@ class Search:
         # A narrow beam is best spent on different orders. A wide one also tells apart more and more lanes' states.
         lane_key = keys[kinds:, 0] * (day.detour.argsort().argsort() + 1 <= math.log(width / kinds, 8))
         return beam.Guide(style.blocking * weights.max(), style.crowding * crowding.cumsum(axis=1), keys, lane_key)
+
+
+def _untabled_rules(instance: Instance, tabled: set[int]) -> tuple[Array, list[int]]:
+    """`Day.untabled`, and a row of `Nodes.latest` for the history alone."""
+    untabled, latest = [], list[int]()
+    for index, rule in enumerate(instance.plant.rules):
+        if rule.weight and rule.limit < rule.window and index not in tabled:
+            kept = rule.limit + 1
+            places = np.flatnonzero(instance.history >> np.uint64(index) & np.uint64(1))[::-1][:kept].tolist()
+            untabled.append((index, len(latest), len(latest) + kept))
+            latest += places + [-rule.window] * (kept - len(places))
+    return np.array(untabled, beam.UNTABLED), latest
