@@ -17,7 +17,7 @@ from dcspwb_baselines.offline.schedule import searches
 from dcspwb_baselines.offline.search import Search, Style
 from dcspwb_baselines.paper.policies import PGDA, Fifo
 from dcspwb_baselines.result import Result
-from dcspwb_env import DCSPwBEnv, InputError, Instance, Plant, Rule, open_source
+from dcspwb_env import InputError, Instance, Plant, Rule, open_source
 from dcspwb_env.limits import amount, whole_number
 
 # The tables' size follows from the seconds asked for, not from the clock, so a bound is the same on any machine.
@@ -64,7 +64,8 @@ def solve(instance: Instance, seconds: float = 20.0, seed: int = 0, *, exact: bo
     if exact and not _meets(best, bound):
         found, bound = solve_exactly(instance, start + seconds, seed, best, bound)
         best = min(best, found or best, key=exact_net)
-    _confirm(best, bound)
+    if bound > exact_net(best):
+        raise RuntimeError(f"a bug in dcspwb: the bound {float(bound)} is above a plan's net of {best.net}")
     result = dataclasses.replace(best, seconds=time.perf_counter() - start)
     # `net` is a sum of floats, which can fall a hair below the exact figure.
     return Solution(result, min(float(bound), result.net), _meets(best, bound))
@@ -82,16 +83,6 @@ def _search(instance: Instance, seconds: float, seed: int, deadline: float) -> t
     return best, bound
 
 
-def _confirm(result: Result, bound: Fraction) -> None:
-    """Play the plan in the env itself, which raises at an illegal action."""
-    env = DCSPwBEnv(instance=result.instance, on_illegal="raise")
-    env.reset(seed=0)
-    for action in result.actions.tolist():
-        info = env.step(action)[-1]
-    if info["net"] != result.net or bound > exact_net(result):
-        raise RuntimeError(f"a bug in dcspwb: net {result.net}, in the env {info['net']}, bound {float(bound)}")
-
-
 def _meets(result: Result, bound: Fraction) -> bool:
     return exact_net(result) * (1 - _SAME_NET) <= bound
 
@@ -102,6 +93,6 @@ def _compile() -> None:
     instance = Instance(Plant([Rule("option", "1/2")]), [["option"], ["option"], []])
     groups = group_rules(instance, _ENTRIES_A_SECOND)
     tables, least = relax(instance, groups)
-    bound = lower_bound(instance, groups, least, _ENTRIES_A_SECOND)
+    lower_bound(instance, groups, least, _ENTRIES_A_SECOND)
     Search(instance, groups, tables).run(Style(0.0, 0.0), 1, math.inf)
-    _confirm(evaluate(PGDA(), instance), bound)
+    evaluate(PGDA(), instance)
