@@ -1,4 +1,7 @@
-"""The paper's model (Eq. 1 to 6) on CP-SAT, with each lane's capacity holding at every moment."""
+"""The paper's model (Eq. 1 to 6) on CP-SAT, with each lane's capacity holding at every moment.
+
+It also knows `fill`, `max_delay` and colours.
+"""
 
 import itertools
 import math
@@ -7,9 +10,10 @@ from fractions import Fraction
 from types import ModuleType
 from typing import Any
 
-from dcspwb_baselines.offline.groups import reach
-from dcspwb_baselines.offline.plans import play_plan
-from dcspwb_baselines.offline.prices import common_unit, lane_prices, rule_prices
+from dcspwb_baselines.offline.batches import first_batch
+from dcspwb_baselines.offline.leeway import patience, reach
+from dcspwb_baselines.offline.plans import play_plan, ways_through
+from dcspwb_baselines.offline.prices import batch_price, common_unit, lane_prices, rule_prices
 from dcspwb_baselines.result import Result
 from dcspwb_env import InputError, Instance
 from dcspwb_env.errors import import_extra
@@ -20,7 +24,9 @@ _MAX_OBJECTIVE = 2**52
 
 
 def load_cp_sat(instance: Instance) -> ModuleType:
-    """The library, if it is installed and the instance is small enough."""
+    """The library, if it is installed and the model can take the instance."""
+    if instance.plant.buffer.return_slots:
+        raise InputError("the exact model has no return lane; solve without 'exact', or without 'return_slots'")
     if len(instance.cars) > MAX_CARS:
         raise InputError(
             f"the exact model takes at most {MAX_CARS} cars, and {instance.name} has {len(instance.cars):,}; "
@@ -38,10 +44,11 @@ def solve_exactly(
     leaves_at, position = _add_order(model, instance)
     in_lane = _add_lanes(model, instance, position)
     by_lane = [sum(lanes) for lanes in zip(*in_lane, strict=True)]
-    counts = [_add_rule(model, instance, rule, leaves_at) for rule in range(len(plant.rules))] + by_lane
+    counts = [_add_rule(model, instance, rule, leaves_at) for rule in range(len(plant.rules))]
+    counts += [_add_batches(model, instance, leaves_at) if plant.colour_weight else 0, *by_lane]
 
-    prices = rule_prices(plant) + lane_prices(plant)
-    most_count = len(instance.cars) * max(rule.window for rule in plant.rules)
+    prices = [*rule_prices(plant), batch_price(plant), *lane_prices(plant)]
+    most_count = len(instance.cars) * max((rule.window for rule in plant.rules), default=1)
     unit = max(common_unit(prices), sum(prices, Fraction()) * most_count / _MAX_OBJECTIVE)
     # A price with too many digits is rounded down, so that the model's bound is still one on `net`.
     net = sum(price // unit * count for price, count in zip(prices, counts, strict=True))
@@ -65,7 +72,9 @@ def solve_exactly(
         raise RuntimeError(f"a bug in dcspwb: CP-SAT calls the model of {instance.name} {found}")
     order = sorted(range(len(position)), key=lambda car: solver.value(position[car]))
     lanes = [[solver.value(flag) for flag in flags].index(1) for flags in in_lane]
-    return play_plan(instance, order, lanes), max(bound, unit * round(solver.best_objective_bound))
+    return play_plan(instance, ways_through(plant)[0], order, lanes), max(
+        bound, unit * round(solver.best_objective_bound)
+    )
 
 
 def _add_order(model: Any, instance: Instance) -> tuple[dict[tuple[int, int], Any], list[Any]]:
@@ -73,7 +82,7 @@ def _add_order(model: Any, instance: Instance) -> tuple[dict[tuple[int, int], An
     cars = range(len(instance.cars))
     leaves_at, position = {}, []
     for car in cars:
-        places = cars[max(car - reach(instance) + 1, 0) :]
+        places = cars[max(car - reach(instance) + 1, 0) : car + patience(instance) + 1]
         leaves_at.update({(car, place): model.new_bool_var("") for place in places})
         model.add_exactly_one(leaves_at[car, place] for place in places)
         position.append(model.new_int_var(places[0], places[-1], ""))
@@ -85,7 +94,7 @@ def _add_order(model: Any, instance: Instance) -> tuple[dict[tuple[int, int], An
 
 def _add_lanes(model: Any, instance: Instance, position: list[Any]) -> list[list[Any]]:
     """Each car takes one lane, in which it overtakes nobody and which never holds more than V cars."""
-    buffer, cars = instance.plant.buffer, len(position)
+    buffer, fill, cars = instance.plant.buffer, instance.plant.fill, len(position)
     in_lane = [[model.new_bool_var("") for _ in range(buffer.lanes)] for _ in range(cars)]
     for flags in in_lane:
         model.add_exactly_one(flags)
@@ -97,10 +106,14 @@ def _add_lanes(model: Any, instance: Instance, position: list[Any]) -> list[list
             model.add_bool_or(~overtakes, ~in_lane[early][lane], ~in_lane[late][lane])
 
     # Time is counted in releases. A car must be stored by the first release of itself or of a later car.
+    # On a paced line the moment is fixed, and never later than that.
     stored = [model.new_int_var(0, car, "") for car in range(cars)]
     stays = [model.new_int_var(1, cars, "") for _ in range(cars)]
     for car in range(cars):
-        model.add_min_equality(stored[car], [position[car], *stored[car + 1 : car + 2]])
+        if fill:
+            model.add(stored[car] == max(car - fill + 1, 0))
+        else:
+            model.add_min_equality(stored[car], [position[car], *stored[car + 1 : car + 2]])
     for lane in range(buffer.lanes):
         visits = [
             model.new_optional_interval_var(stored[car], stays[car], position[car] + 1, in_lane[car][lane], "")
@@ -125,3 +138,20 @@ def _add_rule(model: Any, instance: Instance, index: int, leaves_at: dict[tuple[
         violations.append(model.new_int_var(0, worst // cars_a_violation, ""))
         model.add(sum(line[end - rule.window : end]) <= rule.limit + cars_a_violation * violations[-1])
     return sum(violations)
+
+
+def _add_batches(model: Any, instance: Instance, leaves_at: dict[tuple[int, int], Any]) -> Any:
+    """The batches that are paid for: one starts at each change of colour, and in each run of `batch_limit` places."""
+    colours, limit = instance.colour_numbers.tolist(), instance.plant.batch_limit
+    last, size = first_batch(instance)
+    starts = [model.new_bool_var("") for _ in colours]
+    for colour in set(colours):
+        before, cars = int(colour == last), [car for car, own in enumerate(colours) if own == colour]
+        for place, start in enumerate(starts):
+            here = sum(leaves_at[car, place] for car in cars if (car, place) in leaves_at)
+            model.add(start >= here - before)
+            before = here
+    if limit:
+        for place in range(limit - size, len(starts)):
+            model.add_bool_or(starts[max(place - limit + 1, 0) : place + 1])
+    return sum(starts if size else starts[1:])

@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from dcspwb_baselines.offline.leeway import patience, reach
 from dcspwb_baselines.offline.prices import common_unit, rule_prices
 from dcspwb_env import Instance
 from dcspwb_env.kernel import Array, pack_plant, window_charge
@@ -45,12 +46,6 @@ class Group(NamedTuple):
     def work(self) -> int:
         """The cost of one release in the table, in entries."""
         return self.mixes * (len(self.endings.follow) + _VISIT)
-
-
-def reach(instance: Instance) -> int:
-    """Only the first so many unreleased cars can leave next: those that one overtakes wait in the other lanes."""
-    buffer = instance.plant.buffer
-    return min(buffer.capacity - buffer.slots + 1, len(instance.cars))
 
 
 def group_rules(instance: Instance, entries: int) -> list[Group]:
@@ -94,11 +89,11 @@ class _GroupMaker:
         for options, count in self.demand.items():
             demand[options & mask] += count
         kinds = [options for options, _ in demand.most_common()]
-        spans = [1, *(min(demand[options], reach(self.instance)) + 1 for options in kinds[1:])]
         unit = common_unit([self.prices[rule] for rule in rules])
         weights = [int(self.prices[rule] / unit) for rule in rules]
         if len(kinds) > _MAX_KINDS or sum(weights) * _MAX_WINDOW * len(self.instance.cars) >= 2**31:
             return None
+        spans = [1, *(self._most_waiting(mask, options, demand[options]) + 1 for options in kinds[1:])]
         parts = [[table.tolist() for table in self.endings[rule]] for rule in rules]
 
         def release(ending: tuple[int, ...], options: int) -> tuple[Hashable, int]:
@@ -111,6 +106,14 @@ class _GroupMaker:
         most = min(_MAX_ENDINGS, most_work // math.prod(spans) - _VISIT)
         endings = _explore((0,) * len(rules), kinds, release, most)
         return endings and Group(rules, kinds, spans, endings, unit)
+
+    def _most_waiting(self, mask: int, options: int, demand: int) -> int:
+        """The most cars of a kind that can be within reach at once. All of them lie in one stretch of the day."""
+        cars, within_reach = self.instance.cars, reach(self.instance)
+        if (stretch := within_reach + patience(self.instance)) < len(cars):
+            before = np.cumsum(np.r_[0, cars & np.uint64(mask) == options])
+            demand = int((before[stretch:] - before[:-stretch]).max())
+        return min(demand, within_reach)
 
 
 def _rule_endings(instance: Instance, index: int) -> Endings | None:

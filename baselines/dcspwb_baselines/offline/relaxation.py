@@ -1,6 +1,7 @@
 """The least that a group of rules can cost if any car within reach may leave, as if there were no lanes.
 
 The dynamic programme's state is the number of cars released, the mix of kinds within reach, and the line's ending.
+Cars of one kind may as well leave in arrival order, so the mix also tells whether a car that is due still waits.
 """
 
 from fractions import Fraction
@@ -8,7 +9,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dcspwb_baselines.offline.groups import Group, reach
+from dcspwb_baselines.offline.groups import Group
+from dcspwb_baselines.offline.leeway import patience, reach
 from dcspwb_baselines.offline.prices import common_unit
 from dcspwb_env import Instance
 from dcspwb_env.kernel import Array, compiled, compiled_inline
@@ -38,9 +40,10 @@ class _Sweep(NamedTuple):
 
     kind: Array  # int64[N]
     reach: int
+    patience: int
     spans: Array  # int64[kinds]
     stride: Array  # int64[kinds]: what a waiting car of the kind adds to the number of the mix
-    arrived: Array  # int64[kinds]: the cars that have come within reach
+    arrived: Array  # int64[kinds]: the cars that have come within reach, and were not due earlier
     waiting: Array  # int64[kinds]: the mix that the pass is at
 
 
@@ -93,7 +96,8 @@ def _new_sweep(instance: Instance, group: Group) -> tuple[_Sweep, int]:
     options = instance.cars & np.uint64(sum(1 << rule for rule in group.rules))
     kind = (options[:, None] == np.array(group.kinds, np.uint64)).argmax(axis=1)
     spans, stride = np.array(group.spans, np.int64), np.array([0, *np.cumprod(group.spans[:-1])], np.int64)
-    sweep = _Sweep(kind, reach(instance), spans, stride, np.bincount(kind), np.zeros_like(spans))
+    arrived = np.bincount(kind[len(kind) - patience(instance) :], minlength=len(spans))
+    sweep = _Sweep(kind, reach(instance), patience(instance), spans, stride, arrived, np.zeros_like(spans))
     return sweep, int(stride[kind[: sweep.reach]].sum())
 
 
@@ -107,7 +111,7 @@ def _fill(sweep: _Sweep, follow: Array, charge: Array, to_go: Array) -> None:
                 for ending in range(len(follow)):
                     least[ending] = _NEVER
                 for kind in range(len(sweep.spans)):
-                    if sweep.waiting[kind]:
+                    if _may_leave(sweep, released, kind):
                         later = to_go[released + 1, mix - sweep.stride[kind] + joining]
                         for ending in range(len(follow)):
                             cost = charge[ending, kind] + later[np.uint32(follow[ending, kind])]
@@ -128,7 +132,7 @@ def _fill_with_detours(
                 for first in range(arrived + 1):
                     least[first] = 2**62
                 for kind in range(len(sweep.spans)):
-                    if sweep.waiting[kind]:
+                    if _may_leave(sweep, released, kind):
                         later = to_go[1 - released % 2, mix - sweep.stride[kind] + joining, follow[ending, kind]]
                         cost = charge[ending, kind]
                         for first in range(arrived + 1):
@@ -145,6 +149,8 @@ def _fill_with_detours(
 def _step_back(sweep: _Sweep, released: int) -> int:
     """Go to the first mix after so many releases. Gives the stride of the car that comes within reach at the next."""
     sweep.waiting[0] = min(sweep.reach, len(sweep.kind) - released)
+    if released >= sweep.patience:
+        sweep.arrived[sweep.kind[released - sweep.patience]] += 1
     if released + sweep.reach >= len(sweep.kind):
         return 0
     joining = sweep.kind[released + sweep.reach]
@@ -158,6 +164,15 @@ def _is_possible(sweep: _Sweep) -> bool:
     for kind in range(len(sweep.spans)):
         possible &= sweep.waiting[kind] <= sweep.arrived[kind]
     return possible
+
+
+@compiled_inline
+def _may_leave(sweep: _Sweep, released: int, kind: int) -> bool:
+    if released >= sweep.patience:
+        due = sweep.kind[released - sweep.patience]
+        if sweep.waiting[due] == sweep.arrived[due]:
+            return kind == due
+    return sweep.waiting[kind] > 0
 
 
 @compiled_inline

@@ -7,14 +7,14 @@ from typing import NamedTuple
 import numpy as np
 
 from dcspwb_baselines.offline import beam
-from dcspwb_baselines.offline.groups import Group
-from dcspwb_baselines.offline.plans import play_plan
-from dcspwb_baselines.offline.prices import lane_prices
-from dcspwb_baselines.offline.relaxation import Tables
+from dcspwb_baselines.offline.batches import first_batch
+from dcspwb_baselines.offline.bound import Proof
+from dcspwb_baselines.offline.leeway import patience
+from dcspwb_baselines.offline.plans import Ways, play_plan
 from dcspwb_baselines.result import Result
 from dcspwb_baselines.search.shortlist import new_shortlist
 from dcspwb_env import Instance
-from dcspwb_env.kernel import Array, pack_plant
+from dcspwb_env.kernel import LONG_AGO, Array, pack_plant
 
 _MEMORY = 250_000_000
 _SECONDS_BETWEEN_CHECKS = 0.01
@@ -23,7 +23,7 @@ _GRACE = 0.1
 
 
 class Style(NamedTuple):
-    """The prices that steer a search, as shares of the heaviest rule's weight. The best differ between instances."""
+    """The prices that steer a search, as shares of the heaviest weight. The best differ between instances."""
 
     blocking: float
     """For the square of the number of waiting cars that can no longer use a lane."""
@@ -31,23 +31,36 @@ class Style(NamedTuple):
     """For one more waiting car with an option, when the waiting cars use its rule fully."""
     steepness: float = 2.0
     """That price goes with this power of the rule's use."""
+    foresight: float = 1.0
+    """What a batch that the tables foresee counts for, beside one that has been paid."""
 
 
 class Search:
-    def __init__(self, instance: Instance, groups: list[Group], tables: Tables) -> None:
-        self._instance, self._tables = instance, tables
-        rules, tabled = instance.plant.rules, {rule for group in groups for rule in group.rules}
-        longest = max(rule.window for rule in rules)
-        untabled, self._latest = _untabled_rules(instance, tabled)
-        self._ranks = min(tables.reach, beam.MAX_RANKS)
+    def __init__(self, instance: Instance, proof: Proof, ways: Ways) -> None:
+        self._instance, self._tables, self._batches, self._ways = instance, proof.tables, proof.batches, ways
+        plant, cars = instance.plant, len(instance.cars)
+        slots, detours = np.array(ways.slots, np.int64), np.array(ways.detours, np.float64)
+        # Where each car can have a lane to itself at no cost, the search need not choose one.
+        any_order = slots.all() and (plant.fill or slots.sum()) <= len(slots) and not detours.any()
+        self._lanes = 0 if any_order else len(slots)
+        self._ranks = min(plant.fill or min(int(slots.sum() - slots.min()) + 1, beam.MAX_RANKS), cars)
+        colours = instance.colour_numbers if plant.colour_weight else np.zeros(cars, np.uint8)
+        options = np.unique(instance.cars, return_inverse=True)[1]
+        kinds, kind = np.unique(options * 256 + colours, return_inverse=True)
+        self._kind_options, self._kind_colours = np.divmod(kinds, 256)
+        untabled, self._latest = _untabled_rules(instance, {rule for group in proof.groups for rule in group.rules})
+        remembered = min(max((rule.window for rule in plant.rules), default=1) - 1, 8)
         self._day = beam.Day(
             instance.cars,
-            np.unique(instance.cars, return_inverse=True)[1].astype(np.int64),
-            np.array(lane_prices(instance.plant), np.float64),
-            instance.plant.buffer.slots,
+            colours.copy(),
+            kind.astype(np.int64),
+            detours[: self._lanes or 1],
+            slots,
+            self._ranks - 1 if plant.fill else 0,
+            patience(instance),
             len(instance.history),
             untabled,
-            np.uint64(min(-(-64 // min(max(longest - 1, 1), 8)), 63)),
+            np.uint64(pow(2, -(-64 // max(remembered, 1)), 2**64)),
         )
         node_bytes = sum(part.nbytes for part in self._first_nodes(1))
         self._max_width = max(_MEMORY // (2 * node_bytes + len(instance.cars) * beam.STEP.itemsize), 1)
@@ -61,8 +74,8 @@ class Search:
         """The best plan of a beam of at most `width` nodes, narrowed to end by the deadline. None if it cannot."""
         cars = len(self._instance.cars)
         layers, steps = (self._first_nodes(width), self._first_nodes(width)), np.zeros((cars, width), beam.STEP)
-        arguments = pack_plant(self._instance.plant), self._day, self._tables, self._guide(style, width), layers
-        workspace = self._scratch(), new_shortlist(width), steps
+        arguments = pack_plant(self._instance.plant), self._day, self._tables, self._batches, self._guide(style, width)
+        workspace = layers, self._scratch(), new_shortlist(width), steps
         released, count, nodes, start = 0, 1, 0, time.perf_counter()
         while released < cars:
             seconds = deadline - time.perf_counter()
@@ -85,7 +98,7 @@ class Search:
             order.append(waiting.pop(rank))
             waiting.append(released + self._ranks)
             lanes[order[-1]] = lane
-        return play_plan(self._instance, order, lanes)
+        return play_plan(self._instance, self._ways, order, lanes if self._lanes else None)
 
     def _first_nodes(self, width: int) -> beam.Nodes:
         """Room for `width` nodes, of which the first is the empty buffer."""
@@ -94,14 +107,18 @@ class Search:
             np.zeros(width, beam.NODE),
             np.zeros((width, len(self._latest)), np.int32),
             np.zeros((width, self._ranks), np.int32),
-            np.zeros((width, plant.buffer.lanes, self._ranks), np.int16),
+            np.zeros((width, self._lanes, self._ranks), np.int16),
             np.zeros((width, len(plant.rules)), np.int32),
+            np.zeros((width, len(self._batches.bands)), np.int32),
             np.zeros((width, len(self._tables.groups)), beam.PLACE),
         )
-        nodes.latest[0], nodes.waiting[0], nodes.room[0] = self._latest, np.arange(self._ranks), plant.buffer.slots
+        nodes.latest[0], nodes.waiting[0] = self._latest, np.arange(self._ranks)
+        nodes.room[0], nodes.nodes["overtaken"] = self._day.slots[: self._lanes, None], self._day.kept
         options = instance.cars[: self._ranks, None] >> np.arange(len(plant.rules), dtype=np.uint64)
         nodes.backlog[0] = (options & np.uint64(1)).sum(axis=0)
         nodes.places["mix"][0] = self._tables.groups["first_mix"]
+        if plant.colour_weight:
+            nodes.nodes["colour"], nodes.nodes["batch_size"] = first_batch(instance)
         return nodes
 
     def _scratch(self) -> beam.Scratch:
@@ -110,23 +127,36 @@ class Search:
         return beam.Scratch(
             np.zeros(len(self._day.detour), beam.LANE_VIEW),
             kinds,
-            np.zeros(self._ranks, np.int16),
+            np.zeros(self._ranks, np.int32),
             np.zeros(self._tables.stride.shape),
             np.zeros(len(self._instance.plant.rules)),
         )
 
     def _guide(self, style: Style, width: int) -> beam.Guide:
-        rules, day = self._instance.plant.rules, self._day
-        weights = np.array([[rule.weight] for rule in rules])
-        spacing = np.array([[rule.window / max(rule.limit, 1)] for rule in rules])
+        plant, detours = self._instance.plant, self._day.detour
+        weights = np.array([rule.weight for rule in plant.rules])[:, None]
+        spacing = np.array([rule.window / max(rule.limit, 1) for rule in plant.rules])[:, None]
+        heaviest = float(weights.max(initial=plant.colour_weight))
         # The constants were fitted on streams of the scenarios. They steer the search, and enter no bound.
         use = np.minimum(np.arange(self._ranks + 1) / (self._ranks / spacing + 1), 2)
-        crowding = weights.max() ** 0.3 * weights**0.7 * (spacing**0.15 * use) ** style.steepness
-        kinds, lanes = day.kind.max() + 1, len(day.detour)
-        keys = np.random.default_rng(0).integers(2**64, size=(kinds + lanes, 2), dtype=np.uint64)
+        crowding = heaviest**0.3 * weights**0.7 * (spacing**0.15 * use) ** style.steepness
+
+        kinds = len(self._kind_options)
+        keys = np.random.default_rng(0).integers(2**64, size=(5, max(kinds, 256)), dtype=np.uint64)
+        kind_key = np.zeros(kinds, beam.KIND_KEY)
+        kind_key["kind"], kind_key["options"] = keys[0, :kinds], keys[1, self._kind_options]
+        kind_key["colour"] = keys[2, self._kind_colours]
         # A narrow beam is best spent on different orders. A wide one also tells apart more and more lanes' states.
-        lane_key = keys[kinds:, 0] * (day.detour.argsort().argsort() + 1 <= math.log(width / kinds, 8))
-        return beam.Guide(style.blocking * weights.max(), style.crowding * crowding.cumsum(axis=1), keys, lane_key)
+        cheaper = (detours < detours[:, None]).sum(axis=1)
+        lane_key = keys[3, cheaper] * (cheaper + 1 <= math.log(width / kinds, 8))
+        return beam.Guide(
+            style.blocking * heaviest * bool(self._lanes),
+            style.crowding * crowding.cumsum(axis=1),
+            style.foresight * plant.colour_weight,
+            kind_key,
+            keys[4, 0] * np.uint64(bool(plant.colour_weight and plant.batch_limit)),
+            lane_key * bool(self._lanes),
+        )
 
 
 def _untabled_rules(instance: Instance, tabled: set[int]) -> tuple[Array, list[int]]:
@@ -137,5 +167,5 @@ def _untabled_rules(instance: Instance, tabled: set[int]) -> tuple[Array, list[i
             kept = rule.limit + 1
             places = np.flatnonzero(instance.history >> np.uint64(index) & np.uint64(1))[::-1][:kept].tolist()
             untabled.append((index, len(latest), len(latest) + kept))
-            latest += places + [-rule.window] * (kept - len(places))
+            latest += places + [LONG_AGO] * (kept - len(places))
     return np.array(untabled, beam.UNTABLED), latest

@@ -3,17 +3,16 @@
 import dataclasses
 import functools
 import math
+import operator
 import time
 from dataclasses import dataclass
 from fractions import Fraction
 
 from dcspwb_baselines.evaluation import evaluate
-from dcspwb_baselines.offline.bound import lower_bound
+from dcspwb_baselines.offline.bound import prove
 from dcspwb_baselines.offline.exact import load_cp_sat, solve_exactly
-from dcspwb_baselines.offline.groups import group_rules
-from dcspwb_baselines.offline.prices import exact_net
-from dcspwb_baselines.offline.relaxation import relax
-from dcspwb_baselines.offline.schedule import searches
+from dcspwb_baselines.offline.plans import ways_through
+from dcspwb_baselines.offline.schedule import plans_of
 from dcspwb_baselines.offline.search import Search, Style
 from dcspwb_baselines.paper.policies import PGDA, Fifo
 from dcspwb_baselines.result import Result
@@ -24,7 +23,7 @@ from dcspwb_env.limits import amount, whole_number
 _ENTRIES_A_SECOND = 10_000_000
 _MAX_ENTRIES = 40_000_000
 _SEARCH_SHARE_BEFORE_EXACT = 0.05
-_SAME_NET = Fraction(1, 10**9)
+_net = operator.attrgetter("net")
 
 
 @dataclass(frozen=True)
@@ -57,14 +56,14 @@ def solve(instance: Instance, seconds: float = 20.0, seed: int = 0, *, exact: bo
         instance = open_source(instance).draw(seed)
     if exact:
         load_cp_sat(instance)
-    _compile()
+    _compile(bool(instance.plant.colour_weight))
 
     start = time.perf_counter()
     best, bound = _search(instance, seconds, seed, start + seconds * (_SEARCH_SHARE_BEFORE_EXACT if exact else 1))
     if exact and not _meets(best, bound):
         found, bound = solve_exactly(instance, start + seconds, seed, best, bound)
-        best = min(best, found or best, key=exact_net)
-    if bound > exact_net(best):
+        best = min(best, found or best, key=_net)
+    if bound > best.net + _rounding(best):
         raise RuntimeError(f"a bug in dcspwb: the bound {float(bound)} is above a plan's net of {best.net}")
     result = dataclasses.replace(best, seconds=time.perf_counter() - start)
     # `net` is a sum of floats, which can fall a hair below the exact figure.
@@ -72,27 +71,27 @@ def solve(instance: Instance, seconds: float = 20.0, seed: int = 0, *, exact: bo
 
 
 def _search(instance: Instance, seconds: float, seed: int, deadline: float) -> tuple[Result, Fraction]:
-    best = min((evaluate(policy, instance) for policy in (Fifo(), PGDA())), key=exact_net)
-    entries = min(int(seconds * _ENTRIES_A_SECOND), _MAX_ENTRIES)
-    groups = group_rules(instance, entries)
-    tables, least = relax(instance, groups)
-    bound = lower_bound(instance, groups, least, entries)
-    plans = searches(Search(instance, groups, tables), seed, deadline)
-    while not _meets(best, bound) and (plan := next(plans, None)):
-        best = min(best, plan, key=lambda result: result.net)
-    return best, bound
+    best = min((evaluate(policy, instance) for policy in (Fifo(), PGDA())), key=_net)
+    proof = prove(instance, min(int(seconds * _ENTRIES_A_SECOND), _MAX_ENTRIES))
+    plans = plans_of([Search(instance, proof, ways) for ways in ways_through(instance.plant)], seed, deadline)
+    while not _meets(best, proof.bound) and (plan := next(plans, None)):
+        best = min(best, plan, key=_net)
+    return best, proof.bound
 
 
 def _meets(result: Result, bound: Fraction) -> bool:
-    return exact_net(result) * (1 - _SAME_NET) <= bound
+    return result.net - _rounding(result) <= bound
+
+
+def _rounding(result: Result) -> float:
+    """By how much `net` may miss a bound that it meets. Its detours are differences between times."""
+    return 1e-9 * result.net + 1e-14 * result.time_cost
 
 
 @functools.cache
-def _compile() -> None:
+def _compile(coloured: bool) -> None:
     """Compile or load all that a search calls, before the clock starts."""
-    instance = Instance(Plant([Rule("option", "1/2")]), [["option"], ["option"], []])
-    groups = group_rules(instance, _ENTRIES_A_SECOND)
-    tables, least = relax(instance, groups)
-    lower_bound(instance, groups, least, _ENTRIES_A_SECOND)
-    Search(instance, groups, tables).run(Style(0.0, 0.0), 1, math.inf)
+    plant = Plant([Rule("option", "1/2")], colour_weight=float(coloured))
+    instance = Instance(plant, [["option"], ["option"], []], colours=["red", "blue", "red"])
+    Search(instance, prove(instance, _ENTRIES_A_SECOND), ways_through(plant)[0]).run(Style(0.0, 0.0), 1, math.inf)
     evaluate(PGDA(), instance)

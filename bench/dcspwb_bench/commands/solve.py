@@ -51,10 +51,12 @@ def command(
 def _summary(solution: "Solution") -> str:
     result = solution.result
     verdict = "the plan is optimal" if solution.optimal else f"at most {result.net - solution.bound:.3f} to gain"
+    colours = f" + colour cost {result.colour_cost:.3f}" if result.instance.plant.colour_weight else ""
+    returns = f" ({result.returns:,} returns)" if result.instance.plant.buffer.return_slots else ""
     return (
         f"Offline plan for {len(result.plan):,} cars, made in {result.seconds:.1f} s with the whole order known. "
         "It is a yardstick, not an online policy.\n"
-        f"F      {result.F:.3f} = violations {result.violations:.3f} + time cost {result.time_cost:.3f}\n"
+        f"F      {result.F:.3f} = violations {result.violations:.3f}{colours} + time cost {result.time_cost:.3f}{returns}\n"
         f"net    {result.net:.3f}\n"
         f"bound  {solution.bound:.3f} ({verdict})"
     )

@@ -15,7 +15,7 @@ from dcspwb_env.errors import InputError, unknown
 
 
 def solve_suite(
-    suite: Annotated[str, typer.Argument(help="paper, five-options or large.")],
+    suite: Annotated[str, typer.Argument(help="A generated suite, such as paper or paced.")],
     seconds: Annotated[float, typer.Option(help="The solver's time for each instance.")] = 2.0,
     seed: Annotated[int, typer.Option(help="Another seed searches elsewhere.")] = 0,
     folder: Annotated[Path, typer.Option(help="Where the plans are kept.", show_default="the package")] = SUITE_DATA,

@@ -29,6 +29,17 @@ def test_json_is_one_run_with_its_bound(cli):
         assert run[figure] == getattr(result, figure)
     assert 0 < run["bound"] <= run["net"]
     assert run["seconds"] > 0
+    assert not {"colour_cost", "returns"} & set(run)
+
+
+def test_the_flags_of_a_real_plant_reach_the_plan(cli):
+    flags = "--cars", 40, "--fill", 12, "--batch-limit", 3, "--return-slots", 2, "--seed", SEED, "--seconds", 0.05
+    run = json.loads(cli("solve", "paint-shop", *flags, "--json").out)
+    instance = open_source("paint-shop", cars=40, fill=12, batch_limit=3, return_slots=2).draw(SEED)
+    result = replay(instance, run["actions"])
+    assert (run["net"], run["colour_cost"], run["returns"]) == (result.net, result.colour_cost, result.returns)
+    assert 40 / 3 - 1 <= run["bound"] <= run["net"]
+    assert "+ colour cost" in cli("solve", "paint-shop", *flags).out
 
 
 def test_the_summary_says_offline_and_gives_the_bound(cli, day):
@@ -56,6 +67,8 @@ def test_the_input_is_never_overwritten(cli, day):
     [
         (["paper-1", "--seconds", "-1"], "seconds must be"),
         (["paper-1", "--exact"], "at most 120 cars"),
+        (["return-lane", "--cars", "5", "--exact"], "return_slots"),
+        (["paper-1", "--fill", "61"], "fill"),
         (["paper-1", "--out", "plan.xlsx"], "must end in .csv"),
         (["paper-3"], "Did you mean"),
     ],

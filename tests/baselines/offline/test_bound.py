@@ -1,0 +1,88 @@
+import itertools
+
+import numpy as np
+import pytest
+
+from dcspwb_baselines.offline import solve
+from dcspwb_baselines.offline.batches import relax_batches
+from dcspwb_baselines.offline.bound import prove
+from dcspwb_baselines.offline.groups import group_rules
+from dcspwb_baselines.offline.relaxation import relax
+from dcspwb_env import Buffer, Instance, Plant, Rule
+from tiny_days import HAIR, optimum, tiny_day
+
+
+def orders_without_lanes(instance):
+    """Every order in which no car overtakes more cars than can wait, or falls back too far."""
+    plant, buffer, cars = instance.plant, instance.plant.buffer, len(instance.cars)
+    waiting = buffer.capacity + buffer.return_slots - 1 if buffer.return_slots else buffer.capacity - buffer.slots
+    orders = np.array(list(itertools.permutations(range(cars))))
+    gains = orders - np.arange(cars)
+    allowed = gains <= min(waiting, (plant.fill or cars) - 1)
+    return orders[(allowed & (-gains <= (cars if plant.max_delay is None else plant.max_delay))).all(axis=1)]
+
+
+def violations(instance, orders, rules):
+    """Eq. 6 for each order, counted window by window."""
+    lines = np.hstack([np.tile(instance.history, (len(orders), 1)), instance.cars[orders]]).astype(int)
+    total = np.zeros(len(orders))
+    for index in rules:
+        rule = instance.plant.rules[index]
+        for end in range(max(len(instance.history) + 1, rule.window), lines.shape[1] + 1):
+            excess = np.maximum((lines[:, end - rule.window : end] >> index & 1).sum(axis=1) - rule.limit, 0)
+            total += rule.weight * (excess if instance.plant.count == "excess" else excess > 0)
+    return total
+
+
+def paid_batches(instance, order):
+    def batches(colours):
+        runs = [len(list(run)) for _, run in itertools.groupby(colours)]
+        return sum(-(-run // (instance.plant.batch_limit or run)) for run in runs)
+
+    past = list(instance.history_colours or ())
+    return batches(past + [instance.colours[car] for car in order]) - max(batches(past), 1)
+
+
+def test_no_bound_is_above_the_optimum_whatever_the_size_of_the_tables():
+    for instance, entries in itertools.product(map(tiny_day, range(150)), (0, 300, 20_000)):
+        assert 0 <= prove(instance, entries).bound <= optimum(instance) + HAIR, instance
+
+
+def test_a_group_costs_what_its_best_order_without_lanes_does():
+    for instance in map(tiny_day, range(150)):
+        groups, orders = group_rules(instance, 10**6), orders_without_lanes(instance)
+        for group, least in zip(groups, relax(instance, groups)[1], strict=True):
+            assert float(least) == pytest.approx(violations(instance, orders, group.rules).min()), instance
+
+
+def test_the_fewest_batches_are_nearly_always_those_of_the_best_order_without_lanes():
+    days = [day for day in map(tiny_day, range(300)) if day.plant.colour_weight]
+    gaps = [
+        min(paid_batches(day, order) for order in orders_without_lanes(day).tolist()) - relax_batches(day, 20_000)[1]
+        for day in days
+    ]
+    assert min(gaps) == 0
+    assert gaps.count(0) >= 0.95 * len(days)
+
+
+def test_without_a_table_each_colour_needs_batches_enough_for_its_cars():
+    plant = Plant([], Buffer(2, 2), colour_weight=0.5, batch_limit=3)
+    day = Instance(plant, [[]] * 9, colours=list("rrrrrbbbb"), history=[[]] * 4, history_colours=list("rrrr"))
+    assert prove(day, 0).bound == 0.5 * (1 + 2)
+
+
+def test_the_bound_counts_the_lanes_that_a_paced_line_must_use():
+    """Two of any three cars in the buffer are outside the cheapest lane, and none stays for more than four cars."""
+    plant = Plant([Rule("a", "1/2")], Buffer(3, 1, 9, [0, 6, 12], [0, 6, 12]), fill=3, max_delay=1)
+    assert float(prove(Instance(plant, [[]] * 11), 0).bound) == pytest.approx(3 * (0.012 + 0.024))
+
+
+def test_the_bound_counts_the_detour_that_mends_a_window():
+    plant = Plant([Rule("a", "1/2", 0.1)], Buffer(2, 2, 9, [0, 6], [0, 6]))
+    solution = solve(Instance(plant, [["a"]] * 5 + [[]]), seconds=60)
+    assert (solution.bound, solution.optimal) == (0.312, True)
+
+
+def test_a_window_too_long_for_a_table_still_counts():
+    plant = Plant([Rule("a", "1/40")], Buffer(2, 2), count="excess")
+    assert solve(Instance(plant, [["a"]] * 41), seconds=60).bound == 2 * 39
