@@ -18,6 +18,7 @@ from dcspwb_env.kernel.actions import (
     may_store,
     most_steps,
     move_of,
+    next_legal,
     release,
     store,
 )
@@ -119,6 +120,7 @@ __all__ = [
     "move_of",
     "named_objective",
     "new_states",
+    "next_legal",
     "objective",
     "pack_plant",
     "plant_array",

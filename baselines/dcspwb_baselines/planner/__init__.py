@@ -1,5 +1,49 @@
-"""`planner`: an online policy that needs no training."""
+"""`planner`: an online policy that needs no training. It orders the cars that it knows by a beam search."""
 
-from dcspwb_baselines.paper.auto_margin import AutoPGDA as Planner
+import numpy as np
 
-__all__ = ["Planner"]
+from dcspwb_baselines.planner.decision import Mind, decide_rows, new_mind
+from dcspwb_baselines.planner.knobs import tuned_table
+from dcspwb_env import Plant, View
+from dcspwb_env.kernel import entry_point
+from dcspwb_env.limits import whole_number
+
+_MAX_BUDGET = 10**9
+# The work of a partial plan grows with lanes + rules. On the paper's plant, this much budget pays for one.
+_BUDGET_FOR_A_PLAN, _PAPER_SIZE = 150, 6 + 3
+# Keeps the search's arrays near 100 MB.
+_MOST_WORK = 10**6
+
+
+def beam_width(plant: Plant, budget: int) -> int:
+    work = min(budget * _PAPER_SIZE // _BUDGET_FOR_A_PLAN, _MOST_WORK)
+    return max(work // max(plant.buffer.lanes + len(plant.rules), _PAPER_SIZE), 1)
+
+
+class Planner:
+    """Plans the releases of the cars in the buffer and in sight, and makes the plan's first move.
+
+    `budget` sets the width of the beam, and so the time of a decision. Nothing is random.
+    """
+
+    def __init__(self, budget: int = 30_000) -> None:
+        self._budget = whole_number("budget", budget, 0, _MAX_BUDGET)
+        self._plant: Plant | None = None
+        self._mind: Mind
+
+    def reset(self, seed: int) -> None:
+        """Forget the last plan."""
+        self._plant = None
+
+    def __getstate__(self) -> dict[str, object]:
+        """A copy makes its own arrays: some share memory, which a pickle would part."""
+        return vars(self) | {"_plant": None, "_mind": None}
+
+    def __call__(self, view: View) -> int:
+        if view.plant is not self._plant:
+            self._plant = view.plant
+            self._mind = new_mind(view.plant, beam_width(view.plant, self._budget), tuned_table())
+        actions = np.zeros(1, np.int64)
+        arguments = view.known, view.lookahead, self._mind, True, actions
+        entry_point(decide_rows, *arguments)(*arguments)
+        return int(actions[0])

@@ -1,0 +1,213 @@
+"""One decision: make a plan or go on with the last, and choose between a release, a store and a return."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from dcspwb_baselines.planner.beam import STEP, Beam, idle_time, new_beam, search
+from dcspwb_baselines.planner.outlook import Outlook, judge, new_outlook
+from dcspwb_baselines.planner.scene import MAX_STEPS, Scene, new_scene, read_scene, scramble
+from dcspwb_env import Plant
+from dcspwb_env.kernel import (
+    FETCH,
+    NO_LANE,
+    RELEASE,
+    SEND,
+    STORE,
+    Array,
+    Batch,
+    Record,
+    State,
+    action_of,
+    compiled,
+    compiled_inline,
+    compiled_inner,
+    exit_cost,
+    fetch_cost,
+    is_legal,
+    may_release,
+    next_legal,
+    send_cost,
+    state_at,
+)
+
+# A plan serves for a few releases, and for one store, and for one more with each few cars of lookahead.
+_RELEASES_SERVED, _SIGHTED_FOR_A_STORE = 3, 10
+
+STANDING = np.dtype(
+    [
+        ("steps", "i8"),
+        ("released", "i8"),  # The releases that have been made of the plan,
+        ("entered", "i8"),  # and the stores and fetches
+        ("signature", "u8"),  # Of the state to which those have led
+        ("berths", "i2", MAX_STEPS + 1),  # The lane for each car of the queue, or NO_LANE
+    ],
+    align=True,
+)
+
+
+class Mind(NamedTuple):
+    """All that the planner works with."""
+
+    scene: Scene
+    outlook: Outlook
+    beam: Beam
+    plan: Array  # STEP[MAX_STEPS]
+    standing: Array  # STANDING[1]
+
+
+def new_mind(plant: Plant, width: int, table: Array) -> Mind:
+    plan, standing = np.zeros(MAX_STEPS, STEP), np.zeros(1, STANDING)
+    return Mind(new_scene(plant), new_outlook(plant, table), new_beam(plant, width), plan, standing)
+
+
+@compiled
+def decide_rows(batch: Batch, lookahead: int, mind: Mind, may_keep_plan: bool, actions: Array) -> None:
+    """Write an action for each episode. Of its stream, only the cars known so far are read."""
+    for row in range(len(actions)):
+        state = state_at(batch.states, row)
+        known = min(state.progress.stored + 1 + lookahead, state.progress.cars)
+        seen, colours = batch.streams[row, :known], batch.colours[row, :known]
+        actions[row] = decide(batch.plant[0], state, seen, colours, mind, may_keep_plan)
+
+
+@compiled_inner
+def decide(plant: Record, state: State, seen: Array, colours: Array, mind: Mind, may_keep_plan: bool) -> int:
+    """A legal action. `seen` and `colours` are those of the cars known so far, in arrival order."""
+    standing, entry = mind.standing[0], FETCH if state.progress.return_filled else STORE
+    move, lane = entry, NO_LANE
+    if may_keep_plan and _still_serves(plant, state, mind):
+        move, lane = _planned_move(plant, state, mind, entry)
+    if lane == NO_LANE:
+        read_scene(plant, state, seen, colours, mind.scene)
+        judge(plant, state, seen, colours, mind.scene, mind.outlook)
+        _make_plan(plant, state, mind)
+        move, lane = _planned_move(plant, state, mind, entry)
+        if lane == NO_LANE:
+            return _any_move(plant, state, mind.outlook, entry)
+        sent = _lane_to_send(plant, state, mind) if plant.return_slots and move == RELEASE else NO_LANE
+        if sent != NO_LANE:
+            return action_of(plant.lanes, SEND, sent)
+    standing.released += move == RELEASE
+    standing.entered += move != RELEASE
+    standing.signature += _move_key(lane, move == RELEASE)
+    return action_of(plant.lanes, move, lane)
+
+
+@compiled_inline
+def _still_serves(plant: Record, state: State, mind: Mind) -> bool:
+    standing, outline = mind.standing[0], mind.scene.outline[0]
+    stores = outline.sighted // _SIGHTED_FOR_A_STORE
+    is_young = standing.entered <= stores and standing.released < min(standing.steps, _RELEASES_SERVED + stores)
+    return is_young and standing.signature == _signature(plant, state)
+
+
+@compiled_inline
+def _move_key(lane: int, leaves: bool) -> np.uint64:
+    return scramble(np.uint64(2 * lane + leaves + 1))
+
+
+@compiled_inline
+def _signature(plant: Record, state: State) -> np.uint64:
+    """A hash of the moves so far, which shows whether they were the plan's."""
+    signature = np.uint64(0)
+    for lane in range(plant.lanes):
+        track = state.lanes[lane]
+        entered = track.entered + track.fetched
+        signature += np.uint64(entered) * _move_key(lane, False)
+        signature += np.uint64(entered - track.filled) * _move_key(lane, True)
+    return signature
+
+
+@compiled_inner
+def _planned_move(plant: Record, state: State, mind: Mind, entry: int) -> tuple[int, int]:
+    """The move that the plan calls for, and its lane: NO_LANE if the plan has none that is legal."""
+    standing = mind.standing[0]
+    step, berth = mind.plan[standing.released], standing.berths[standing.entered]
+    is_queued = standing.entered <= step.car < MAX_STEPS
+    can_enter = berth != NO_LANE and is_legal(plant, state, action_of(plant.lanes, entry, berth))
+    if not is_queued and may_release(plant, state, step.lane) and (not can_enter or _is_full_enough(mind)):
+        return RELEASE, np.int64(step.lane)
+    return entry, np.int64(berth if can_enter else NO_LANE)
+
+
+@compiled_inline
+def _make_plan(plant: Record, state: State, mind: Mind) -> None:
+    beam, standing = mind.beam, mind.standing[0]
+    steps = mind.outlook.terms[0].steps
+    steps, last = search(plant, state, mind.scene, mind.outlook, beam, beam.steps.shape[1], steps, NO_LANE)
+    standing.steps, standing.released, standing.entered, standing.signature = steps, 0, 0, _signature(plant, state)
+    for car in range(len(standing.berths)):
+        standing.berths[car] = NO_LANE
+    node = last
+    for index in range(steps - 1, -1, -1):
+        step = beam.steps[index, node]
+        mind.plan[index], node = step, step.parent
+        if step.car < MAX_STEPS:
+            standing.berths[step.car] = step.lane
+    if standing.berths[0] == NO_LANE and mind.scene.outline[0].queued:
+        standing.berths[0] = _spare_lane(mind, beam.tracks[steps & 1, last], steps)
+
+
+@compiled_inline
+def _spare_lane(mind: Mind, tracks: Array, steps: int) -> int:
+    """The lane for the first car of the queue, where the plan ends before it leaves."""
+    best, least, outlook = NO_LANE, np.inf, mind.outlook
+    for lane in range(len(tracks)):
+        idle = idle_time(mind.beam, tracks[lane], steps) * (tracks[lane].head == mind.scene.spans[lane].end)
+        cost = outlook.berths[lane].cost + outlook.knobs[0].spare * outlook.terms[0].unit * idle
+        if cost < least and not tracks[lane].blocked:
+            best, least = lane, cost
+    return best
+
+
+@compiled_inline
+def _is_full_enough(mind: Mind) -> bool:
+    """More cars in the buffer give the releases more choice, and the stores less."""
+    knobs, terms, standing = mind.outlook.knobs[0], mind.outlook.terms[0], mind.standing[0]
+    outline = mind.scene.outline[0]
+    next_cost, plan_cost = mind.plan[standing.released].paid / terms.unit, 0.0
+    for step in range(standing.released, standing.steps):
+        plan_cost += mind.beam.worth[step - standing.released] * mind.plan[step].paid / terms.unit
+    level = knobs.level + knobs.level_late * terms.late
+    level += knobs.level_next_cost * next_cost / (next_cost + 0.2)
+    level += knobs.level_plan_cost * plan_cost / (plan_cost + 0.5)
+    level -= knobs.level_misfit * (not mind.outlook.berths[standing.berths[standing.entered]].is_match)
+    return outline.in_lanes + standing.entered - standing.released + outline.sighted > level * terms.usable
+
+
+@compiled_inline
+def _lane_to_send(plant: Record, state: State, mind: Mind) -> int:
+    """The lane whose head is so much in the way that a plan without it pays for its return, if there is one."""
+    terms, beam = mind.outlook.terms[0], mind.beam
+    at_stake = 0.0
+    for step in range(min(mind.standing[0].steps, _RELEASES_SERVED)):
+        at_stake += mind.plan[step].paid
+    # All the trials together take about the time of one plan.
+    width, steps = max(beam.steps.shape[1] // plant.lanes, 1), min(terms.steps, mind.scene.outline[0].in_lanes - 1)
+    best, least, least_fetch = NO_LANE, np.inf, np.inf
+    for lane in range(plant.lanes):
+        least_fetch = min(least_fetch, fetch_cost(plant, lane) + exit_cost(plant, lane))
+    for lane in range(NO_LANE, plant.lanes if at_stake else NO_LANE):
+        cost = 0.0
+        if lane != NO_LANE:
+            if state.lanes[lane].filled < 2 or not is_legal(plant, state, action_of(plant.lanes, SEND, lane)):
+                continue
+            cost = send_cost(plant, lane) - exit_cost(plant, lane) + least_fetch
+            cost += max(mind.outlook.knobs[0].send, 0.0) * terms.unit
+        if cost < at_stake:
+            made, node = search(plant, state, mind.scene, mind.outlook, beam, width, steps, lane)
+            if made == steps and cost + beam.nodes[made & 1, node].score < least:
+                best, least = lane, cost + beam.nodes[made & 1, node].score
+    return best
+
+
+@compiled_inline
+def _any_move(plant: Record, state: State, outlook: Outlook, entry: int) -> int:
+    """Where the plan's move is illegal: the best store, or else the first legal action."""
+    best, least = 0, np.inf
+    for lane in range(plant.lanes):
+        action = action_of(plant.lanes, entry, lane)
+        if is_legal(plant, state, action) and outlook.berths[lane].cost < least:
+            best, least = action, outlook.berths[lane].cost
+    return next_legal(plant, state, best)

@@ -1,0 +1,112 @@
+"""Made-up plants and days on which the planner is tuned. None of it comes from public data."""
+
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import numpy as np
+from numpy.random import Generator
+
+from dcspwb_env import Buffer, Instance, Plant, Rule
+
+_PAPER_RULES = (Rule("o1", "1/3", 0.4), Rule("o2", "2/3", 0.3), Rule("o3", "1/2", 0.2))
+_FIVE_RULES = tuple(Rule(f"o{index}", ratio) for index, ratio in enumerate(("1/2", "2/3", "1/3", "2/5", "1/5"), 1))
+_SHORT_RATIOS = ("1/2", "1/3", "2/3", "1/4", "2/4", "1/5", "2/5", "3/5")
+
+
+def few_kinds_day(generator: Generator, **settings: Any) -> Instance:
+    """The paper's rules, two of which exclude each other, under a mix that may drift."""
+    cars, drift = 300, generator.choice([0, 0, 0.12])
+    first, third = generator.uniform((0.32, 0.1), (0.7, 0.5)) if drift else generator.uniform(0.33, 0.45, 2)
+    first, third = np.repeat(generator.normal((first, third), drift, (cars // 30, 2)), 30, axis=0).T
+    options = np.where(generator.random(cars) < first, 1, 2) + 4 * (generator.random(cars) < third)
+    return Instance(Plant(_PAPER_RULES, **settings), options.astype(np.uint64))
+
+
+def short_rules_day(generator: Generator, **settings: Any) -> Instance:
+    """A few short rules, from slack to full use."""
+    rules: Sequence[Rule] = _FIVE_RULES
+    if generator.random() < 0.3:
+        ratios = generator.choice(_SHORT_RATIOS, generator.integers(2, 8))
+        rules = [Rule(f"o{index}", str(ratio), generator.choice([1, 1, 0.3])) for index, ratio in enumerate(ratios)]
+    level = min(generator.uniform(0.62, 1.15), 1)
+    uses = level - generator.uniform(-1, 1, len(rules)) * min(1.02 - level, 0.15)
+    shares, kinds = _mix(generator, rules, uses, int(generator.choice([30, 40, 200])), leaning=0)
+    cars = _demand(generator, shares, kinds, int(generator.integers(150, 350)))
+    return Instance(Plant(rules, **settings), cars)
+
+
+def factory_day(generator: Generator, **settings: Any) -> Instance:
+    """Many rules, some heavy and some with long windows, on families of cars that share options."""
+    count = int(generator.integers(4, 24))
+    heavy, strain = max(count * generator.uniform(0.15, 0.6), 1), generator.uniform(0.8, 1.15)
+    rules, uses = [], []
+    for index in range(count):
+        least, most = generator.choice([(2, 7), (6, 21), (21, 300)], p=[0.5, 0.38, 0.12])
+        window = int(least * (most / least) ** generator.random())
+        limit = 1 if generator.random() < 0.72 else int(generator.integers(1, window if window < 21 else 4))
+        rules.append(Rule(f"o{index}", f"{limit}/{window}", 1 if index < heavy else 0.1))
+        usual = strain * generator.beta(2.6 if index < heavy else 1.6, 1.15)
+        uses.append(generator.uniform(0.9, 1.4) if generator.random() < 0.06 else usual)
+    shares, kinds = _mix(generator, rules, uses, int(count * generator.uniform(2, 8)), leaning=2)
+    return Instance(Plant(rules, **settings), _demand(generator, shares, kinds, 400))
+
+
+def paint_day(generator: Generator) -> Instance:
+    """Colours alone, equally likely or a few of them common, with or without a batch limit."""
+    colours, is_dock = int(generator.integers(6, 15)), generator.random() < 0.25
+    lanes, slots = generator.integers((6, 8), (10, 13)) if is_dock else generator.integers(4, 7, 2)
+    chances = 1 / np.arange(1, colours + 1) ** is_dock
+    drawn = generator.choice(colours, 300 if is_dock else 120, p=chances / chances.sum())
+    limit = int(generator.integers(10, 30)) if is_dock else None
+    plant = Plant([], Buffer(int(lanes), int(slots)), time_weight=0, colour_weight=1, batch_limit=limit)
+    return Instance(plant, np.zeros(len(drawn), np.uint64), colours=[str(colour) for colour in drawn])
+
+
+def paced_day(generator: Generator) -> Instance:
+    day = few_kinds_day if generator.random() < 0.5 else short_rules_day
+    fill, delay = generator.integers((35, 20), (52, 45)).tolist()
+    return day(generator, count="excess" if generator.random() < 0.8 else "windows", fill=fill, max_delay=delay)
+
+
+def odd_day(generator: Generator) -> Instance:
+    """Another buffer, with one slot a lane or a return lane, or another count."""
+    day = (few_kinds_day, short_rules_day, factory_day)[generator.integers(3)]
+    lanes, slots = generator.integers((3, 3), (13, 16)).tolist()
+    buffers = Buffer(lanes, slots), Buffer(2 * lanes, 1, 0, [0] * 2 * lanes, [0] * 2 * lanes), Buffer()
+    buffers += (Buffer(move_time=generator.choice([0, 9]), return_slots=10),)
+    choice = generator.integers(len(buffers))
+    return day(generator, buffer=buffers[choice], count="excess" if choice == 2 else "windows")
+
+
+def _mix(generator: Generator, rules: Sequence[Rule], uses: Any, count: int, leaning: float) -> tuple[Any, Any]:
+    """The shares and the options of so many kinds of car. Kinds of a family lean towards the same options."""
+    shares, families = generator.dirichlet(np.full(count, 0.7)), generator.integers(4, size=count)
+    kinds = np.zeros(count, np.uint64)
+    for index, (rule, use) in enumerate(zip(rules, uses, strict=True)):
+        room = min(use * rule.limit / rule.window, 0.97)
+        for kind in np.argsort(generator.random(count) + generator.random(4)[families] * generator.uniform(0, leaning)):
+            if shares[kind] <= room:
+                room -= shares[kind]
+                kinds[kind] |= np.uint64(1 << index)
+    return shares, kinds
+
+
+def _demand(generator: Generator, shares: Any, kinds: Any, cars: int) -> Any:
+    """Mostly a fixed demand in random order, as a day's orders are; else each car drawn on its own."""
+    if generator.random() < 0.25:
+        return generator.choice(kinds, cars, p=shares)
+    counts = np.diff(np.floor(shares.cumsum() * cars + 0.5), prepend=0).astype(int)
+    return generator.permutation(np.repeat(kinds, counts))
+
+
+FAMILIES: dict[str, tuple[Callable[[Generator], Instance], int]] = {
+    "few-kinds": (few_kinds_day, 0),
+    "short-rules": (short_rules_day, 0),
+    "factory": (factory_day, 0),
+    "paint": (paint_day, 0),
+    "paced": (paced_day, 0),
+    "odd": (odd_day, 0),
+    "few-kinds-sighted": (few_kinds_day, 100),
+    "short-rules-sighted": (short_rules_day, 100),
+}
+"""How each family's days are made, and the lookahead with which they are played."""
