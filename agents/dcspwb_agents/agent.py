@@ -1,6 +1,5 @@
 """A trained network as a policy. It needs NumPy, and no torch."""
 
-import dataclasses
 import math
 from pathlib import Path
 from typing import Any
@@ -10,9 +9,10 @@ from numpy.typing import NDArray
 
 from dcspwb_agents import network
 from dcspwb_agents.archive import damaged, read_archive, write_archive
-from dcspwb_agents.features import encode, feature_widths, new_encoder
-from dcspwb_env import Buffer, InputError, Plant, Rule, View
-from dcspwb_env.kernel import entry_point, new_states, plant_array
+from dcspwb_agents.features import Features, feature_widths
+from dcspwb_agents.features.added import SEEN_SETTINGS
+from dcspwb_env import InputError, Plant, Rule, View
+from dcspwb_env.kernel import action_count, action_of
 from dcspwb_env.limits import MAX_LOOKAHEAD, whole_number
 from dcspwb_env.outputs import PathLike
 
@@ -23,6 +23,7 @@ class Agent:
     """Takes the legal action that its network likes best. Get one from `Agent.load` or `shipped_agent`.
 
     It plays plants with the rules, slots and time weight of `plant`, which it was trained on, and any lanes.
+    It needs the added settings that it was trained with, and obeys any others without seeing them.
     `training` says what made it: the settings, the seed, the steps and the learning curve.
     """
 
@@ -31,29 +32,28 @@ class Agent:
     ) -> None:
         self.plant, self.lookahead, self.training, self.name = plant, lookahead, training, name
         self._weights = weights
-        self._lane_width, self._whole_width = feature_widths(plant, lookahead)
         self._prepare(plant, lookahead)
 
     @classmethod
     def load(cls, path: PathLike) -> "Agent":
         """Read a weights file, or the one in a folder that `dcspwb train` wrote."""
         file = Path(path) / WEIGHTS_FILE if Path(path).is_dir() else Path(path)
-        header, arrays = read_archive(file, "weights")
+        plant, header, arrays = read_archive(file, "weights")
         try:
             lookahead = whole_number("lookahead", header["lookahead"], 0, MAX_LOOKAHEAD)
             weights = {name: array.astype(np.float32) for name, array in arrays.items()}
-            agent = cls(weights, plant_from_json(header["plant"]), lookahead, dict(header["training"]), str(file))
+            training = dict(header["training"])
             units = len(weights["lane_mid.bias"]), len(weights["context_mid.bias"])
         except (KeyError, TypeError, ValueError) as error:
             raise damaged(file, "weights", error) from error
-        shapes = network.weight_shapes(agent._lane_width, agent._whole_width, *units)
+        shapes = network.weight_shapes(*feature_widths(plant, lookahead), _moves(plant), *units)
         if {name: array.shape for name, array in weights.items()} != shapes:
             raise damaged(file, "weights", "the arrays do not have the network's shapes")
-        return agent
+        return cls(weights, plant, lookahead, training, str(file))
 
     def save(self, path: PathLike) -> None:
-        header = {"plant": plant_to_json(self.plant), "lookahead": self.lookahead, "training": self.training}
-        write_archive(path, "weights", header, self._weights)
+        header = {"lookahead": self.lookahead, "training": self.training}
+        write_archive(path, "weights", self.plant, header, self._weights)
 
     def check(self, plant: Plant, lookahead: int = 0) -> None:
         """Raise an `InputError` that says why, if the agent was not made for this plant."""
@@ -62,8 +62,12 @@ class Agent:
             what, made_for, given = "the rules", _spell(own), _spell(plant)
         elif own.buffer.slots != plant.buffer.slots:
             what, made_for, given = "lanes of", f"{own.buffer.slots} slots", f"{plant.buffer.slots}"
-        elif not math.isclose(_time_rate(own), _time_rate(plant)):
-            what, made_for, given = "time_weight × time_scale =", f"{_time_rate(own):g}", f"{_time_rate(plant):g}"
+        elif not math.isclose(own.time_rate, plant.time_rate):
+            what, made_for, given = "time_weight × time_scale =", f"{own.time_rate:g}", f"{plant.time_rate:g}"
+        elif own.colour_weight and not math.isclose(own.colour_weight, plant.colour_weight):
+            what, made_for, given = "colour_weight =", f"{own.colour_weight:g}", f"{plant.colour_weight:g}"
+        elif off := sorted(set(SEEN_SETTINGS) & own.added_settings.keys() - plant.added_settings.keys()):
+            what, made_for, given = "one with", " and ".join(off), "without"
         elif lookahead < self.lookahead:
             what, made_for, given = "a lookahead of", f"{self.lookahead}", f"{lookahead}"
         else:
@@ -71,15 +75,17 @@ class Agent:
         raise InputError(f"{self.name} was made for another plant: {what} {made_for}, not {given}")
 
     def __call__(self, view: View) -> int:
-        return int(np.where(view.action_mask, self._logits(view), -np.inf).argmax())
+        logits = self._logits(view)
+        return int(self._actions[np.where(view.action_mask[self._actions], logits, -np.inf).argmax()])
 
     def _logits(self, view: View) -> NDArray[np.float32]:
+        """For each of `_actions`."""
         if view.plant is not self._playing[0] or view.lookahead != self._playing[1]:
             self._prepare(view.plant, view.lookahead)
-        batch = view.known
-        self._encode(batch.plant, batch.states, batch.streams, self._encoder, self._lane_width, self._features)
-        lanes, whole = self._features[0, : -self._whole_width], self._features[0, -self._whole_width :]
-        return network.logits(self._weights, lanes.reshape(-1, self._lane_width), whole)
+        features = self._features
+        features.write(view.known, self._inputs)
+        lanes, whole = self._inputs[0, : -features.whole_width], self._inputs[0, -features.whole_width :]
+        return network.logits(self._weights, lanes.reshape(-1, features.lane_width), whole).ravel()
 
     def _prepare(self, plant: Plant, lookahead: int) -> None:
         self.check(plant, lookahead)
@@ -87,24 +93,20 @@ class Agent:
         own, given = (
             sorted(range(len(rules)), key=lambda k: _terms(rules[k])) for rules in (self.plant.rules, plant.rules)
         )
-        self._encoder = new_encoder(plant, self.lookahead, [rule for _, rule in sorted(zip(own, given, strict=True))])
-        self._features = np.zeros((1, plant.buffer.lanes * self._lane_width + self._whole_width), np.float32)
-        like_view = plant_array(plant), new_states(plant, 1), np.zeros((1, 1), np.uint64)
-        self._encode = entry_point(encode, *like_view, self._encoder, self._lane_width, self._features)
+        rules = [rule for _, rule in sorted(zip(own, given, strict=True))]
+        self._features = Features(self.plant, self.lookahead, plant, rules)
+        self._inputs = np.zeros((1, self._features.width), np.float32)
+        lanes = plant.buffer.lanes
+        moves = range(_moves(self.plant))
+        self._actions = np.array([action_of(lanes, move, lane) for move in moves for lane in range(lanes)])
         self._playing = plant, lookahead
 
     def __reduce__(self) -> tuple[Any, ...]:
         return Agent, (self._weights, self.plant, self.lookahead, self.training, self.name)
 
 
-def plant_to_json(plant: Plant) -> dict[str, Any]:
-    rules = [{"name": rule.name, "ratio": rule.ratio, "weight": rule.weight} for rule in plant.rules]
-    return dataclasses.asdict(plant) | {"rules": rules}
-
-
-def plant_from_json(fields: dict[str, Any]) -> Plant:
-    arguments: dict[str, Any] = {**fields, "buffer": Buffer(**fields["buffer"])}
-    return Plant(**arguments)
+def _moves(plant: Plant) -> int:
+    return action_count(plant) // plant.buffer.lanes
 
 
 def _terms(rule: Rule) -> tuple[int, int, float]:
@@ -113,8 +115,4 @@ def _terms(rule: Rule) -> tuple[int, int, float]:
 
 def _spell(plant: Plant) -> str:
     rules = [f"{rule.ratio} (weight {rule.weight:g})" for rule in plant.rules]
-    return ", ".join(rules[:5]) + (f" and {len(rules) - 5} more" if len(rules) > 5 else "")
-
-
-def _time_rate(plant: Plant) -> float:
-    return plant.time_weight * plant.time_scale
+    return (", ".join(rules[:5]) or "none") + (f" and {len(rules) - 5} more" if len(rules) > 5 else "")

@@ -1,5 +1,6 @@
 """Arrays and a JSON header in one `.npz`, with no pickle: the container of weights and of checkpoints."""
 
+import dataclasses
 import json
 import math
 import zipfile
@@ -9,22 +10,30 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from dcspwb_env import InputError
+from dcspwb_env import Buffer, InputError, Plant
 from dcspwb_env.limits import MAX_FILE_BYTES
 from dcspwb_env.outputs import PathLike, whole_file
 
-FORMAT_VERSION = 1
+ADDED_SETTINGS = ("fill", "max_delay", "return_slots", "return_times", "max_returns", "colour_weight", "batch_limit")
 
 
-def write_archive(path: PathLike, kind: str, header: dict[str, Any], arrays: dict[str, NDArray[Any]]) -> None:
-    text = json.dumps({"format": f"dcspwb {kind}", "format_version": FORMAT_VERSION, **header})
+def format_version(plant: Plant) -> int:
+    """Version 2 has the settings of real plants, and the network's inputs and outputs for them."""
+    return 2 if plant.added_settings else 1
+
+
+def write_archive(
+    path: PathLike, kind: str, plant: Plant, header: dict[str, Any], arrays: dict[str, NDArray[Any]]
+) -> None:
+    start = {"format": f"dcspwb {kind}", "format_version": format_version(plant), "plant": _plant_to_json(plant)}
+    text = json.dumps(start | header)
     contents: dict[str, Any] = {"header": np.frombuffer(text.encode(), np.uint8), **arrays}
     with whole_file(path) as scratch, scratch.open("wb") as file:
         np.savez(file, **contents)
 
 
-def read_archive(path: Path, kind: str) -> tuple[dict[str, Any], dict[str, NDArray[Any]]]:
-    """The header, without its format, and the arrays."""
+def read_archive(path: Path, kind: str) -> tuple[Plant, dict[str, Any], dict[str, NDArray[Any]]]:
+    """The plant, the rest of the header, and the arrays."""
     if not path.is_file():
         raise InputError(f"{path}: there is no such file")
     try:
@@ -35,17 +44,30 @@ def read_archive(path: Path, kind: str) -> tuple[dict[str, Any], dict[str, NDArr
         raise damaged(path, kind, error) from error
     if found != f"dcspwb {kind}":
         raise InputError(f"{path} holds {found!r}, not dcspwb {kind}")
-    if version != FORMAT_VERSION:
-        raise InputError(f"{path} has format version {version!r}, and this dcspwb reads {FORMAT_VERSION}; upgrade it")
+    if version not in (1, 2):
+        raise InputError(f"{path} has format version {version!r}, and this dcspwb reads 1 and 2; upgrade it")
     for name, array in arrays.items():
         if array.dtype.kind != "f" or not np.isfinite(array).all():
             raise damaged(path, kind, f"{name} holds something other than finite numbers")
-    return header, arrays
+    try:
+        fields = header.pop("plant")
+        return Plant(**{**fields, "buffer": Buffer(**fields["buffer"])}), header, arrays
+    except (KeyError, TypeError, ValueError) as error:
+        raise damaged(path, kind, error) from error
 
 
 def damaged(path: Path, kind: str, cause: object) -> InputError:
     cause = f"{cause} is missing" if isinstance(cause, KeyError) else cause
     return InputError(f"{path} is damaged, or is not the {kind} that `dcspwb train` writes: {cause}")
+
+
+def _plant_to_json(plant: Plant) -> dict[str, Any]:
+    def without_unused(fields: dict[str, Any]) -> dict[str, Any]:
+        return {name: fields[name] for name in fields if name not in ADDED_SETTINGS or name in plant.added_settings}
+
+    fields = without_unused(dataclasses.asdict(plant))
+    rules = [{"name": rule.name, "ratio": rule.ratio, "weight": rule.weight} for rule in plant.rules]
+    return fields | {"rules": rules, "buffer": without_unused(fields["buffer"])}
 
 
 def _read_arrays(path: Path) -> dict[str, NDArray[Any]]:

@@ -7,7 +7,9 @@ Weights = dict[str, NDArray[np.float32]]
 """Named as in torch: "layer.weight" has a row for each output."""
 
 
-def weight_shapes(lane_width: int, whole_width: int, lane_units: int, context_units: int) -> dict[str, tuple[int, ...]]:
+def weight_shapes(
+    lane_width: int, whole_width: int, moves: int, lane_units: int, context_units: int
+) -> dict[str, tuple[int, ...]]:
     layers = {
         "lane_in": (lane_units, lane_width),
         "whole_in": (lane_units, whole_width),
@@ -16,7 +18,7 @@ def weight_shapes(lane_width: int, whole_width: int, lane_units: int, context_un
         "context_mid": (context_units, context_units),
         "context_out": (lane_units, context_units),
         "lane_out": (lane_units, lane_units),
-        "logits": (2, lane_units),
+        "logits": (moves, lane_units),
     }
     # These two are each added to a layer that has a bias.
     biases = {f"{name}.bias": shape[:1] for name, shape in layers.items() if name not in ("lane_in", "lane_out")}
@@ -24,7 +26,7 @@ def weight_shapes(lane_width: int, whole_width: int, lane_units: int, context_un
 
 
 def logits(weights: Weights, lanes: NDArray[np.float32], whole: NDArray[np.float32]) -> NDArray[np.float32]:
-    """The preferences for the 2L actions, from the lanes' features [L, width] and the whole's."""
+    """The preferences [moves, L], from the lanes' features [L, width] and the whole's."""
 
     def layer(name: str, inputs: NDArray[np.float32]) -> NDArray[np.float32]:
         outputs = inputs.dot(weights[name + ".weight"].T)
@@ -36,7 +38,7 @@ def logits(weights: Weights, lanes: NDArray[np.float32], whole: NDArray[np.float
     context = _relu(layer("context_in", np.concatenate([lanes.sum(0) / len(lanes), whole])))
     context = context + _relu(layer("context_mid", context))
     lanes = _relu(layer("lane_out", lanes) + layer("context_out", context))
-    return layer("logits", lanes).T.ravel()
+    return layer("logits", lanes).T
 
 
 def _relu(values: NDArray[np.float32]) -> NDArray[np.float32]:

@@ -9,7 +9,6 @@ from gymnasium.vector import AutoresetMode
 
 from dcspwb_env import DCSPwBVectorEnv
 from dcspwb_env.errors import import_extra
-from dcspwb_env.kernel import OBJECTIVE
 
 import_extra("stable_baselines3", "train")
 
@@ -28,8 +27,13 @@ class DCSPwBVecEnv(VecEnv):
         super().__init__(num_envs, self._vector.single_observation_space, self._vector.single_action_space)
 
     def reset(self) -> Any:
-        observations, info = self._vector.reset(seed=self._seeds)
-        self.reset_infos = [{"action_mask": mask} for mask in info["action_mask"]]
+        # Envs that share one dict of options, as `set_options` leaves them, are reset together.
+        groups = np.array([id(options) if options else 0 for options in self._options])
+        for group in np.unique(groups):
+            chosen = groups == group
+            options = {**(self._options[chosen.argmax()] or {}), "reset_mask": chosen}
+            observations, _ = self._vector.reset(seed=self._seeds, options=options)
+        self.reset_infos = [{"action_mask": mask} for mask in self._vector.action_masks().view(np.int8)]
         self._reset_seeds()
         self._reset_options()
         return observations
@@ -38,20 +42,18 @@ class DCSPwBVecEnv(VecEnv):
         self._actions = actions
 
     def step_wait(self) -> VecEnvStepReturn:
-        vector = self._vector
-        steps, restarted, _ = vector._advance(self._actions)
+        advance = self._vector.advance(self._actions)
+        steps = advance.steps
         infos = [
             {"action_mask": mask, "action": action, "TimeLimit.truncated": False}
             for mask, action in zip(steps.masks, steps.actions.tolist(), strict=True)
         ]
-        for row in restarted.tolist():
+        for row, (observation, mask) in advance.finals.items():
             self.reset_infos[row] = {"action_mask": steps.masks[row]}
-            infos[row].update(
-                zip(OBJECTIVE, vector._endings.objectives[row].tolist(), strict=True),
-                action_mask=np.ones_like(steps.masks[row]),
-                terminal_observation=vector._format(vector._endings.observations[row].copy()),
-            )
-        return vector._format(steps.observations), steps.rewards.astype(np.float32), steps.ended, infos
+            infos[row].update(advance.objectives.get(row, {}), action_mask=mask, terminal_observation=observation)
+            infos[row]["TimeLimit.truncated"] = row not in advance.objectives
+        observations, rewards = self._vector.format(steps.observations), steps.rewards.astype(np.float32)
+        return observations, rewards, steps.ended | advance.truncated, infos
 
     def env_method(self, method_name: str, *args: Any, indices: VecEnvIndices = None, **kwargs: Any) -> list[Any]:
         if method_name == "action_masks" and indices is None:  # MaskablePPO asks at every step.

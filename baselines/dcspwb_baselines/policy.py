@@ -6,6 +6,7 @@ from typing import Any, Protocol
 
 from dcspwb_baselines.models.playing import Player, ReleasingModel, StoringModel, WholeModel, is_model
 from dcspwb_env import InputError, Plant, View
+from dcspwb_env.kernel import RELEASE, lanes_of
 
 
 class Policy(Protocol):
@@ -68,5 +69,5 @@ class _Rule:
 
     def choose_release(self, view: View) -> int | None:
         """A rule is asked only when it has a head to name."""
-        can_release = view.action_mask.reshape(-1, view.plant.buffer.lanes)[1].any()
+        can_release = lanes_of(view.plant.buffer.lanes, RELEASE, view.action_mask).any()
         return self._choose(view) if can_release else None

@@ -1,3 +1,5 @@
+import dataclasses
+
 import numpy as np
 import pytest
 
@@ -22,6 +24,22 @@ def test_a_file_gives_new_streams_of_its_own_kinds():
     kinds, counts = np.unique(streams, return_counts=True)
     assert kinds.tolist() == [1, 6] and counts / counts.sum() == pytest.approx([0.75, 0.25], abs=0.02)
     assert not any(np.array_equal(cars, day.cars) for cars in streams)
+
+
+def test_colours_stay_with_their_options_and_their_history():
+    plant = dataclasses.replace(PLANT, colour_weight=1)
+    day = Instance(
+        plant, [1, 2, 2, 2] * 50, colours=["red", "blue", "BLUE", "grey"] * 50, history=[0], history_colours=["Grey"]
+    )
+    mixes, generator = Mixes(open_source(day, order="shuffle"), 0, 0), np.random.default_rng(0)
+    drawn = mixes.draw_day(generator)
+    assert set(zip(drawn.cars.tolist(), map(str.lower, drawn.colours), strict=True)) == {
+        (1, "red"),
+        (2, "blue"),
+        (2, "grey"),
+    }
+    colours = np.concatenate([mixes.draw(generator).colours for _ in range(20)])
+    assert np.mean(colours == day.history_colour_numbers[0]) == pytest.approx(0.25, abs=0.03)
 
 
 def test_a_spread_varies_lengths_shares_and_bursts():

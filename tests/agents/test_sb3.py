@@ -1,5 +1,7 @@
 """Stable-Baselines3 on the single env, and our VecEnv beside its DummyVecEnv."""
 
+import warnings
+
 import gymnasium as gym
 import numpy as np
 import pytest
@@ -17,6 +19,7 @@ from stable_baselines3.common.vec_env import DummyVecEnv, VecMonitor, VecNormali
 
 from dcspwb_agents.sb3 import DCSPwBVecEnv
 from dcspwb_baselines import evaluate
+from dcspwb_env import open_source
 
 SHORT = {"n_steps": 32, "batch_size": 32, "n_epochs": 1, "seed": 0}
 ALGORITHMS = [(PPO, EvalCallback), (MaskablePPO, MaskableEvalCallback)]
@@ -26,8 +29,24 @@ def dummy(num_envs, **settings):
     return DummyVecEnv([lambda: gym.make("DCSPwB-v0", **settings)] * num_envs)
 
 
+REAL_PLANTS = [
+    {"scenario": "paced-1", "cars": 9, "fill": 4, "max_delay": 2},
+    {"scenario": "return-lane", "cars": 6},
+    {"scenario": "cross-dock", "cars": 9, "obs": "dict"},
+    {"scenario": "random-access", "cars": 5},
+]
+
+
 @pytest.mark.parametrize(
-    "settings", [{"cars": 9}, {"scenario": "five-options", "cars": 5, "lanes": 2, "lookahead": 3, "obs": "dict"}]
+    "settings",
+    [
+        {"cars": 9},
+        {"scenario": "five-options", "cars": 5, "lanes": 2, "lookahead": 3, "obs": "dict"},
+        {"cars": 9, "max_episode_steps": 7},
+        {"cars": 9, "max_episode_steps": 18},
+        *REAL_PLANTS,
+    ],
+    ids=str,
 )
 def test_it_gives_what_dummy_vec_env_gives(settings):
     ours, theirs = DCSPwBVecEnv(3, **settings), dummy(3, **settings)
@@ -40,6 +59,36 @@ def test_it_gives_what_dummy_vec_env_gives(settings):
             np.testing.assert_equal(ours.step(actions), theirs.step(actions))
             np.testing.assert_equal(ours.reset_infos, theirs.reset_infos)
             np.testing.assert_equal(get_action_masks(ours), get_action_masks(theirs))
+
+
+@pytest.mark.parametrize("each", [False, True], ids=["one for all", "one for each"])
+def test_options_go_to_the_next_reset(each):
+    days = [{"instance": open_source(cars=cars).draw(5)} for cars in (4, 11)]
+    ours, theirs = DCSPwBVecEnv(3, cars=6), dummy(3, cars=6)
+    for envs in (ours, theirs):
+        envs.seed(2)
+        envs.set_options([days[0], {}, days[1]] if each else days[1])
+    for _ in range(2):
+        np.testing.assert_equal(ours.reset(), theirs.reset())
+        np.testing.assert_equal(ours.reset_infos, theirs.reset_infos)
+        for actions in np.random.default_rng(0).integers(12, size=(25, 3)):
+            np.testing.assert_equal(ours.step(actions), theirs.step(actions))
+
+
+@pytest.mark.parametrize("settings", REAL_PLANTS, ids=str)
+def test_real_plants_pass_the_checker_and_their_models_play(settings):
+    env = gym.make("DCSPwB-v0", **settings)
+    with warnings.catch_warnings():
+        warnings.simplefilter("error")
+        warnings.filterwarnings("ignore", ".*unconventional shape|.*image")  # The dict's parts have their own shapes.
+        check_env(env)
+    policy = "MultiInputPolicy" if "obs" in settings else "MlpPolicy"
+    model = MaskablePPO(policy, DCSPwBVecEnv(1, **settings), **SHORT).learn(32)
+    observation, info = env.reset(seed=0)
+    while "net" not in info:
+        action, _ = model.predict(observation, deterministic=True, action_masks=info["action_mask"])
+        observation, *_, info = env.step(action)
+    assert evaluate(model, env.unwrapped.source).net == info["net"]
 
 
 def test_attributes_methods_and_pictures_go_to_each_env():

@@ -26,9 +26,22 @@ def test_it_is_well_ahead_of_pgda(scenario, share, settings):
     assert total_net(ShippedAgent(), scenario, **settings) < share * total_net(PGDA(), scenario, **settings)
 
 
-@pytest.mark.parametrize("lanes", [1, 2, 64])
+@pytest.mark.parametrize("lanes", [1, 2, 256])
 def test_it_plays_any_number_of_lanes(lanes):
     assert total_net(ShippedAgent(), "paper-1", lanes=lanes, cars=30) >= 0
+
+
+@pytest.mark.parametrize(
+    "settings",
+    [{"fill": 45, "max_delay": 30}, {"fill": 1}, {"max_delay": 0}, {"return_slots": 4}, {"colour_weight": 1}],
+    ids=str,
+)
+def test_it_obeys_the_settings_of_real_plants(settings):
+    day = dataclasses.replace(open_source("five-options", cars=90).draw(0), colours=list("rgb") * 30)
+    result = evaluate(ShippedAgent(), day, on_illegal="raise", **settings)
+    if settings.keys() <= {"return_slots", "colour_weight"}:
+        assert np.array_equal(result.actions, evaluate(ShippedAgent(), day).actions)
+    assert result.longest_delay <= settings.get("max_delay", 90)
 
 
 def test_the_names_and_order_of_the_rules_change_nothing():
@@ -44,7 +57,7 @@ def test_the_names_and_order_of_the_rules_change_nothing():
 )
 def test_where_none_fits_the_message_names_the_command(scenario, change):
     with pytest.raises(InputError, match=r"no shipped agent fits.*dcspwb train"):
-        shipped_agent(open_source(scenario, **change).plant)
+        ShippedAgent().check(open_source(scenario, **change).plant)
 
 
 @pytest.mark.parametrize(("name", "scenario"), [("paper", "paper-1"), ("five-options", "five-options")])

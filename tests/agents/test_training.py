@@ -21,7 +21,7 @@ from dcspwb_agents.training.mixes import Mixes
 from dcspwb_agents.training.run import Run
 from dcspwb_agents.training.teacher import Teacher
 from dcspwb_baselines import Random, evaluate, replay
-from dcspwb_env import Instance, Simulation, open_source
+from dcspwb_env import InputError, Instance, Simulation, open_source
 
 EXAMPLES = Path(__file__).parents[2] / "examples"
 
@@ -43,37 +43,88 @@ def test_a_short_run_learns(tmp_path, tiny, warm_start, steps):
     assert nets[0] < 0.8 * min(nets[1:])
 
 
-@pytest.mark.parametrize("more", [{}, {"source": "five-options", "lanes": 3, "lookahead": 2, "teacher_futures": 1}])
+def first_day(envs):
+    batch = envs._vector.batch
+    cars = batch.states.progress["cars"][0]
+    colours = [str(colour) if colour else None for colour in batch.colours[0, :cars]]
+    return Instance(envs._vector.source.plant, batch.streams[0, :cars], colours=colours)
+
+
+@pytest.mark.parametrize(
+    "more",
+    [
+        {},
+        {"source": "five-options", "lanes": 3, "lookahead": 2, "teacher_futures": 1},
+        {"source": "paint-shop", "return_slots": 2, "fill": 12, "lookahead": 1, "spread": 0.5},
+        {"source": "paced-1"},
+    ],
+    ids=str,
+)
 def test_numpy_chooses_as_torch_does(tmp_path, tiny, more):
-    run = Run(tmp_path, tiny | {"steps": 1024} | more)
+    run = Run(tmp_path, tiny | {"steps": 512} | more)
     run.train()
     agent, envs = Agent.load(tmp_path), run._envs
-    observations, batch = envs.reset(), envs._vector._batch
-    day = Instance(run.source.plant, batch.streams[0, : batch.states.progress["cars"][0]].copy())
-    simulation = Simulation(day, agent.lookahead)
-    for _ in range(2 * len(day.cars)):
+    envs.teacher = None
+    observations = envs.reset()
+    simulation, ended = Simulation(first_day(envs), agent.lookahead), False
+    while not ended:
         with torch.no_grad():
             logits = run._policy.network(torch.from_numpy(observations))[0].numpy()
         assert agent._logits(simulation.view()) == pytest.approx(logits[0], abs=1e-5)
         actions = np.where(envs._vector.action_masks(), logits, -np.inf).argmax(axis=1)
-        simulation.step(actions[0])
+        assert logits[0, agent(simulation.view())] == pytest.approx(logits[0, actions[0]], abs=1e-5)
+        ended = simulation.step(actions[0])[2]
         observations, *_ = envs.step(actions)
 
 
-def test_training_rewards_sum_to_the_net():
-    source = open_source("paper-1", cars=25)
+@pytest.mark.parametrize("scenario", ["paper-1", "return-lane", "cross-dock"])
+def test_training_rewards_sum_to_the_net(scenario):
+    source = open_source(scenario, cars=25)
     envs = TrainingEnvs(1, source, Mixes(source, 0, 0), 0, [0])
     envs.reset()
     generator = np.random.default_rng(0)
     for _ in range(3):
-        batch = envs._vector._batch
-        cars = batch.streams[0, : batch.states.progress["cars"][0]].copy()
-        actions, total = [], 0.0
-        for _ in range(2 * len(cars)):
+        day, actions, total, ended = first_day(envs), [], 0.0, [False]
+        while not ended[0]:
             actions.append(generator.choice(np.flatnonzero(envs._vector.action_masks()[0])))
-            total += envs.step(np.array(actions[-1:]))[1][0]
-        net = replay(Instance(source.plant, cars), actions).net
-        assert total == pytest.approx(-net * cost_scale(source.plant), abs=1e-4)
+            _, rewards, ended, _ = envs.step(np.array(actions[-1:]))
+            total += rewards[0]
+        assert total == pytest.approx(-replay(day, actions).net * cost_scale(source.plant), abs=1e-4)
+
+
+def test_it_learns_to_batch_colours_with_no_teacher(tmp_path, tiny):
+    given = {"envs": 128, "batch_size": 256, "learning_rate": 1e-2, "steps": 30_000, "warm_start": 0}
+    Run(tmp_path, tiny | given | {"source": "paint-shop"}).train()
+    nets = [
+        sum(evaluate(policy, "paint-shop", seed=5_000_000 + seed).net for seed in range(3))
+        for policy in (Agent.load(tmp_path), Random())
+    ]
+    assert nets[0] < 0.7 * nets[1]
+
+
+def test_the_flags_of_real_plants_are_stored_resumed_and_required(cli, tmp_path, tiny_flags):
+    plant = "--lanes", 2, "--slots", 3, "--fill", 4, "--return-slots", 2, "--return-times", "6,6", "--batch-limit", 3
+    assert cli("train", "paint-shop", *plant, "--steps", 128, "--out", tmp_path, *tiny_flags).code == 0
+    assert "fill = 4, not 5" in cli("train", "--resume", "--out", tmp_path, "--fill", 5).err
+    assert cli("train", "--resume", "--out", tmp_path, "--steps", 256, *plant).code == 0
+    assert record(tmp_path)["format_version"] == 2 and record(tmp_path)["steps"] == 256
+
+    agent, own = Agent.load(tmp_path), {"lanes": 2, "slots": 3, "fill": 4, "return_slots": 2, "batch_limit": 3}
+    assert agent.plant == open_source("paint-shop", **own, return_times=[6, 6]).plant
+    assert not evaluate(agent, "paint-shop", **own | {"lanes": 4, "fill": 7}).replaced
+    for change, cause in [
+        ({"fill": None}, "with fill, not without"),
+        ({"colour_weight": 2}, "colour_weight = 1, not 2"),
+    ]:
+        with pytest.raises(InputError, match=cause):
+            evaluate(agent, "paint-shop", **own | change)
+
+
+def test_hundreds_of_lanes_get_fewer_envs(tmp_path, tiny, monkeypatch):
+    monkeypatch.setattr("dcspwb_agents.training.run._MOST_ROLLOUT_VALUES", 500_000)
+    given = {name: value for name, value in tiny.items() if name != "envs"}
+    Run(tmp_path, given | {"source": "ring", "lanes": 200, "steps": 32}).train()
+    assert record(tmp_path)["settings"]["envs"] == 2 and record(tmp_path)["steps"] == 32
 
 
 @pytest.mark.parametrize("futures", [0, 2])

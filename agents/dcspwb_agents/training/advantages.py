@@ -17,6 +17,7 @@ import torch
 from sb3_contrib.common.maskable.buffers import MaskableRolloutBuffer
 
 from dcspwb_agents.training.envs import Columns
+from dcspwb_env.kernel import RELEASE, move_of
 
 _MEMORY = 0.9  # What is kept of the fit from one rollout to the next
 _RIDGE = 1e-3
@@ -33,7 +34,9 @@ class AdvantageBuffer(MaskableRolloutBuffer):
 
     def compute_returns_and_advantage(self, last_values: torch.Tensor, dones: np.ndarray) -> None:
         goes_on = 1 - np.vstack([self.episode_starts[1:], dones])
-        discounts = goes_on * np.where(self.actions[..., 0] < self._columns.lane_count, 1, self.gamma)
+        discounts = goes_on * np.where(
+            move_of(self._columns.lane_count, self.actions[..., 0]) == RELEASE, self.gamma, 1
+        )
         next_values = np.vstack([self.values[1:], last_values.numpy().ravel()])
         moves = (self.rewards + discounts * next_values - self.values).astype(np.float32)
         self._remove_luck(moves)

@@ -8,22 +8,26 @@ from numpy.typing import NDArray
 from torch import nn
 
 from dcspwb_agents.archive import damaged, read_archive, write_archive
+from dcspwb_env import Plant
 
 CHECKPOINT_FILE = "checkpoint.npz"
 
 
 class Checkpoint(NamedTuple):
     path: Path
+    plant: Plant
     header: dict[str, Any]
     arrays: dict[str, NDArray[Any]]
 
 
-def write_checkpoint(path: Path, header: dict[str, Any], network: nn.Module, optimizer: torch.optim.Optimizer) -> None:
+def write_checkpoint(
+    path: Path, plant: Plant, header: dict[str, Any], network: nn.Module, optimizer: torch.optim.Optimizer
+) -> None:
     arrays = {}
     for name, parameter in network.named_parameters():
         arrays[name] = parameter.detach().numpy()
         arrays |= {f"{name}:{key}": value.numpy() for key, value in optimizer.state.get(parameter, {}).items()}
-    write_archive(path, "checkpoint", header, arrays)
+    write_archive(path, "checkpoint", plant, header, arrays)
 
 
 def read_checkpoint(path: Path) -> Checkpoint:

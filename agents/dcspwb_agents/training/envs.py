@@ -1,6 +1,5 @@
 """The envs as training sees them: the network's inputs, streams of many mixes, and rewards on `net`."""
 
-import dataclasses
 import time
 from typing import Any, NamedTuple
 
@@ -9,13 +8,32 @@ from gymnasium import spaces
 from gymnasium.vector import AutoresetMode
 from stable_baselines3.common.vec_env.base_vec_env import VecEnvStepReturn
 
-from dcspwb_agents.features import cost_scale, encode, feature_widths, new_encoder
+from dcspwb_agents.features import Features, cost_scale, feature_widths
 from dcspwb_agents.sb3 import DCSPwBVecEnv
 from dcspwb_agents.training.mixes import Mixes
 from dcspwb_agents.training.teacher import Teacher
-from dcspwb_env import Source
-from dcspwb_env.kernel import Array, State, bit_at, compiled, entry_point, start_row, state_at
-from dcspwb_env.limits import require_memory
+from dcspwb_env import Plant, Source
+from dcspwb_env.kernel import (
+    FETCH,
+    RELEASE,
+    SEND,
+    STORE,
+    Array,
+    State,
+    action_count,
+    bit_at,
+    compiled,
+    detour_cost,
+    entry_point,
+    exit_cost,
+    lane_of,
+    move_of,
+    pack_plant,
+    start_row,
+    state_at,
+    store_cost,
+)
+from dcspwb_env.limits import MAX_COLOURS, require_memory
 
 
 class Columns(NamedTuple):
@@ -36,29 +54,30 @@ class Columns(NamedTuple):
         return self.advice.stop
 
 
+def columns_of(plant: Plant, lookahead: int) -> Columns:
+    lanes, rules = plant.buffer.lanes, len(plant.rules)
+    lane_width, whole_width = feature_widths(plant, lookahead)
+    edges = np.cumsum([0, lanes * lane_width, whole_width, 2 * rules + 2, rules, action_count(plant)]).tolist()
+    return Columns(lanes, *map(slice, edges, edges[1:]))
+
+
 class TrainingEnvs(DCSPwBVecEnv):
     """Rewards sum to −net × `cost_scale`, and a lane's whole time cost is paid on entering it."""
 
     _autoreset_mode = AutoresetMode.DISABLED
 
     def __init__(self, num_envs: int, source: Source, mixes: Mixes, lookahead: int, seed: list[int]) -> None:
-        plant, lanes, rules = source.plant, source.plant.buffer.lanes, len(source.plant.rules)
-        require_memory(f"training on streams of {mixes.longest:,} cars", num_envs * mixes.longest * (8 + 4 * rules))
-        # Streams are loaded by `_restart`, so all that this source sets is the room for them.
-        super().__init__(num_envs, instance=dataclasses.replace(source, cars=mixes.longest), threads=1)
+        plant, rules = source.plant, len(source.plant.rules)
+        require_memory(f"training on streams of {mixes.longest:,} cars", num_envs * mixes.longest * (9 + 4 * rules))
+        super().__init__(num_envs, instance=source, threads=1)
+        self._vector.make_room(mixes.longest)
         self._mixes, self._generator = mixes, np.random.default_rng(seed)
         self._chances = np.zeros((num_envs, mixes.longest, rules), np.float32)
         self._mean_chances = np.zeros((num_envs, rules), np.float32)
-        self._encoder = new_encoder(plant, lookahead)
-        self._lane_width, whole_width = feature_widths(plant, lookahead)
-        edges = np.cumsum([0, lanes * self._lane_width, whole_width, 2 * rules + 2, rules, 2 * lanes]).tolist()
-        self.columns = Columns(lanes, *map(slice, edges, edges[1:]))
-        self.observation_space = spaces.Box(-np.inf, np.inf, (edges[-1],), np.float32)
-
-        buffer, rate = plant.buffer, plant.time_weight * plant.time_scale
-        exits = np.array(buffer.exit_times)
-        fixed_time = (buffer.slots - 1) * buffer.move_time + (buffer.entry_times + exits).min()
-        self._refund = rate * np.concatenate([fixed_time - exits, exits])
+        self._features, self._lookahead = Features(plant, lookahead, plant, list(range(rules))), lookahead
+        self.columns = columns_of(plant, lookahead)
+        self.observation_space = spaces.Box(-np.inf, np.inf, (self.columns.width,), np.float32)
+        self._refunds = np.array([_refund(plant, action) for action in range(action_count(plant))])
         self._scale = cost_scale(plant)
         self.teacher: Teacher | None = None
         self.seconds = 0.0
@@ -71,11 +90,11 @@ class TrainingEnvs(DCSPwBVecEnv):
 
     def step_wait(self) -> VecEnvStepReturn:
         start = time.perf_counter()
-        steps, _, _ = self._vector._advance(self._actions)
+        steps = self._vector.advance(self._actions).steps
         for row in np.flatnonzero(steps.ended).tolist():
             self._restart(row)
-        rewards = (steps.rewards + self._refund[steps.actions]) * self._scale
-        observations = self._observe(steps.actions < self.columns.lane_count)
+        rewards = (steps.rewards + self._refunds[steps.actions]) * self._scale
+        observations = self._observe(move_of(self.columns.lane_count, steps.actions) == STORE)
         infos: list[dict[str, Any]] = [{}] * self.num_envs
         self.seconds += time.perf_counter() - start
         return self._with_advice(observations), rewards.astype(np.float32), steps.ended, infos
@@ -87,28 +106,37 @@ class TrainingEnvs(DCSPwBVecEnv):
         return answers
 
     def _restart(self, row: int, first: bool = False) -> None:
-        cars, chances = self._mixes.draw(self._generator)
+        cars, colours, chances = self._mixes.draw(self._generator)
         # First episodes of unequal length, or all envs would fill and drain their buffers together.
         length = int(self._generator.integers(1, len(cars) + 1)) if first else len(cars)
-        self._vector._batch.streams[row, : len(cars)] = cars
+        batch, arrivals = self._vector.batch, self._vector.source.arrivals
+        batch.streams[row, : len(cars)], batch.colours[row, : len(cars)] = cars, colours
         self._chances[row, : len(cars)], self._mean_chances[row] = chances, chances.mean(axis=0)
-        arguments = self._vector._batch, row, self._vector.source._arrivals.history, length
+        arguments = batch, row, arrivals.history, arrivals.history_colours, length, np.zeros(MAX_COLOURS + 1, np.uint8)
         entry_point(start_row, *arguments)(*arguments)
 
     def _observe(self, has_stored: Array) -> Array:
-        batch = self._vector._batch
+        batch = self._vector.batch
         out = np.empty((self.num_envs, self.columns.width), np.float32)
-        seen = batch.plant, batch.states, batch.streams, self._encoder, self._lane_width, out
-        entry_point(encode, *seen)(*seen)
-        truth = self._chances, self._mean_chances, has_stored, self._encoder.lookahead, self.columns.hidden.start
+        self._features.write(batch, out)
+        truth = self._chances, self._mean_chances, has_stored, self._lookahead, self.columns.hidden.start
         hidden = batch.states, batch.streams, *truth, out
         entry_point(_encode_hidden, *hidden)(*hidden)
         return out
 
     def _with_advice(self, observations: Array) -> Array:
-        batch, lookahead = self._vector._batch, self._encoder.lookahead
+        batch, lookahead = self._vector.batch, self._lookahead
         observations[:, self.columns.advice] = self.teacher.advise(batch, lookahead) if self.teacher else 0
         return observations
+
+
+def _refund(plant: Plant, action: int) -> float:
+    """Leaves of a store's cost its lane's detour, exit included. A car that goes round gets that exit back."""
+    record, lanes = pack_plant(plant), plant.buffer.lanes
+    lane = lane_of(lanes, action)
+    paid_ahead = exit_cost(record, lane)
+    unavoidable = store_cost(record, lane) - detour_cost(record, lane)
+    return {STORE: unavoidable, RELEASE: paid_ahead, SEND: paid_ahead, FETCH: -paid_ahead}[move_of(lanes, action)]
 
 
 @compiled

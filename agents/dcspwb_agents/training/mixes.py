@@ -1,11 +1,13 @@
 """The streams that an agent trains on, drawn around the mix of a source."""
 
+import dataclasses
 from typing import NamedTuple
 
 import numpy as np
 
-from dcspwb_env import Source
+from dcspwb_env import Instance, Source
 from dcspwb_env.kernel import Array, compiled_allocating
+from dcspwb_env.problem.colours import number_colours
 
 SHORTEST, LONGEST = 60, 1000
 _SAMPLED_CARS = 20_000
@@ -13,6 +15,7 @@ _SAMPLED_CARS = 20_000
 
 class Stream(NamedTuple):
     cars: Array  # uint64[N]
+    colours: Array  # uint8[N], numbered as the source's history is; all 0 where colours cost nothing
     chances: Array  # float32[N, rules]: each option's true chance, given all that came before the car
 
 
@@ -26,14 +29,19 @@ class Mixes:
     def __init__(self, source: Source, spread: float, seed: int) -> None:
         self._source, self._spread = source, spread
         self.longest = LONGEST if spread else source.cars
-        draws = -(-_SAMPLED_CARS // source.cars)
-        sample = np.concatenate([source.draw(seed + draw).cars for draw in range(draws)])
+        days = [source.draw(seed + draw) for draw in range(-(-_SAMPLED_CARS // source.cars))]
+        self._day, sample = days[0], np.concatenate([day.cars for day in days])
+        colours, self._colour_names = np.zeros(len(sample), np.uint8), [""]
+        if source.plant.colour_weight:
+            names = [*(self._day.history_colours or ()), *(name for day in days for name in day.colours or ())]
+            colours, self._colour_names = number_colours(names)
+            colours = colours[-len(sample) :]
         self._rules = np.arange(len(source.plant.rules), dtype=np.uint64)
-        self._own = self._kinds(sample)
+        self._own = self._kinds(sample, colours)
         # The same shares with no tie between options, which brings in kinds that the source never has.
         generator = np.random.default_rng(seed)
         columns = [generator.permutation(sample & np.uint64(1) << rule) for rule in self._rules]
-        self._untied = self._kinds(np.bitwise_or.reduce(columns))
+        self._untied = self._kinds(np.bitwise_or.reduce([0 * sample, *columns]), colours)
 
     def draw(self, generator: np.random.Generator) -> Stream:
         kinds, options, weights = self._own
@@ -63,12 +71,17 @@ class Mixes:
         kind = kind[np.maximum.accumulate(np.arange(cars) * (generator.random(cars) >= repeats))]
         chances = (mixes @ options)[spell_of_car]
         chances[1:] += repeats * (options[kind[:-1]] - chances[1:])
-        return Stream(kinds[kind], chances.astype(np.float32))
+        return Stream(kinds["car"][kind], kinds["colour"][kind], chances.astype(np.float32))
 
-    def _kinds(self, sample: Array) -> tuple[Array, Array, Array]:
+    def draw_day(self, generator: np.random.Generator) -> Instance:
+        stream = self.draw(generator)
+        colours = [self._colour_names[number] or None for number in stream.colours.tolist()]
+        return dataclasses.replace(self._day, cars=stream.cars, colours=colours, ids=None)
+
+    def _kinds(self, cars: Array, colours: Array) -> tuple[Array, Array, Array]:
         """The kinds of car in a sample, their options as zeros and ones, and their shares."""
-        kinds, counts = np.unique(sample, return_counts=True)
-        return kinds, (kinds[:, None] >> self._rules & np.uint64(1)).astype(float), counts / len(sample)
+        kinds, counts = np.unique(np.rec.fromarrays([cars, colours], names="car,colour"), return_counts=True)
+        return kinds, (kinds["car"][:, None] >> self._rules & np.uint64(1)).astype(float), counts / len(cars)
 
 
 @compiled_allocating

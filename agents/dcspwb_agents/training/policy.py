@@ -21,7 +21,9 @@ class LaneNetwork(nn.Module):
         super().__init__()
         self.columns = columns
         lane_width = columns.lanes.stop // columns.lane_count
-        whole_width, hidden_width = (part.stop - part.start for part in (columns.whole, columns.hidden))
+        whole_width, hidden_width, actions = (
+            part.stop - part.start for part in (columns.whole, columns.hidden, columns.advice)
+        )
         self.actor = nn.ModuleDict(
             {
                 "lane_in": nn.Linear(lane_width, lane_units, bias=False),
@@ -31,7 +33,7 @@ class LaneNetwork(nn.Module):
                 "context_mid": nn.Linear(context_units, context_units),
                 "context_out": nn.Linear(context_units, lane_units),
                 "lane_out": nn.Linear(lane_units, lane_units, bias=False),
-                "logits": nn.Linear(lane_units, 2),
+                "logits": nn.Linear(lane_units, actions // columns.lane_count),
             }
         )
         self.value_hidden = nn.Linear(context_units + hidden_width, lane_units)
@@ -40,12 +42,13 @@ class LaneNetwork(nn.Module):
         self.value_coarse = nn.Sequential(nn.Linear(hidden_width, 64), nn.ReLU(), nn.Linear(64, 1))
         for layer in self.modules():
             if isinstance(layer, nn.Linear):
-                nn.init.orthogonal_(layer.weight, 0.01 if layer.out_features <= 2 else 1.0)
+                is_last = layer is self.actor["logits"] or layer.out_features == 1
+                nn.init.orthogonal_(layer.weight, 0.01 if is_last else 1.0)
                 if layer.bias is not None:
                     nn.init.zeros_(layer.bias)
 
     def forward(self, observations: Tensor, precision: torch.dtype = torch.float32) -> tuple[Tensor, Tensor]:
-        """The logits of the 2L actions, and the value."""
+        """The logits of the actions, which run move by move, and the value."""
         actor, columns = self.actor, self.columns
         # Lanes first: the mean over them is then a sum of whole blocks.
         lanes = observations[:, columns.lanes].unflatten(1, (columns.lane_count, -1)).transpose(0, 1)

@@ -17,22 +17,23 @@ from sb3_contrib import MaskablePPO
 from stable_baselines3.common.callbacks import BaseCallback
 from stable_baselines3.common.logger import configure
 
-from dcspwb_agents.agent import WEIGHTS_FILE, Agent, plant_from_json, plant_to_json
-from dcspwb_agents.archive import FORMAT_VERSION, damaged
+from dcspwb_agents.agent import WEIGHTS_FILE, Agent
+from dcspwb_agents.archive import damaged, format_version
 from dcspwb_agents.training.advantages import AdvantageBuffer
 from dcspwb_agents.training.checkpoint import CHECKPOINT_FILE, Checkpoint, read_checkpoint, restore, write_checkpoint
-from dcspwb_agents.training.envs import TrainingEnvs
+from dcspwb_agents.training.envs import TrainingEnvs, columns_of
 from dcspwb_agents.training.mixes import Mixes
 from dcspwb_agents.training.policy import LanePolicy
 from dcspwb_agents.training.settings import Settings
 from dcspwb_agents.training.teacher import Teacher
 from dcspwb_baselines import PGDA, evaluate
-from dcspwb_env import InputError, Instance
+from dcspwb_env import InputError, Plant
 from dcspwb_env.limits import require_memory
 from dcspwb_env.outputs import refuse_overwrite, write_text
 
 RECORD_FILE = "agent.json"
 _CHECKPOINT_SECONDS = 20
+_MOST_ROLLOUT_VALUES = 2**27
 _FIRST_ADVICE_WEIGHT = 6  # Enough to be heard over the noise of PPO's own gradient
 # Scenarios are reported on small seeds, and sampled for training on these.
 _FIRST_TRAINING_SEED = 2**32
@@ -55,6 +56,8 @@ class Run(BaseCallback):
         for name in (WEIGHTS_FILE, RECORD_FILE, CHECKPOINT_FILE):
             refuse_overwrite(folder / name, [self.settings.source, self.settings.plant])
         self.source = self.settings.open_source()
+        if checkpoint is None and "envs" not in given:
+            self.settings = _with_envs_that_fit(self.settings, self.source.plant)
         self.steps_done, self.seconds = 0, 0.0
         self.curve: list[dict[str, float]] = []
         if checkpoint is not None:
@@ -148,11 +151,8 @@ class Run(BaseCallback):
     def _make_evaluation(self) -> None:
         """Streams of the source's own mix, the same for every seed, and never a file's own day."""
         generator = np.random.default_rng([_EVALUATION_STREAMS, _FIRST_TRAINING_SEED])
-        mixes, history = Mixes(self.source, 0, _FIRST_TRAINING_SEED), self.source._arrivals.history
-        self._held_out = [
-            Instance(self.source.plant, mixes.draw(generator).cars, history=history)
-            for _ in range(self.settings.evaluation_streams)
-        ]
+        mixes = Mixes(self.source, 0, _FIRST_TRAINING_SEED) if self.settings.spread else self._mixes
+        self._held_out = [mixes.draw_day(generator) for _ in range(self.settings.evaluation_streams)]
         self._pgda_net = self._mean_net(PGDA())
 
     def _mean_net(self, policy: Any) -> float:
@@ -169,7 +169,7 @@ class Run(BaseCallback):
 
     def _record(self) -> dict[str, Any]:
         return {
-            "settings": dataclasses.asdict(self.settings),
+            "settings": self.settings.to_json(),
             "steps": self.steps_done,
             "seconds": round(self.seconds, 1),
             "precision": str(self._precision).removeprefix("torch."),
@@ -178,22 +178,21 @@ class Run(BaseCallback):
         }
 
     def _save(self) -> None:
-        record = self._record()
-        header = {"plant": plant_to_json(self.source.plant), **record}
-        write_checkpoint(self.folder / CHECKPOINT_FILE, header, self._policy.network, self._policy.optimizer)
+        plant, record = self.source.plant, self._record()
+        write_checkpoint(self.folder / CHECKPOINT_FILE, plant, record, self._policy.network, self._policy.optimizer)
         self.agent().save(self.folder / WEIGHTS_FILE)
-        write_text(self.folder / RECORD_FILE, json.dumps({"format_version": FORMAT_VERSION, **record}, indent=1) + "\n")
+        text = json.dumps({"format_version": format_version(plant), **record}, indent=1)
+        write_text(self.folder / RECORD_FILE, text + "\n")
         self._saved_at = time.perf_counter()
 
     def _take_progress(self, checkpoint: Checkpoint) -> None:
         try:
             header = checkpoint.header
-            plant = plant_from_json(header["plant"])
             self.steps_done, self.seconds = int(header["steps"]), float(header["seconds"])
             self.curve = [{key: point[key] + 0 for key in ("steps", "net", "pgda_net")} for point in header["curve"]]
         except (KeyError, TypeError, ValueError) as error:
             raise damaged(checkpoint.path, "checkpoint", error) from error
-        if plant != self.source.plant:
+        if checkpoint.plant != self.source.plant:
             raise InputError(f"cannot resume {self.folder}: the plant of {self.settings.source} has changed")
 
     @contextmanager
@@ -210,6 +209,12 @@ class Run(BaseCallback):
         finally:
             for number, handler in earlier.items():
                 signal.signal(number, handler)
+
+
+def _with_envs_that_fit(settings: Settings, plant: Plant) -> Settings:
+    """With hundreds of lanes, a rollout of the usual number of envs would take many gigabytes."""
+    most = _MOST_ROLLOUT_VALUES // (settings.rollout_steps * columns_of(plant, settings.lookahead).width)
+    return dataclasses.replace(settings, envs=min(settings.envs, 1 << max(most.bit_length() - 1, 0)))
 
 
 def _checkpoint_in(folder: Path, resume: bool) -> Checkpoint | None:

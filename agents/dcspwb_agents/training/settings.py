@@ -1,8 +1,9 @@
 """What decides a training run."""
 
-from dataclasses import dataclass, field, fields
+from dataclasses import asdict, dataclass, field, fields
 from typing import Any
 
+from dcspwb_agents.archive import ADDED_SETTINGS
 from dcspwb_env import InputError, Source, open_source
 from dcspwb_env.errors import unknown
 from dcspwb_env.limits import MAX_LOOKAHEAD, amount, whole_number
@@ -22,6 +23,13 @@ class Settings:
     lanes: int | None = None
     slots: int | None = None
     count: str | None = None
+    fill: int | None = None
+    max_delay: int | None = None
+    return_slots: int | None = None
+    return_times: list[float] | None = None
+    max_returns: int | None = None
+    colour_weight: float | None = None
+    batch_limit: int | None = None
     lookahead: int = _setting(0, 0, MAX_LOOKAHEAD)
     steps: int = _setting(2_000_000, 1, 10**12)
     seed: int = _setting(0, 0, 2**31 - 1)
@@ -53,7 +61,11 @@ class Settings:
                     amount(setting.name, getattr(self, setting.name), most)
 
     def open_source(self) -> Source:
-        return open_source(self.source, plant=self.plant, lanes=self.lanes, slots=self.slots, count=self.count)
+        names = "plant", "lanes", "slots", "count", *ADDED_SETTINGS
+        return open_source(self.source, **{name: getattr(self, name) for name in names})
+
+    def to_json(self) -> dict[str, Any]:
+        return {name: value for name, value in asdict(self).items() if value is not None or name not in ADDED_SETTINGS}
 
 
 def parse_setting(text: str) -> tuple[str, float]:

@@ -1,6 +1,5 @@
 """Whether a model can play a plant, and if not, the true cause."""
 
-import math
 from typing import Any
 
 import gymnasium as gym
@@ -21,7 +20,7 @@ def fit(training: Training, plant: Plant, lookahead: int) -> tuple[ObservationFo
     layout = getattr(space, "dcspwb_layout", None)
     if layout is not None and layout != form.layout:
         differences = [
-            f"{name} {layout.get(name, 'off')}, not {form.layout.get(name, 'off')}"
+            f"{name} {_spelt(layout.get(name))}, not {_spelt(form.layout.get(name))}"
             for name in layout | form.layout
             if layout.get(name) != form.layout.get(name)
         ]
@@ -44,19 +43,20 @@ def is_within_bounds(sample: Any) -> bool:
     return all(((part >= 0) & (part <= 1)).all() for part in parts)
 
 
+def _spelt(setting: Any) -> str:
+    return "off" if setting is None else "on" if setting is True else str(setting)
+
+
 def _last_frames(sample: Any, form: ObservationFormat, by_name: ObservationFormat) -> dict[str, Any]:
     if not isinstance(sample, dict):
         return by_name(sample.reshape(len(sample), -1)[:, -form.width :])
     shapes = {name: part.shape for name, part in by_name(np.zeros(form.width, np.float32)).items()}
-    return {
-        name: sample[name].reshape(len(sample[name]), -1, *shape)[:, -1] if math.prod(shape) else sample[name]
-        for name, shape in shapes.items()
-    }
+    return {name: sample[name].reshape(len(sample[name]), -1, *shape)[:, -1] for name, shape in shapes.items()}
 
 
 def _could_be_shown(parts: dict[str, Any], plant: Plant) -> bool:
     """Whether observations hang together on this plant. Read by another layout, or altered, they seldom do."""
-    if not is_within_bounds(parts) or not all(np.isin(parts[name], (0, 1)).all() for name in _FLAGS):
+    if not is_within_bounds(parts) or not all(np.isin(parts[name], (0, 1)).all() for name in parts.keys() & _FLAGS):
         return False
     for cars in (parts["lanes"], parts["arriving"]):
         is_there = cars[..., 0]

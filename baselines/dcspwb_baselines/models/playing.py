@@ -12,6 +12,7 @@ from dcspwb_baselines.models.fit import fit
 from dcspwb_baselines.models.preparing import Step
 from dcspwb_baselines.models.training import Training, training_of
 from dcspwb_env import InputError, InputWarning, Plant, View
+from dcspwb_env.kernel import RELEASE, STORE, action_count, lanes_of
 
 
 def is_model(thing: Any) -> bool:
@@ -84,7 +85,7 @@ class WholeModel(Player):
 
     @staticmethod
     def action_count(plant: Plant) -> int:
-        return 2 * plant.buffer.lanes
+        return action_count(plant)
 
     def __call__(self, view: View) -> int:
         return self._choose(view, view.action_mask)
@@ -98,7 +99,7 @@ class StoringModel(Player):
         return plant.buffer.lanes
 
     def choose_store(self, view: View) -> int:
-        return self._choose_legal(view, view.action_mask[: view.plant.buffer.lanes])
+        return self._choose_legal(view, lanes_of(view.plant.buffer.lanes, STORE, view.action_mask))
 
 
 class ReleasingModel(Player):
@@ -110,7 +111,7 @@ class ReleasingModel(Player):
 
     def choose_release(self, view: View) -> int | None:
         lanes = view.plant.buffer.lanes
-        stores, releases = view.action_mask.reshape(-1, lanes)[:2]
+        stores, releases = (lanes_of(lanes, move, view.action_mask) for move in (STORE, RELEASE))
         choice = self._choose_legal(view, np.append(releases, stores.any()))
         return None if choice == lanes else choice
 

@@ -7,17 +7,18 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from dcspwb_agents.training.settings import Settings, parse_setting
+from dcspwb_bench.commands import options
 from dcspwb_env.errors import import_extra
 
 if TYPE_CHECKING:
     from dcspwb_agents.training.run import Run
 
 
+@options.with_settings(without=("order", "cars"))
 def command(
     source: Annotated[
         str | None, typer.Argument(help=f"A scenario, or a file whose mix to train on. Default: {Settings.source}.")
     ] = None,
-    plant: Annotated[str | None, typer.Option(metavar="FILE", help="The plant file of a spreadsheet.")] = None,
     out: Annotated[Path, typer.Option(metavar="DIR", help="Where the agent, checkpoint and logs go.")] = Path(
         "runs/ppo"
     ),
@@ -26,9 +27,6 @@ def command(
     spread: Annotated[
         float | None, typer.Option(help="How widely the mixes vary: 0, the default, not at all; 1 widely.")
     ] = None,
-    lanes: Annotated[int | None, typer.Option(help="Change the number of lanes.")] = None,
-    slots: Annotated[int | None, typer.Option(help="Change the slots of a lane.")] = None,
-    count: Annotated[str | None, typer.Option(help="Count violations as 'windows' or 'excess'.")] = None,
     lookahead: Annotated[int | None, typer.Option(help="Cars known after the arriving one. Default: 0.")] = None,
     changes: Annotated[
         list[str] | None, typer.Option("--set", metavar="NAME=VALUE", help="A setting of PPO or the network.")
@@ -38,10 +36,10 @@ def command(
     ] = None,
     threads: Annotated[int, typer.Option(min=1, max=256, help="Threads for torch.")] = 1,
     resume: Annotated[bool, typer.Option("--resume", help="Go on from the checkpoint in --out.")] = False,
+    **settings: Any,
 ) -> None:
     """Train masked PPO, and evaluate it beside PGDA as it goes."""
-    named = {"source": source, "plant": plant, "steps": steps, "seed": seed, "spread": spread}
-    named |= {"lanes": lanes, "slots": slots, "count": count, "lookahead": lookahead}
+    named = {"source": source, "steps": steps, "seed": seed, "spread": spread, "lookahead": lookahead, **settings}
     given: dict[str, Any] = {name: value for name, value in named.items() if value is not None}
     given.update(map(parse_setting, changes or ()))
     Settings(**given)  # Refuse bad settings before the seconds that torch takes to load.
