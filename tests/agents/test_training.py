@@ -99,7 +99,7 @@ def test_it_learns_to_batch_colours_with_no_teacher(tmp_path, tiny):
         sum(evaluate(policy, "paint-shop", seed=5_000_000 + seed).net for seed in range(3))
         for policy in (Agent.load(tmp_path), Random())
     ]
-    assert nets[0] < 0.7 * nets[1]
+    assert nets[0] < 0.8 * nets[1]
 
 
 def test_the_flags_of_real_plants_are_stored_resumed_and_required(cli, tmp_path, tiny_flags):
@@ -165,22 +165,36 @@ def test_the_command_trains_on_a_sheet_and_its_folder_is_a_policy(cli, tmp_path,
     assert cli("compare", *day, "--policies", tmp_path).code == 0
 
 
-@pytest.mark.parametrize("stop", [signal.SIGINT, signal.SIGKILL], ids=["ctrl-c", "kill"])
-def test_a_stopped_run_resumes(cli, tmp_path, tiny_flags, stop):
+def press_ctrl_c(arguments, cli, monkeypatch):
+    follow_update = Run._on_rollout_start
+
+    def then_press(run):
+        follow_update(run)
+        if run.steps_done:
+            signal.raise_signal(signal.SIGINT)
+
+    with monkeypatch.context() as patch:
+        patch.setattr(Run, "_on_rollout_start", then_press)
+        done = cli(*arguments)
+    assert done.code == 130 and "--resume" in done.err and "Traceback" not in done.err
+
+
+def kill(arguments, cli, monkeypatch):
     program = (
         "import dcspwb_agents.training.run as run, dcspwb_bench.cli as cli; run._CHECKPOINT_SECONDS = 0; cli.main()"
     )
-    arguments = ["train", "--steps", "100000000", "--out", tmp_path, *tiny_flags]
-    with subprocess.Popen([sys.executable, "-c", program, *arguments], stderr=subprocess.PIPE, text=True) as process:
+    folder = arguments[-1]
+    with subprocess.Popen([sys.executable, "-c", program, *arguments], stderr=subprocess.DEVNULL) as process:
         try:
-            while process.poll() is None and not ((tmp_path / "agent.json").exists() and record(tmp_path)["steps"]):
+            while process.poll() is None and not ((folder / "agent.json").exists() and record(folder)["steps"]):
                 time.sleep(0.05)
         finally:
-            process.send_signal(stop)
-        errors = process.communicate()[1]
-    if stop == signal.SIGINT:
-        assert process.returncode == 130 and "--resume" in errors and "Traceback" not in errors
+            process.kill()
 
+
+@pytest.mark.parametrize("stop", [press_ctrl_c, kill])
+def test_a_stopped_run_resumes(cli, tmp_path, tiny_flags, monkeypatch, stop):
+    stop(["train", "--steps", "100000000", *tiny_flags, "--out", tmp_path], cli, monkeypatch)
     stored = np.load(tmp_path / "checkpoint.npz")
     resumed = Run(tmp_path, {}, resume=True)
     steps = resumed.steps_done

@@ -123,7 +123,8 @@ class Run(BaseCallback):
         # With the steps in the seed, a resumed run does not meet the same streams again.
         seed = [_TRAINING_STREAMS, settings.seed, self.steps_done]
         self._envs = envs = TrainingEnvs(settings.envs, self.source, self._mixes, settings.lookahead, seed)
-        envs.teacher = Teacher(self.source.plant, settings.teacher_futures, [*seed, 1])
+        if self.steps_done < settings.warm_start * settings.steps:
+            envs.teacher = Teacher(self.source.plant, settings.teacher_futures, [*seed, 1])
         rollout = settings.envs * settings.rollout_steps
         require_memory(f"a rollout of {rollout:,} steps", 3 * 4 * rollout * envs.columns.width)
         capabilities = getattr(torch.cpu, "get_capabilities", dict)()  # An older torch does not tell.
