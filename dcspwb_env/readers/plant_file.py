@@ -131,11 +131,12 @@ class PlantFile:
         with at(f"{self.path} does not fit {instance.name}"):
             plant = dataclasses.replace(instance.plant, **self.settings)
             cars, history = (renumbered(some, instance.plant, plant) for some in (instance.cars, instance.history))
-            return dataclasses.replace(instance, plant=plant, cars=cars, **({"history": history} | self._line(plant)))
+            changes: dict[str, Any] = {"plant": plant, "cars": cars, "history": history, **self._line(plant)}
+            return dataclasses.replace(instance, **changes)
 
     def _line(self, plant: Plant) -> dict[str, Any]:
         """This file's word on the cars released before, and on whether the order counts."""
-        line = {key: self.document[key] for key in ("history", "ordered") if key in self.document}
+        line: dict[str, Any] = {key: self.document[key] for key in ("history", "ordered") if key in self.document}
         if "history" in line:
             line["history"], _, line["history_colours"] = fields.read_cars("history", line["history"], plant)
         return line
@@ -164,11 +165,12 @@ def read_plant_file(path: Path, colours: bool) -> PlantFile:
         sheet_settings = {key: document[key] for key in _SHEET_KEYS if key in document}
         conditions = fields.expect("where", document.get("where", {}), dict)
         where = {_column("where", name): _wanted(f"where.{name}", value) for name, value in conditions.items()}
-        columns = [[_column(key, name) for name in _one_or_more(key, document.get(key))] for key in _COLUMN_LISTS]
+        for key in _COLUMN_LISTS:
+            sheet_settings[key] = [_column(key, name) for name in _one_or_more(key, document.get(key))]
         for key in document.keys() & {"quantity_column", "colour_column"}:
             _column(key, document[key])
         sheet_settings["needs_colours"] = colours or checked.colour_weight > 0
-        return PlantFile(path, document, settings, options, where, *columns, **sheet_settings)
+        return PlantFile(path, document, settings, options, where, **sheet_settings)
 
 
 def _check_placement(document: dict[str, Any]) -> None:

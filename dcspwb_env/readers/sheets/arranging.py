@@ -25,9 +25,11 @@ Numbers = NDArray[np.intp]
 
 
 def where(body: Body, name: str, wanted: Wanted) -> Body:
-    """Only the rows that have one of the wanted values."""
+    """Only the rows that have one of the wanted values. A date stands for every time on that day."""
     column = body.column(name)
     check_readable(column, wanted.texts)
+    if not any(":" in text for text in wanted.texts):
+        column = column.days()
     for one in wanted.each():
         if not one.among(column.counts):
             problem = f"where: the column {quoted(column.name)} never equals {one}. Its values are: {column.seen()}"
@@ -39,8 +41,9 @@ def where(body: Body, name: str, wanted: Wanted) -> Body:
     return body.only(np.flatnonzero(column.has(wanted.among(column.counts))))
 
 
-def quantities(column: Column) -> Numbers:
+def quantities(body: Body, name: str) -> Numbers:
     """How many cars each row stands for."""
+    column = body.column(name)
     first, *others = _readings(column, number_readings, "a quantity")
     for index, value in enumerate(first):
         if others and others[0][index] != value:
@@ -50,6 +53,13 @@ def quantities(column: Column) -> Numbers:
         if value > MAX_CARS:
             raise _at(column, index, f"is more than the limit of {MAX_CARS:,} cars")
     counts = np.array(list(map(int, first)), np.intp)[column.codes]
+    is_bare = all(not other.folded[other.codes[-1]] for other in body.columns.values())
+    is_unnamed = not body.labels or body.labels[-1] in ("", column.typed[column.codes[-1]].strip())
+    if is_bare and is_unnamed and len(counts) > 2 and counts[-1] == counts[:-1].sum() > 0:
+        raise InputError(
+            f"row {body.row_numbers[-1]} looks like the total of {quoted(column.name)}; "
+            "delete it or, if it is cars, give it a name in the first column"
+        )
     if counts.sum() > MAX_CARS:
         raise too_many_cars()
     if not counts.any():
@@ -65,6 +75,8 @@ def parts(columns: Sequence[Column], rows: int) -> tuple[Numbers, list[str]]:
         check_readable(column)
         if blanks := (MISSING - {"n/a", "?"}) & column.counts.keys():
             raise InputError(f"{column.first(blanks)[0]}: `split_by` needs a value here; fill it in, or delete the row")
+    # A time that most rows have to themselves is no part, but its day is.
+    columns = [column.days() if 2 * len(column.typed) > rows else column for column in columns]
     numbers: dict[tuple[str, ...], int] = {}
     keys = zip(*([column.folded[code] for code in column.codes.tolist()] for column in columns), strict=True)
     of_rows = np.array([numbers.setdefault(key, len(numbers)) for key in keys], np.intp)

@@ -3,7 +3,7 @@
 import difflib
 import re
 from collections.abc import Collection, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -22,6 +22,7 @@ NO = {"0", "no", "n", "false", "-"} | set("–—✗✘×☐❌否无") | {"nein
 # What databases and data frames export for a missing value.
 MISSING = {"", "null", "nan", "n/a", "<na>", "\\n", "?"}
 _ERROR = re.compile(r"#(n/a|nv|div/0!|[a-z]+[!?]|##+)")
+TIMESTAMP = re.compile(r"(.{0,20}?\d[-/. 年]\w{1,9}[-/., 月]{1,2}\d{1,4}+日?)[ T,]{1,3}(?:[上下]午)?\d\d?:\d\d")
 _MOST_VALUES_COMPARED = 1000
 
 
@@ -60,6 +61,10 @@ class Column:
         present, codes = np.unique(self.codes[rows], return_inverse=True)
         typed = [self.typed[code] for code in present.tolist()]
         return Column(self.name, typed, codes.astype(np.int32), self.row_numbers[rows])
+
+    def days(self) -> "Column":
+        """With the time of day taken off each date that has one."""
+        return replace(self, typed=[stamp[1] if (stamp := TIMESTAMP.match(cell)) else cell for cell in self.typed])
 
     def first(self, values: set[str]) -> tuple[str, str]:
         return self.place(int(self.has(values).argmax()))

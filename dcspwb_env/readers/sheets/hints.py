@@ -10,7 +10,7 @@ import numpy as np
 from dcspwb_env.readers.messages import quoted
 from dcspwb_env.readers.plant_file import PlantFile
 from dcspwb_env.readers.sheets.body import Body
-from dcspwb_env.readers.sheets.columns import MISSING, Column
+from dcspwb_env.readers.sheets.columns import MISSING, TIMESTAMP, Column
 from dcspwb_env.readers.sheets.spellings import (
     DAY,
     Reading,
@@ -39,7 +39,6 @@ _ROLES = {
     r"|(?:(?:number|no|num|n) (?:of )?)?(?:cars|vehicles)|(?:car|unit|vehicle) count|demand|amount|(?:batch|lot) size"
     r"|anzahl|menge|stück(?:zahl)?|quantité|qté|(?:计划|生产)?(?:数量|台数)",
 }
-_TIMESTAMP = re.compile(r"\d[-/.]\d.*\d:\d\d")
 _SAMPLE = 2000
 _MOST_LINES = 20
 _MOST_CARS_A_ROW = 5000
@@ -52,7 +51,7 @@ def watched_columns(header: Header, used: Collection[int]) -> dict[int, str]:
         name = " ".join(re.findall(r"[^\W_]+", fold(re.sub(r"(?<=[a-z])(?=[A-Z])", " ", cell[:60]))))
         role = next((role for role, names in _ROLES.items() if re.fullmatch(names, name)), None)
         below = "".join(header.rows_below[0][1][position : position + 1]) if header.rows_below else ""
-        if position not in used and name and (role or _TIMESTAMP.search(below[:60])):
+        if position not in used and name and (role or TIMESTAMP.match(below)):
             roles[position] = role or "other time"
     return roles
 
@@ -69,21 +68,21 @@ def missing_keys(body: Body, roles: dict[int, str], part_of_rows: np.ndarray, pl
         elif role in ("line", "day") and _mixes(role, column, part_of_rows):
             has_several = True
             yield (
-                f"the column {quoted(column.name)} has several values ({column.seen()}), but all rows are read as one "
+                f"the column {quoted(column.name)} has several values ({column.days().seen()}), but all rows are one "
                 f'sequence; put split_by = "{column.name}" or where = {{ "{column.name}" = "..." }} atop the plant file'
             )
     if plant.order_column or plant.document.get("ordered") is False:
         return
-    verdicts = [(role, column, _rises(role, column, part_of_rows)) for role, column in columns]
-    # One column that rises explains the order of the rows, and the others are then of some other station.
-    if not any(rises and role in ("sequence", "time") for role, _, rises in verdicts):
-        for role, column, rises in verdicts:
-            if rises is False and not (role == "day" and has_several):
-                yield (
-                    f"the column {quoted(column.name)} does not rise, but the cars are read in the order of the rows; "
-                    f'if it gives their arrival, put order_column = "{column.name}" atop the plant file'
-                )
-                return
+    trends = [(role, column, _trend(role, column, part_of_rows)) for role, column in columns]
+    # One column that rises explains the order of the rows, and one in disorder is then of some other station.
+    is_explained = any(trend == "rises" and role in ("sequence", "time") for role, _, trend in trends)
+    for role, column, trend in trends:
+        if (trend == "falls" or (trend == "disorder" and not is_explained)) and not (role == "day" and has_several):
+            yield (
+                f"the column {quoted(column.name)} does not rise, but the cars are read in the order of the rows; "
+                f'if it gives their arrival, put order_column = "{column.name}" atop the plant file'
+            )
+            return
 
 
 def _holds_quantities(column: Column) -> bool:
@@ -95,18 +94,22 @@ def _holds_quantities(column: Column) -> bool:
 
 
 def _mixes(role: str, column: Column, part_of_rows: np.ndarray) -> bool:
-    # Timestamps are an order, and the lines of an invoice are all different.
-    if len(column.typed) > (_MOST_LINES if role == "line" else _SAMPLE) or len(column.typed) == len(column.codes) > 2:
-        return False
-    if role == "day" and len({value[-8:] for value in column.typed if _TIMESTAMP.search(value[:60])}) > 1:
+    if role == "line":  # The lines of a list are numbered, and all different.
+        are_numbered = len(column.typed) == len(column.codes) > 2 and column.typed[0].strip().isdecimal()
+        if are_numbered or len(column.typed) > _MOST_LINES:
+            return False
+    elif any(map(TIMESTAMP.match, column.typed[:2])):  # A night shift has two dates, yet is one day.
+        with suppress(UnreadableError):
+            sample = _filled([*column.typed[:: 1 + len(column.typed) // _SAMPLE], column.typed[-1]])
+            return not part_of_rows.any() and all(max(times) - min(times) > DAY for times in time_readings(sample))
         return False
     values = np.unique(column.folded, return_inverse=True)[1][column.codes]
     is_filled = ~column.has(MISSING)
     return len(np.unique((part_of_rows * len(column.typed) + values)[is_filled])) > len(set(part_of_rows[is_filled]))
 
 
-def _rises(role: str, column: Column, part_of_rows: np.ndarray) -> bool | None:
-    """None where the column says nothing of the order. Judged by its first rows, and by others from all over."""
+def _trend(role: str, column: Column, part_of_rows: np.ndarray) -> str | None:
+    """One of rises, falls and disorder, or None if it tells nothing. Judged by a sample of the rows."""
     count = len(column.codes)
     rows = np.union1d(np.arange(min(count, _SAMPLE)), np.arange(0, count, 1 + count // _SAMPLE))
     rows = np.array([row for row in rows if _filled([column.typed[column.codes[row]]])], np.intp)
@@ -121,16 +124,15 @@ def _rises(role: str, column: Column, part_of_rows: np.ndarray) -> bool | None:
     in_one_part = np.diff(part_of_rows[rows]) == 0
     steps = [np.array([(b > a) - (b < a) for a, b in pairwise(values)])[in_one_part] for values in readings]
     if any((step >= 0).all() for step in steps) or ((steps[0] < 0).sum() == 1 and _wraps(readings[0], cells)):
-        return True if steps[0].any() else None
-    is_newest_first = len(cells) > 2 and any((step <= 0).all() for step in steps)
+        return "rises" if steps[0].any() else None
+    if len(cells) > 2 and any((step <= 0).all() for step in steps):
+        return "falls"
     values = readings[0]
     if role == "number":  # Numbers of orders may be in any order, but are hardly 1 to n.
-        is_telling = is_newest_first or max(values) - min(values) + 1 == len(set(values)) == len(values)
-    elif role == "time":  # A plain number may be a duration.
-        is_telling = is_newest_first or max(values) > 10**9
-    else:
-        is_telling = is_newest_first or role != "other time"
-    return False if is_telling else None
+        return "disorder" if max(values) - min(values) + 1 == len(set(values)) == len(values) else None
+    if role == "time":  # A small number may be a duration.
+        return "disorder" if max(values) > 10**9 else None
+    return None if role == "other time" else "disorder"
 
 
 def _wraps(values: Reading, cells: Sequence[str]) -> bool:

@@ -153,7 +153,7 @@ def _read_cars(header: Header, plant: PlantFile) -> Sheet:
         body = arranging.where(body, column, wanted)
     counts = np.ones(len(body.row_numbers), np.intp)
     if plant.quantity_column:
-        counts = arranging.quantities(body.column(plant.quantity_column))
+        counts = arranging.quantities(body, plant.quantity_column)
         body, counts = body.only(np.flatnonzero(counts)), counts[counts > 0]
     cars = _options(body, plant, values)
     colours = read_colours(body.column(plant.colour_column), plant.needs_colours) if plant.colour_column else None
@@ -164,10 +164,6 @@ def _read_cars(header: Header, plant: PlantFile) -> Sheet:
     soundness.note_oddities(body)
 
     part_of_rows, names = arranging.parts(list(map(body.column, plant.split_by)), len(cars))
-    if len(names) > max(10, len(cars) // 2):
-        body.notes.append(
-            f"`split_by` gives {len(names):,} instances for {len(cars):,} rows; does its column hold times?"
-        )
     order = arranging.arrival_order(list(map(body.column, plant.order_column)), part_of_rows, body.notes)
     body.notes += hints.missing_keys(body, roles, part_of_rows, plant)
     if id_column:

@@ -193,6 +193,29 @@ def test_where_and_split_by(files):
         assert files.read(blank, 'where.line = "A"\n' + files.SUNROOF_ONLY).ids == ("0", "2")
 
 
+@pytest.mark.parametrize("spelling", ["%Y-%m-%d %H:%M", "%m/%d/%Y %I:%M %p", "%d.%m.%y, %H:%M", "%d %b %Y %H:%M"])
+def test_timestamps_split_and_match_by_their_day(files, spelling):
+    times = [datetime(2025, 3, day, hour).strftime(spelling) for day, hour in ((14, 9), (13, 7), (14, 6))]
+    day = datetime(2025, 3, 14).strftime(re.sub(",? %[HI].*", "", spelling))
+    path = files.write("week.csv", column("at", times))
+    days = load_instances(
+        path, files.write("plant.toml", 'split_by = "at"\norder_column = "at"\n' + files.SUNROOF_ONLY)
+    )
+    assert ([one.ids for one in days], days[0].name) == ([("2", "0"), ("1",)], f"week#{day}")
+    assert files.read(column("at", times), f'where.at = "{day}"\n' + files.SUNROOF_ONLY).ids == ("0", "2")
+
+
+def test_a_total_of_the_quantities_with_no_label(files):
+    for text in ("model,n,sunroof\nA,3,x\nB,2,\n,5,\n", "n,sunroof\n3,x\n2,\n5,\n"):
+        assert "row 4 looks like the total" in files.refusal(text, 'quantity_column = "n"\n' + files.SUNROOF_ONLY)
+
+
+def test_rows_numbered_after_they_were_sorted_newest_first(files):
+    text = "seq,timestamp,sunroof\n" + "".join(f"{number},{time},1\n" for number, time in enumerate(FALLING))
+    with pytest.warns(InputWarning, match="'timestamp' does not rise"):
+        files.read(text, files.SUNROOF_ONLY)
+
+
 FALLING = [f"2025-03-14 06:{minute}" for minute in (50, 40, 30, 20)]
 
 
@@ -206,6 +229,8 @@ FALLING = [f"2025-03-14 06:{minute}" for minute in (50, 40, 30, 20)]
         ("checkpoint 7", FALLING, "order_column"),
         ("date", FALLING, "order_column"),
         ("Order_Qty", [1, 25, 1, 4], "quantity_column"),
+        ("date", [f"2025-03-{day} 06:00" for day in (12, 13, 13, 14)], "split_by"),
+        ("day", ["Mon", "Tue", "Wed", "Thu"], "split_by"),
         ("Anzahl", [25] * 4, "quantity_column"),
         ("Assembly line", "ABAB", "where"),
         ("production_date", ["13.03.2025", "14.03.2025"] * 2, "split_by"),
