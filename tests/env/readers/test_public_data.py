@@ -28,6 +28,13 @@ def test_the_contest_days(data, files, name):
     assert load_instance(in_gbk, folder / "plant.toml") == instance
 
 
+def test_the_contests_models_as_colours(data, files):
+    folder = data / "pbs2022"
+    plant = files.write("plant.toml", 'colour_column = "车型"\n' + (folder / "plant.toml").read_text("utf-8"))
+    models = tuple(line.split(",")[1] for line in (folder / "attachment1.csv").read_text("utf-8").split()[1:])
+    assert load_instance(folder / "attachment1.xlsx", plant).colours == models
+
+
 def test_all_renault_days(data):
     instances = {instance.name: instance for instance in load_instances(data / "roadef2005", colours=True)}
     assert len(instances) == 61
