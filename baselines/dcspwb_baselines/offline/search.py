@@ -20,6 +20,8 @@ _MEMORY = 250_000_000
 _SECONDS_BETWEEN_CHECKS = 0.01
 # A search that is nearly done at the deadline may take so many seconds more.
 _GRACE = 0.1
+# On a paced line every waiting car needs a slot, so a blocked lane does more harm.
+_PACED_BLOCKING = 2.5
 
 
 class Style(NamedTuple):
@@ -150,7 +152,7 @@ class Search:
         cheaper = (detours < detours[:, None]).sum(axis=1)
         lane_key = keys[3, cheaper] * (cheaper + 1 <= math.log(width / kinds, 8))
         return beam.Guide(
-            style.blocking * heaviest * bool(self._lanes),
+            style.blocking * heaviest * bool(self._lanes) * (_PACED_BLOCKING if plant.fill else 1),
             style.crowding * crowding.cumsum(axis=1),
             style.foresight * plant.colour_weight,
             kind_key,
