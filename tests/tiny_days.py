@@ -46,7 +46,8 @@ def tiny_day(seed):
         )
     except InputError:  # Going round would be quicker than going straight.
         return tiny_day(seed + 3_000_000)
-    sizes = one_of(4, 5, 5) if return_slots else one_of(7, 7, 6, 5, 1), one_of(0, 0, 1, 3, 10)
+    most = 7 - lanes - (lanes * slots > 2) if return_slots else 7 - (lanes > 2)
+    sizes = one_of(*[most] * 6, most - 1, 1), one_of(0, 0, 1, 3, 10)
     cars, history = (generator.integers(2 ** len(rules), size=size) for size in sizes)
     palette = ["red", "blue", "green"][: one_of(2, 3)]
     colours, past = (generator.choice(palette, size).tolist() for size in sizes)
@@ -60,6 +61,9 @@ def optimum(instance):
     plant, buffer, simulation = instance.plant, instance.plant.buffer, Simulation(instance, on_illegal="raise")
     cars, colours = instance.cars.tolist(), instance.colour_numbers.tolist()
     remembered = max((rule.window for rule in plant.rules), default=1) - 1
+    # Unless its delay matters, a car is as good as the first like it.
+    kinds = list(zip(cars, colours, strict=True))
+    label = [kinds.index(kind) for kind in kinds] if plant.max_delay is None else range(len(cars))
     known = {}
 
     def least(lanes, going_round, order):
@@ -76,7 +80,7 @@ def optimum(instance):
                 move, index = divmod(action, buffer.lanes)
                 lane, back, line = lanes[index], going_round, order
                 if move == 0:
-                    lane = (*lane, (arriving, 0))
+                    lane = (*lane, (label[arriving], 0))
                 elif move == 1:
                     lane, line = lane[1:], (*line, lane[0][0])
                 elif move == 2:

@@ -24,7 +24,8 @@ def lane_prices(plant: Plant) -> list[Fraction]:
 def return_prices(plant: Plant) -> tuple[list[Fraction], list[Fraction]]:
     """What a car that goes round once adds to `net`, in two parts: one for its first lane, and one for its last."""
     buffer = plant.buffer
-    there, back = _trips(buffer.entry_times, buffer.return_times), _trips(buffer.return_times, buffer.exit_times)
+    times = buffer.return_times or ()
+    there, back = _trips(buffer.entry_times, times), _trips(times, buffer.exit_times)
     moves = (buffer.slots + buffer.return_slots - 2) * _decimal(buffer.move_time)
     extra = moves - min(_trips(buffer.entry_times, buffer.exit_times))
     return [_time_price(plant, trip + extra) for trip in there], [_time_price(plant, trip) for trip in back]

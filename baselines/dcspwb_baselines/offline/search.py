@@ -6,10 +6,24 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dcspwb_baselines.offline import beam
 from dcspwb_baselines.offline.batches import first_batch
+from dcspwb_baselines.offline.beam import advance
 from dcspwb_baselines.offline.bound import Proof
 from dcspwb_baselines.offline.leeway import patience
+from dcspwb_baselines.offline.nodes import (
+    KIND_KEY,
+    KIND_VIEW,
+    LANE_VIEW,
+    MAX_RANKS,
+    NODE,
+    PLACE,
+    STEP,
+    UNTABLED,
+    Day,
+    Guide,
+    Nodes,
+    Scratch,
+)
 from dcspwb_baselines.offline.plans import Ways, play_plan
 from dcspwb_baselines.result import Result
 from dcspwb_baselines.search.shortlist import new_shortlist
@@ -45,14 +59,14 @@ class Search:
         # Where each car can have a lane to itself at no cost, the search need not choose one.
         any_order = slots.all() and (plant.fill or slots.sum()) <= len(slots) and not detours.any()
         self._lanes = 0 if any_order else len(slots)
-        self._ranks = min(plant.fill or min(int(slots.sum() - slots.min()) + 1, beam.MAX_RANKS), cars)
+        self._ranks = min(plant.fill or min(int(slots.sum() - slots.min()) + 1, MAX_RANKS), cars)
         colours = instance.colour_numbers if plant.colour_weight else np.zeros(cars, np.uint8)
         options = np.unique(instance.cars, return_inverse=True)[1]
         kinds, kind = np.unique(options * 256 + colours, return_inverse=True)
         self._kind_options, self._kind_colours = np.divmod(kinds, 256)
         untabled, self._latest = _untabled_rules(instance, {rule for group in proof.groups for rule in group.rules})
         remembered = min(max((rule.window for rule in plant.rules), default=1) - 1, 8)
-        self._day = beam.Day(
+        self._day = Day(
             instance.cars,
             colours.copy(),
             kind.astype(np.int64),
@@ -65,8 +79,8 @@ class Search:
             np.uint64(pow(2, -(-64 // max(remembered, 1)), 2**64)),
         )
         node_bytes = sum(part.nbytes for part in self._first_nodes(1))
-        self._max_width = max(_MEMORY // (2 * node_bytes + len(instance.cars) * beam.STEP.itemsize), 1)
-        self._pace = 1e-5  # The seconds that a node took in the latest search
+        self._max_width = max(_MEMORY // (2 * node_bytes + len(instance.cars) * STEP.itemsize), 1)
+        self._pace = 1e-5 + 1e-9 * node_bytes  # The seconds that a node took in the latest search; at first, a guess
 
     def width_for(self, seconds: float) -> int:
         """The widest beam that would take this long and fit in memory."""
@@ -75,7 +89,7 @@ class Search:
     def run(self, style: Style, width: int, deadline: float) -> Result | None:
         """The best plan of a beam of at most `width` nodes, narrowed to end by the deadline. None if it cannot."""
         cars = len(self._instance.cars)
-        layers, steps = (self._first_nodes(width), self._first_nodes(width)), np.zeros((cars, width), beam.STEP)
+        layers, steps = (self._first_nodes(width), self._first_nodes(width)), np.zeros((cars, width), STEP)
         arguments = pack_plant(self._instance.plant), self._day, self._tables, self._batches, self._guide(style, width)
         workspace = layers, self._scratch(), new_shortlist(width), steps
         released, count, nodes, start = 0, 1, 0, time.perf_counter()
@@ -85,7 +99,7 @@ class Search:
                 return None
             affordable = int(np.clip(seconds / (cars - released) / self._pace, 1, width))
             stop = min(released + 1 + int(_SECONDS_BETWEEN_CHECKS / self._pace / affordable), cars)
-            count = beam.advance(*arguments, *workspace, released, stop, count, affordable)
+            count = advance(*arguments, *workspace, released, stop, count, affordable)
             nodes += (stop - released) * count
             released, self._pace = stop, (time.perf_counter() - start) / nodes
         return self._trace(steps, int(layers[cars % 2].nodes["cost"][:count].argmin()))
@@ -102,17 +116,17 @@ class Search:
             lanes[order[-1]] = lane
         return play_plan(self._instance, self._ways, order, lanes if self._lanes else None)
 
-    def _first_nodes(self, width: int) -> beam.Nodes:
+    def _first_nodes(self, width: int) -> Nodes:
         """Room for `width` nodes, of which the first is the empty buffer."""
         instance, plant = self._instance, self._instance.plant
-        nodes = beam.Nodes(
-            np.zeros(width, beam.NODE),
+        nodes = Nodes(
+            np.zeros(width, NODE),
             np.zeros((width, len(self._latest)), np.int32),
             np.zeros((width, self._ranks), np.int32),
             np.zeros((width, self._lanes, self._ranks), np.int16),
             np.zeros((width, len(plant.rules)), np.int32),
             np.zeros((width, len(self._batches.bands)), np.int32),
-            np.zeros((width, len(self._tables.groups)), beam.PLACE),
+            np.zeros((width, len(self._tables.groups)), PLACE),
         )
         nodes.latest[0], nodes.waiting[0] = self._latest, np.arange(self._ranks)
         nodes.room[0], nodes.nodes["overtaken"] = self._day.slots[: self._lanes, None], self._day.kept
@@ -123,18 +137,18 @@ class Search:
             nodes.nodes["colour"], nodes.nodes["batch_size"] = first_batch(instance)
         return nodes
 
-    def _scratch(self) -> beam.Scratch:
-        kinds = np.zeros(self._day.kind.max() + 1, beam.KIND_VIEW)
+    def _scratch(self) -> Scratch:
+        kinds = np.zeros(self._day.kind.max() + 1, KIND_VIEW)
         kinds["visit"] = -1
-        return beam.Scratch(
-            np.zeros(len(self._day.detour), beam.LANE_VIEW),
+        return Scratch(
+            np.zeros(len(self._day.detour), LANE_VIEW),
             kinds,
             np.zeros(self._ranks, np.int32),
             np.zeros(self._tables.stride.shape),
             np.zeros(len(self._instance.plant.rules)),
         )
 
-    def _guide(self, style: Style, width: int) -> beam.Guide:
+    def _guide(self, style: Style, width: int) -> Guide:
         plant, detours = self._instance.plant, self._day.detour
         weights = np.array([rule.weight for rule in plant.rules])[:, None]
         spacing = np.array([rule.window / max(rule.limit, 1) for rule in plant.rules])[:, None]
@@ -144,14 +158,14 @@ class Search:
         crowding = heaviest**0.3 * weights**0.7 * (spacing**0.15 * use) ** style.steepness
 
         kinds = len(self._kind_options)
-        keys = np.random.default_rng(0).integers(2**64, size=(5, max(kinds, 256)), dtype=np.uint64)
-        kind_key = np.zeros(kinds, beam.KIND_KEY)
+        keys = np.random.default_rng(0).integers(2**64, size=(5, max(kinds, len(detours), 256)), dtype=np.uint64)
+        kind_key = np.zeros(kinds, KIND_KEY)
         kind_key["kind"], kind_key["options"] = keys[0, :kinds], keys[1, self._kind_options]
         kind_key["colour"] = keys[2, self._kind_colours]
         # A narrow beam is best spent on different orders. A wide one also tells apart more and more lanes' states.
         cheaper = (detours < detours[:, None]).sum(axis=1)
         lane_key = keys[3, cheaper] * (cheaper + 1 <= math.log(width / kinds, 8))
-        return beam.Guide(
+        return Guide(
             style.blocking * heaviest * bool(self._lanes) * (_PACED_BLOCKING if plant.fill else 1),
             style.crowding * crowding.cumsum(axis=1),
             style.foresight * plant.colour_weight,
@@ -170,4 +184,4 @@ def _untabled_rules(instance: Instance, tabled: set[int]) -> tuple[Array, list[i
             places = np.flatnonzero(instance.history >> np.uint64(index) & np.uint64(1))[::-1][:kept].tolist()
             untabled.append((index, len(latest), len(latest) + kept))
             latest += places + [LONG_AGO] * (kept - len(places))
-    return np.array(untabled, beam.UNTABLED), latest
+    return np.array(untabled, UNTABLED), latest

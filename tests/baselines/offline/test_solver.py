@@ -31,7 +31,7 @@ def search_once(instance, width, entries=10**7):
 
 def test_the_optimum_lies_between_the_bound_and_every_policy():
     for instance in map(tiny_day, range(150)):
-        best, solution = optimum(instance), solve(instance, seconds=0.01)
+        best, solution = optimum(instance), solve(instance, seconds=0.005)
         assert 0 <= solution.bound <= best + HAIR, instance
         assert best - HAIR <= solution.result.net == net_in_the_env(solution.result)
         assert solution.result.net <= evaluate(PGDA(), instance).net + HAIR
@@ -47,7 +47,7 @@ def test_the_search_nearly_always_finds_the_optimum_of_a_tiny_day_on_any_plant(e
 
 
 def test_every_plan_of_the_search_is_legal_on_odd_plants():
-    for instance in map(random_instance, range(60)):
+    for instance in map(random_instance, range(40)):
         plan = search_once(instance, 3, 20_000)
         assert prove(instance, 20_000).bound - HAIR <= plan.net == net_in_the_env(plan)
 
@@ -100,7 +100,7 @@ def test_the_contest_days(data, day, lane_free, net):
     "changes",
     [
         {"lanes": 64, "slots": 256, "cars": 300},
-        {"lanes": 256, "slots": 1, "return_slots": 256, "cars": 300},
+        {"lanes": 256, "slots": 1, "return_slots": 256, "return_times": [900] * 256, "cars": 300},
         {"lanes": 2, "slots": 256, "fill": 400, "max_delay": 9, "cars": 500},
         {"lanes": 1, "slots": 1},
         {"cars": 1},

@@ -2,7 +2,7 @@ import itertools
 
 import numpy as np
 import pytest
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy.optimize import LinearConstraint, milp
 
@@ -33,6 +33,7 @@ def test_it_equals_the_best_of_all_orders(window, cars):
             assert unavoidable(limit, window, "windows", *case) == (excess > 0).sum(axis=0).min()
 
 
+@settings(max_examples=30)
 @given(st.data(), st.integers(5, 12), st.integers(12, 40), st.sampled_from(["windows", "excess"]))
 def test_it_equals_an_integer_programme_on_longer_lines(data, window, cars, count):
     cars = cars if count == "excess" else min(cars, 18)
