@@ -36,6 +36,8 @@ _SECONDS_BETWEEN_CHECKS = 0.01
 _GRACE = 0.1
 # On a paced line every waiting car needs a slot, so a blocked lane does more harm.
 _PACED_BLOCKING = 2.5
+# What a batch that the tables foresee counts for, beside one that has been paid.
+_FORESIGHT = 0.8
 
 
 class Style(NamedTuple):
@@ -47,8 +49,6 @@ class Style(NamedTuple):
     """For one more waiting car with an option, when the waiting cars use its rule fully."""
     steepness: float = 2.0
     """That price goes with this power of the rule's use."""
-    foresight: float = 1.0
-    """What a batch that the tables foresee counts for, beside one that has been paid."""
 
 
 class Search:
@@ -79,7 +79,8 @@ class Search:
             np.uint64(pow(2, -(-64 // max(remembered, 1)), 2**64)),
         )
         node_bytes = sum(part.nbytes for part in self._first_nodes(1))
-        self._max_width = max(_MEMORY // (2 * node_bytes + len(instance.cars) * STEP.itemsize), 1)
+        move_bytes = sum(part.nbytes for part in new_shortlist(1)) + cars * STEP.itemsize
+        self._max_width = max(_MEMORY // (2 * node_bytes + move_bytes), 1)
         self._pace = 1e-5 + 1e-9 * node_bytes  # The seconds that a node took in the latest search; at first, a guess
 
     def width_for(self, seconds: float) -> int:
@@ -168,7 +169,7 @@ class Search:
         return Guide(
             style.blocking * heaviest * bool(self._lanes) * (_PACED_BLOCKING if plant.fill else 1),
             style.crowding * crowding.cumsum(axis=1),
-            style.foresight * plant.colour_weight,
+            _FORESIGHT * plant.colour_weight,
             kind_key,
             keys[4, 0] * np.uint64(bool(plant.colour_weight and plant.batch_limit)),
             lane_key * bool(self._lanes),
