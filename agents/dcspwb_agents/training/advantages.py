@@ -33,10 +33,9 @@ class AdvantageBuffer(MaskableRolloutBuffer):
         self._slopes: torch.Tensor | None = None
 
     def compute_returns_and_advantage(self, last_values: torch.Tensor, dones: np.ndarray) -> None:
+        actions: Any = self.actions[..., 0]
         goes_on = 1 - np.vstack([self.episode_starts[1:], dones])
-        discounts = goes_on * np.where(
-            move_of(self._columns.lane_count, self.actions[..., 0]) == RELEASE, self.gamma, 1
-        )
+        discounts = goes_on * np.where(move_of(self._columns.lane_count, actions) == RELEASE, self.gamma, 1)
         next_values = np.vstack([self.values[1:], last_values.numpy().ravel()])
         moves = (self.rewards + discounts * next_values - self.values).astype(np.float32)
         self._remove_luck(moves)

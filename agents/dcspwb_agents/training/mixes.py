@@ -80,7 +80,9 @@ class Mixes:
 
     def _kinds(self, cars: Array, colours: Array) -> tuple[Array, Array, Array]:
         """The kinds of car in a sample, their options as zeros and ones, and their shares."""
-        kinds, counts = np.unique(np.rec.fromarrays([cars, colours], names="car,colour"), return_counts=True)
+        kinds, counts = np.unique(
+            np.rec.fromarrays([cars, colours], [("car", "u8"), ("colour", "u1")]), return_counts=True
+        )
         return kinds, (kinds["car"][:, None] >> self._rules & np.uint64(1)).astype(float), counts / len(cars)
 
 

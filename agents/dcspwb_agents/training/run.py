@@ -127,7 +127,7 @@ class Run(BaseCallback):
             envs.teacher = Teacher(self.source.plant, settings.teacher_futures, [*seed, 1])
         rollout = settings.envs * settings.rollout_steps
         require_memory(f"a rollout of {rollout:,} steps", 3 * 4 * rollout * envs.columns.width)
-        capabilities = getattr(torch.cpu, "get_capabilities", dict)()  # An older torch does not tell.
+        capabilities: Any = getattr(torch.cpu, "get_capabilities", dict)()  # An older torch does not tell.
         self._precision = torch.bfloat16 if capabilities.get("avx512_bf16") else torch.float32
         shape = {"lane_units": settings.lane_units, "context_units": settings.context_units}
         self.model = MaskablePPO(

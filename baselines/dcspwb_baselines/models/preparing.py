@@ -26,7 +26,7 @@ class Normalise:
         self._fields = {name: value for name, value in vars(wrapper).items() if name not in tied_to_envs}
 
     def __call__(self, observation: Any, view: View) -> Any:
-        wrapper = self._kind.__new__(self._kind)
+        wrapper = object.__new__(self._kind)
         vars(wrapper).update(self._fields)
         return wrapper.normalize_obs(observation)
 
