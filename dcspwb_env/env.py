@@ -12,8 +12,10 @@ from numpy.typing import NDArray
 
 from dcspwb_env.errors import InputError, InputWarning, check_keywords, unknown
 from dcspwb_env.kernel.actions import action_count
-from dcspwb_env.kernel.batch import OUTSIDE_SPACE, Batch, new_batch, observe_rows, step_single, with_room
+from dcspwb_env.kernel.batch import Batch, new_batch, observe_rows, with_room
 from dcspwb_env.kernel.compiler import entry_point
+from dcspwb_env.kernel.pinning import Pinned
+from dcspwb_env.kernel.stepping import OUTSIDE_SPACE, step_single
 from dcspwb_env.kernel.streams import stream_key
 from dcspwb_env.outputs import PathLike
 from dcspwb_env.problem.instance import Instance
@@ -110,8 +112,9 @@ class DCSPwBEnv(gym.Env[Any, Any]):
         if source.cars > simulation._batch.streams.shape[1]:
             if self._is_row:
                 raise InputError(f"{source.name} is longer than this env's days; give it to the vector env's reset")
-            simulation._live_in(with_room(simulation._batch, source.cars))
-        self._begin(source, seed)
+            self._live_in(with_room(simulation._batch, source.cars))
+        super().reset(seed=seed)
+        simulation._begin(source.arrivals, stream_key(self.np_random), source.cars, source._day.colour_names)
         arguments = simulation._batch, self._observations, self._masks, 0, 1
         entry_point(observe_rows, *arguments)(*arguments)
         if self.render_mode == "human":
@@ -119,11 +122,8 @@ class DCSPwBEnv(gym.Env[Any, Any]):
         return self._format(self._observation.copy()), {"action_mask": self._mask.copy()}
 
     def step(self, action: Any) -> tuple[Any, float, bool, bool, dict[str, Any]]:
-        simulation = self._simulation
         try:
-            done, reward, ended = self._step(
-                simulation._batch, operator.index(action), simulation._strict, self._observations, self._masks
-            )
+            done, reward, ended = self._step(self._handle, operator.index(action))
         except (TypeError, OverflowError):
             done = OUTSIDE_SPACE
         if done < 0:
@@ -171,27 +171,28 @@ class DCSPwBEnv(gym.Env[Any, Any]):
             self._window = None
 
     def __getstate__(self) -> dict[str, Any]:
-        return vars(self) | {"_window": None, "_step": None, "_is_row": False}
+        return vars(self) | dict.fromkeys(("_window", "_step", "_handle", "_pinned")) | {"_is_row": False}
 
     def __setstate__(self, contents: dict[str, Any]) -> None:
         vars(self).update(contents)
+        self._prepare_steps()
+
+    def _live_in(self, batch: Batch) -> None:
+        self._simulation._live_in(batch)
         self._prepare_steps()
 
     def _prepare_steps(self) -> None:
         self._observations = np.zeros((1, self._format.width), np.float32)
         self._masks = np.zeros((1, action_count(self.source.plant)), np.int8)
         self._observation, self._mask = self._observations[0], self._masks[0]
-        self._step = self._first_step
+        self._step: Any = self._first_step
+        self._handle: Any = None
 
-    def _first_step(self, *arguments: Any) -> Any:
-        """Compiles only when needed: the rows of a vector env are never stepped alone."""
-        self._step = entry_point(step_single, arguments[0], 0, *arguments[2:])
-        return self._step(*arguments)
-
-    def _begin(self, source: Source, seed: int | None = None) -> None:
-        if seed is not None:
-            gym.Env.reset(self, seed=seed)
-        self._simulation._begin(source.arrivals, stream_key(self.np_random), source.cars, source._day.colour_names)
+    def _first_step(self, _: None, action: int) -> Any:
+        """Compiles only when needed: the rows of a vector env are seldom stepped alone."""
+        self._pinned = Pinned((self._simulation._batch, self._simulation._strict, self._observations, self._masks))
+        self._step, self._handle = entry_point(step_single, self._pinned, 0), self._pinned.handle
+        return self._step(self._handle, action)
 
     def _source_for(self, options: Mapping[str, Any] | None, also: tuple[str, ...] = ()) -> Source:
         """The source that the options of a reset ask for."""

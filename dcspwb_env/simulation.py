@@ -13,9 +13,10 @@ from numpy.typing import NDArray
 
 from dcspwb_env.errors import InputError, unknown
 from dcspwb_env.kernel.actions import action_count, why_illegal
-from dcspwb_env.kernel.batch import ILLEGAL, NOT_RUNNING, OUTSIDE_SPACE, Batch, new_batch, start_row, step_unobserved
+from dcspwb_env.kernel.batch import Batch, new_batch, start_row
 from dcspwb_env.kernel.compiler import entry_point
 from dcspwb_env.kernel.state import state_at, writable
+from dcspwb_env.kernel.stepping import ILLEGAL, NOT_RUNNING, OUTSIDE_SPACE, step_unobserved
 from dcspwb_env.kernel.streams import Arrivals, draw_stream, pooled_arrivals
 from dcspwb_env.problem.instance import Instance
 from dcspwb_env.problem.plant import Plant
@@ -140,13 +141,14 @@ class Simulation:
 
     def _begin(self, arrivals: Arrivals, key: int, cars: int, colour_names: Sequence[str]) -> None:
         """Begin an episode on the stream of the key. The batch must have room for it."""
-        batch = self._batch
-        self._history, self._colour_names = arrivals[:2], colour_names  # type: ignore[assignment]
-        self._known = self._digest = None
-        draw = arrivals, np.uint64(key), batch.streams[0, :cars], batch.colours[0, :cars]
+        draw = arrivals, np.uint64(key), self._batch.streams[0, :cars], self._batch.colours[0, :cars]
         entry_point(draw_stream, *draw)(*draw)
-        start = batch, 0, *self._history, cars, self._numbers
+        start = self._batch, 0, arrivals.history, arrivals.history_colours, cars, self._numbers
         entry_point(start_row, *start)(*start)
+        self._began((arrivals.history, arrivals.history_colours), colour_names)
+
+    def _began(self, history: tuple[Any, Any], colour_names: Sequence[str]) -> None:
+        self._history, self._colour_names, self._known, self._digest = history, colour_names, None, None
 
     def _names(self, last: int) -> tuple[str, ...]:
         """The names of this episode's colours up to this number."""

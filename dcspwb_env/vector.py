@@ -4,6 +4,7 @@ import functools
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
+import gymnasium as gym
 import numpy as np
 from gymnasium.vector import AutoresetMode, VectorEnv
 from gymnasium.vector.utils import batch_space
@@ -16,8 +17,11 @@ from dcspwb_env.kernel.actions import action_count
 from dcspwb_env.kernel.compiler import entry_point
 from dcspwb_env.kernel.costs import OBJECTIVE, named_objective
 from dcspwb_env.kernel.state import writable
+from dcspwb_env.kernel.stepping import ROWS_FOR_OWN_CODE, Steps, check_rows, step_rows, step_rows_of
+from dcspwb_env.kernel.streams import stream_key
 from dcspwb_env.limits import whole_number
 from dcspwb_env.simulation import refuse_step
+from dcspwb_env.sources import Source
 from dcspwb_env.specs import JsonSpec
 from dcspwb_env.threads import sum_over_rows, threads_that_pay
 
@@ -27,14 +31,21 @@ _NO_ROWS = np.zeros(0, np.int64)
 class Advance(NamedTuple):
     """One step of all envs, before it is put in any library's form."""
 
-    steps: batches.Steps
+    steps: Steps
     truncated: NDArray[np.bool_]
     restarted: NDArray[np.int64]
     """The rows that began a new episode in place of a step."""
-    objectives: dict[int, dict[str, float]]
-    """By row, for the episodes that terminated."""
+    figures: dict[str, NDArray[Any]]
+    """The objective of the episodes that terminated, by name. Empty if none did."""
     finals: dict[int, tuple[Any, NDArray[np.int8]]]
     """By row, the last observation and mask of the episodes that were restarted in this same step."""
+
+    @property
+    def objectives(self) -> dict[int, dict[str, float]]:
+        """The `figures` by row."""
+        by_row = zip(*(column.tolist() for column in self.figures.values()), strict=True)
+        rows = np.flatnonzero(self.steps.ended).tolist() if self.figures else []
+        return {row: dict(zip(self.figures, values, strict=True)) for row, values in zip(rows, by_row, strict=True)}
 
 
 class DCSPwBVectorEnv(VectorEnv):
@@ -81,6 +92,8 @@ class DCSPwBVectorEnv(VectorEnv):
         self._threads = min(whole_number("threads", threads, 1), self.num_envs)
         self._elapsed = np.zeros(num_envs, np.int64)
         self._everyone = np.ones(num_envs, np.bool_)
+        self._numbers = np.zeros((num_envs, 256), np.uint8)
+        self._live_in(self.batch)
 
     def reset(
         self, *, seed: int | Sequence[int | None] | None = None, options: dict[str, Any] | None = None
@@ -98,8 +111,9 @@ class DCSPwBVectorEnv(VectorEnv):
 
         self.make_room(source.cars)
         for row in np.flatnonzero(chosen).tolist():
-            self.envs[row]._begin(source, None if seeds[row] is None else int(seeds[row]))  # type: ignore[arg-type]
-        self._elapsed[chosen] = 0
+            if (row_seed := seeds[row]) is not None:
+                gym.Env.reset(self.envs[row], seed=int(row_seed))
+        self._restart(np.flatnonzero(chosen), source)
         steps = self._new_steps()
         self._observe(steps, 0, self.num_envs)
         # A row that has never been reset has no cars to divide by.
@@ -117,7 +131,7 @@ class DCSPwBVectorEnv(VectorEnv):
         if advance.finals:
             info |= self._final_info(advance)
             restarted = np.fromiter(advance.finals, np.int64)
-        elif advance.objectives:
+        elif advance.figures:
             info |= self._objective_info(advance)
         if not len(restarted):
             info["action"], info["_action"] = steps.actions, self._everyone.copy()
@@ -137,29 +151,34 @@ class DCSPwBVectorEnv(VectorEnv):
         actions, mode = actions.astype(np.int64), self.autoreset_mode
         resting = self._elapsed >= self._most_steps if self._most_steps else np.zeros(self.num_envs, np.bool_)
         check = self.batch, actions, self._strict, mode is AutoresetMode.NEXT_STEP, resting
-        refusal, number = entry_point(batches.check_rows, *check)(*check)
+        refusal, number = entry_point(check_rows, *check)(*check)
         if refusal:
             refuse_step(refusal, int(actions[number]), self.source.plant, f"env {number}: ")
         restarted = np.flatnonzero(resting) if number else _NO_ROWS
-        for row in restarted.tolist():
-            self.envs[row]._begin(self.source)
+        if number:
+            self._restart(restarted, self.source)
 
         steps = self._new_steps()
         step = self.batch, actions, resting, steps
-        work = functools.partial(entry_point(batches.step_rows, *step, 0, 0), *step)
-        objectives = self._objectives(steps.ended) if sum_over_rows(work, self.num_envs, self._threads) else {}
+        if self._step_rows is None:
+            lookahead, is_large = self.format.layout["lookahead"], self.num_envs >= ROWS_FOR_OWN_CODE
+            self._step_rows = entry_point(
+                step_rows_of(self.source.plant, lookahead) if is_large else step_rows, *step, 0, 0
+            )
+        work = functools.partial(self._step_rows, *step)
+        figures = self._figures(steps.ended) if sum_over_rows(work, self.num_envs, self._threads) else {}
         truncated = ~self._everyone
         if self._most_steps:
             self._elapsed = np.where(resting, 0, self._elapsed + 1)
             truncated = self._elapsed >= self._most_steps
         finals = {}
-        if mode is AutoresetMode.SAME_STEP and (objectives or self._most_steps):
-            for row in np.flatnonzero(steps.ended | truncated).tolist():
+        if mode is AutoresetMode.SAME_STEP and (figures or truncated.any()):
+            over = np.flatnonzero(steps.ended | truncated)
+            self._restart(over, self.source)
+            for row in over.tolist():
                 finals[row] = self.format(steps.observations[row].copy()), steps.masks[row].copy()
-                self.envs[row]._begin(self.source)
-                self._elapsed[row] = 0
                 self._observe(steps, row, row + 1)
-        return Advance(steps, truncated, restarted, objectives, finals)
+        return Advance(steps, truncated, restarted, figures, finals)
 
     def make_room(self, cars: int) -> None:
         """Let `batch` hold days of this many cars."""
@@ -202,19 +221,33 @@ class DCSPwBVectorEnv(VectorEnv):
     def np_random_seed(self) -> tuple[int, ...]:  # type: ignore[override]
         return self.call("np_random_seed")
 
+    def __getstate__(self) -> dict[str, Any]:
+        return vars(self) | {"_step_rows": None}
+
     def __setstate__(self, contents: dict[str, Any]) -> None:
-        vars(self).update(contents, _elapsed=np.array(contents["_elapsed"]), _everyone=np.array(contents["_everyone"]))
-        self._live_in(writable(self.batch))  # Copying gave each env arrays of its own.
+        vars(self).update({name: writable(value) for name, value in contents.items()})
+        self._live_in(self.batch)  # Copying gave each env arrays of its own.
 
     def _live_in(self, batch: batches.Batch) -> None:
         self.batch = batch
+        self._step_rows: Any = None
         for row, env in enumerate(self.envs):
-            env._simulation._live_in(batches.batch_row(batch, row))
-            env._is_row = True
+            env._live_in(batches.batch_row(batch, row))
+            env._is_row, env._simulation._numbers = True, self._numbers[row]
 
-    def _new_steps(self) -> batches.Steps:
+    def _restart(self, rows: NDArray[np.int64], source: Source) -> None:
+        envs, arrivals = [self.envs[row] for row in rows.tolist()], source.arrivals
+        keys = np.array([stream_key(env.np_random) for env in envs], np.uint64)
+        arguments = self.batch, rows, arrivals, keys, source.cars, self._numbers
+        entry_point(batches.restart_rows, *arguments)(*arguments)
+        self._elapsed[rows] = 0
+        began = (arrivals.history, arrivals.history_colours), source._day.colour_names
+        for env in envs:
+            env._simulation._began(*began)
+
+    def _new_steps(self) -> Steps:
         rows = self.num_envs
-        return batches.Steps(
+        return Steps(
             np.empty((rows, self.format.width), np.float32),
             np.empty((rows, self._actions), np.int8),
             np.empty(rows, np.float64),
@@ -222,22 +255,22 @@ class DCSPwBVectorEnv(VectorEnv):
             np.empty(rows, np.int64),
         )
 
-    def _observe(self, steps: batches.Steps, first: int, stop: int) -> None:
+    def _observe(self, steps: Steps, first: int, stop: int) -> None:
         arguments = self.batch, steps.observations, steps.masks, first, stop
         entry_point(batches.observe_rows, *arguments)(*arguments)
 
-    def _objectives(self, ended: NDArray[np.bool_]) -> dict[int, dict[str, float]]:
+    def _figures(self, ended: NDArray[np.bool_]) -> dict[str, NDArray[Any]]:
         rows = np.flatnonzero(ended)
-        arguments = self.batch, rows, np.empty((len(rows), len(OBJECTIVE)))
-        entry_point(batches.objective_rows, *arguments)(*arguments)
-        name = functools.partial(named_objective, self.source.plant)
-        return dict(zip(rows.tolist(), map(name, arguments[2].tolist()), strict=True))
+        figures = np.empty((len(rows), len(OBJECTIVE)))
+        entry_point(batches.objective_rows, self.batch, rows, figures)(self.batch, rows, figures)
+        first = named_objective(self.source.plant, figures[0])
+        return {name: figures[:, OBJECTIVE.index(name)].astype(type(value)) for name, value in first.items()}
 
     def _objective_info(self, advance: Advance) -> dict[str, Any]:
         info, ended = {}, advance.steps.ended
-        for key, value in next(iter(advance.objectives.values()), {}).items():
-            info[key], info[f"_{key}"] = np.zeros(self.num_envs, type(value)), ended.copy()
-            info[key][ended] = [figures[key] for figures in advance.objectives.values()]
+        for key, column in advance.figures.items():
+            info[key], info[f"_{key}"] = np.zeros(self.num_envs, column.dtype), ended.copy()
+            info[key][ended] = column
         return info
 
     def _final_info(self, advance: Advance) -> dict[str, Any]:

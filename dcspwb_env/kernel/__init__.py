@@ -22,7 +22,7 @@ from dcspwb_env.kernel.actions import (
     release,
     store,
 )
-from dcspwb_env.kernel.batch import Batch, Steps, start_row
+from dcspwb_env.kernel.batch import Batch, start_row
 from dcspwb_env.kernel.clock import entry_wait, release_time, store_time
 from dcspwb_env.kernel.compiler import (
     compiled,
@@ -71,6 +71,7 @@ from dcspwb_env.kernel.state import (
     state_at,
     writable,
 )
+from dcspwb_env.kernel.stepping import Steps
 from dcspwb_env.kernel.streams import stream_key, uniform
 
 __all__ = [

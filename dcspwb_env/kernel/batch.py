@@ -4,19 +4,17 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dcspwb_env.kernel.actions import act, actions_of, begin, is_legal, lane_of, move_of, next_legal
+from dcspwb_env.kernel.actions import begin
 from dcspwb_env.kernel.clock import entry_wait, release_time, store_time
 from dcspwb_env.kernel.compiler import compiled, compiled_inline
 from dcspwb_env.kernel.costs import objective, release_cost
 from dcspwb_env.kernel.layout import pack_layout
 from dcspwb_env.kernel.memory import WIDENED_AT_ONCE
-from dcspwb_env.kernel.observation import observe, observe_added, start_flags, update_flags, write_mask
-from dcspwb_env.kernel.state import Array, State, is_over, new_states, plant_array, state_at
+from dcspwb_env.kernel.observation import observe, observe_added, start_flags, write_mask
+from dcspwb_env.kernel.state import Array, Record, State, new_states, plant_array, state_at
+from dcspwb_env.kernel.streams import Arrivals, draw_stream
 from dcspwb_env.limits import MAX_LOOKAHEAD, require_memory, whole_number
 from dcspwb_env.problem.plant import Plant
-
-# Why a step is refused.
-NOT_RUNNING, ILLEGAL, OUTSIDE_SPACE = -1, -2, -3
 
 
 class Batch(NamedTuple):
@@ -26,16 +24,6 @@ class Batch(NamedTuple):
     streams: Array  # uint64[episodes, N]: the true order, which only the env may read
     colours: Array  # uint8[episodes, N]: likewise
     flags: Array  # uint8[episodes, the flags of the observation]
-
-
-class Steps(NamedTuple):
-    """What one step of a batch gives, with a row for each episode."""
-
-    observations: Array  # float32[episodes, width]
-    masks: Array  # int8[episodes, actions]
-    rewards: Array  # float64
-    ended: Array  # bool
-    actions: Array  # int64: those carried out
 
 
 def new_batch(plant: Plant, cars: int, lookahead: int, size: int) -> Batch:
@@ -76,7 +64,10 @@ def start_row(batch: Batch, row: int, history: Array, history_colours: Array, ca
         numbers[colour] = 0
     for colour in history_colours:
         numbers[colour], count = colour, count + (colour > count)
+    any_colour = np.uint8(0)
     for car in range(cars):
+        any_colour |= colours[np.uint64(car)]
+    for car in range(cars * (any_colour > 0)):
         if (colours[car] > 0) & (numbers[colours[car]] == 0):
             count += 1
             numbers[colours[car]] = count
@@ -86,13 +77,25 @@ def start_row(batch: Batch, row: int, history: Array, history_colours: Array, ca
 
 
 @compiled
-def observe_rows(batch: Batch, observations: Array, masks: Array, first: int, stop: int) -> None:
-    plant, layout = batch.plant[0], batch.layout[0]
-    for row in range(first, stop):
-        observe(plant, layout, state_at(batch.states, row), batch.flags[row], observations[row], masks[row])
+def restart_rows(batch: Batch, rows: Array, arrivals: Arrivals, keys: Array, cars: int, numbers: Array) -> None:
+    """Begin an episode in each of these rows, on the stream of its key. `numbers` has a row for each of the batch."""
+    for place, row in enumerate(rows):
+        draw_stream(arrivals, keys[place], batch.streams[row, :cars], batch.colours[row, :cars])
+        start_row(batch, row, arrivals.history, arrivals.history_colours, cars, numbers[row])
+
+
+@compiled_inline
+def observe_row(plant: Record, layout: Record, batch: Batch, row: int, observations: Array, masks: Array) -> None:
+    state = state_at(batch.states, row)
+    observe(plant, layout, state, batch.flags[row], observations[row], masks[row])
     if layout.action_mask > layout.to_come + 2:
-        for row in range(first, stop):
-            observe_added(plant, layout, state_at(batch.states, row), batch.colours[row], observations[row])
+        observe_added(plant, layout, state, batch.colours[row], observations[row])
+
+
+@compiled
+def observe_rows(batch: Batch, observations: Array, masks: Array, first: int, stop: int) -> None:
+    for row in range(first, stop):
+        observe_row(batch.plant[0], batch.layout[0], batch, row, observations, masks)
 
 
 @compiled
@@ -115,75 +118,3 @@ def forecast(batch: Batch, lane: int) -> tuple[float, float, float, float]:
     plant, state = batch.plant[0], state_at(batch.states, 0)
     times = store_time(state), entry_wait(plant, state, lane), release_time(plant, state, lane)
     return times[0], times[1], times[2], release_cost(plant, state, lane)
-
-
-@compiled_inline
-def _advance(batch: Batch, row: int, action: int) -> tuple[int, float]:
-    """Carry out the action or the next legal one. Gives that, and the reward."""
-    plant, state, stream = batch.plant[0], state_at(batch.states, row), batch.streams[row]
-    action = next_legal(plant, state, action)
-    cost = act(plant, state, action, stream, batch.colours[row])
-    move, lane = move_of(plant.lanes, action), lane_of(plant.lanes, action)
-    update_flags(plant, batch.layout[0], state, stream, batch.flags[row], move, lane)
-    return action, 0.0 - cost  # Never −0.0
-
-
-@compiled
-def step_unobserved(batch: Batch, action: int, strict: bool) -> tuple[int, float, bool]:
-    """Step a batch of one. Gives the action carried out or the reason for none, the reward, and the end."""
-    plant, state = batch.plant[0], state_at(batch.states, 0)
-    if is_over(state):
-        return NOT_RUNNING, 0.0, True
-    if not 0 <= action < actions_of(plant):
-        return OUTSIDE_SPACE, 0.0, False
-    if strict and not is_legal(plant, state, action):
-        return ILLEGAL, 0.0, False
-    action, reward = _advance(batch, 0, action)
-    return action, reward, is_over(state)
-
-
-@compiled
-def step_single(batch: Batch, action: int, strict: bool, observations: Array, masks: Array) -> tuple[int, float, bool]:
-    outcome = step_unobserved(batch, action, strict)
-    if outcome[0] >= 0:
-        observe_rows(batch, observations, masks, 0, 1)
-    return outcome
-
-
-@compiled
-def check_rows(batch: Batch, actions: Array, strict: bool, restarts: bool, resting: Array) -> tuple[int, int]:
-    """Look before a step, so that a refused one changes nothing. Gives a reason to refuse and its row.
-
-    Or else gives 0 and the number of rows that are `resting`, to which it adds those that are over if it `restarts`.
-    """
-    plant, count = batch.plant[0], 0
-    for row in range(len(actions)):
-        state = state_at(batch.states, row)
-        if is_over(state) | resting[row]:
-            if not restarts or state.progress.cars == 0:
-                return NOT_RUNNING, row
-            resting[row] = True
-            count += 1
-        elif not 0 <= actions[row] < actions_of(plant):
-            return OUTSIDE_SPACE, row
-        elif strict and not is_legal(plant, state, actions[row]):
-            return ILLEGAL, row
-    return 0, count
-
-
-@compiled
-def step_rows(batch: Batch, actions: Array, resting: Array, steps: Steps, first: int, stop: int) -> int:
-    """Step the rows from `first` up to `stop`, but for those `resting`. Gives how many episodes ended."""
-    ended = 0
-    # A few rows at a time: they stay in the processor's cache, and their flags are written well before they are read.
-    for start in range(first, stop, 8):
-        end = start + 8 if start + 8 < stop else stop
-        for row in range(start, end):
-            if resting[row]:
-                steps.actions[row], steps.rewards[row] = 0, 0.0
-            else:
-                steps.actions[row], steps.rewards[row] = _advance(batch, row, actions[row])
-            steps.ended[row] = is_over(state_at(batch.states, row))
-            ended += steps.ended[row]
-        observe_rows(batch, steps.observations, steps.masks, start, end)
-    return ended

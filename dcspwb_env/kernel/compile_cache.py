@@ -61,7 +61,9 @@ def _describe(value: Any, names: list[str], within: tuple[Any, ...], known: dict
         lowering = getattr(value, "lowering", None)
         return code_digest(value, within, known), lowering and code_digest(lowering, within, known)
     if isinstance(value, np.ndarray):
-        return value.dtype, value.shape, value.tobytes()
+        if value.dtype.names:  # Field by field, as the padding between them may hold anything.
+            return [(name, _describe(value[name], names, within, known)) for name in value.dtype.names]
+        return value.dtype, value.shape, hashlib.sha256(value.tobytes()).digest()
     if isinstance(value, tuple):
         return getattr(value, "_fields", None), [_describe(item, names, within, known) for item in value]
     if callable(value):
@@ -77,7 +79,7 @@ def _spell(kind: Any) -> Any:
     """Numba's name for a named tuple leaves out the names of its fields."""
     if isinstance(kind, tuple | list | numba.types.BaseTuple):
         return getattr(kind, "fields", None), [_spell(member) for member in kind]
-    return str(kind)
+    return _spell(kind.values) if hasattr(kind, "values") else str(kind)
 
 
 class CodeCache(FunctionCache):

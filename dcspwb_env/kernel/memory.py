@@ -31,7 +31,7 @@ def _lowered_by(lowering: Callable[..., None]) -> Callable[[Function], Function]
         return context.get_dummy_value()
 
     def register(function: Function) -> Function:
-        type_callable(function)(lambda _: lambda first, second, third, fourth: types.none)
+        type_callable(function)(lambda _: lambda first, second, third=None, fourth=None: types.none)
         lower_builtin(function, types.VarArg(types.Any))(lower)
         vars(function)["lowering"] = lowering
         return function
@@ -61,3 +61,15 @@ def _widen(builder: Any, out: Any, target: Any, flags: Any, source: Any) -> None
 def widen(out: Array, target: int, flags: Array, source: int) -> None:
     """Write eight bytes as floats. Both arrays are read as flat."""
     out.flat[target : target + WIDENED_AT_ONCE] = flags.flat[source : source + WIDENED_AT_ONCE]
+
+
+def _prefetch(builder: Any, array: Any, index: Any) -> None:
+    word, address = ir.IntType(32), builder.bitcast(builder.gep(array, [index]), cgutils.voidptr_t)
+    kind = ir.FunctionType(ir.VoidType(), [address.type, word, word, word])
+    function = builder.module.declare_intrinsic("llvm.prefetch", [address.type], kind)
+    builder.call(function, [address, word(0), word(3), word(1)])  # To read, into the nearest cache, as data
+
+
+@_lowered_by(_prefetch)
+def prefetch(array: Array, index: int) -> None:
+    """Tell the processor that this element of the flat array will soon be needed. Any index is harmless."""

@@ -76,15 +76,18 @@ def draw_stream(arrivals: Arrivals, key: np.uint64, stream: Array, colours: Arra
         return
     groups, choices = arrivals.options.shape
     for car in range(len(stream)):
-        options = np.uint64(0)
-        for group in range(groups):
-            chance = uniform(key, car * groups + group)
-            chosen = np.uint64(0)
-            for choice in range(choices - 1, -1, -1):
-                chosen = arrivals.options[group, choice] if chance < arrivals.thresholds[group, choice] else chosen
-            options |= chosen
-        stream[car] = options
-        colour, chance = 0, uniform(~key, car) if len(arrivals.colour_thresholds) else 0.0
+        stream[car], colours[car] = 0, 0
+    # One choice at a time, which leaves a loop over the cars that the compiler can run several at once.
+    for group in range(groups):
+        low = 0.0
+        for choice in range(choices):
+            option, high = arrivals.options[group, choice], arrivals.thresholds[group, choice]
+            for car in range(len(stream) * (high > low)):
+                chance = uniform(key, car * groups + group)
+                stream[np.uint64(car)] |= option * np.uint64((low <= chance) & (chance < high))
+            low = high
+    for car in range(len(stream) * (len(arrivals.colour_thresholds) > 0)):
+        colour, chance = 0, uniform(~key, car)
         for choice in range(len(arrivals.colour_thresholds) - 1):
             colour += chance >= arrivals.colour_thresholds[choice]
         colours[car] = arrivals.pool_colours[colour]

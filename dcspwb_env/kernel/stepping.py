@@ -1,0 +1,148 @@
+"""One step of a batch: of one episode, or of many."""
+
+import functools
+import hashlib
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from dcspwb_env.kernel.actions import RELEASE, act, actions_of, is_legal, lane_of, move_of, next_legal
+from dcspwb_env.kernel.batch import Batch, observe_row, observe_rows
+from dcspwb_env.kernel.compiler import compiled, compiled_inline
+from dcspwb_env.kernel.layout import pack_layout
+from dcspwb_env.kernel.memory import prefetch
+from dcspwb_env.kernel.observation import update_flags
+from dcspwb_env.kernel.pinning import contents
+from dcspwb_env.kernel.state import Array, Record, is_over, plant_array, state_at
+from dcspwb_env.problem.plant import Plant
+
+# Why a step is refused.
+NOT_RUNNING, ILLEGAL, OUTSIDE_SPACE = -1, -2, -3
+# From this many rows, a step that is compiled for the one plant repays the seconds that it takes to compile.
+ROWS_FOR_OWN_CODE = 256
+# Rows are stepped in blocks that stay in the processor's nearest cache.
+_BLOCK = 16
+
+
+class Steps(NamedTuple):
+    """What one step of a batch gives, with a row for each episode."""
+
+    observations: Array  # float32[episodes, width]
+    masks: Array  # int8[episodes, actions]
+    rewards: Array  # float64
+    ended: Array  # bool
+    actions: Array  # int64: those carried out
+
+
+@compiled_inline
+def _advance(plant: Record, layout: Record, batch: Batch, row: int, action: int) -> float:
+    """Carry out a legal action, and give the reward."""
+    state, stream = state_at(batch.states, row), batch.streams[row]
+    cost = act(plant, state, action, stream, batch.colours[row])
+    move, lane = move_of(plant.lanes, action), lane_of(plant.lanes, action)
+    update_flags(plant, layout, state, stream, batch.flags[row], move, lane)
+    return 0.0 - cost  # Never −0.0
+
+
+@compiled
+def step_unobserved(batch: Batch, action: int, strict: bool) -> tuple[int, float, bool]:
+    """Step a batch of one. Gives the action carried out or the reason for none, the reward, and the end."""
+    plant, state = batch.plant[0], state_at(batch.states, 0)
+    if is_over(state):
+        return NOT_RUNNING, 0.0, True
+    if not 0 <= action < actions_of(plant):
+        return OUTSIDE_SPACE, 0.0, False
+    legal = next_legal(plant, state, action)
+    if strict and legal != action:
+        return ILLEGAL, 0.0, False
+    reward = _advance(plant, batch.layout[0], batch, 0, legal)
+    return legal, reward, is_over(state)
+
+
+@compiled
+def step_single(pinned: Any, action: int) -> tuple[int, float, bool]:
+    """The same, and observe."""
+    batch, strict, observations, masks = contents(pinned)
+    outcome = step_unobserved(batch, action, strict)
+    if outcome[0] >= 0:
+        observe_rows(batch, observations, masks, 0, 1)
+    return outcome
+
+
+@compiled
+def check_rows(batch: Batch, actions: Array, strict: bool, restarts: bool, resting: Array) -> tuple[int, int]:
+    """Look before a step, so that a refused one changes nothing. Gives a reason to refuse and its row.
+
+    Or else gives 0 and the number of rows that are `resting`, to which it adds those that are over if it `restarts`.
+    """
+    plant, count = batch.plant[0], 0
+    for row in range(len(actions)):
+        state = state_at(batch.states, row)
+        if is_over(state) | resting[row]:
+            if not restarts or state.progress.cars == 0:
+                return NOT_RUNNING, row
+            resting[row] = True
+            count += 1
+        elif not 0 <= actions[row] < actions_of(plant):
+            return OUTSIDE_SPACE, row
+        elif strict and not is_legal(plant, state, actions[row]):
+            return ILLEGAL, row
+    return 0, count
+
+
+@compiled_inline
+def _look_ahead(plant: Record, batch: Batch, row: int, action: int) -> None:
+    """Start to fetch what the action will read from places that the processor cannot foresee."""
+    state, lane = state_at(batch.states, row), lane_of(plant.lanes, action)
+    track, stored = state.lanes[lane], state.progress.stored
+    leaves = move_of(plant.lanes, action) == RELEASE
+    prefetch(state.slots, lane * plant.slots + track.head)
+    depth = track.head + track.filled - leaves
+    prefetch(state.slots, lane * plant.slots + depth - plant.slots * (depth >= plant.slots))
+    prefetch(state.recent, state.progress.line & (len(state.recent) - 1))
+    prefetch(state.recent, (state.progress.line - 2) & (len(state.recent) - 1))
+    prefetch(batch.streams[row], stored + 1)
+    prefetch(batch.colours[row], stored)
+    prefetch(state.tallies, 0)
+    for flag in range(0, len(batch.flags[row]), 64):
+        prefetch(batch.flags[row], flag)
+
+
+@compiled_inline
+def _step_rows(
+    plant: Record, layout: Record, batch: Batch, actions: Array, resting: Array, steps: Steps, first: int, stop: int
+) -> int:
+    ended = 0
+    for start in range(first, stop, _BLOCK):
+        end = start + _BLOCK if start + _BLOCK < stop else stop
+        for row in range(np.uint64(start), np.uint64(end)):
+            action = 0 if resting[row] else next_legal(plant, state_at(batch.states, row), actions[row])
+            steps.actions[row] = action
+            _look_ahead(plant, batch, row, action)
+        for row in range(np.uint64(start), np.uint64(end)):
+            steps.rewards[row] = 0.0 if resting[row] else _advance(plant, layout, batch, row, steps.actions[row])
+        for row in range(np.uint64(start), np.uint64(end)):
+            observe_row(plant, layout, batch, row, steps.observations, steps.masks)
+            steps.ended[row] = is_over(state_at(batch.states, row))
+            ended += steps.ended[row]
+    return ended
+
+
+@compiled
+def step_rows(batch: Batch, actions: Array, resting: Array, steps: Steps, first: int, stop: int) -> int:
+    """Step the rows from `first` up to `stop`, but for those `resting`. Gives how many episodes ended."""
+    return _step_rows(batch.plant[0], batch.layout[0], batch, actions, resting, steps, first, stop)
+
+
+@functools.cache
+def step_rows_of(plant: Plant, lookahead: int) -> Callable[..., int]:
+    """`step_rows` with the plant as a constant, which unrolls its loops and drops the settings that are off."""
+    plants, layouts = plant_array(plant), np.array([pack_layout(plant, lookahead)])
+
+    def step(batch: Batch, actions: Array, resting: Array, steps: Steps, first: int, stop: int) -> int:
+        return _step_rows(plants[0], layouts[0], batch, actions, resting, steps, first, stop)
+
+    # The cache keeps one version for each name.
+    step.__qualname__ = f"step_rows_{hashlib.sha256(repr((plant, lookahead)).encode()).hexdigest()[:16]}"
+    return compiled(step)
