@@ -167,7 +167,7 @@ class DCSPwBVectorEnv(VectorEnv):
             )
         work = functools.partial(self._step_rows, *step)
         figures = self._figures(steps.ended) if sum_over_rows(work, self.num_envs, self._threads) else {}
-        truncated = ~self._everyone
+        truncated = np.zeros(self.num_envs, np.bool_)
         if self._most_steps:
             self._elapsed = np.where(resting, 0, self._elapsed + 1)
             truncated = self._elapsed >= self._most_steps
@@ -187,9 +187,7 @@ class DCSPwBVectorEnv(VectorEnv):
 
     def action_masks(self) -> NDArray[np.bool_]:
         """The legal actions, a row for each env."""
-        masks = np.empty((self.num_envs, self._actions), np.int8)
-        entry_point(batches.mask_rows, self.batch, masks)(self.batch, masks)
-        return masks.view(np.bool_)
+        return batches.masks_of(self.batch).view(np.bool_)
 
     def call(self, name: str, *args: Any, **kwargs: Any) -> tuple[Any, ...]:
         """Each env's attribute, or what it returns if it is a method."""
@@ -248,7 +246,8 @@ class DCSPwBVectorEnv(VectorEnv):
     def _new_steps(self) -> Steps:
         rows = self.num_envs
         return Steps(
-            np.empty((rows, self.format.width), np.float32),
+            # Unaligned, half of the kernel's writes would each touch two cache lines.
+            np.ndarray((rows, self.format.width), np.float32, batches.aligned_bytes(4 * rows * self.format.width)),
             np.empty((rows, self._actions), np.int8),
             np.empty(rows, np.float64),
             np.empty(rows, np.bool_),

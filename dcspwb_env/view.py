@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from dcspwb_env.errors import InputError
 from dcspwb_env.kernel import costs
 from dcspwb_env.kernel.actions import action_count
-from dcspwb_env.kernel.batch import Batch, forecast, mask_rows, objective_rows, observe_rows
+from dcspwb_env.kernel.batch import Batch, forecast, masks_of, objective_rows, observe_rows
 from dcspwb_env.kernel.compiler import entry_point
 from dcspwb_env.kernel.state import State, remembered_cars
 from dcspwb_env.limits import whole_number
@@ -152,9 +152,7 @@ class View:
 
     @property
     def action_mask(self) -> NDArray[np.int8]:
-        masks = np.empty((1, action_count(self.plant)), np.int8)
-        entry_point(mask_rows, self.known, masks)(self.known, masks)
-        return masks[0]
+        return masks_of(self.known)[0]
 
     @property
     def legal_actions(self) -> list[int]:

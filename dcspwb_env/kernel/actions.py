@@ -16,6 +16,7 @@ from dcspwb_env.kernel.costs import (
     store_cost,
     window_charge,
 )
+from dcspwb_env.kernel.memory import assume
 from dcspwb_env.kernel.state import NO_LANE, NO_LIMIT, Array, Record, State, held, return_slot_at, slot_at
 from dcspwb_env.problem.plant import Plant
 
@@ -46,13 +47,25 @@ def action_of(lanes: int, move: int, lane: int) -> int:
 
 @compiled_inline
 def move_of(lanes: int, action: int) -> int:
-    # Quicker than a division, and Python can give it an array.
-    return 0 + (action >= lanes) * 1 + (action >= 2 * lanes) + (action >= 3 * lanes)
+    """Python may give it an array."""
+    return action // lanes
 
 
 @compiled_inline
 def lane_of(lanes: int, action: int) -> int:
-    return action - lanes * move_of(lanes, action)
+    return action % lanes
+
+
+@compiled_inline
+def split_action(plant: Record, action: int) -> tuple[int, int]:
+    """Its move and its lane, with no division."""
+    lanes = plant.lanes
+    move = np.int64(action >= lanes)
+    if plant.return_slots:
+        move += (action >= 2 * lanes) + (action >= 3 * lanes)
+    lane = action - lanes * move
+    assume(lane >= 0)
+    return move, lane  # type: ignore[return-value]
 
 
 def lanes_of(lanes: int, move: int, by_action: Array) -> Array:
@@ -79,7 +92,7 @@ def takes_cars(plant: Record, state: State) -> bool:
 @compiled_inline
 def gives_cars(plant: Record, state: State) -> bool:
     """Whether the pace of the line allows a release."""
-    return (held(state) >= plant.least_fill) | (state.progress.stored == state.progress.cars)
+    return (plant.least_fill == 0) | (held(state) >= plant.least_fill) | (state.progress.stored == state.progress.cars)
 
 
 @compiled_inline
@@ -95,8 +108,9 @@ def may_store(plant: Record, state: State, lane: int) -> bool:
 
 @compiled_inline
 def may_release(plant: Record, state: State, lane: int) -> bool:
-    due = state.progress.due_lane
-    return gives_cars(plant, state) & (state.lanes[lane].filled > 0) & ((due == NO_LANE) | (due == lane))
+    due = state.progress.due_lane if plant.max_delay < NO_LIMIT else NO_LANE
+    is_allowed = (due == NO_LANE) | (due == lane)
+    return gives_cars(plant, state) & (state.lanes[lane].filled > 0) & is_allowed
 
 
 @compiled_inline
@@ -108,6 +122,13 @@ def may_send(plant: Record, state: State, lane: int) -> bool:
 @compiled_inline
 def may_fetch(plant: Record, state: State, lane: int) -> bool:
     return (state.progress.return_filled > 0) & (state.lanes[lane].filled < plant.slots)
+
+
+@compiled_inline
+def lanes_are_independent(plant: Record, state: State) -> bool:
+    """Whether the last move has left what is legal on every other lane as it was."""
+    is_plain = (plant.least_fill == 0) & (plant.max_delay == NO_LIMIT) & (plant.return_slots == 0)
+    return is_plain & (state.progress.stored < state.progress.cars)
 
 
 @compiled_inline
@@ -132,6 +153,14 @@ def next_legal(plant: Record, state: State, action: int) -> int:
 
 
 @compiled_inline
+def next_marked(plant: Record, flags: Array, mask: int, action: int) -> int:
+    """`next_legal`, read from the action mask that begins at this place in `flags`."""
+    while not flags[np.uint64(mask + action)]:
+        action = action + 1 if action + 1 < actions_of(plant) else 0
+    return action
+
+
+@compiled_inline
 def _enter(plant: Record, state: State, lane: int, trip: float, options: np.uint64, colour: int) -> Record:
     """Put a car at the end of the lane, after a trip of this many seconds. Gives its slot."""
     progress, track = state.progress, state.lanes[lane]
@@ -140,8 +169,9 @@ def _enter(plant: Record, state: State, lane: int, trip: float, options: np.uint
     track.entry_free = progress.in_free + plant.move_time
     slot = slot_at(plant, state, lane, track.filled)
     slot.options, slot.colour, slot.ready = options, colour, progress.in_free + plant.transit_time
+    if not track.filled:
+        _note_head(track, slot)
     track.filled += 1
-    _note_head(plant, state, lane)
     return slot
 
 
@@ -154,14 +184,14 @@ def _leave(plant: Record, state: State, lane: int, trip: float) -> None:
     track.exit_free = progress.now + plant.move_time
     track.head = (track.head + 1) * (track.head + 1 < plant.slots)
     track.filled -= 1
-    _note_head(plant, state, lane)
+    _note_head(track, slot_at(plant, state, lane, 0))
 
 
 @compiled_inline
-def _note_head(plant: Record, state: State, lane: int) -> None:
-    track, head = state.lanes[lane], slot_at(plant, state, lane, 0)
+def _note_head(track: Record, head: Record) -> None:
     track.head_options, track.head_colour = head.options, head.colour
-    track.exit_free = later(track.exit_free, head.ready * (track.filled > 0))
+    # An empty lane's slot holds a car that has left, and so was ready before.
+    track.exit_free = later(track.exit_free, head.ready)
 
 
 @compiled_inline
@@ -223,14 +253,13 @@ def fetch(plant: Record, state: State, lane: int) -> float:
 @compiled_inline
 def act(plant: Record, state: State, action: int, stream: Array, colours: Array) -> float:
     """Carry out a legal action. Of `stream` and `colours`, which hold the day's cars, a store reads its own."""
-    lanes = plant.lanes
-    if action < lanes:
-        return store(plant, state, action, stream[state.progress.stored], colours[state.progress.stored])
-    if action < 2 * lanes:
-        return release(plant, state, action - lanes)
-    if action < 3 * lanes:
-        return send(plant, state, action - 2 * lanes)
-    return fetch(plant, state, action - 3 * lanes)
+    move, lane = split_action(plant, action)
+    if move == STORE:
+        car = np.uint64(state.progress.stored)
+        return store(plant, state, lane, stream[car], colours[car])
+    if move == RELEASE:
+        return release(plant, state, lane)
+    return send(plant, state, lane) if move == SEND else fetch(plant, state, lane)
 
 
 @compiled_inner
@@ -246,6 +275,8 @@ def begin(plant: Record, state: State, history: Array, history_colours: Array, c
         track = state.lanes[lane]
         track.filled = track.head = track.entered = track.sent = track.fetched = 0
         track.entry_free = track.exit_free = 0.0
+    for slot in range(len(state.slots)):
+        state.slots[slot].ready = 0.0
     for place in range(len(state.recent)):
         state.recent[place].options = NO_BITS
     for rule in range(plant.rules):

@@ -1,5 +1,6 @@
 """Episodes side by side, as arrays. The single env is a batch of one, so it and the vector env share every line."""
 
+import itertools
 from typing import NamedTuple
 
 import numpy as np
@@ -9,12 +10,14 @@ from dcspwb_env.kernel.clock import entry_wait, release_time, store_time
 from dcspwb_env.kernel.compiler import compiled, compiled_inline
 from dcspwb_env.kernel.costs import objective, release_cost
 from dcspwb_env.kernel.layout import pack_layout
-from dcspwb_env.kernel.memory import WIDENED_AT_ONCE
-from dcspwb_env.kernel.observation import observe, observe_added, start_flags, write_mask
+from dcspwb_env.kernel.observation import observe, observe_added, start_flags
 from dcspwb_env.kernel.state import Array, Record, State, new_states, plant_array, state_at
 from dcspwb_env.kernel.streams import Arrivals, draw_stream
 from dcspwb_env.limits import MAX_LOOKAHEAD, require_memory, whole_number
 from dcspwb_env.problem.plant import Plant
+
+CACHE_LINE = 64
+_HUGE_PAGE = 2**21
 
 
 class Batch(NamedTuple):
@@ -29,13 +32,32 @@ class Batch(NamedTuple):
 def new_batch(plant: Plant, cars: int, lookahead: int, size: int) -> Batch:
     """Room for `size` episodes of up to `cars` cars."""
     layout = pack_layout(plant, whole_number("lookahead", lookahead, 0, MAX_LOOKAHEAD))
-    width, flags = int(layout.width), -(-int(layout.lane_fill) // WIDENED_AT_ONCE) * WIDENED_AT_ONCE
+    width, flags = int(layout.width), int(layout.flag_count)
     # Three observations are alive at once: the last, the new one and the ending's. The rest is Python's.
     episode_bytes = sum(part.nbytes for part in new_states(plant, 1)) + 9 * cars + flags + 3 * 4 * width + 4000
     require_memory(f"{size:,} envs of {cars:,} cars with {width:,} observed values", size * episode_bytes)
     days = np.zeros((size, cars), np.uint64), np.zeros((size, cars), np.uint8)
     flag_rows = np.zeros((size, flags), np.uint8)
-    return Batch(plant_array(plant), np.array([layout]), new_states(plant, size), *days, flag_rows)
+    *states, streams, colours, flag_rows = _side_by_side([*new_states(plant, size), *days, flag_rows])
+    return Batch(plant_array(plant), np.array([layout]), State(*states), streams, colours, flag_rows)
+
+
+def _side_by_side(blanks: list[Array]) -> list[Array]:
+    """Large blank arrays in one block of memory, for which NumPy asks for huge pages. A step touches every page."""
+    sizes = [-(-blank.nbytes // CACHE_LINE) * CACHE_LINE for blank in blanks]
+    if sum(sizes) < _HUGE_PAGE // 2:
+        return blanks
+    block = aligned_bytes(sum(sizes) + _HUGE_PAGE, _HUGE_PAGE)
+    block[:] = 0
+    starts = itertools.accumulate(sizes, initial=0)
+    return [np.ndarray(blank.shape, blank.dtype, block, start) for blank, start in zip(blanks, starts, strict=False)]
+
+
+def aligned_bytes(size: int, boundary: int = CACHE_LINE) -> Array:
+    """New memory that begins on a multiple of `boundary`."""
+    block = np.empty(size + boundary, np.uint8)
+    start = -block.ctypes.data % boundary
+    return block[start : start + size]
 
 
 def batch_row(batch: Batch, row: int) -> Batch:
@@ -87,7 +109,7 @@ def restart_rows(batch: Batch, rows: Array, arrivals: Arrivals, keys: Array, car
 @compiled_inline
 def observe_row(plant: Record, layout: Record, batch: Batch, row: int, observations: Array, masks: Array) -> None:
     state = state_at(batch.states, row)
-    observe(plant, layout, state, batch.flags[row], observations[row], masks[row])
+    observe(plant, layout, state, batch.flags[row], masks[row], observations[row])
     if layout.action_mask > layout.to_come + 2:
         observe_added(plant, layout, state, batch.colours[row], observations[row])
 
@@ -98,10 +120,11 @@ def observe_rows(batch: Batch, observations: Array, masks: Array, first: int, st
         observe_row(batch.plant[0], batch.layout[0], batch, row, observations, masks)
 
 
-@compiled
-def mask_rows(batch: Batch, masks: Array) -> None:
-    for row in range(len(masks)):
-        write_mask(batch.plant[0], state_at(batch.states, row), masks[row])
+def masks_of(batch: Batch) -> Array:
+    """The action mask of each episode."""
+    layout = batch.layout[0]
+    start = layout["mask_flags"]
+    return batch.flags[:, start : start + layout["width"] - layout["action_mask"]].astype(np.int8)
 
 
 @compiled

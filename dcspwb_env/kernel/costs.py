@@ -118,14 +118,14 @@ def extend_line(plant: Record, state: State, options: np.uint64, colour: int) ->
     progress = state.progress
     line = progress.line + 1
     progress.line = line
-    newest = recent_at(state, 1)
+    newest, ring = recent_at(state, 1), len(state.recent) - 1
     newest.options, newest.colour = options, colour
     broken_rules = full_rules = tight_rules = NO_BITS
     sunk_cost = 0.0
     for rule in range(plant.rules):
         tally, own_bit = state.tallies[rule], np.uint64(rule)
         in_window = tally.load + bit_at(options, rule)
-        load = in_window - bit_at(recent_at(state, plant.window[rule]).options, rule)
+        load = in_window - bit_at(state.recent[np.uint64((line - plant.window[rule]) & ring)].options, rule)
         charged, without = window_charge(plant, rule, in_window, line), window_charge(plant, rule, load, line + 1)
         broken_rules |= np.uint64(charged > 0) << own_bit
         full_rules |= np.uint64(load >= plant.limit[rule]) << own_bit
@@ -137,7 +137,7 @@ def extend_line(plant: Record, state: State, options: np.uint64, colour: int) ->
 
     is_new = starts_batch(plant, progress.colour, progress.batch_size, colour)
     progress.batches += is_new
-    progress.batch_size = 1 if is_new else progress.batch_size + 1
+    progress.batch_size = progress.batch_size * (1 - is_new) + 1
     progress.colour = colour
 
 

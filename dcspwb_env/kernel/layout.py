@@ -6,6 +6,7 @@ import numpy as np
 
 from dcspwb_env.kernel.actions import action_count
 from dcspwb_env.kernel.costs import dearest_release
+from dcspwb_env.kernel.memory import WIDENED_AT_ONCE
 from dcspwb_env.kernel.state import NO_LIMIT, Record
 from dcspwb_env.limits import MAX_LANES
 from dcspwb_env.problem.plant import Plant
@@ -21,6 +22,7 @@ _ADDED = (
 # Each part's first index, the factors that bring values into [0, 1], and the values that never change.
 LAYOUT = np.dtype(
     [(name, "i8") for name in (*_FLAGS, *_BY_LANE, "load", "to_come", *_ADDED, "action_mask", "width", "lookahead")]
+    + [("mask_flags", "i8"), ("flag_count", "i8")]  # Where the mask lies among the flags, and their number
     + [(f"per_{name}", "f8") for name in ("slot", "entry_wait", "exit_wait", "cost", "delay", "return_wait")]
     + [(f"{name}_share", "f4", MAX_LANES) for name in ("entry", "exit", "return")],
     align=True,
@@ -76,7 +78,8 @@ def pack_layout(plant: Plant, lookahead: int) -> Record:
     for name, times in {"entry": entries, "exit": exits}.items():
         layout[f"{name}_share"][: len(times)] = np.multiply(times, _inverse(max(*entries, *exits)))
     layout["return_share"][: len(returns)] = np.multiply(returns, _inverse(max(returns)))
-    layout.lookahead = lookahead
+    layout["lookahead"], layout["mask_flags"] = lookahead, layout["lane_fill"]
+    layout["flag_count"] = layout["lane_fill"] + max(action_count(plant), WIDENED_AT_ONCE)
     return layout
 
 

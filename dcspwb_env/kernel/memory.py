@@ -1,4 +1,4 @@
-"""Moves of memory in compiled code, which Numba's own loops and slices make several times slower.
+"""Moves of memory and hints to the compiler, where Numba's own loops and slices are several times slower.
 
 Each function's body says what it does, and is what Python runs. Nothing checks an index.
 """
@@ -12,7 +12,7 @@ from numba.core import cgutils
 from numba.extending import lower_builtin, type_callable
 
 from dcspwb_env.kernel.compiler import Function
-from dcspwb_env.kernel.state import Array
+from dcspwb_env.kernel.state import Array, Record
 
 WIDENED_AT_ONCE = 8
 
@@ -31,7 +31,7 @@ def _lowered_by(lowering: Callable[..., None]) -> Callable[[Function], Function]
         return context.get_dummy_value()
 
     def register(function: Function) -> Function:
-        type_callable(function)(lambda _: lambda first, second, third=None, fourth=None: types.none)
+        type_callable(function)(lambda _: lambda first, second=None, third=None, fourth=None, fifth=None: types.none)
         lower_builtin(function, types.VarArg(types.Any))(lower)
         vars(function)["lowering"] = lowering
         return function
@@ -39,13 +39,13 @@ def _lowered_by(lowering: Callable[..., None]) -> Callable[[Function], Function]
     return register
 
 
-def _move(builder: Any, flags: Any, target: Any, source: Any, count: Any) -> None:
-    cgutils.raw_memmove(builder, builder.gep(flags, [target]), builder.gep(flags, [source]), count, 1)
+def _move(builder: Any, out: Any, target: Any, flags: Any, source: Any, count: Any) -> None:
+    cgutils.raw_memmove(builder, builder.gep(out, [target]), builder.gep(flags, [source]), count, 1)
 
 
 @_lowered_by(_move)
-def move_bytes(flags: Array, target: int, source: int, count: int) -> None:
-    flags[target : target + count] = flags[source : source + count].copy()
+def move_bytes(out: Array, target: int, flags: Array, source: int, count: int) -> None:
+    out[target : target + count] = flags[source : source + count].copy()
 
 
 def _widen(builder: Any, out: Any, target: Any, flags: Any, source: Any) -> None:
@@ -73,3 +73,46 @@ def _prefetch(builder: Any, array: Any, index: Any) -> None:
 @_lowered_by(_prefetch)
 def prefetch(array: Array, index: int) -> None:
     """Tell the processor that this element of the flat array will soon be needed. Any index is harmless."""
+
+
+def local_copy(record: Record) -> Record:
+    """A copy that lives as long as the calling function, in registers: no write to an array can change it."""
+    return record
+
+
+@type_callable(local_copy)
+def _type_local_copy(context: Any) -> Any:
+    return lambda record: record
+
+
+@lower_builtin(local_copy, types.Record)
+def _copy_to_stack(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+    copy = cgutils.alloca_once(builder, values[0].type.pointee)
+    copy.align = 8
+    cgutils.raw_memcpy(builder, copy, values[0], ir.IntType(64)(signature.args[0].size), 1)
+    return copy
+
+
+def _assume(builder: Any, fact: Any) -> None:
+    builder.assume(builder.trunc(fact, ir.IntType(1)))
+
+
+@_lowered_by(_assume)
+def assume(fact: bool) -> None:
+    """Tell the compiler what is always true, such as that an index is not negative."""
+    assert fact
+
+
+def lowest_bit(bits: Any) -> Any:
+    """The index of the lowest bit that is set."""
+    return type(bits)((int(bits) & -int(bits)).bit_length() - 1)
+
+
+@type_callable(lowest_bit)
+def _type_lowest_bit(context: Any) -> Any:
+    return lambda bits: bits
+
+
+@lower_builtin(lowest_bit, types.uint64)
+def _count_trailing_zeros(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+    return builder.cttz(values[0], cgutils.true_bit)

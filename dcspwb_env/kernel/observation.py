@@ -1,7 +1,8 @@
 """The compiled code that writes the observation.
 
 Most of it is zeros and ones of which a step changes few. Those are kept as bytes, the `flags`, which a step
-updates and `observe` widens to floats in one pass. The flags come first in the layout for that reason.
+updates and `observe` widens to floats in one pass. The flags come first in the layout for that reason; the
+action mask is kept with them.
 """
 
 import numpy as np
@@ -12,17 +13,20 @@ from dcspwb_env.kernel.actions import (
     SEND,
     STORE,
     action_of,
+    actions_of,
+    lanes_are_independent,
     may_fetch,
     may_release,
     may_send,
     may_store,
 )
 from dcspwb_env.kernel.clock import entry_wait, release_time
-from dcspwb_env.kernel.compiler import compiled_inline, compiled_inner
+from dcspwb_env.kernel.compiler import compiled_inline, compiled_inner, compiled_view
 from dcspwb_env.kernel.costs import release_cost
 from dcspwb_env.kernel.layout import COLOUR_BITS
-from dcspwb_env.kernel.memory import WIDENED_AT_ONCE, move_bytes, widen
+from dcspwb_env.kernel.memory import WIDENED_AT_ONCE, local_copy, move_bytes, widen
 from dcspwb_env.kernel.state import (
+    NO_LANE,
     NO_LIMIT,
     Array,
     Record,
@@ -39,6 +43,12 @@ from dcspwb_env.kernel.state import (
 _BITS = np.unpackbits(np.arange(256, dtype=np.uint8), bitorder="little")
 
 
+@compiled_view
+def _reading(state: State) -> State:
+    """The state for a function that only reads it. Else each write to an array would make it read all again."""
+    return State(local_copy(state.progress), state.lanes, state.slots, state.tallies, state.recent)
+
+
 @compiled_inline
 def _put_options(plant: Record, values: Array, start: int, options: np.uint64) -> None:
     for rule in range(plant.rules):
@@ -48,8 +58,9 @@ def _put_options(plant: Record, values: Array, start: int, options: np.uint64) -
 @compiled_inline
 def _put_arrival(plant: Record, layout: Record, state: State, stream: Array, flags: Array, ahead: int) -> None:
     car, start = state.progress.stored + ahead, layout.arriving + ahead * (1 + plant.rules)
-    flags[np.uint64(start)] = car < state.progress.cars
-    _put_options(plant, flags, start + 1, stream[car] if car < state.progress.cars else np.uint64(0))
+    is_there = car < state.progress.cars
+    _put_options(plant, flags, start + 1, stream[np.uint64(car)] if is_there else np.uint64(0))
+    flags[np.uint64(start)] = is_there
 
 
 @compiled_inner
@@ -64,51 +75,74 @@ def start_flags(plant: Record, layout: Record, state: State, stream: Array, flag
         for age in range(plant.window[rule] - (plant.window[rule] > 1), 0, -1):
             flags[index] = bit_at(recent_at(state, age).options, rule)
             index += 1
+    flag_mask(plant, layout, state, flags, NO_LANE)
 
 
 @compiled_inline
-def update_flags(
-    plant: Record, layout: Record, state: State, stream: Array, flags: Array, move: int, lane: int
-) -> None:
-    """Bring the flags up to date after a move."""
-    width, filled = 1 + plant.rules, state.lanes[lane].filled
-    start = lane * plant.slots * width
-    last_car = slot_at(plant, state, lane, filled - (filled > 0)).options * np.uint64(filled > 0)
-    if (move == STORE) | (move == FETCH):
-        start, present = start + (filled - 1) * width, True
-    else:
-        move_bytes(flags, start, start + width, (plant.slots - 1) * width)
-        start, present = start + (plant.slots - 1) * width, False
-    flags[np.uint64(start)] = present
-    last = layout.last_car + lane * plant.rules
+def flag_entry(plant: Record, layout: Record, state: State, flags: Array, lane: int) -> None:
+    """Bring the flags up to date after a car has entered the lane."""
+    depth = state.lanes[lane].filled - 1
+    options, start = slot_at(plant, state, lane, depth).options, (lane * plant.slots + depth) * (1 + plant.rules)
+    flags[np.uint64(start)] = 1
+    _put_options(plant, flags, start + 1, options)
+    _put_options(plant, flags, layout.last_car + lane * plant.rules, options)
+
+
+@compiled_inline
+def flag_exit(plant: Record, layout: Record, state: State, flags: Array, lane: int) -> None:
+    """The same after the lane's head has left."""
+    width = 1 + plant.rules
+    start, rest = lane * plant.slots * width, (plant.slots - 1) * width
+    move_bytes(flags, start, flags, start + width, rest)
+    for place in range(width):
+        flags[np.uint64(start + rest + place)] = 0
+    last_car, holds_car = layout.last_car + lane * plant.rules, state.lanes[lane].filled > 0
     for rule in range(plant.rules):
-        flags[np.uint64(last + rule)] = bit_at(last_car, rule)
-        flags[np.uint64(start + 1 + rule)] = bit_at(last_car, rule) & present
-
-    if move == STORE:
-        if layout.lookahead:
-            move_bytes(flags, layout.arriving, layout.arriving + width, layout.lookahead * width)
-        _put_arrival(plant, layout, state, stream, flags, layout.lookahead)
-    elif (move == RELEASE) & (plant.rules > 0):
-        end, released = layout.history, recent_at(state, 1).options
-        move_bytes(flags, end, end + 1, layout.lane_fill - end - 1)
-        for rule in range(plant.rules):
-            end += plant.window[rule] - (plant.window[rule] > 1)
-            flags[np.uint64(end - 1)] = bit_at(released, rule)
+        flags[np.uint64(last_car + rule)] &= holds_car
 
 
 @compiled_inline
-def write_mask(plant: Record, state: State, mask: Array) -> None:
-    """Mark the legal actions; after the last step all of them, because samplers break on an empty mask."""
-    over, lanes = is_over(state), plant.lanes
-    for lane in range(lanes):
-        stores, releases = may_store(plant, state, lane), may_release(plant, state, lane)
-        mask[np.uint64(action_of(lanes, STORE, lane))] = stores | over
-        mask[np.uint64(action_of(lanes, RELEASE, lane))] = releases | over
-    for lane in range(lanes * (plant.return_slots > 0)):
+def flag_arrival(plant: Record, layout: Record, state: State, stream: Array, flags: Array) -> None:
+    """The same after the arriving car has been stored."""
+    width = 1 + plant.rules
+    if layout.lookahead:
+        move_bytes(flags, layout.arriving, flags, layout.arriving + width, layout.lookahead * width)
+    _put_arrival(plant, layout, state, stream, flags, layout.lookahead)
+
+
+@compiled_inline
+def flag_line(plant: Record, layout: Record, state: State, flags: Array) -> None:
+    """The same after a car has joined the line."""
+    end, released = layout.history, recent_at(state, 1).options
+    if plant.rules:
+        move_bytes(flags, end, flags, end + 1, layout.lane_fill - end - 1)
+    for rule in range(plant.rules):
+        end += plant.window[rule] - (plant.window[rule] > 1)
+        flags[np.uint64(end - 1)] = bit_at(released, rule)
+
+
+@compiled_inline
+def _flag_actions_on(plant: Record, layout: Record, state: State, flags: Array, lane: int) -> None:
+    # After the last step all are marked, because samplers break on an empty mask.
+    over, mask, lanes = is_over(state), layout.mask_flags, plant.lanes
+    stores, releases = may_store(plant, state, lane), may_release(plant, state, lane)
+    flags[np.uint64(mask + action_of(lanes, STORE, lane))] = stores | over
+    flags[np.uint64(mask + action_of(lanes, RELEASE, lane))] = releases | over
+    if plant.return_slots:
         sends, fetches = may_send(plant, state, lane), may_fetch(plant, state, lane)
-        mask[np.uint64(action_of(lanes, SEND, lane))] = sends | over
-        mask[np.uint64(action_of(lanes, FETCH, lane))] = fetches | over
+        flags[np.uint64(mask + action_of(lanes, SEND, lane))] = sends | over
+        flags[np.uint64(mask + action_of(lanes, FETCH, lane))] = fetches | over
+
+
+@compiled_inline
+def flag_mask(plant: Record, layout: Record, state: State, flags: Array, lane: int) -> None:
+    """The same for the action mask, after a move on the lane, or on NO_LANE at the start."""
+    state = _reading(state)
+    if (lane != NO_LANE) & lanes_are_independent(plant, state):
+        _flag_actions_on(plant, layout, state, flags, lane)
+    else:
+        for each in range(plant.lanes):
+            _flag_actions_on(plant, layout, state, flags, each)
 
 
 @compiled_inline
@@ -117,35 +151,43 @@ def _at_most_one(value: float) -> float:
 
 
 @compiled_inline
-def observe(plant: Record, layout: Record, state: State, flags: Array, out: Array, mask: Array) -> None:
+def observe(plant: Record, layout: Record, state: State, flags: Array, mask: Array, out: Array) -> None:
     """Write the paper's parts of the flat observation into `out`, and the action mask into both."""
+    state = _reading(state)
     progress, lanes = state.progress, plant.lanes
     # This may run a little past the flags, into parts that are written next.
     for index in range(0, layout.lane_fill, WIDENED_AT_ONCE):
         widen(out, index, flags, index)
-    write_mask(plant, state, mask)
-    start = layout.action_mask
-    for action in range(len(mask)):
-        out[np.uint64(start + action)] = mask[action]
 
     start = layout.lane_fill
     for lane in range(lanes):
-        filled = state.lanes[lane].filled
-        has_head = filled > 0
+        filled = np.float64(state.lanes[lane].filled)
+        has_head = _at_most_one(filled)  # A comparison would become a jump, which the processor cannot foresee.
         waits_in = _at_most_one(entry_wait(plant, state, lane) * layout.per_entry_wait)
         waits_out = _at_most_one((release_time(plant, state, lane) - progress.now) * layout.per_exit_wait)
         cost = release_cost(plant, state, lane) * layout.per_cost
         out[np.uint64(start + lane)] = filled * layout.per_slot
-        out[np.uint64(start + lanes + lane)] = layout.entry_share[lane]
-        out[np.uint64(start + 2 * lanes + lane)] = layout.exit_share[lane]
         out[np.uint64(start + 3 * lanes + lane)] = waits_in
         out[np.uint64(start + 4 * lanes + lane)] = waits_out * has_head
         out[np.uint64(start + 5 * lanes + lane)] = cost * has_head
+    for lane in range(lanes):
+        out[np.uint64(layout.entry_time + lane)] = layout.entry_share[lane]
+    for lane in range(lanes):
+        out[np.uint64(layout.exit_time + lane)] = layout.exit_share[lane]
     for rule in range(plant.rules):
         out[np.uint64(layout.load + rule)] = np.float32(state.tallies[rule].load) / np.float32(plant.window[rule])
     to_come = progress.cars - progress.stored
     out[np.uint64(layout.to_come)] = to_come / progress.cars
     out[np.uint64(layout.to_come + 1)] = _at_most_one(to_come / plant.capacity)
+    actions = actions_of(plant)
+    move_bytes(mask, 0, flags, layout.mask_flags, actions)
+    if actions >= WIDENED_AT_ONCE:
+        for action in range(0, actions - WIDENED_AT_ONCE, WIDENED_AT_ONCE):
+            widen(out, layout.action_mask + action, flags, layout.mask_flags + action)
+        widen(out, layout.width - WIDENED_AT_ONCE, flags, layout.mask_flags + actions - WIDENED_AT_ONCE)
+    else:
+        for action in range(actions):
+            out[np.uint64(layout.action_mask + action)] = mask[action]
 
 
 @compiled_inline

@@ -7,12 +7,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from dcspwb_env.kernel.actions import RELEASE, act, actions_of, is_legal, lane_of, move_of, next_legal
+from dcspwb_env.kernel.actions import FETCH, RELEASE, STORE, act, actions_of, is_legal, next_marked, split_action
 from dcspwb_env.kernel.batch import Batch, observe_row, observe_rows
 from dcspwb_env.kernel.compiler import compiled, compiled_inline
 from dcspwb_env.kernel.layout import pack_layout
-from dcspwb_env.kernel.memory import prefetch
-from dcspwb_env.kernel.observation import update_flags
+from dcspwb_env.kernel.memory import lowest_bit, prefetch
+from dcspwb_env.kernel.observation import flag_arrival, flag_entry, flag_exit, flag_line, flag_mask
 from dcspwb_env.kernel.pinning import contents
 from dcspwb_env.kernel.state import Array, Record, is_over, plant_array, state_at
 from dcspwb_env.problem.plant import Plant
@@ -38,10 +38,18 @@ class Steps(NamedTuple):
 @compiled_inline
 def _advance(plant: Record, layout: Record, batch: Batch, row: int, action: int) -> float:
     """Carry out a legal action, and give the reward."""
-    state, stream = state_at(batch.states, row), batch.streams[row]
+    state, stream, flags = state_at(batch.states, row), batch.streams[row], batch.flags[row]
+    move, lane = split_action(plant, action)
     cost = act(plant, state, action, stream, batch.colours[row])
-    move, lane = move_of(plant.lanes, action), lane_of(plant.lanes, action)
-    update_flags(plant, layout, state, stream, batch.flags[row], move, lane)
+    if (move == STORE) | (move == FETCH):
+        flag_entry(plant, layout, state, flags, lane)
+        if move == STORE:
+            flag_arrival(plant, layout, state, stream, flags)
+    else:
+        flag_exit(plant, layout, state, flags, lane)
+        if move == RELEASE:
+            flag_line(plant, layout, state, flags)
+    flag_mask(plant, layout, state, flags, lane)
     return 0.0 - cost  # Never −0.0
 
 
@@ -53,7 +61,7 @@ def step_unobserved(batch: Batch, action: int, strict: bool) -> tuple[int, float
         return NOT_RUNNING, 0.0, True
     if not 0 <= action < actions_of(plant):
         return OUTSIDE_SPACE, 0.0, False
-    legal = next_legal(plant, state, action)
+    legal = next_marked(plant, batch.flags[0], batch.layout[0].mask_flags, action)
     if strict and legal != action:
         return ILLEGAL, 0.0, False
     reward = _advance(plant, batch.layout[0], batch, 0, legal)
@@ -92,39 +100,48 @@ def check_rows(batch: Batch, actions: Array, strict: bool, restarts: bool, resti
 
 
 @compiled_inline
-def _look_ahead(plant: Record, batch: Batch, row: int, action: int) -> None:
-    """Start to fetch what the action will read from places that the processor cannot foresee."""
-    state, lane = state_at(batch.states, row), lane_of(plant.lanes, action)
-    track, stored = state.lanes[lane], state.progress.stored
-    leaves = move_of(plant.lanes, action) == RELEASE
-    prefetch(state.slots, lane * plant.slots + track.head)
-    depth = track.head + track.filled - leaves
+def _look_ahead(plant: Record, layout: Record, batch: Batch, row: int, action: int) -> None:
+    """Start to fetch what the action will read, while the processor works on other rows."""
+    state, (move, lane) = state_at(batch.states, row), split_action(plant, action)
+    track, stored = state.lanes[np.uint64(lane)], state.progress.stored
+    depth = track.head + 1 + (track.filled - 1) * (move == STORE)
     prefetch(state.slots, lane * plant.slots + depth - plant.slots * (depth >= plant.slots))
-    prefetch(state.recent, state.progress.line & (len(state.recent) - 1))
-    prefetch(state.recent, (state.progress.line - 2) & (len(state.recent) - 1))
-    prefetch(batch.streams[row], stored + 1)
+    prefetch(state.recent, state.progress.line - 1 & (len(state.recent) - 1))
+    prefetch(batch.streams[row], stored)
     prefetch(batch.colours[row], stored)
-    prefetch(state.tallies, 0)
-    for flag in range(0, len(batch.flags[row]), 64):
-        prefetch(batch.flags[row], flag)
+    # These lie in order, and are fetched for the next block.
+    for flag in range(0, layout.flag_count, 64):
+        prefetch(batch.flags[row], flag + _BLOCK * layout.flag_count)
+    for other in range(plant.lanes):
+        prefetch(state.lanes, other + _BLOCK * plant.lanes)
+    prefetch(state.tallies, _BLOCK * plant.rules)
 
 
 @compiled_inline
 def _step_rows(
     plant: Record, layout: Record, batch: Batch, actions: Array, resting: Array, steps: Steps, first: int, stop: int
 ) -> int:
-    ended = 0
+    states, ended = batch.states, 0
     for start in range(first, stop, _BLOCK):
-        end = start + _BLOCK if start + _BLOCK < stop else stop
-        for row in range(np.uint64(start), np.uint64(end)):
-            action = 0 if resting[row] else next_legal(plant, state_at(batch.states, row), actions[row])
-            steps.actions[row] = action
-            _look_ahead(plant, batch, row, action)
-        for row in range(np.uint64(start), np.uint64(end)):
-            steps.rewards[row] = 0.0 if resting[row] else _advance(plant, layout, batch, row, steps.actions[row])
-        for row in range(np.uint64(start), np.uint64(end)):
+        rows = range(np.uint64(start), np.uint64(start + _BLOCK if start + _BLOCK < stop else stop))
+        # A bit for each row: those that store come first, so that the processor can foresee the move.
+        turns = np.uint64(0)
+        for row in rows:
+            steps.actions[row], steps.rewards[row] = 0, 0.0
+            if not resting[row]:
+                action = next_marked(plant, batch.flags[row], layout.mask_flags, actions[row])
+                steps.actions[row] = action
+                turns |= np.uint64(1) << np.uint64(
+                    np.int64(row) - start + _BLOCK * (split_action(plant, action)[0] != STORE)
+                )
+                _look_ahead(plant, layout, batch, row, action)
+        while turns:
+            row = np.uint64(start) + lowest_bit(turns) % np.uint64(_BLOCK)
+            turns &= turns - np.uint64(1)
+            steps.rewards[row] = _advance(plant, layout, batch, row, steps.actions[row])
+        for row in rows:
             observe_row(plant, layout, batch, row, steps.observations, steps.masks)
-            steps.ended[row] = is_over(state_at(batch.states, row))
+            steps.ended[row] = is_over(state_at(states, row))
             ended += steps.ended[row]
     return ended
 
