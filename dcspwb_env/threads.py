@@ -20,8 +20,6 @@ def threads_that_pay(rows: int, width: int) -> int:
 
 def sum_over_rows(work: Callable[[int, int], int], rows: int, threads: int) -> int:
     """The sum of `work(first, stop)` over equal shares of the rows. `work` must release the GIL."""
-    if threads == 1:
-        return work(0, rows)
     own, *others = itertools.pairwise(rows * share // threads for share in range(threads + 1))
     pending = [_pool(os.getpid()).submit(work, *share) for share in others]
     try:

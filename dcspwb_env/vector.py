@@ -16,6 +16,7 @@ from dcspwb_env.kernel import batch as batches
 from dcspwb_env.kernel.actions import action_count
 from dcspwb_env.kernel.compiler import entry_point
 from dcspwb_env.kernel.costs import OBJECTIVE, named_objective
+from dcspwb_env.kernel.pinning import Pinned
 from dcspwb_env.kernel.state import writable
 from dcspwb_env.kernel.stepping import ROWS_FOR_OWN_CODE, Steps, check_rows, step_rows, step_rows_of
 from dcspwb_env.kernel.streams import stream_key
@@ -25,6 +26,7 @@ from dcspwb_env.sources import Source
 from dcspwb_env.specs import JsonSpec
 from dcspwb_env.threads import sum_over_rows, threads_that_pay
 
+_NEXT_STEP, _SAME_STEP = AutoresetMode.NEXT_STEP, AutoresetMode.SAME_STEP
 _NO_ROWS = np.zeros(0, np.int64)
 
 
@@ -92,6 +94,7 @@ class DCSPwBVectorEnv(VectorEnv):
         self._threads = min(whole_number("threads", threads, 1), self.num_envs)
         self._elapsed = np.zeros(num_envs, np.int64)
         self._everyone = np.ones(num_envs, np.bool_)
+        self._no_one, self._resting = ~self._everyone, ~self._everyone
         self._numbers = np.zeros((num_envs, 256), np.uint8)
         self._live_in(self.batch)
 
@@ -148,31 +151,35 @@ class DCSPwBVectorEnv(VectorEnv):
         actions = np.asarray(actions)
         if actions.shape != (self.num_envs,) or actions.dtype.kind not in "iu":
             raise InputError(f"actions must be {self.num_envs} whole numbers, not {actions.dtype}{actions.shape}")
-        actions, mode = actions.astype(np.int64), self.autoreset_mode
-        resting = self._elapsed >= self._most_steps if self._most_steps else np.zeros(self.num_envs, np.bool_)
-        check = self.batch, actions, self._strict, mode is AutoresetMode.NEXT_STEP, resting
-        refusal, number = entry_point(check_rows, *check)(*check)
+        actions, mode, resting = actions.astype(np.int64), self.autoreset_mode, self._resting
+        if self._pinned is None:
+            self._load_steps(actions)
+        if self._most_steps:
+            np.greater_equal(self._elapsed, self._most_steps, out=resting)
+        handle = self._pinned.handle
+        refusal, number = self._check_rows(handle, actions, self._strict, mode is _NEXT_STEP)
         if refusal:
+            resting[:] = False
             refuse_step(refusal, int(actions[number]), self.source.plant, f"env {number}: ")
         restarted = np.flatnonzero(resting) if number else _NO_ROWS
         if number:
             self._restart(restarted, self.source)
 
         steps = self._new_steps()
-        step = self.batch, actions, resting, steps
-        if self._step_rows is None:
-            lookahead, is_large = self.format.layout["lookahead"], self.num_envs >= ROWS_FOR_OWN_CODE
-            self._step_rows = entry_point(
-                step_rows_of(self.source.plant, lookahead) if is_large else step_rows, *step, 0, 0
+        if self._threads == 1:
+            ended = self._step_rows(handle, actions, steps, 0, self.num_envs)
+        else:
+            ended = sum_over_rows(
+                functools.partial(self._step_rows, handle, actions, steps), self.num_envs, self._threads
             )
-        work = functools.partial(self._step_rows, *step)
-        figures = self._figures(steps.ended) if sum_over_rows(work, self.num_envs, self._threads) else {}
-        truncated = np.zeros(self.num_envs, np.bool_)
+        figures, truncated = self._figures(steps.ended) if ended else {}, self._no_one.copy()
         if self._most_steps:
             self._elapsed = np.where(resting, 0, self._elapsed + 1)
             truncated = self._elapsed >= self._most_steps
+        if number:
+            resting[:] = False
         finals = {}
-        if mode is AutoresetMode.SAME_STEP and (figures or truncated.any()):
+        if mode is _SAME_STEP and (figures or truncated.any()):
             over = np.flatnonzero(steps.ended | truncated)
             self._restart(over, self.source)
             for row in over.tolist():
@@ -220,7 +227,7 @@ class DCSPwBVectorEnv(VectorEnv):
         return self.call("np_random_seed")
 
     def __getstate__(self) -> dict[str, Any]:
-        return vars(self) | {"_step_rows": None}
+        return vars(self) | dict.fromkeys(("_pinned", "_check_rows", "_step_rows"))
 
     def __setstate__(self, contents: dict[str, Any]) -> None:
         vars(self).update({name: writable(value) for name, value in contents.items()})
@@ -228,10 +235,17 @@ class DCSPwBVectorEnv(VectorEnv):
 
     def _live_in(self, batch: batches.Batch) -> None:
         self.batch = batch
-        self._step_rows: Any = None
+        self._pinned: Any = None
         for row, env in enumerate(self.envs):
             env._live_in(batches.batch_row(batch, row))
             env._is_row, env._simulation._numbers = True, self._numbers[row]
+
+    def _load_steps(self, actions: NDArray[np.int64]) -> None:
+        pinned, step = Pinned((self.batch, self._resting)), step_rows
+        if self.num_envs >= ROWS_FOR_OWN_CODE:
+            step = step_rows_of(self.source.plant, self.format.layout["lookahead"])  # type: ignore[assignment]
+        self._check_rows = entry_point(check_rows, pinned, actions, False, False)
+        self._step_rows, self._pinned = entry_point(step, pinned, actions, self._new_steps(), 0, 0), pinned
 
     def _restart(self, rows: NDArray[np.int64], source: Source) -> None:
         envs, arrivals = [self.envs[row] for row in rows.tolist()], source.arrivals
@@ -244,10 +258,11 @@ class DCSPwBVectorEnv(VectorEnv):
             env._simulation._began(*began)
 
     def _new_steps(self) -> Steps:
-        rows = self.num_envs
+        rows, width = self.num_envs, self.format.width
+        # Unaligned, half of the kernel's writes would each touch two cache lines.
+        block = np.empty(4 * rows * width + batches.CACHE_LINE, np.uint8)
         return Steps(
-            # Unaligned, half of the kernel's writes would each touch two cache lines.
-            np.ndarray((rows, self.format.width), np.float32, batches.aligned_bytes(4 * rows * self.format.width)),
+            np.ndarray((rows, width), np.float32, block, entry_point(batches.to_cache_line, block)(block)),
             np.empty((rows, self._actions), np.int8),
             np.empty(rows, np.float64),
             np.empty(rows, np.bool_),

@@ -47,17 +47,16 @@ def _side_by_side(blanks: list[Array]) -> list[Array]:
     sizes = [-(-blank.nbytes // CACHE_LINE) * CACHE_LINE for blank in blanks]
     if sum(sizes) < _HUGE_PAGE // 2:
         return blanks
-    block = aligned_bytes(sum(sizes) + _HUGE_PAGE, _HUGE_PAGE)
+    block = np.empty(sum(sizes) + 2 * _HUGE_PAGE, np.uint8)
     block[:] = 0
-    starts = itertools.accumulate(sizes, initial=0)
+    starts = itertools.accumulate(sizes, initial=-block.ctypes.data % _HUGE_PAGE)
     return [np.ndarray(blank.shape, blank.dtype, block, start) for blank, start in zip(blanks, starts, strict=False)]
 
 
-def aligned_bytes(size: int, boundary: int = CACHE_LINE) -> Array:
-    """New memory that begins on a multiple of `boundary`."""
-    block = np.empty(size + boundary, np.uint8)
-    start = -block.ctypes.data % boundary
-    return block[start : start + size]
+@compiled
+def to_cache_line(block: Array) -> int:
+    """How many bytes into the block the first cache line begins. Python takes microseconds to tell."""
+    return -np.int64(block.ctypes.data) % CACHE_LINE  # type: ignore[return-value]
 
 
 def batch_row(batch: Batch, row: int) -> Batch:

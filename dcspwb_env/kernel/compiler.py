@@ -48,9 +48,9 @@ def entry_point(function: Callable[..., Any], *arguments: Any) -> Callable[..., 
     The first request settles the types for good, and nothing checks later arguments: an array of another dtype
     or memory order would be misread, and a read-only one written to.
     """
-    if not isinstance(function, _Cached):
-        return function
     if function not in _entry_points:
+        if not isinstance(function, _Cached):  # NUMBA_DISABLE_JIT
+            return function
         _entry_points[function] = function.compile(tuple(numba.typeof(argument) for argument in arguments))
     return _entry_points[function]
 

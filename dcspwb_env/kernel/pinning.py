@@ -10,7 +10,7 @@ import numpy as np
 from numba import types
 from numba.extending import NativeValue, lower_builtin, models, register_model, type_callable, unbox
 
-from dcspwb_env.kernel.compiler import compiled, entry_point
+from dcspwb_env.kernel.compiler import compiled
 
 # Far more than the descriptions of a batch's arrays take.
 _ROOM = 4096
@@ -23,7 +23,7 @@ class Pinned:
         self.values = self.handle = values
         if not numba.config.DISABLE_JIT:
             self._description = np.zeros(_ROOM // 8, np.uint64)
-            entry_point(_pin, values, self._description)(values, self._description)
+            _pin(values, self._description)
             self.handle = self._description.ctypes.data
 
     @property

@@ -79,13 +79,18 @@ def step_single(pinned: Any, action: int) -> tuple[int, float, bool]:
 
 
 @compiled
-def check_rows(batch: Batch, actions: Array, strict: bool, restarts: bool, resting: Array) -> tuple[int, int]:
+def check_rows(pinned: Any, actions: Array, strict: bool, restarts: bool) -> tuple[int, int]:
     """Look before a step, so that a refused one changes nothing. Gives a reason to refuse and its row.
 
     Or else gives 0 and the number of rows that are `resting`, to which it adds those that are over if it `restarts`.
     """
+    batch, resting = contents(pinned)
     plant, count = batch.plant[0], 0
+    # Mostly all is well, which a loop with no jumps finds sooner.
+    doubtful, limit = strict, np.uint64(actions_of(plant))
     for row in range(len(actions)):
+        doubtful |= is_over(state_at(batch.states, row)) | resting[row] | (np.uint64(actions[row]) >= limit)
+    for row in range(len(actions) * doubtful):
         state = state_at(batch.states, row)
         if is_over(state) | resting[row]:
             if not restarts or state.progress.cars == 0:
@@ -100,7 +105,7 @@ def check_rows(batch: Batch, actions: Array, strict: bool, restarts: bool, resti
 
 
 @compiled_inline
-def _look_ahead(plant: Record, layout: Record, batch: Batch, row: int, action: int) -> None:
+def _look_ahead(plant: Record, batch: Batch, row: int, action: int) -> None:
     """Start to fetch what the action will read, while the processor works on other rows."""
     state, (move, lane) = state_at(batch.states, row), split_action(plant, action)
     track, stored = state.lanes[np.uint64(lane)], state.progress.stored
@@ -109,18 +114,11 @@ def _look_ahead(plant: Record, layout: Record, batch: Batch, row: int, action: i
     prefetch(state.recent, state.progress.line - 1 & (len(state.recent) - 1))
     prefetch(batch.streams[row], stored)
     prefetch(batch.colours[row], stored)
-    # These lie in order, and are fetched for the next block.
-    for flag in range(0, layout.flag_count, 64):
-        prefetch(batch.flags[row], flag + _BLOCK * layout.flag_count)
-    for other in range(plant.lanes):
-        prefetch(state.lanes, other + _BLOCK * plant.lanes)
-    prefetch(state.tallies, _BLOCK * plant.rules)
 
 
 @compiled_inline
-def _step_rows(
-    plant: Record, layout: Record, batch: Batch, actions: Array, resting: Array, steps: Steps, first: int, stop: int
-) -> int:
+def _step_rows(plant: Record, layout: Record, pinned: Any, actions: Array, steps: Steps, first: int, stop: int) -> int:
+    batch, resting = contents(pinned)
     states, ended = batch.states, 0
     for start in range(first, stop, _BLOCK):
         rows = range(np.uint64(start), np.uint64(start + _BLOCK if start + _BLOCK < stop else stop))
@@ -134,7 +132,7 @@ def _step_rows(
                 turns |= np.uint64(1) << np.uint64(
                     np.int64(row) - start + _BLOCK * (split_action(plant, action)[0] != STORE)
                 )
-                _look_ahead(plant, layout, batch, row, action)
+                _look_ahead(plant, batch, row, action)
         while turns:
             row = np.uint64(start) + lowest_bit(turns) % np.uint64(_BLOCK)
             turns &= turns - np.uint64(1)
@@ -147,9 +145,10 @@ def _step_rows(
 
 
 @compiled
-def step_rows(batch: Batch, actions: Array, resting: Array, steps: Steps, first: int, stop: int) -> int:
+def step_rows(pinned: Any, actions: Array, steps: Steps, first: int, stop: int) -> int:
     """Step the rows from `first` up to `stop`, but for those `resting`. Gives how many episodes ended."""
-    return _step_rows(batch.plant[0], batch.layout[0], batch, actions, resting, steps, first, stop)
+    batch = contents(pinned)[0]
+    return _step_rows(batch.plant[0], batch.layout[0], pinned, actions, steps, first, stop)
 
 
 @functools.cache
@@ -157,8 +156,8 @@ def step_rows_of(plant: Plant, lookahead: int) -> Callable[..., int]:
     """`step_rows` with the plant as a constant, which unrolls its loops and drops the settings that are off."""
     plants, layouts = plant_array(plant), np.array([pack_layout(plant, lookahead)])
 
-    def step(batch: Batch, actions: Array, resting: Array, steps: Steps, first: int, stop: int) -> int:
-        return _step_rows(plants[0], layouts[0], batch, actions, resting, steps, first, stop)
+    def step(pinned: Any, actions: Array, steps: Steps, first: int, stop: int) -> int:
+        return _step_rows(plants[0], layouts[0], pinned, actions, steps, first, stop)
 
     # The cache keeps one version for each name.
     step.__qualname__ = f"step_rows_{hashlib.sha256(repr((plant, lookahead)).encode()).hexdigest()[:16]}"
