@@ -1,9 +1,12 @@
 """Random instances that lean on the edges: one lane, one slot, one car, long windows, 64 rules, history."""
 
+import contextlib
+import dataclasses
+
 import numpy as np
 from hypothesis import strategies as st
 
-from dcspwb_env import Buffer, Instance, Plant, Rule
+from dcspwb_env import Buffer, InputError, Instance, Plant, Rule
 
 
 def random_instance(seed, lanes=(1, 1, 2, 3, 6, 9, 64), cars=(1, 2, 7, 30, 90)):
@@ -32,5 +35,33 @@ def random_instance(seed, lanes=(1, 1, 2, 3, 6, 9, 64), cars=(1, 2, 7, 30, 90)):
     return Instance(plant, draw(pick(*cars)), history=draw(pick(0, 0, 1, 4, 80, 300)))
 
 
+def random_real_instance(seed, lanes=(1, 2, 2, 3, 6, 70), cars=(1, 2, 7, 30, 60)):
+    """The same, with any of a paced line, a limit on delay, a return lane and colours."""
+    day, rng = random_instance(seed, lanes, cars), np.random.default_rng([seed, 1])
+
+    def pick(*values):
+        return values[rng.integers(len(values))]
+
+    buffer, rules = day.plant.buffer, day.plant.rules
+    settings = {"fill": pick(None, None, 1, buffer.capacity, int(rng.integers(buffer.capacity)) + 1)}
+    if rng.random() < 0.4:
+        times = pick(None, rng.choice([0, 0.5, 6, 40], buffer.lanes).tolist())
+        with contextlib.suppress(InputError):  # The way round may be a short cut.
+            buffer = dataclasses.replace(buffer, return_slots=pick(1, 2, 5), return_times=times, max_returns=pick(1, 3))
+    else:
+        settings["max_delay"] = pick(None, 0, 1, 3, 12)
+    weight = pick(0, 0, 0.4, 1, 3)
+    rules = rules[: pick(0, 63, 63)] if weight else rules
+    settings |= {"colour_weight": weight, "batch_limit": pick(None, 1, 2, 5)}
+    plant = dataclasses.replace(day.plant, rules=rules, buffer=buffer, **settings)
+    names = pick(["red"], ["red", " Red", "blue"], [f"paint {number}" for number in range(20)])
+    kept = np.uint64(2 ** len(rules) - 1)
+    colours = [rng.choice(names, len(part)).tolist() for part in (day.cars, day.history)]
+    colours = colours if weight or rng.random() < 0.3 else [None, None]
+    return Instance(plant, day.cars & kept, history=day.history & kept, colours=colours[0], history_colours=colours[1])
+
+
 seeds = st.integers(0, 2**32 - 1)
 instances = seeds.map(random_instance)
+real_instances = seeds.map(random_real_instance)
+any_instances = instances | real_instances

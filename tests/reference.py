@@ -6,6 +6,10 @@ It shares no code with the package: it is what the compiled simulator is tested 
 TIE = 1e-9
 
 
+def plain(colour):
+    return colour and " ".join(colour.lower().split())
+
+
 class Reference:
     def __init__(self, instance):
         plant, buffer = instance.plant, instance.plant.buffer
@@ -15,7 +19,14 @@ class Reference:
         self.rate = plant.time_weight * plant.time_scale
         self.cars = [self.options(car) for car in instance.cars.tolist()]
         self.history = [self.options(car) for car in instance.history.tolist()]
+        self.K, self.D, self.c, self.B = plant.fill, plant.max_delay, plant.colour_weight, plant.batch_limit
+        self.Vr, self.tr, self.max_returns = buffer.return_slots, buffer.return_times, buffer.max_returns
+        self.actions = self.L * (4 if self.Vr else 2)
+        self.colours = [plain(colour) for colour in instance.colours or [None] * len(self.cars)]
+        self.line_colours = [plain(colour) for colour in instance.history_colours or [None] * len(self.history)]
+        self.history_colours = list(self.line_colours)
 
+        self.loop, self.routes, self.seconds = [], [], 0.0
         self.lanes = [[] for _ in range(self.L)]
         self.line = list(self.history)
         self.lane_of, self.ready, self.arrival_time, self.release_time, self.order = [], [], [], {}, []
@@ -31,15 +42,48 @@ class Reference:
     def over(self):
         return len(self.order) == len(self.cars)
 
+    def held(self):
+        return len(self.lane_of) - len(self.order)
+
+    def lanes_with_room(self):
+        return [lane for lane in range(self.L) if len(self.lanes[lane]) < self.V]
+
     def open_lanes(self):
         waiting = len(self.lane_of) < len(self.cars)
-        return [lane for lane in range(self.L) if waiting and len(self.lanes[lane]) < self.V]
+        return self.lanes_with_room() if waiting and (self.K is None or self.held() < self.K) else []
 
     def held_lanes(self):
         return [lane for lane in range(self.L) if self.lanes[lane]]
 
+    def releasable_lanes(self):
+        if self.K is not None and self.held() < self.K and len(self.lane_of) < len(self.cars):
+            return []
+        if self.D is not None and self.held():
+            oldest = min(car for lane in self.lanes for car in lane)
+            if len(self.order) - oldest == self.D:
+                return [self.lane_of[oldest]]
+        return self.held_lanes()
+
     def legal(self):
-        return self.open_lanes() + [self.L + lane for lane in self.held_lanes()]
+        actions = self.open_lanes() + [self.L + lane for lane in self.releasable_lanes()]
+        if len(self.loop) < self.Vr:
+            heads = [lane for lane in self.held_lanes() if len(self.routes[self.lanes[lane][0]]) <= self.max_returns]
+            actions += [2 * self.L + lane for lane in heads]
+        return actions + [3 * self.L + lane for lane in self.lanes_with_room() if self.loop]
+
+    def batches(self, colours):
+        """The sizes of the batches of a line."""
+        sizes = []
+        for place, colour in enumerate(colours):
+            if place and colour == colours[place - 1] and sizes[-1] != self.B:
+                sizes[-1] += 1
+            else:
+                sizes.append(1)
+        return sizes
+
+    def batch_cost(self, line_colours, more):
+        """What these further colours would pay. The line's first car pays nothing."""
+        return self.c and self.c * (len(self.batches(line_colours + more)) - max(len(self.batches(line_colours)), 1))
 
     def start(self, lane):
         return max(self.now, self.out_free, self.ready[self.lanes[lane][0]], self.exit_free[lane])
@@ -55,55 +99,86 @@ class Reference:
 
     def step(self, action):
         """Gives the action carried out and the reward."""
-        while action not in self.legal():
-            action = (action + 1) % (2 * self.L)
-        if action < self.L:
-            lane = action
-            self.now = max(self.now, self.in_free)
-            self.in_free = max(self.now + self.te[lane], self.entry_free[lane])
-            self.entry_free[lane] = self.in_free + self.TL
-            self.ready.append(self.in_free + (self.V - 1) * self.TL)
+        legal = self.legal()
+        while action not in legal:
+            action = (action + 1) % self.actions
+        move, lane = divmod(action, self.L)
+        cost, seconds = 0.0, (self.te, self.tf, self.tr, self.tr)[move][lane]
+        if move == 0:
+            self.ready.append(None)
+            self.enter(len(self.lane_of), lane, seconds)
             self.arrival_time.append(self.now)
-            self.lanes[lane].append(len(self.lane_of))
             self.lane_of.append(lane)
-            return action, -self.rate * (self.te[lane] + (self.V - 1) * self.TL)
-        lane = action - self.L
+            self.routes.append([lane])
+            seconds += (self.V - 1) * self.TL
+        elif move == 1:
+            car = self.leave(lane, seconds)
+            self.order.append(car)
+            self.release_time[car] = self.now
+            self.line.append(self.cars[car])
+            cost = self.last_window_cost(self.line) + self.batch_cost(self.line_colours, [self.colours[car]])
+            self.line_colours.append(self.colours[car])
+        elif move == 2:
+            self.loop.append(self.leave(lane, seconds))
+            self.ready[self.loop[-1]] = self.out_free + (self.Vr - 1) * self.TL
+            seconds += (self.Vr - 1) * self.TL
+        else:
+            car = self.loop.pop(0)
+            self.now = max(self.now, self.ready[car])
+            self.enter(car, lane, seconds)
+            self.routes[car].append(lane)
+            seconds += (self.V - 1) * self.TL
+        self.seconds += seconds
+        return action, -self.rate * seconds - cost
+
+    def enter(self, car, lane, trip):
+        self.now = max(self.now, self.in_free)
+        self.in_free = max(self.now + trip, self.entry_free[lane])
+        self.entry_free[lane] = self.in_free + self.TL
+        self.ready[car] = self.in_free + (self.V - 1) * self.TL
+        self.lanes[lane].append(car)
+
+    def leave(self, lane, trip):
         self.now = self.start(lane)
-        self.out_free = self.now + self.tf[lane]
+        self.out_free = self.now + trip
         self.exit_free[lane] = self.now + self.TL
-        car = self.lanes[lane].pop(0)
-        self.order.append(car)
-        self.release_time[car] = self.now
-        self.line.append(self.cars[car])
-        return action, -self.rate * self.tf[lane] - self.last_window_cost(self.line)
+        return self.lanes[lane].pop(0)
 
     def objective(self):
         ends = range(len(self.history) + 1, len(self.line) + 1)
         violations = sum(self.last_window_cost(self.line[:end]) for end in ends)
         transit = (self.V - 1) * self.TL
-        time_cost = self.rate * sum(self.te[lane] + transit + self.tf[lane] for lane in self.lane_of)
+        time_cost = self.rate * self.seconds
+        colour_cost = self.batch_cost(self.history_colours, self.line_colours[len(self.history) :])
         least = self.rate * len(self.cars) * (transit + min(te + tf for te, tf in zip(self.te, self.tf, strict=True)))
-        total = violations + time_cost
+        total = violations + colour_cost + time_cost
         return {
             "F": total,
             "net": total - least,
             "violations": violations,
             "time_cost": time_cost,
             "makespan": self.out_free,
+            **({"colour_cost": colour_cost} if self.c else {}),
+            **({"returns": sum(len(route) - 1 for route in self.routes)} if self.Vr else {}),
         }
 
 
 def algorithm_1(sim):
-    ranked = sorted(sim.rules, key=lambda rule: -rule.weight)
-    n, car = len(ranked), sim.arriving()
+    criteria = [(rule.weight, rule.name) for rule in sim.rules] + [(sim.c, None)] * (sim.c > 0)
+    ranked = [name for _, name in sorted(criteria, key=lambda criterion: -criterion[0])]
+    n, car = len(ranked), len(sim.lane_of)
+
+    def agree(name, last):
+        if name is None:
+            return sim.colours[car] == sim.colours[last]
+        return (name in sim.cars[car]) == (name in sim.cars[last])
 
     def score(lane):
         if max(sim.now, sim.in_free) + sim.te[lane] < sim.entry_free[lane]:
             return 0
         if not sim.lanes[lane]:
             return 2**n - 2
-        last = sim.cars[sim.lanes[lane][-1]]
-        return sum(2 ** (n - k) for k, rule in enumerate(ranked, 1) if (rule.name in car) == (rule.name in last))
+        return sum(2 ** (n - k) for k, name in enumerate(ranked, 1) if agree(name, sim.lanes[lane][-1]))
 
     return min(sim.open_lanes(), key=lambda lane: (-score(lane), len(sim.lanes[lane]), sim.te[lane]))
 
@@ -115,25 +190,36 @@ def greedy(sim, lanes):
             before = sim.line[max(len(sim.line) - rule.window + 1, 0) :]
             if rule.name in car and sum(rule.name in other for other in before) >= rule.limit:
                 total += rule.weight
-        return total
+        return total + sim.batch_cost(sim.line_colours, [sim.colours[sim.lanes[lane][0]]])
 
     costs = {lane: cost(lane) for lane in lanes}
     return sim.L + min(lane for lane in lanes if costs[lane] <= min(costs.values()) + TIE)
 
 
 def gda(sim):
-    if sim.held_lanes():
-        earliest = min(sim.start(lane) for lane in sim.held_lanes())
+    if heads := sim.releasable_lanes():
+        earliest = min(sim.start(lane) for lane in heads)
         if not sim.open_lanes() or earliest <= max(sim.now, sim.in_free):
-            return greedy(sim, [lane for lane in sim.held_lanes() if sim.start(lane) == earliest])
+            return greedy(sim, [lane for lane in heads if sim.start(lane) == earliest])
     return algorithm_1(sim)
 
 
 def pgda(sim, margin=2):
-    held = sum(len(lane) for lane in sim.lanes)
-    if held and (held > sim.L * sim.V - margin or not sim.open_lanes()):
-        return greedy(sim, sim.held_lanes())
+    if (sim.held() > sim.L * sim.V - margin or not sim.open_lanes()) and (heads := sim.releasable_lanes()):
+        return greedy(sim, heads)
     return algorithm_1(sim)
+
+
+def fifo(sim):
+    def cheapest(lanes):
+        costs = {lane: sim.rate * (sim.te[lane] + sim.tf[lane]) for lane in lanes}
+        return min(lane for lane in lanes if costs[lane] <= min(costs.values()) + TIE)
+
+    if cheapest(range(sim.L)) not in sim.open_lanes():
+        oldest = min(sim.held_lanes(), key=lambda lane: sim.lanes[lane][0])
+        if oldest in sim.releasable_lanes():
+            return sim.L + oldest
+    return cheapest(sim.open_lanes())
 
 
 def play(instance, policy):

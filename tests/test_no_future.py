@@ -1,5 +1,6 @@
 """Cars that have not arrived change no observation and no decision."""
 
+import dataclasses
 import pickle
 
 import numpy as np
@@ -55,3 +56,13 @@ def test_a_policys_seed_does_not_give_away_the_stream():
 
     guesser = Guesser()
     assert all(evaluate(guesser, seed=seed).instance != guesser.guess for seed in range(3))
+
+
+@pytest.mark.parametrize("policy", [PGDA, AutoPGDA, quick_planner])
+def test_later_colours_change_neither_numbers_nor_names(policy):
+    day = open_source("cross-dock", cars=90).draw(0)
+    other = dataclasses.replace(day, colours=[*day.colours[:SHARED], *(f"a new one {car}" for car in range(20))])
+    witnesses = Witness(policy()), Witness(policy())
+    for witness, each in zip(witnesses, (day, other), strict=True):
+        evaluate(witness, each, lookahead=2)
+    assert witnesses[0].notes == witnesses[1].notes != []

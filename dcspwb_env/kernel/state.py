@@ -20,6 +20,13 @@ RECENT_CARS = 32
 NO_LIMIT = 2**40
 NO_LANE = -1
 
+
+def _unpadded(fields: list[tuple[str, str]]) -> np.dtype[Any]:
+    """A record whose spare bytes are a field too. NumPy would leave stray memory in them, and that may hold cars."""
+    spare = -np.dtype(fields).itemsize % 8
+    return np.dtype([*fields, *((f"spare_{byte}", "u1") for byte in range(spare))], align=True)
+
+
 PLANT = np.dtype(
     [
         ("lanes", "i8"),
@@ -50,7 +57,7 @@ PLANT = np.dtype(
     ],
     align=True,
 )
-PROGRESS = np.dtype(
+PROGRESS = _unpadded(
     [
         ("cars", "i4"),  # N
         ("stored", "i4"),
@@ -69,26 +76,24 @@ PROGRESS = np.dtype(
         ("return_filled", "i2"),
         ("colour", "u1"),  # Of the line's last car
     ],
-    align=True,
 )
-LANE = np.dtype(
+LANE = _unpadded(
     [
         ("entry_free", "f8"),
         ("exit_free", "f8"),  # Put off until the head is ready
         ("head_options", "u8"),  # The head's, kept here as every step reads them
         ("filled", "i2"),
         ("head", "i2"),
-        ("head_colour", "u1"),
         ("entered", "i4"),  # Arriving cars only
         ("sent", "i4"),
         ("fetched", "i4"),
+        ("head_colour", "u1"),
     ],
-    align=True,
 )
 # `car` is the position in the arrival order, and `returns` how often it has gone round.
-SLOT = np.dtype([("options", "u8"), ("ready", "f8"), ("car", "i4"), ("colour", "u1"), ("returns", "u1")], align=True)
+SLOT = _unpadded([("options", "u8"), ("ready", "f8"), ("car", "i4"), ("colour", "u1"), ("returns", "u1")])
 TALLY = np.dtype([("load", "i8"), ("violations", "i8")], align=True)  # load: options in the last s − 1 cars
-RELEASED = np.dtype([("options", "u8"), ("broken_rules", "u8"), ("colour", "u1")], align=True)
+RELEASED = _unpadded([("options", "u8"), ("broken_rules", "u8"), ("colour", "u1")])
 
 
 class State(NamedTuple):

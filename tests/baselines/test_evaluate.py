@@ -1,3 +1,5 @@
+import dataclasses
+
 import gymnasium as gym
 import numpy as np
 import pytest
@@ -77,3 +79,38 @@ def test_the_halves_are_sound_envs_under_any_action(half, actions):
     assert info["action_mask"].all()
     with pytest.raises(InputError, match="outside"):
         env.step(actions)
+
+
+@pytest.mark.parametrize("half", [InboundOnly, OutboundOnly])
+@pytest.mark.parametrize("scenario", ["paced-1", "return-lane", "cross-dock", "ring"])
+def test_the_halves_play_real_plants_and_leave_the_return_lane_alone(half, scenario):
+    class Tensor:
+        """Of a tensor, all that an env may rely on."""
+
+        def __init__(self, value):
+            self.value = value
+
+        def __index__(self):
+            return self.value
+
+    env = half(gym.make("DCSPwB-v0", scenario=scenario, cars=70, on_illegal="raise"))
+    env.action_space.seed(0)
+    (_, info), total = env.reset(seed=0), 0.0
+    while "F" not in info:
+        _, reward, _, _, info = env.step(Tensor(int(env.action_space.sample(mask=info["action_mask"]))))
+        total += reward
+    assert (total, info.get("returns", 0)) == (pytest.approx(-info["F"]), 0)
+
+
+def test_a_plan_is_replayed_only_on_an_order():
+    demand = dataclasses.replace(open_source(cars=30).draw(0), ordered=False)
+    played = evaluate(PGDA(), demand, seed=3)
+    assert replay(played.instance, played.actions).net == played.net
+    with pytest.raises(InputError, match="no order of its own"):
+        replay(demand, played.actions)
+
+
+@pytest.mark.parametrize("actions", [[0, 12, 18], [0, 6, 0, 6], [0, 12, 18, 12, 18, 6]])
+def test_replay_refuses_a_round_that_is_unfinished_or_too_many(actions):
+    with pytest.raises(InputError):
+        replay(open_source("return-lane", cars=1).draw(0), actions)

@@ -7,13 +7,15 @@ import random
 import subprocess
 import sys
 import warnings
+from pathlib import Path
 
 import gymnasium as gym
 import numpy as np
 import pytest
+from gymnasium.envs.registration import EnvSpec
 from gymnasium.utils.env_checker import check_env, data_equivalence
 
-from dcspwb_env import InputError, open_source
+from dcspwb_env import InputError, InputWarning, Rule, open_source
 
 SCENARIOS = ["paper-1", "paper-2", "five-options", "large"]
 
@@ -23,7 +25,14 @@ def play(env, steps, seed=0):
 
 
 @pytest.mark.parametrize(
-    "settings", [{}, {"obs": "dict", "lookahead": 3}, {"scenario": "large"}, {"lanes": 1, "slots": 1, "cars": 2}]
+    "settings",
+    [
+        {},
+        {"obs": "dict", "lookahead": 3},
+        {"lanes": 1, "slots": 1, "cars": 2},
+        {"scenario": "cross-dock", "obs": "dict", "return_slots": 3, "fill": 20},
+        *({"scenario": name} for name in ("large", "paced-1", "return-lane", "paint-shop", "random-access")),
+    ],
 )
 def test_the_checker_passes_without_warnings(settings):
     with warnings.catch_warnings():
@@ -131,3 +140,47 @@ def test_a_step_outside_an_episode_raises():
     assert [step[2] for step in play(env, 2)] == [False, True]
     with pytest.raises(gym.error.ResetNeeded):
         env.step(0)
+
+
+@pytest.mark.parametrize("cars", [4, 10, 25])
+def test_reset_plays_the_day_in_its_options_once(cars):
+    day, env = open_source(cars=cars).draw(5), gym.make("DCSPwB-v0", cars=10, lanes=4)
+    own = gym.make("DCSPwB-v0", instance=day, lanes=4)
+    env.reset(seed=0)
+    play(env, 3)
+    ours = env.reset(options={"instance": day}), *play(env, 2 * cars)
+    assert data_equivalence(ours, (own.reset(), *play(own, 2 * cars)), exact=True)
+    env.reset()
+    assert env.unwrapped.view().to_come == 10
+
+
+def test_reset_names_what_is_wrong_with_its_options():
+    env = gym.make("DCSPwB-v0")
+    with pytest.raises(InputError, match="differ in fill, max_delay"):
+        env.reset(options={"instance": open_source(fill=3, max_delay=4).draw(0)})
+    with pytest.warns(InputWarning, match="'instanse'. Did you mean 'instance'"):
+        env.reset(options={"instanse": None})
+
+
+@pytest.mark.parametrize("make", [gym.make, gym.make_vec, lambda _, **settings: open_source(**settings)])
+def test_an_unknown_keyword_is_pythons_usual_error_too(make):
+    with pytest.raises(TypeError, match="unexpected keyword argument 'frameskip'") as caught:
+        make("DCSPwB-v0", frameskip=1)
+    assert isinstance(caught.value, InputError)
+
+
+@pytest.mark.parametrize(
+    "settings",
+    [
+        {"instance": open_source("paper-2", lanes=4, cars=9).draw(5)},
+        {"instance": open_source("cross-dock", cars=9, return_slots=2).draw(5), "order": "shuffle"},
+        {"instance": open_source("paint-shop", cars=9, history=[{"colour": "pink"}])},
+        {"instance": open_source(open_source(cars=9).draw(0), order="shuffle")},
+        {"instance": Path(__file__).parents[2] / "examples" / "table-1.json"},
+        {"rules": [Rule("a", "1/3")], "lanes": np.int64(2), "exit_times": np.arange(2), "cars": np.array([1, 0] * 4)},
+    ],
+)
+def test_the_spec_goes_to_json_and_makes_the_same_env(settings):
+    env = gym.wrappers.RecordEpisodeStatistics(gym.make("DCSPwB-v0", **settings))
+    again = gym.make(EnvSpec.from_json(env.spec.to_json()))
+    assert data_equivalence(*((each.reset(seed=2), *play(each, 9)) for each in (env, again)), exact=True)

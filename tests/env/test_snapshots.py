@@ -1,3 +1,5 @@
+import dataclasses
+
 import gymnasium as gym
 import numpy as np
 import pytest
@@ -56,3 +58,34 @@ def test_an_imagined_copy_takes_a_forecast():
     assert [imagined.step(action) for action in ACTIONS[30:]] == [real.step(action) for action in ACTIONS[30:]]
     with pytest.raises(InputError, match="not known yet"):
         started(instance, 30).view().imagine(unseen=[["o1"]])
+
+
+def test_an_imagined_copy_takes_cars_as_the_view_gives_them():
+    view = started(open_source("paint-shop", cars=6, rules=open_source().plant.rules).draw(0), 0).view()
+    unseen = [{"options": view.arriving, "colour": "Pink"}, {"colour": "PINK "}, {"colour": view.colour_names[1]}]
+    for cars, colours in ([5, np.uint64(2), 0], None), (unseen, ["Pink", "Pink", view.colour_names[1]]):
+        imagined = view.imagine(0, unseen=cars)
+        for lane in range(3):
+            imagined.step(lane)
+        later = imagined.view()
+        names = [later.colour_names[colour] for colour in later.seen_colours[3:]]
+        assert names == colours if colours else set(names) <= set(view.colour_names[1:])
+        assert later.seen[3:].tolist() == ([view.arriving, 0, 0] if colours else cars)
+    with pytest.raises(InputError, match=r"unseen\[1\] has bits set beyond"):
+        view.imagine(unseen=[0, 8, 0])
+
+
+@pytest.mark.parametrize("change", [{"history": [["o1"]]}, {"colours": ["red"] * 40}, {"cars": np.arange(40) % 7}])
+def test_a_snapshot_fits_no_other_history_colours_or_cars(change):
+    day = open_source(cars=40).draw(0)
+    with pytest.raises(InputError, match="another episode"):
+        started(day, 0).restore(started(dataclasses.replace(day, **change), 5).save())
+
+
+def test_restoring_forgets_the_colours_seen_since():
+    simulation = started(open_source("cross-dock", return_slots=2).draw(0), 3, lookahead=0)
+    snapshot, names = simulation.save(), simulation.view().colour_names
+    rest = [simulation.step(action) for action in range(32)], simulation.view().colour_names
+    simulation.restore(snapshot)
+    assert simulation.view().colour_names == names != rest[1]
+    assert [simulation.step(action) for action in range(32)] == rest[0]

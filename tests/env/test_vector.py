@@ -11,7 +11,7 @@ from gymnasium.wrappers import vector as wrappers
 from hypothesis import given, settings
 
 from dcspwb_env import DCSPwBVectorEnv, InputError, open_source
-from odd_plants import random_instance, seeds
+from odd_plants import random_instance, random_real_instance, seeds
 
 
 def both(mode=AutoresetMode.NEXT_STEP, threads=None, num_envs=3, **settings):
@@ -29,8 +29,11 @@ def run(envs, steps, seed=11):
         if step == 1:
             outcomes.append(envs.reset(options={"reset_mask": np.arange(envs.num_envs) == 1}))
         outcomes.append(envs.step(rng.integers(envs.single_action_space.n, size=envs.num_envs)))
-        if envs.metadata["autoreset_mode"] == AutoresetMode.DISABLED and outcomes[-1][2].any():
-            outcomes.append(envs.reset(options={"reset_mask": outcomes[-1][2].copy()}))
+        if (
+            envs.metadata["autoreset_mode"] == AutoresetMode.DISABLED
+            and (over := outcomes[-1][2] | outcomes[-1][3]).any()
+        ):
+            outcomes.append(envs.reset(options={"reset_mask": over}))
     return outcomes
 
 
@@ -49,6 +52,9 @@ def assert_same(ours, theirs):
         {"scenario": "large", "cars": 5, "history": [["o1"]] * 4},
         {"instance": open_source(cars=8).draw(0), "order": "shuffle", "lanes": 2, "slots": 2},
         {"cars": 4, "num_envs": 2, "threads": 8},
+        {"scenario": "paint-shop", "cars": 6, "obs": "dict", "return_slots": 2, "fill": 3},
+        {"cars": 6, "max_episode_steps": 5},
+        {"cars": 3, "max_episode_steps": 6, "return_slots": 1},
     ],
 )
 def test_it_gives_what_sync_gives(mode, settings):
@@ -62,8 +68,34 @@ def test_it_gives_what_sync_gives(mode, settings):
 @given(seeds)
 def test_it_gives_what_sync_gives_on_odd_plants(seed):
     mode = list(AutoresetMode)[seed % 3]
-    native, sync = both(mode, instance=random_instance(seed, cars=(1, 2, 7)), order="shuffle", lookahead=seed % 4)
+    day = (random_instance, random_real_instance)[seed // 3 % 2](seed, cars=(1, 2, 7))
+    native, sync = both(mode, instance=day, order="shuffle", lookahead=seed % 4)
     assert_same(run(native, 32, [4, 9, 4]), run(sync, 32, [4, 9, 4]))
+
+
+def test_a_step_compiled_for_its_plant_gives_the_same(monkeypatch):
+    monkeypatch.setattr("dcspwb_env.vector.ROWS_FOR_OWN_CODE", 20)
+    native, sync = both(num_envs=21, cars=12, lookahead=1)
+    assert_same(run(native, 60), run(sync, 60))
+
+
+def test_reset_takes_a_longer_day_for_one_episode():
+    day, outcomes = open_source(cars=9).draw(4), []
+    for envs in both(cars=3):
+        first = envs.reset(seed=0, options={"instance": day})
+        outcomes.append([first, *(envs.step(np.array([0, 3, 7])) for _ in range(30))])
+    assert_same(*outcomes)
+
+
+def test_arrays_that_arrive_read_only_are_not_written_to():
+    """As joblib hands a large env to a worker."""
+    envs, buffers = both(cars=4)[0], []
+    run(envs, 5)
+    sent = pickle.dumps(envs, 5, buffer_callback=buffers.append)
+    frozen = [bytes(buffer) for buffer in buffers]
+    received, before = pickle.loads(sent, buffers=frozen), [hash(bytes(bytearray(part))) for part in frozen]
+    assert_same(run(received, 20), run(envs, 20))
+    assert before == [hash(bytes(bytearray(part))) for part in frozen]
 
 
 def test_episodes_that_end_together():

@@ -6,8 +6,8 @@ from hypothesis import given, settings
 
 from dcspwb_baselines import DGA, GA, evaluate
 from dcspwb_baselines.paper.genetic import pmx
-from dcspwb_env import open_source
-from odd_plants import random_instance, seeds
+from dcspwb_env import Simulation, open_source
+from odd_plants import random_instance, random_real_instance, seeds
 from reference import Reference, algorithm_1
 
 
@@ -47,6 +47,33 @@ def test_the_best_order_is_found_and_logged_on_odd_plants(seed):
     taken, least = zip(*rounds(instance, evaluate(policy, instance).actions), strict=True)
     assert taken == pytest.approx(least)
     assert [search["best"].min() for search in policy.convergence] == pytest.approx(taken)
+
+
+@settings(max_examples=40)
+@given(seeds)
+def test_on_real_plants_the_first_head_that_may_go_leaves_in_a_best_order(seed):
+    instance, policy = random_real_instance(seed, lanes=(1, 2, 3), cars=(2, 7, 20)), GA(generations=5)
+    sim, simulation, order = Reference(instance), Simulation(instance), []
+
+    def cost(lanes):
+        cars = [sim.lanes[lane][0] for lane in lanes]
+        line = sim.line + [sim.cars[car] for car in cars]
+        windows = sum(sim.last_window_cost(line[: end + 1]) for end in range(len(sim.line), len(line)))
+        return windows + sim.batch_cost(sim.line_colours, [sim.colours[car] for car in cars])
+
+    while not sim.over():
+        action = policy(simulation.view())
+        if not set(order) & set(sim.releasable_lanes()) and not sim.open_lanes():
+            # The order is known only once its first car has left it, so any place will do for that car.
+            rest = policy._pair.order[1 : len(sim.held_lanes())].tolist()
+            orders = [[*rest[:place], action - sim.L, *rest[place:]] for place in range(len(rest) + 1)]
+            order = min(orders, key=cost)
+            assert cost(order) == pytest.approx(min(map(cost, itertools.permutations(sim.held_lanes()))))
+            order = [action - sim.L, *rest]
+        may_go = [lane for lane in order if lane in sim.releasable_lanes()]
+        assert action == (sim.L + may_go[0] if may_go else algorithm_1(sim))
+        order = [lane for lane in order if sim.L + lane != action]
+        assert sim.step(action)[0] == simulation.step(action)[0] == action
 
 
 def test_breeding_beats_as_many_random_orders():

@@ -1,5 +1,8 @@
 import collections
+import csv
+import dataclasses
 import functools
+import itertools
 
 import numpy as np
 import pytest
@@ -7,9 +10,9 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import reference
-from dcspwb_baselines import DGA, GA, GDA, PGDA, Fifo, Mixed, Random, evaluate
+from dcspwb_baselines import DGA, GA, GDA, PGDA, AutoPGDA, Fifo, Mixed, Random, evaluate
 from dcspwb_env import InputError, Simulation, open_source
-from odd_plants import instances, seeds
+from odd_plants import any_instances, instances, random_real_instance, seeds
 
 
 @pytest.mark.parametrize(
@@ -32,6 +35,64 @@ def test_known_answers_on_the_contest_days(data, day, policy, figures):
         assert result.order[:8].tolist() == [0, 3, 1, 7, 11, 4, 20, 27]
 
 
+@pytest.fixture
+def first_day(data):
+    """The contest's first day, with each car's model as its colour."""
+    day = open_source(data / "pbs2022" / "attachment1.csv", plant=data / "pbs2022" / "plant.toml").draw()
+    rows = (data / "pbs2022" / "attachment1.csv").read_bytes().decode("utf-8", "replace").splitlines()[1:]
+    return dataclasses.replace(day, colours=[row[1] for row in csv.reader(rows) if row])
+
+
+PACED = {"fill": 45, "max_delay": 30, "count": "excess"}
+COLOURED = {"colour_weight": 0.25, "batch_limit": 10}
+
+
+@pytest.mark.parametrize(
+    ("added", "policy", "figures"),
+    [
+        ({"fill": 45}, GDA, (77.8, 0, 30.546, 82.588, 3363, 0)),
+        ({"fill": 45}, PGDA, (77.6, 0, 28.83, 80.672, 11832, 0)),
+        ({"max_delay": 30}, PGDA, (84.5, 0, 31.134, 89.876, 3978, 0)),
+        (PACED, GDA, (128, 0, 32.382, 134.624, 4332, 0)),
+        (PACED, PGDA, (131.2, 0, 31.734, 137.176, 5730, 0)),
+        (COLOURED, GDA, (93.4, 24.5, 33.894, 126.036, 4167, 0)),
+        (COLOURED, PGDA, (80.2, 21.5, 28.014, 103.956, 3675, 0)),
+        ({"return_slots": 10}, PGDA, (80.2, 0, 27.822, 82.264, 3573, 0)),
+        ({"return_slots": 10}, None, (98.8, 0, 75.528, 148.57, 27165, 222)),
+    ],
+)
+def test_known_answers_on_real_plants(first_day, added, policy, figures):
+    steps = itertools.count()
+    result = evaluate(policy or (lambda view: 7 * next(steps) % 24), first_day, **added)
+    found = result.violations, result.colour_cost, result.time_cost, result.net, result.makespan, result.returns
+    assert found == pytest.approx(figures, abs=1e-9)
+
+
+@pytest.mark.parametrize("policy", [Fifo, Random, GDA, PGDA, functools.partial(GA, generations=3)])
+def test_a_limit_on_delay_that_cannot_bind_changes_nothing(policy):
+    assert np.array_equal(evaluate(policy(), cars=90).actions, evaluate(policy(), cars=90, max_delay=90).actions)
+
+
+def test_with_no_times_gda_keeps_the_arrival_order():
+    assert evaluate(GDA(), "paint-shop").order.tolist() == list(range(100))
+
+
+@settings(max_examples=25)
+@given(seeds)
+def test_auto_pgda_is_legal_on_any_plant(seed):
+    assert evaluate(AutoPGDA(), random_real_instance(seed, lanes=(1, 3, 6)), on_illegal="raise").returns == 0
+
+
+def test_random_takes_the_return_lane_as_any_other_action():
+    simulation = Simulation(open_source(lanes=2, slots=1, return_slots=2).draw(0))
+    for action in (0, 4, 0):
+        simulation.step(action)
+    policy = Random()
+    counts = collections.Counter(policy(simulation.view()) for _ in range(2000))
+    assert sorted(counts) == [1, 2, 4, 7]
+    assert all(420 < count < 580 for count in counts.values())
+
+
 @pytest.mark.parametrize(("scenario", "means"), [("paper-1", (88.4, 73.9, 40.0)), ("paper-2", (79.8, 64.7, 19.8))])
 def test_known_mean_violations(scenario, means):
     """The known means are of 200 other streams, so they have a standard error of their own."""
@@ -42,8 +103,9 @@ def test_known_mean_violations(scenario, means):
 
 
 @settings(max_examples=150)
-@given(instances, st.sampled_from([0, 1, 2, 2, 5, 10**6]))
-def test_gda_and_pgda_act_as_the_reference(instance, margin):
+@given(any_instances, st.sampled_from([0, 1, 2, 2, 5, 10**6]))
+def test_fifo_gda_and_pgda_act_as_the_reference(instance, margin):
+    assert evaluate(Fifo(), instance).actions.tolist() == reference.play(instance, reference.fifo)[0]
     assert evaluate(GDA(), instance).actions.tolist() == reference.play(instance, reference.gda)[0]
     slow = functools.partial(reference.pgda, margin=margin)
     assert evaluate(PGDA(margin), instance).actions.tolist() == reference.play(instance, slow)[0]
@@ -65,13 +127,15 @@ def test_random_is_uniform_over_the_legal_actions():
     assert all(900 < count < 1100 for count in counts.values())
 
 
-@settings(max_examples=30)
-@given(instances, seeds, st.sampled_from(["algorithm1", "cheapest", "random"]))
+@settings(max_examples=40)
+@given(any_instances, seeds, st.sampled_from(["algorithm1", "cheapest", "random"]))
 def test_a_compiled_episode_acts_as_one_stepped_from_python(instance, seed, store):
     small = {"population": 5, "generations": 3}
     for make in (Fifo, Random, GDA, PGDA, functools.partial(GA, **small), functools.partial(DGA, **small)):
         whole = evaluate(make(store=store), instance, seed=seed)
-        mixed = Mixed(store=PGDA(store=store), release=make())
+        # As a half, `random` leaves the return lane alone. A subclass is stepped from Python too.
+        is_whole = make is Random and instance.plant.buffer.return_slots
+        mixed = type("Stepped", (Random,), {})(store=store) if is_whole else Mixed(PGDA(store=store), make())
         assert evaluate(mixed, instance, seed=seed, on_illegal="raise").actions.tolist() == whole.actions.tolist()
 
 

@@ -8,8 +8,8 @@ import pytest
 
 INNER = "from dcspwb_env.kernel.compiler import compiled\n@compiled\ndef inner():\n    return {}\n"
 OUTER = (
-    "from dcspwb_env.kernel.compiler import compiled\nfrom dcspwb_trial.inner import inner\n"
-    "@compiled\ndef outer():\n    return inner() + 1\n"
+    "from dcspwb_env.kernel.compiler import compiled\nfrom dcspwb_trial import other, inner\n"
+    "@compiled\ndef outer():\n    return inner.inner() + 1\n"
 )
 SCRIPT = "from dcspwb_trial.outer import outer; print(outer(), 'cached' if outer.stats.cache_hits else 'compiled')"
 
@@ -18,14 +18,14 @@ SCRIPT = "from dcspwb_trial.outer import outer; print(outer(), 'cached' if outer
 def package(tmp_path):
     folder = tmp_path / "dcspwb_trial"
     folder.mkdir()
-    for name, text in {"__init__": "", "inner": INNER.format(1), "outer": OUTER}.items():
+    for name, text in {"__init__": "", "other": "", "inner": INNER.format(1), "outer": OUTER}.items():
         (folder / f"{name}.py").write_text(text)
     return folder
 
 
-def run(package, stderr=subprocess.PIPE, **variables):
+def run(package, stderr=subprocess.PIPE, script=SCRIPT, **variables):
     inherited = {name: value for name, value in os.environ.items() if name != "NUMBA_CACHE_DIR"}
-    command = [sys.executable, "-B", "-c", SCRIPT]
+    command = [sys.executable, "-B", "-c", script]
     done = subprocess.run(
         command, cwd=package.parent, env=inherited | variables, stdout=subprocess.PIPE, stderr=stderr, text=True
     )
@@ -38,10 +38,29 @@ def test_an_edit_in_another_file_or_a_damaged_entry_recompiles(package):
     (package / "inner.py").write_text(INNER.format(5))
     assert run(package) == "6 compiled"
     entries = list(package.glob("__pycache__/*outer*"))
-    assert len(entries) == 2  # The old ones are gone.
+    assert len(entries) == 1  # The old one is gone.
     for entry in entries:
         entry.write_bytes(entry.read_bytes()[:40])
     assert [run(package), run(package)] == ["6 compiled", "6 cached"]
+
+
+def test_a_reload_runs_the_new_code_and_leaves_nothing_stale(package):
+    script = f"""
+import importlib, pathlib
+from dcspwb_trial import inner, outer
+before = outer.outer()
+pathlib.Path(inner.__file__).write_text({INNER.format(70)!r})
+print(before, importlib.reload(inner).inner(), importlib.reload(outer).outer())
+"""
+    assert [run(package), run(package, script=script), run(package)] == ["2 compiled", "2 70 71", "71 cached"]
+
+
+def test_each_signature_has_an_entry_of_its_own(package):
+    """With one index for all, two processes could file their code under each other's types."""
+    (package / "inner.py").write_text(INNER.replace("inner()", "inner(x)").format("x + x"))
+    script = "from dcspwb_trial.inner import inner; print(inner(2), inner(0.25), len(inner.stats.cache_hits))"
+    assert [run(package, script=script) for _ in range(2)] == ["4 0.5 0", "4 0.5 2"]
+    assert [entry.suffix for entry in package.glob("__pycache__/*")] == [".nbc"] * 2
 
 
 def test_it_runs_with_nowhere_to_write(package):

@@ -5,43 +5,68 @@ from hypothesis import given, settings
 
 from dcspwb_baselines import Fifo, evaluate, replay
 from dcspwb_env import Buffer, Instance, Plant, Rule
-from odd_plants import instances, seeds
+from dcspwb_env.kernel import LONG_AGO, doomed_charge, pack_plant
+from odd_plants import any_instances, seeds
 from reference import Reference
 
 
 @settings(max_examples=200)
-@given(instances, seeds)
+@given(any_instances, seeds)
 def test_every_step_agrees_with_the_reference(instance, seed):
     env, reference, rng = gym.make("DCSPwB-v0", instance=instance), Reference(instance), np.random.default_rng(seed)
     _, info = env.reset()
     lanes, total, actions = instance.plant.buffer.lanes, 0.0, []
     store_chance = rng.choice([0.5, 0.9])
-    for step in range(2 * len(instance.cars)):
-        assert np.flatnonzero(info["action_mask"]).tolist() == reference.legal()
+    while not reference.over():
+        # Some action is always legal, and no episode outlasts its returns: none can get stuck.
+        legal = reference.legal()
+        assert np.flatnonzero(info["action_mask"]).tolist() == legal != []
+        assert len(actions) < 2 * len(instance.cars) * (1 + reference.max_returns)
         action = int(rng.integers(lanes)) + lanes * (rng.random() > store_chance)
+        action = int(rng.choice([action, rng.choice(legal), rng.integers(reference.actions)]))
         _, reward, terminated, truncated, info = env.step(action)
         carried_out, expected = reference.step(action)
         assert info["action"] == carried_out
         assert reward == pytest.approx(expected, abs=1e-9)
         assert env.unwrapped.view().now == reference.now
-        assert (terminated, truncated) == (step == 2 * len(instance.cars) - 1, False)
+        assert (terminated, truncated) == (reference.over(), False)
         total += reward
         actions.append(carried_out)
 
     objective = reference.objective()
-    assert {name: info[name] for name in objective} == pytest.approx(objective, abs=1e-8)
+    assert len(actions) == 2 * len(instance.cars) + 2 * objective.get("returns", 0)
+    assert info["net"] >= -1e-9
+    assert {name: info[name] for name in info.keys() - {"action", "action_mask"}} == pytest.approx(objective, abs=1e-8)
     assert total == pytest.approx(-info["F"], abs=1e-8)
     assert info["action_mask"].all()
 
     result = replay(instance, actions)
+    assert result.objective == pytest.approx(objective, abs=1e-8)
+    assert result.routes == reference.routes
+    assert reference.D is None or result.longest_delay <= reference.D
     assert result.order.tolist() == reference.order
     assert result.plan["lane"].tolist() == reference.lane_of
     assert result.plan["arrival_time"].tolist() == reference.arrival_time
     assert result.plan["release_time"].tolist() == [time for _, time in sorted(reference.release_time.items())]
     # No car is lost or doubled, and none overtakes in its lane.
     assert sorted(result.order) == list(range(len(instance.cars)))
+    direct = result.plan[[len(route) == 1 for route in result.routes]]
     for lane in range(lanes):
-        assert (np.diff(result.plan["release_position"][result.plan["lane"] == lane]) > 0).all()
+        assert (np.diff(direct["release_position"][direct["lane"] == lane]) > 0).all()
+
+
+@given(any_instances)
+def test_doomed_windows_add_up_to_the_windows_that_close(instance):
+    plant, line = pack_plant(instance.plant), instance.cars.tolist()
+    counts = evaluate(
+        Fifo(), Instance(Plant(instance.plant.rules or [Rule("a", "1/1")], count=instance.plant.count), line)
+    )
+    for index, rule in enumerate(instance.plant.rules[:5]):
+        places, total = [LONG_AGO] * (rule.limit + 1), 0
+        for place in (place for place, car in enumerate(line) if car >> index & 1):
+            total += doomed_charge(plant, index, place, len(line), places[-rule.limit], places[-rule.limit - 1])
+            places.append(place)
+        assert total == counts.rule_violations[index]
 
 
 @pytest.mark.parametrize(

@@ -1,11 +1,11 @@
 import gymnasium as gym
 import numpy as np
 import pytest
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from odd_plants import instances, seeds
-from reference import Reference
+from odd_plants import any_instances, real_instances, seeds
+from reference import Reference, plain
 
 
 def expected_parts(sim, lookahead):
@@ -27,8 +27,9 @@ def expected_parts(sim, lookahead):
     lanes, stored = [[sim.cars[car] for car in lane] for lane in sim.lanes], len(sim.lane_of)
     trip, start = max(*sim.te, *sim.tf), max(sim.now, sim.in_free)
     dearest = sum(rule.weight * (rule.window - rule.limit if sim.count == "excess" else 1) for rule in sim.rules)
-    longest_wait = max(max(sim.te) + sim.V * sim.TL, *sim.tf)
-    return {
+    longest_wait = max(max([*sim.te, *(sim.tr or ())]) + sim.V * sim.TL, *sim.tf, *(sim.tr or ()))
+    batches = [sim.batch_cost(sim.line_colours, [sim.colours[lane[0]]]) if lane else 0 for lane in sim.lanes]
+    parts = {
         "lanes": [padded(lane, sim.V) for lane in lanes],
         "last_car": [options(lane[-1] if lane else set()) for lane in lanes],
         "arriving": padded(sim.cars[stored : stored + 1 + lookahead], 1 + lookahead),
@@ -41,18 +42,62 @@ def expected_parts(sim, lookahead):
         ],
         "exit_wait": [share(sim.start(at) - sim.now, longest_wait) if lane else 0 for at, lane in enumerate(lanes)],
         "release_cost": [
-            share(sim.last_window_cost([*sim.line, lane[0]]) + sim.rate * tf, dearest + sim.rate * max(sim.tf))
+            share(
+                sim.last_window_cost([*sim.line, lane[0]]) + batch + sim.rate * tf,
+                dearest + sim.c + sim.rate * max(sim.tf),
+            )
             if lane
             else 0
-            for lane, tf in zip(lanes, sim.tf, strict=True)
+            for lane, tf, batch in zip(lanes, sim.tf, batches, strict=True)
         ],
         "load": [sum(latest(rule, rule.window - 1)) / rule.window for rule in sim.rules],
         "to_come": [1 - stored / len(sim.cars), min((len(sim.cars) - stored) / (sim.L * sim.V), 1)],
-        "action_mask": [sim.over() or action in sim.legal() for action in range(2 * sim.L)],
     }
+    legal = sim.legal()
+    parts |= added_parts(sim, lookahead, padded, share)
+    parts["action_mask"] = [sim.over() or action in legal for action in range(sim.actions)]
+    return {name: values for name, values in parts.items() if np.size(values)}
 
 
-@given(instances, st.sampled_from([0, 0, 1, 5, 200]), seeds)
+def added_parts(sim, lookahead, padded, share):
+    def by_slot(value, blank=0):
+        return [[value(car) for car in lane] + [blank] * (sim.V - len(lane)) for lane in sim.lanes]
+
+    def in_loop(value, blank=0):
+        return [value(car) for car in sim.loop] + [blank] * (sim.Vr - len(sim.loop))
+
+    def returns_left(car):
+        return 1 - (len(sim.routes[car]) - 1) / sim.max_returns
+
+    def bits(colour):
+        return [by_appearance.index(colour) >> bit & 1 for bit in range(8)]
+
+    parts, by_appearance = {}, list(dict.fromkeys([None, *sim.history_colours, *sim.colours]))
+    if sim.K:
+        parts["pace"] = [sim.held() / sim.K, sim.K / (sim.L * sim.V)]
+    if sim.D is not None:
+        parts["urgency"] = by_slot(lambda car: 1 - (car + sim.D - len(sim.order)) / (sim.D + sim.L * sim.V))
+    if sim.Vr:
+        wait = max(sim.ready[sim.loop[0]] - sim.now, 0) if sim.loop else 0
+        parts["return_lane"] = padded([sim.cars[car] for car in sim.loop], sim.Vr)
+        parts["returns_left"], parts["return_lane_returns_left"] = by_slot(returns_left), in_loop(returns_left)
+        parts["return_time"] = [share(time, max(sim.tr)) for time in sim.tr]
+        parts["return_wait"] = [share(wait, max(sim.tr) + sim.Vr * sim.TL)]
+    if sim.c:
+        coming = (sim.colours[len(sim.lane_of) :] + [None] * (1 + lookahead))[: 1 + lookahead]
+        last = sim.line_colours[-1] if sim.line_colours else None
+        parts["lane_colours"] = by_slot(lambda car: bits(sim.colours[car]), bits(None))
+        parts["arriving_colours"] = list(map(bits, coming))
+        parts["return_colours"] = in_loop(lambda car: bits(sim.colours[car]), bits(None))
+        parts["line_colour"] = bits(last)
+        parts["batch"] = [sim.batches(sim.line_colours)[-1] / sim.B if sim.B and last else 0]
+        parts["like_line"] = by_slot(lambda car: sim.colours[car] == last)
+        parts["like_arriving"] = by_slot(lambda car: sim.colours[car] == coming[0])
+    return parts
+
+
+@settings(max_examples=100)
+@given(any_instances, st.sampled_from([0, 0, 1, 5, 200]), seeds)
 def test_each_part_is_as_documented(instance, lookahead, seed):
     env = gym.make("DCSPwB-v0", instance=instance, lookahead=lookahead, obs="dict")
     flat = gym.make("DCSPwB-v0", instance=instance, lookahead=lookahead)
@@ -104,3 +149,31 @@ def test_the_view_tells_what_the_reference_holds():
     ]
     ends = range(len(reference.line) - len(weights) + 1, len(reference.line) + 1)
     assert weights == pytest.approx([reference.last_window_cost(reference.line[:end]) for end in ends])
+
+
+@settings(max_examples=40)
+@given(real_instances, seeds)
+def test_the_view_tells_colours_delays_and_returns(instance, seed):
+    env, rng = (
+        gym.make("DCSPwB-v0", instance=instance, order="shuffle", lookahead=1).unwrapped,
+        np.random.default_rng(seed),
+    )
+    env.reset(seed=seed)
+    day = env.source.draw(seed)
+    sim = Reference(day)
+    for _ in range(len(day.cars)):
+        env.step(sim.step(int(rng.choice(sim.legal())))[0])
+    view = env.view()
+
+    def spelled(numbers):
+        return [plain(view.colour_names[number]) or None for number in numbers]
+
+    known = sim.colours[: len(sim.lane_of) + 2]
+    assert (view.lane_positions, view.return_lane) == (sim.lanes, day.cars[sim.loop].tolist())
+    assert view.lane_returns == [[len(sim.routes[car]) - 1 for car in lane] for lane in sim.lanes]
+    assert list(map(spelled, view.lane_colours)) == [[sim.colours[car] for car in lane] for lane in sim.lanes]
+    assert spelled(view.return_colours) == [sim.colours[car] for car in sim.loop]
+    assert spelled(view.seen_colours) == known
+    assert spelled(view.line_colours)[-5:] == sim.line_colours[-5:]
+    assert len(view.colour_names) == len({None, *sim.history_colours, *known})
+    assert not sim.c or view.batch_size == [0, *sim.batches(sim.line_colours)][-1]

@@ -1,4 +1,5 @@
 import collections
+import dataclasses
 import re
 
 import gymnasium as gym
@@ -13,6 +14,11 @@ DAY = Instance(
     ids=["01", "02", "03"],
     history=[["b"]],
 )
+
+SHORT_CUT = {
+    **{"lanes": 2, "slots": 1, "entry_times": [0, 50], "exit_times": [50, 0]},
+    **{"return_slots": 1, "return_times": [0, 0]},
+}
 
 
 def shares(source, streams):
@@ -81,7 +87,24 @@ def test_cars_can_be_listed():
         ({"instance": DAY, "lanes": 3}, "entry_times has 2 times for 3 lanes"),
         ({"instance": DAY, "rules": [Rule("c", "1/2")]}, "unknown option 'c'"),
         ({"lanes": 0}, "lanes must be at least 1"),
-        ({"lanes": 65}, "the limit is 64"),
+        ({"lanes": 257}, "the limit is 256"),
+        ({"fill": 61}, "fill is 61, above the capacity"),
+        ({"fill": 0}, "fill must be at least 1"),
+        ({"max_delay": -1}, "max_delay must be at least 0"),
+        ({"scenario": "return-lane", "max_delay": 5}, "max_delay cannot go with a return lane"),
+        ({"return_slots": 257}, "return_slots is 257"),
+        ({"return_slots": 2, "max_returns": 17}, "max_returns is 17"),
+        ({"return_slots": 2, "return_times": [1]}, "return_times has 1 times for 6 lanes"),
+        (SHORT_CUT, "quicker than any direct one"),
+        ({"colour_weight": 1}, "paper-1 have no colour"),
+        ({"instance": DAY, "colour_weight": 1}, "history[0] has no colour"),
+        ({"scenario": "paint-shop", "cars": [{"colour": "red"}, []]}, "cars[1] has no colour"),
+        ({"scenario": "paint-shop", "cars": [{"colour": 7}]}, "a colour is text"),
+        ({"scenario": "paint-shop", "cars": [{"color": "red"}]}, "Did you mean 'colour'"),
+        ({"scenario": "paint-shop", "cars": [{"colour": f"c{k}"} for k in range(256)]}, "the limit of 255"),
+        ({"scenario": "paint-shop", "batch_limit": 0}, "batch_limit must be at least 1"),
+        ({"scenario": "paint-shop", "colour_weight": 0}, "number of rules"),
+        ({"scenario": "paint-shop", "rules": [Rule(str(k), "1/2") for k in range(64)]}, "the limit is 63"),
         ({"lanes": 2.5}, "whole number"),
         ({"lanes": True}, "whole number"),
         ({"slots": 257}, "the limit is 256"),
@@ -120,3 +143,48 @@ def test_a_batch_too_large_for_memory_is_refused():
     rules = [Rule(str(k), "1/2") for k in range(64)]
     with pytest.raises(InputError, match="GB of memory"):
         gym.make_vec("DCSPwB-v0", num_envs=10**6, lanes=64, slots=256, rules=rules)
+
+
+@pytest.mark.parametrize(
+    ("scenario", "like"),
+    [
+        ("paced-1", "paper-1"),
+        ("return-lane", "paper-1"),
+        ("paced-five", "five-options"),
+        ("pull-off", "five-options"),
+        ("ring", "five-options"),
+        ("random-access", "large"),
+    ],
+)
+def test_scenarios_that_share_their_streams(scenario, like):
+    assert np.array_equal(open_source(scenario).draw(3).cars, open_source(like).draw(3).cars)
+
+
+@pytest.mark.parametrize(("scenario", "odds"), [("paint-shop", [1] * 10), ("cross-dock", 1 / np.arange(1, 13))])
+def test_the_chances_of_colours(scenario, odds):
+    counts = collections.Counter(open_source(scenario, cars=40_000).draw(0).colours)
+    assert np.sort(list(counts.values()))[::-1] / 40_000 == pytest.approx(np.divide(odds, sum(odds)), abs=0.007)
+
+
+def test_colours_follow_their_cars_and_ignore_case_and_spaces():
+    day = dataclasses.replace(DAY, colours=["Red", "blue", " RED "], history_colours=["BLUE"])
+    assert (day.history_colour_numbers.tolist(), day.colour_numbers.tolist()) == ([1], [2, 1, 2])
+    for seed in range(6):
+        drawn = open_source(day, order="shuffle").draw(seed)
+        assert drawn.colours == tuple(day.colours[int(name) - 1] for name in drawn.ids)
+
+
+def test_a_buffer_with_no_times_has_none_in_more_lanes():
+    assert open_source("paint-shop", lanes=7).plant.buffer.exit_times == (0,) * 7
+    assert open_source("return-lane").plant.buffer.return_times == (24, 18, 12, 6, 12, 18)
+    assert open_source("return-lane", return_slots=0).plant == open_source("paper-1").plant
+
+
+def test_a_replaced_source_is_checked_anew():
+    with pytest.raises(InputError, match="its own 3 cars"):
+        dataclasses.replace(open_source(DAY), cars=30)
+    with pytest.raises(InputError, match="at least 1"):
+        dataclasses.replace(open_source(), cars=0)
+    assert dataclasses.replace(open_source(), cars=9).draw(1) == open_source(cars=9).draw(1)
+    fewer = dataclasses.replace(open_source(DAY), plant=Plant([Rule("b", "1/2")]))
+    assert fewer.draw().cars.tolist() == [0, 1, 1]
