@@ -4,9 +4,12 @@ import importlib.util
 import re
 import shlex
 import shutil
+import tomllib
 from pathlib import Path
 
 import pytest
+
+from dcspwb_bench.presenting import animation
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -51,6 +54,16 @@ def test_the_readmes_own_policy_goes_into_a_report(cli, folder):
     done = cli(*arguments, "--seeds", 3, "--cars", 40)
     assert done.code == 0 and "illegal" not in done.out
     assert "mine.py:policy" in (folder / "report" / "report.html").read_text()
+
+
+def test_the_plant_engineers_example_is_the_shipped_one_and_its_commands_run(cli, folder, monkeypatch):
+    monkeypatch.setattr(animation, "MOST_FRAMES", 2)
+    text = (ROOT / "docs/plants.md").read_text(encoding="utf-8")
+    (shown,) = re.findall(r"^```toml\n(.*?)^```", text, re.M | re.S)
+    assert tomllib.loads(shown) == tomllib.loads((folder / "examples/paint.toml").read_text())
+    commands = re.findall(r"^ +dcspwb (\w+ examples/.*)", text.replace("planner", "planner:budget=50"), re.M)
+    assert [cli(*shlex.split(command)).code for command in commands] == [0, 0, 0]
+    assert len((folder / "plan.csv").read_text().splitlines()) == 1 + 120 and (folder / "paint.gif").exists()
 
 
 @each_page
