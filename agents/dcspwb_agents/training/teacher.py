@@ -5,10 +5,10 @@ Left to itself, PPO settles on storing rules that leave the heads too much alike
 
 import numpy as np
 
-from dcspwb_baselines.planner.decision import decide_rows, new_mind
+from dcspwb_baselines.planner.decision import decide, new_mind
 from dcspwb_baselines.planner.knobs import tuned_table
 from dcspwb_env import Plant
-from dcspwb_env.kernel import Array, Batch, action_count, entry_point
+from dcspwb_env.kernel import Array, Batch, action_count
 
 _LEAST_WIDTH, _WIDTH_FOR_A_FUTURE = 2, 4
 
@@ -22,7 +22,4 @@ class Teacher:
 
     def advise(self, batch: Batch, lookahead: int) -> Array:
         """The chance of each action, with a row for each episode."""
-        actions = np.zeros(len(batch.streams), np.int64)
-        arguments = batch, lookahead, self._mind, False, actions
-        entry_point(decide_rows, *arguments)(*arguments)
-        return self._chances[actions]
+        return self._chances[decide(batch, lookahead, self._mind, may_keep_plan=False)]

@@ -1,22 +1,20 @@
 """`planner`: an online policy that needs no training. It orders the cars that it knows by a beam search."""
 
-import numpy as np
-
-from dcspwb_baselines.planner.decision import Mind, decide_rows, new_mind
+from dcspwb_baselines.planner.decision import Mind, decide, new_mind
 from dcspwb_baselines.planner.knobs import tuned_table
 from dcspwb_env import Plant, View
-from dcspwb_env.kernel import entry_point
 from dcspwb_env.limits import whole_number
 
 _MAX_BUDGET = 10**9
 # The work of a partial plan grows with lanes + rules. On the paper's plant, this much budget pays for one.
-_BUDGET_FOR_A_PLAN, _PAPER_SIZE = 150, 6 + 3
+_BUDGET_FOR_A_PLAN, _PAPER_SIZE = 100, 6 + 3
 # Keeps the search's arrays near 100 MB.
 _MOST_WORK = 10**6
 
 
-def beam_width(plant: Plant, budget: int) -> int:
-    work = min(budget * _PAPER_SIZE // _BUDGET_FOR_A_PLAN, _MOST_WORK)
+def beam_width(plant: Plant, lookahead: int, budget: int) -> int:
+    # With a long lookahead a plan serves for more decisions, so it may cost more.
+    work = min(budget * _PAPER_SIZE * (30 + min(lookahead, 60)) // 30 // _BUDGET_FOR_A_PLAN, _MOST_WORK)
     return max(work // max(plant.buffer.lanes + len(plant.rules), _PAPER_SIZE), 1)
 
 
@@ -42,8 +40,6 @@ class Planner:
     def __call__(self, view: View) -> int:
         if view.plant is not self._plant:
             self._plant = view.plant
-            self._mind = new_mind(view.plant, beam_width(view.plant, self._budget), tuned_table())
-        actions = np.zeros(1, np.int64)
-        arguments = view.known, view.lookahead, self._mind, True, actions
-        entry_point(decide_rows, *arguments)(*arguments)
-        return int(actions[0])
+            width = beam_width(view.plant, view.lookahead, self._budget)
+            self._mind = new_mind(view.plant, width, tuned_table())
+        return int(decide(view.known, view.lookahead, self._mind, may_keep_plan=True)[0])

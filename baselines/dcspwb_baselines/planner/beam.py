@@ -23,6 +23,7 @@ from dcspwb_env.kernel import (
     bit_at,
     compiled_inline,
     compiled_inner,
+    compiled_view,
     detour_cost,
     doomed_charge,
     starts_batch,
@@ -141,7 +142,7 @@ def _begin(plant: Record, state: State, scene: Scene, beam: Beam, sent: int) -> 
         beam.prices[rule].recent = (1 << max(min(plant.window[rule], _MERGED_ON + 1) - 2, 0)) - 1
 
 
-@compiled_inline
+@compiled_view
 def _offer_moves(plant: Record, scene: Scene, outlook: Outlook, beam: Beam, step: int, parent: int) -> None:
     node, tracks = beam.nodes[step & 1, parent], beam.tracks[step & 1, parent]
     knobs, terms, worth = outlook.knobs[0], outlook.terms[0], beam.worth[step]

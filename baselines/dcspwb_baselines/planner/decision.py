@@ -22,6 +22,8 @@ from dcspwb_env.kernel import (
     compiled,
     compiled_inline,
     compiled_inner,
+    compiled_view,
+    entry_point,
     exit_cost,
     fetch_cost,
     is_legal,
@@ -61,19 +63,30 @@ def new_mind(plant: Plant, width: int, table: Array) -> Mind:
     return Mind(new_scene(plant), new_outlook(plant, table), new_beam(plant, width), plan, standing)
 
 
+def decide(batch: Batch, lookahead: int, mind: Mind, may_keep_plan: bool) -> Array:
+    """A legal action for each episode. Of its stream, only the cars known so far are read.
+
+    A plan may be kept only while one episode goes on.
+    """
+    actions = np.zeros(len(batch.streams), np.int64)
+    arguments = batch, lookahead, mind, may_keep_plan, actions
+    entry_point(_decide_rows, *arguments)(*arguments)
+    return actions
+
+
 @compiled
-def decide_rows(batch: Batch, lookahead: int, mind: Mind, may_keep_plan: bool, actions: Array) -> None:
-    """Write an action for each episode. Of its stream, only the cars known so far are read."""
+def _decide_rows(batch: Batch, lookahead: int, mind: Mind, may_keep_plan: bool, actions: Array) -> None:
     for row in range(len(actions)):
         state = state_at(batch.states, row)
         known = min(state.progress.stored + 1 + lookahead, state.progress.cars)
         seen, colours = batch.streams[row, :known], batch.colours[row, :known]
-        actions[row] = decide(batch.plant[0], state, seen, colours, mind, may_keep_plan)
+        actions[row] = _decide(batch.plant[0], state, seen, colours, mind, may_keep_plan)
 
 
-@compiled_inner
-def decide(plant: Record, state: State, seen: Array, colours: Array, mind: Mind, may_keep_plan: bool) -> int:
-    """A legal action. `seen` and `colours` are those of the cars known so far, in arrival order."""
+# Each function that stands between the entry and the search would compile it anew, unless merged into its caller.
+@compiled_view
+def _decide(plant: Record, state: State, seen: Array, colours: Array, mind: Mind, may_keep_plan: bool) -> int:
+    """`seen` and `colours` are those of the cars known so far, in arrival order."""
     standing, entry = mind.standing[0], FETCH if state.progress.return_filled else STORE
     move, lane = entry, NO_LANE
     if may_keep_plan and _still_serves(plant, state, mind):
@@ -131,7 +144,7 @@ def _planned_move(plant: Record, state: State, mind: Mind, entry: int) -> tuple[
     return entry, np.int64(berth if can_enter else NO_LANE)
 
 
-@compiled_inline
+@compiled_view
 def _make_plan(plant: Record, state: State, mind: Mind) -> None:
     beam, standing = mind.beam, mind.standing[0]
     steps = mind.outlook.terms[0].steps
@@ -176,7 +189,7 @@ def _is_full_enough(mind: Mind) -> bool:
     return outline.in_lanes + standing.entered - standing.released + outline.sighted > level * terms.usable
 
 
-@compiled_inline
+@compiled_view
 def _lane_to_send(plant: Record, state: State, mind: Mind) -> int:
     """The lane whose head is so much in the way that a plan without it pays for its return, if there is one."""
     terms, beam = mind.outlook.terms[0], mind.beam

@@ -1,6 +1,7 @@
 """Made-up plants and days on which the planner is tuned. None of it comes from public data."""
 
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -69,13 +70,26 @@ def paced_day(generator: Generator) -> Instance:
 
 
 def odd_day(generator: Generator) -> Instance:
-    """Another buffer, with one slot a lane or a return lane, or another count."""
+    """Another buffer, perhaps with one slot a lane, or another count."""
     day = (few_kinds_day, short_rules_day, factory_day)[generator.integers(3)]
     lanes, slots = generator.integers((3, 3), (13, 16)).tolist()
     buffers = Buffer(lanes, slots), Buffer(2 * lanes, 1, 0, [0] * 2 * lanes, [0] * 2 * lanes), Buffer()
-    buffers += (Buffer(move_time=generator.choice([0, 9]), return_slots=10),)
     choice = generator.integers(len(buffers))
     return day(generator, buffer=buffers[choice], count="excess" if choice == 2 else "windows")
+
+
+def coloured_day(generator: Generator) -> Instance:
+    """Rules and colours together."""
+    day = (few_kinds_day, short_rules_day, factory_day)[generator.integers(3)](generator)
+    plant = replace(day.plant, colour_weight=generator.choice([0.1, 0.3, 1]), batch_limit=15)
+    drawn = generator.choice(8, len(day.cars), p=generator.dirichlet(np.ones(8)))
+    return Instance(plant, day.cars, colours=[str(colour) for colour in drawn])
+
+
+def return_day(generator: Generator) -> Instance:
+    day = (few_kinds_day, short_rules_day, factory_day)[generator.integers(3)]
+    lanes, move_time = generator.choice([3, 6]), generator.choice([0, 9])
+    return day(generator, buffer=Buffer(int(lanes), 10, int(move_time), return_slots=10))
 
 
 def _mix(generator: Generator, rules: Sequence[Rule], uses: Any, count: int, leaning: float) -> tuple[Any, Any]:
@@ -106,6 +120,8 @@ FAMILIES: dict[str, tuple[Callable[[Generator], Instance], int]] = {
     "paint": (paint_day, 0),
     "paced": (paced_day, 0),
     "odd": (odd_day, 0),
+    "coloured": (coloured_day, 0),
+    "return": (return_day, 0),
     "few-kinds-sighted": (few_kinds_day, 100),
     "short-rules-sighted": (short_rules_day, 100),
 }

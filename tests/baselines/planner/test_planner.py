@@ -1,62 +1,127 @@
+import copy
+import itertools
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from hypothesis import given, settings
 
-from dcspwb_baselines import PGDA, AutoPGDA, Planner, evaluate
-from dcspwb_baselines.planner import coefficients, tuning
-from dcspwb_baselines.planner.guide import choose, move, new_guide, prepare
-from dcspwb_env import InputError, Simulation
+from dcspwb_baselines import PGDA, Planner, evaluate, replay
+from dcspwb_baselines.planner import made_up, tuning
+from dcspwb_baselines.planner.decision import decide, new_mind
+from dcspwb_baselines.planner.knobs import NUDGES, TABLE_FILE, TRAITS, table_text, tuned_table
+from dcspwb_env import Buffer, InputError, Instance, Plant, Rule, Simulation, open_source
 from odd_plants import random_instance, seeds
 
 TUNING_SEEDS = range(5_000_000, 5_000_004)
 
 
 def quick_planner():
-    return Planner(budget=600)
+    return Planner(budget=1500)
 
 
 def total_net(policy, scenario, **more):
-    return sum(evaluate(policy, scenario, seed=seed, **more).net for seed in TUNING_SEEDS)
+    return sum(evaluate(policy, scenario, seed=seed, on_illegal="raise", **more).net for seed in TUNING_SEEDS)
 
 
-@given(seeds)
-def test_the_guide_charges_a_day_what_the_simulator_does(seed):
-    """It charges a window when a release dooms it, and the simulator when it closes."""
-    day = random_instance(seed)
-    batch = Simulation(day)._batch
-    guide = new_guide(day.plant, len(day.cars))
-    charged = tuning.play_guide(batch.plant[0], batch.states, guide, day.history.copy(), day.cars.copy())
-    simulation = Simulation(day, on_illegal="raise")
-    plant, twin = batch.plant[0], Simulation(day)._state
-    prepare(plant, twin, guide, day.cars.copy())
-    for _ in range(2 * len(day.cars)):
-        arriving = day.cars[min(simulation.view().stored, len(day.cars) - 1)]
-        action = choose(plant, twin, guide, arriving)
-        move(plant, twin, guide, action, arriving)
-        simulation.step(action)
-    # What the history had doomed already is nobody's to pay for.
-    plain = evaluate(PGDA(), type(day)(day.plant, [[]] * len(day.cars), history=day.history)).violations
-    assert charged + plain == pytest.approx(simulation.view().objective["net"], abs=1e-6)
+def day_with_settings(seed):
+    """An odd instance, under a random choice of the settings of real plants."""
+    day, rng = random_instance(seed, lanes=(1, 2, 3, 6, 256), cars=(1, 2, 7, 30, 90)), np.random.default_rng(seed)
+    plant, buffer = day.plant, day.plant.buffer
+    if rng.random() < 0.4:
+        plant = replace(plant, fill=int(rng.integers(1, min(buffer.capacity, 20) + 1)))
+    if rng.random() < 0.4:
+        plant = replace(plant, max_delay=int(rng.choice([0, 1, 5])))
+    elif rng.random() < 0.6:
+        free = Buffer(buffer.lanes, buffer.slots, 0, *[[0] * buffer.lanes] * 2, return_times=None)
+        plant = replace(plant, buffer=replace(free, return_slots=int(rng.choice([1, 3, 100])), max_returns=2))
+    if rng.random() < 0.4:
+        plant = replace(plant, colour_weight=0.5, batch_limit=[None, 1, 3][rng.integers(3)])
+    colours, earlier = ([str(each) for each in rng.integers(3, size=len(cars))] for cars in (day.cars, day.history))
+    return Instance(plant, day.cars, history=day.history, colours=colours, history_colours=earlier)
 
 
-@settings(max_examples=30)
+@settings(max_examples=150)
 @given(seed=seeds)
-@pytest.mark.parametrize("policy", [quick_planner, AutoPGDA])
-def test_any_instance_is_played_legally_and_a_seed_repeats(policy, seed):
-    day, player = random_instance(seed, cars=(1, 2, 7, 30)), policy()
-    first, again = (evaluate(player, day, seed=1, lookahead=seed % 3, on_illegal="raise") for _ in range(2))
+def test_any_instance_is_played_legally_and_a_run_repeats(seed):
+    day, player, lookahead = day_with_settings(seed), Planner(budget=600 * (seed % 2)), (0, 1, 25, 100, 0)[seed % 5]
+    first, again = (evaluate(player, day, seed=run, lookahead=lookahead, on_illegal="raise") for run in range(2))
     assert np.array_equal(first.actions, again.actions)
 
 
-@pytest.mark.parametrize(("scenario", "more"), [("paper-1", {}), ("five-options", {}), ("large", {"cars": 300})])
-def test_searching_beats_the_guide_which_beats_pgda(scenario, more):
-    nets = [total_net(policy, scenario, **more) for policy in (quick_planner(), Planner(budget=0), PGDA())]
-    assert nets[0] < nets[1] < nets[2]
+@settings(max_examples=25)
+@given(seed=seeds)
+def test_without_its_prices_the_search_empties_a_buffer_at_the_least_cost(seed):
+    """Against every order of release. The windows are short enough that merging plans loses nothing."""
+    rng = np.random.default_rng(seed)
+    rules = [Rule(f"o{index}", ratio, rng.choice([0.3, 1])) for index, ratio in enumerate(("1/3", "2/5", "0/2"))]
+    plant = Plant(rules, Buffer(3, 2), rng.choice(["windows", "excess"]).item(), colour_weight=0.4)
+    plant = replace(plant, max_delay=[None, 2][seed % 2])
+    cars, colours = rng.integers(8, size=9).astype(np.uint64), rng.choice(["red", "blue"], 9).tolist()
+    day = Instance(plant, cars[3:], history=cars[:3], colours=colours[3:], history_colours=colours[:3])
+    stores = rng.permutation([0, 0, 1, 1, 2, 2]).tolist()
+
+    simulation, table = Simulation(day, on_illegal="raise"), np.zeros((len(NUDGES), len(TRAITS)))
+    table[list(NUDGES).index("ceiling"), :3] = -30
+    mind = new_mind(plant, 100, table)
+    for lane in stores:
+        simulation.step(lane)
+    for _ in stores:
+        simulation.step(int(decide(simulation.view().known, 0, mind, may_keep_plan=True)[0]))
+
+    def net(releases):
+        try:
+            return replay(day, [*stores, *releases]).net
+        except InputError:
+            return np.inf
+
+    least = min(map(net, set(itertools.permutations([3, 3, 4, 4, 5, 5]))))
+    assert simulation.view().objective["net"] == pytest.approx(least, abs=1e-6)
 
 
-def test_the_planner_uses_the_lookahead():
-    blind, sighted = (total_net(quick_planner(), "five-options", lookahead=ahead) for ahead in (0, 60))
-    assert sighted < 0.9 * blind
+@pytest.mark.parametrize(
+    "scenario", ["paper-1", "five-options", "large", "paced-1", "paced-five", "paint-shop", "cross-dock", "ring"]
+)
+def test_a_wider_beam_beats_the_narrowest_and_pgda(scenario):
+    wide, *others = (total_net(policy, scenario, cars=200) for policy in (quick_planner(), Planner(budget=0), PGDA()))
+    assert wide < min(others)
+
+
+@pytest.mark.parametrize("scenario", ["five-options", "paint-shop"])
+def test_the_planner_uses_the_lookahead(scenario):
+    more = {"utilisation": 0.97} if scenario == "five-options" else {}
+    blind, sighted = (total_net(Planner(6000), scenario, lookahead=ahead, **more) for ahead in (0, 60))
+    assert sighted < 0.95 * blind
+
+
+def test_the_return_lane_is_used_where_it_pays_and_not_where_it_is_dear():
+    def play(**more):
+        return [evaluate(quick_planner(), "five-options", seed, lanes=2, slots=5, **more) for seed in TUNING_SEEDS]
+
+    without, free = play(time_weight=0), play(time_weight=0, return_slots=5)
+    assert all(result.returns for result in free)
+    assert sum(result.net for result in free) < 0.95 * sum(result.net for result in without)
+    assert not any(result.returns for result in play(time_weight=100, return_slots=5))
+
+
+def test_a_plan_is_dropped_when_someone_else_moves():
+    planner, simulation = quick_planner(), Simulation(open_source(cars=60).draw(0), on_illegal="raise")
+    for step in range(120):
+        view = simulation.view()
+        action = planner(view)
+        if step % 2 == 0:
+            others = [other for other in view.legal_actions if other != action]
+            simulation.step(others[-1] if others else action)
+            was_overruled = bool(others)
+        else:
+            assert not was_overruled or action == quick_planner()(view)
+            simulation.step(action)
+
+
+def test_a_copy_of_a_used_planner_plays_as_it_does():
+    planner = quick_planner()
+    first = evaluate(planner, cars=60)
+    assert np.array_equal(evaluate(copy.deepcopy(planner), cars=60).actions, first.actions)
 
 
 def test_a_bad_budget_is_refused():
@@ -64,28 +129,15 @@ def test_a_bad_budget_is_refused():
         Planner(budget=-1)
 
 
-def test_tuning_gives_new_coefficients_of_the_same_form():
-    tuned = tuning.tune(days=3, steps=1)
-    for name, values in coefficients.TUNED.items():
-        assert 0 < np.abs(tuned[name] - values).max() < 0.1
+def test_tuning_mends_a_knob_that_is_far_off():
+    table, ceiling = tuned_table().copy(), list(NUDGES).index("ceiling")
+    table[ceiling, :3] += 1
+    tuned = tuning.tune(table, ["short-rules"], pairs=30, width=1, pace=0.1, seed=0)
+    assert tuned[ceiling, 0] < table[ceiling, 0] - 0.02
+    assert table_text(tuned_table()) == TABLE_FILE.read_text(encoding="utf-8")
 
 
-def test_auto_pgda_decides_as_pgda_with_the_margin_in_force():
-    auto, margins = AutoPGDA(), set()
-
-    def checked(view):
-        action = auto(view)
-        assert action == PGDA(M=auto.M)(view)
-        margins.add(auto.M)
-        return action
-
-    evaluate(checked, cars=120)
-    assert len(margins) > 2
-
-
-@pytest.mark.parametrize("scenario", ["paper-1", "paper-2", "five-options"])
-def test_auto_pgda_beats_fixed_margins(scenario):
-    def net(policy):
-        return sum(evaluate(policy, scenario, seed=TUNING_SEEDS[0] + stream).net for stream in range(20))
-
-    assert net(AutoPGDA()) < min(net(PGDA(M=margin)) for margin in (2, 10, 30))
+@pytest.mark.parametrize("family", made_up.FAMILIES)
+def test_every_family_makes_days_that_cost_something(family):
+    generator = np.random.default_rng(0)
+    assert all(evaluate(PGDA(), made_up.FAMILIES[family][0](generator)).net > 0 for _ in range(8))
