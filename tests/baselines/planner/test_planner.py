@@ -36,9 +36,10 @@ def day_with_settings(seed):
         free = Buffer(buffer.lanes, buffer.slots, 0, *[[0] * buffer.lanes] * 2, return_times=None)
         plant = replace(plant, buffer=replace(free, return_slots=int(rng.choice([1, 3, 100])), max_returns=2))
     if rng.random() < 0.4:
-        plant = replace(plant, colour_weight=0.5, batch_limit=[None, 1, 3][rng.integers(3)])
+        plant = replace(plant, rules=plant.rules[:63], colour_weight=0.5, batch_limit=[None, 1, 3][rng.integers(3)])
     colours, earlier = ([str(each) for each in rng.integers(3, size=len(cars))] for cars in (day.cars, day.history))
-    return Instance(plant, day.cars, history=day.history, colours=colours, history_colours=earlier)
+    cars, history = (cars & np.uint64(2 ** len(plant.rules) - 1) for cars in (day.cars, day.history))
+    return Instance(plant, cars, history=history, colours=colours, history_colours=earlier)
 
 
 @settings(max_examples=150)
@@ -96,7 +97,7 @@ def test_the_planner_uses_the_lookahead(scenario):
 
 def test_the_return_lane_is_used_where_it_pays_and_not_where_it_is_dear():
     def play(**more):
-        return [evaluate(quick_planner(), "five-options", seed, lanes=2, slots=5, **more) for seed in TUNING_SEEDS]
+        return [evaluate(quick_planner(), "five-options", seed=seed, lanes=2, slots=5, **more) for seed in TUNING_SEEDS]
 
     without, free = play(time_weight=0), play(time_weight=0, return_slots=5)
     assert all(result.returns for result in free)
