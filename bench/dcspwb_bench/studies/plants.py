@@ -74,7 +74,9 @@ def leads_table(rows: Sequence[Row], played: Played) -> Table:
         nets, pgda = (played.figures(one, row.few) for one in (policy, PGDA))
         # As 1 less the share, whose interval stops at 0.
         share = Sample(row.few).share(nets, pgda, 0.0) if nets else None
-        return share and Estimate(*(None if end is None else 1 - end for end in (share.value, share.high, share.low)))
+        if share is None or share.low is None or share.high is None:
+            return share and Estimate(1 - share.value)
+        return Estimate(1 - share.value, 1 - share.high, 1 - share.low)
 
     def left(row: Row, policy: str) -> str:
         after, before = lead(row, policy), lead(_unchanged(rows, row), policy)

@@ -57,7 +57,7 @@ class Summary:
         self.sample = Sample(case_set.cases)
         self.nets: dict[str, Values] = {name: np.array([run.net for run in runs]) for name, runs in results.items()}
         self._best = np.array([plan.net for plan in known or ()])
-        figures = {"best_known": self._best, "bound": [plan.bound for plan in known or ()]}
+        figures = {"best_known": self._best, "bound": np.array([plan.bound for plan in known or ()])}
         self.offline = {name: self.sample.average(nets) for name, nets in figures.items()} if known else None
         self.standings = [self._standing(policy, results[policy]) for policy in shown if policy in results]
         self.left_out = [policy for policy in shown if policy not in results]
