@@ -56,7 +56,8 @@ def _summary(solution: "Solution") -> str:
     return (
         f"Offline plan for {len(result.plan):,} cars, made in {result.seconds:.1f} s with the whole order known. "
         "It is a yardstick, not an online policy.\n"
-        f"F      {result.F:.3f} = violations {result.violations:.3f}{colours} + time cost {result.time_cost:.3f}{returns}\n"
+        f"F      {result.F:.3f} = violations {result.violations:.3f}{colours}"
+        f" + time cost {result.time_cost:.3f}{returns}\n"
         f"net    {result.net:.3f}\n"
         f"bound  {solution.bound:.3f} ({verdict})"
     )
