@@ -29,10 +29,8 @@ def run(envs, steps, seed=11):
         if step == 1:
             outcomes.append(envs.reset(options={"reset_mask": np.arange(envs.num_envs) == 1}))
         outcomes.append(envs.step(rng.integers(envs.single_action_space.n, size=envs.num_envs)))
-        if (
-            envs.metadata["autoreset_mode"] == AutoresetMode.DISABLED
-            and (over := outcomes[-1][2] | outcomes[-1][3]).any()
-        ):
+        over = outcomes[-1][2] | outcomes[-1][3]
+        if envs.metadata["autoreset_mode"] == AutoresetMode.DISABLED and over.any():
             outcomes.append(envs.reset(options={"reset_mask": over}))
     return outcomes
 

@@ -20,8 +20,8 @@ from dcspwb_env.threads import usable_cores
 _NATIVE = "vector_entry_point"
 _EPISODE = 2 * 360 + 1  # With the step that resets
 _LONGEST = 2 * 36_000
-# A car is 8 bytes. The env keeps the stream, and a view its own copy of the cars seen; one more is slack.
-_STREAM_BYTES = 3 * 8
+# A car is 9 bytes with its colour. The env keeps the stream, and a view its own copy of the cars seen.
+_STREAM_BYTES = 24
 
 
 class Row(NamedTuple):
@@ -50,13 +50,18 @@ def speed_rows(rounds: int, reference: Path) -> Iterator[Row]:
         return lambda: work.single_steps(OURS, _LONGEST, cars=cars)
 
     single = faster(lambda: work.single_steps(OURS, _LONGEST), lambda: work.single_steps(CARTPOLE, _LONGEST // 3))
-    yield Row("single", "Speed of a gym.make step, beside CartPole's", single, at_least=3)
+    yield Row("single", "Speed of a gym.make step, beside CartPole's", single, at_least=7)
     cartpoles = faster(batch, lambda: work.vector_steps(CARTPOLE, _NATIVE, 2 * _EPISODE))
-    yield Row("vector", "Speed of 1,024 envs, beside CartPole's native 1,024", cartpoles, at_least=0.5)
+    yield Row("vector", "Speed of 1,024 envs, beside CartPole's native 1,024", cartpoles, at_least=1.2)
     copies = faster(batch, lambda: work.observation_copies(2 * _EPISODE))
     yield Row("copy", "The same, beside only copying the observations", copies)
     synced = faster(batch, lambda: work.vector_steps(OURS, "sync", 20))
     yield Row("sync", "The same, beside our env in SyncVectorEnv", synced, at_least=20)
+    for scenario in ("paced-1", "return-lane", "paint-shop"):
+        added = longer(
+            functools.partial(work.observed_values, scenario), functools.partial(work.observed_values, "paper-1")
+        )
+        yield Row("settings", f"Time for each observed value of 1,024 {scenario}, beside paper-1", added, at_most=2)
     plain = faster(pgda, lambda: work.episodes(work.reference_pgda(reference)))
     yield Row("pgda", "Speed of a PGDA episode, beside plain Python", plain, at_least=100)
     dga = longer(lambda: work.episodes(lambda day: evaluate(DGA(), day)), pgda)

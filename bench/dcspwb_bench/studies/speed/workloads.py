@@ -1,6 +1,7 @@
 """The work that is timed. Actions are random, legal or not, and drawn before the clock starts."""
 
 import importlib.util
+import itertools
 import subprocess
 import sys
 import tempfile
@@ -37,8 +38,8 @@ def single_steps(env_id: str, steps: int, **settings: Any) -> Work:
     return Work(run, steps)
 
 
-def vector_steps(env_id: str, mode: str, steps: int) -> Work:
-    envs = gym.make_vec(env_id, BATCH, vectorization_mode=mode)
+def vector_steps(env_id: str, mode: str, steps: int, **settings: Any) -> Work:
+    envs = gym.make_vec(env_id, BATCH, vectorization_mode=mode, **settings)
     actions = _random_actions(envs.single_action_space, (steps, BATCH))
     envs.reset(seed=0)
 
@@ -47,6 +48,12 @@ def vector_steps(env_id: str, mode: str, steps: int) -> Work:
             _ = envs.step(row)  # A learner holds the last observation while the next is made.
 
     return Work(run, steps * BATCH)
+
+
+def observed_values(scenario: str) -> Work:
+    """The steps of a batch on one thread, counted by the values that they write."""
+    steps = vector_steps(OURS, "vector_entry_point", 721, scenario=scenario, threads=1)
+    return Work(steps.run, steps.units * gym.spaces.flatdim(gym.make(OURS, scenario=scenario).observation_space))
 
 
 def observation_copies(steps: int) -> Work:
@@ -84,7 +91,7 @@ def reference_pgda(path: Path) -> Callable[[Instance], object]:
 
 
 def bare_steps(window: int) -> Work:
-    """The simulator alone, under three rules with this window."""
+    """The dynamics alone, under three rules with this window."""
     rules = [Rule(f"o{number}", f"{limit * window // 3}/{window}") for number, limit in enumerate((1, 2, 1), 1)]
     day = open_source(rules=rules, cars=200_000).draw(0)
     actions = evaluate(Random(), day).actions
@@ -126,8 +133,9 @@ def _peak_bytes(cars: int) -> int:
     try:
         env = gym.make(OURS, cars=cars)
         env.reset(seed=0)
-        for step in range(2 * cars):
-            env.step(step % 12)
+        for action in itertools.cycle(range(gym.spaces.flatdim(env.action_space))):
+            if env.step(action)[2]:
+                break
         return tracemalloc.get_traced_memory()[1]
     finally:
         tracemalloc.stop()
