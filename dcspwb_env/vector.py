@@ -151,7 +151,7 @@ class DCSPwBVectorEnv(VectorEnv):
         actions = np.asarray(actions)
         if actions.shape != (self.num_envs,) or actions.dtype.kind not in "iu":
             raise InputError(f"actions must be {self.num_envs} whole numbers, not {actions.dtype}{actions.shape}")
-        actions, mode, resting = actions.astype(np.int64), self.autoreset_mode, self._resting
+        actions, mode, resting = np.ascontiguousarray(actions, np.int64), self.autoreset_mode, self._resting
         if self._pinned is None:
             self._load_steps(actions)
         if self._most_steps:

@@ -285,7 +285,7 @@ def begin(plant: Record, state: State, history: Array, history_colours: Array, c
         progress.tight_rules |= np.uint64(window_charge(plant, rule, 1, 1)) << np.uint64(rule)
 
     # Batches are counted from the first car of all, and windows need only the last.
-    skipped = len(history) - len(state.recent) if plant.batch_limit == NO_LIMIT else 0
+    skipped = len(history) - len(state.recent) if plant.colour_weight == 0 else 0
     for car in range(skipped * (skipped > 0), len(history)):
         extend_line(plant, state, history[car], history_colours[car])
     # History costs nothing itself.

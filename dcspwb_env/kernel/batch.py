@@ -7,7 +7,7 @@ import numpy as np
 
 from dcspwb_env.kernel.actions import begin
 from dcspwb_env.kernel.clock import entry_wait, release_time, store_time
-from dcspwb_env.kernel.compiler import compiled, compiled_inline
+from dcspwb_env.kernel.compiler import compiled, compiled_brief, compiled_inline
 from dcspwb_env.kernel.costs import objective, release_cost
 from dcspwb_env.kernel.layout import pack_layout
 from dcspwb_env.kernel.observation import observe, observe_added, start_flags
@@ -53,7 +53,7 @@ def _side_by_side(blanks: list[Array]) -> list[Array]:
     return [np.ndarray(blank.shape, blank.dtype, block, start) for blank, start in zip(blanks, starts, strict=False)]
 
 
-@compiled
+@compiled_brief
 def to_cache_line(block: Array) -> int:
     """How many bytes into the block the first cache line begins. Python takes microseconds to tell."""
     return -np.int64(block.ctypes.data) % CACHE_LINE  # type: ignore[return-value]

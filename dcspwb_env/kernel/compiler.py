@@ -7,6 +7,7 @@ from contextlib import suppress
 from typing import Any, TypeVar, cast
 
 import numba
+from numba.core.compiler import Compiler
 from numba.core.compiler_lock import global_compiler_lock
 from numba.core.registry import CPUDispatcher
 
@@ -22,6 +23,11 @@ def compiled(function: Function) -> Function:
     return _compile(_Cached, function, _nrt=False)
 
 
+def compiled_brief(function: Function) -> Function:
+    """As `compiled`, for a function so short that giving up the GIL would take a large share of its time."""
+    return _compile(_Cached, function, _nrt=False, nogil=False)
+
+
 def compiled_allocating(function: Function) -> Function:
     """Compile a function that makes arrays. Python and others of its kind may call it, `compiled` ones not."""
     return _compile(_Cached, function, _nrt=True)
@@ -29,17 +35,17 @@ def compiled_allocating(function: Function) -> Function:
 
 def compiled_inline(function: Function) -> Function:
     """For the small functions of a hot loop: each compiled caller gets a copy, and Python runs it as Python."""
-    return _compile(_Inner, function, _nrt=False, forceinline=True, no_cpython_wrapper=True)
+    return _compile(_Inner, function, _nrt=False, forceinline=True)
 
 
 def compiled_inner(function: Function) -> Function:
     """As `compiled_inline`, for a large function that its callers should share."""
-    return _compile(_Inner, function, _nrt=False, no_cpython_wrapper=True)
+    return _compile(_Inner, function, _nrt=False)
 
 
 def compiled_view(function: Function) -> Function:
     """Compile a function that returns parts of its arguments, under its caller's way of counting references."""
-    return _compile(_Inner, function, inline="always", no_cpython_wrapper=True)
+    return _compile(_Inner, function, inline="always")
 
 
 def entry_point(function: Callable[..., Any], *arguments: Any) -> Callable[..., Any]:
@@ -81,7 +87,7 @@ class _Dispatcher(CPUDispatcher):
 
 class _Cached(_Dispatcher):
     def __init__(self, function: Callable[..., Any], **options: Any) -> None:
-        super().__init__(function, nogil=True, **options)
+        super().__init__(function, **{"nogil": True, **options})
         # With no writable folder Numba raises, and then each process compiles for itself.
         with suppress(RuntimeError, OSError):
             self._cache = CodeCache(function, needs_runtime=options["_nrt"])
@@ -90,8 +96,31 @@ class _Cached(_Dispatcher):
         return self.py_func.__qualname__
 
 
+class _Unassembled(Compiler):
+    def compile_extra(self, function: Callable[..., Any]) -> Any:
+        self.state.flags.no_compile = True
+        result = super().compile_extra(function)
+        steps = vars(result.library)
+        steps["_optimize_final_module"] = lambda: None
+        steps["_finalize_final_module"] = lambda: steps.update(_finalized=True)
+        return result
+
+
 class _Inner(_Dispatcher):
-    """Has no wrapper for Python, which would take longer to compile than the function."""
+    """Becomes machine code only as part of its callers, and has no wrapper for Python.
+
+    Numba would optimise and assemble each function alone and again in each caller, which triples a first run's wait.
+    """
+
+    def __init__(self, function: Callable[..., Any], **options: Any) -> None:
+        super().__init__(function, no_cpython_wrapper=True, **options)
+        self._compiler.pipeline_class = _Unassembled
+
+    def add_overload(self, result: Any) -> None:
+        # Numba knows a function by its entry point, and this one has none.
+        result = result._replace(entry_point=object())
+        self.targetctx.insert_user_function(result.entry_point, result.fndesc, [result.library])
+        self.overloads[tuple(result.signature.args)] = result
 
     def __call__(self, *arguments: Any, **keywords: Any) -> Any:
         return self.py_func(*arguments, **keywords)

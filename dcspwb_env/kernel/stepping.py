@@ -8,8 +8,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from dcspwb_env.kernel.actions import FETCH, RELEASE, STORE, act, actions_of, is_legal, next_marked, split_action
-from dcspwb_env.kernel.batch import Batch, observe_row, observe_rows
-from dcspwb_env.kernel.compiler import compiled, compiled_inline
+from dcspwb_env.kernel.batch import Batch, observe_row
+from dcspwb_env.kernel.compiler import compiled, compiled_brief, compiled_inline
 from dcspwb_env.kernel.layout import pack_layout
 from dcspwb_env.kernel.memory import lowest_bit, prefetch
 from dcspwb_env.kernel.observation import flag_arrival, flag_entry, flag_exit, flag_line, flag_mask
@@ -53,8 +53,8 @@ def _advance(plant: Record, layout: Record, batch: Batch, row: int, action: int)
     return 0.0 - cost  # Never −0.0
 
 
-@compiled
-def step_unobserved(batch: Batch, action: int, strict: bool) -> tuple[int, float, bool]:
+@compiled_inline
+def _step_one(batch: Batch, action: int, strict: bool) -> tuple[int, float, bool]:
     """Step a batch of one. Gives the action carried out or the reason for none, the reward, and the end."""
     plant, state = batch.plant[0], state_at(batch.states, 0)
     if is_over(state):
@@ -68,17 +68,21 @@ def step_unobserved(batch: Batch, action: int, strict: bool) -> tuple[int, float
     return legal, reward, is_over(state)
 
 
-@compiled
+@compiled_brief
+def step_unobserved(batch: Batch, action: int, strict: bool) -> tuple[int, float, bool]:
+    return _step_one(batch, action, strict)
+
+
+@compiled_brief
 def step_single(pinned: Any, action: int) -> tuple[int, float, bool]:
-    """The same, and observe."""
     batch, strict, observations, masks = contents(pinned)
-    outcome = step_unobserved(batch, action, strict)
+    outcome = _step_one(batch, action, strict)
     if outcome[0] >= 0:
-        observe_rows(batch, observations, masks, 0, 1)
+        observe_row(batch.plant[0], batch.layout[0], batch, 0, observations, masks)
     return outcome
 
 
-@compiled
+@compiled_brief
 def check_rows(pinned: Any, actions: Array, strict: bool, restarts: bool) -> tuple[int, int]:
     """Look before a step, so that a refused one changes nothing. Gives a reason to refuse and its row.
 

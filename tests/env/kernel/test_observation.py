@@ -67,7 +67,7 @@ def added_parts(sim, lookahead, padded, share):
         return [value(car) for car in sim.loop] + [blank] * (sim.Vr - len(sim.loop))
 
     def returns_left(car):
-        return 1 - (len(sim.routes[car]) - 1) / sim.max_returns
+        return 1 - (len(sim.routes[car]) - 1 + (car in sim.loop)) / sim.max_returns
 
     def bits(colour):
         return [by_appearance.index(colour) >> bit & 1 for bit in range(8)]
