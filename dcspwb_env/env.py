@@ -71,7 +71,7 @@ class DCSPwBEnv(gym.Env[Any, Any]):
         "render_fps": 8,
     }
 
-    spec = JsonSpec()  # type: ignore[assignment]
+    spec = JsonSpec()
 
     def __init__(
         self,

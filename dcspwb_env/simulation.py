@@ -49,6 +49,10 @@ class Simulation:
     0
     """
 
+    _known: Batch | None  # The batch, with its stream blank after the `_revealed` cars
+    _revealed: int
+    _seen_names: tuple[str, ...]
+
     def __init__(self, instance: Instance, lookahead: int = 0, on_illegal: str = "replace") -> None:
         if not isinstance(instance, Instance):
             raise InputError(f"a simulation needs an Instance, not {type(instance).__name__}")
@@ -137,7 +141,7 @@ class Simulation:
     def _live_in(self, batch: Batch) -> None:
         """Use these arrays, a batch of one, from now on."""
         self._batch, self._state = batch, state_at(batch.states, 0)
-        self._known: Batch | None = None
+        self._known = None
 
     def _begin(self, arrivals: Arrivals, key: int, cars: int, colour_names: Sequence[str]) -> None:
         """Begin an episode on the stream of the key. The batch must have room for it."""
@@ -159,7 +163,7 @@ class Simulation:
         if self._digest is None:
             cars = self._state.progress["cars"]
             parts = *self._history, self._batch.streams[0, :cars], self._batch.colours[0, :cars]
-            self._digest = b"".join(hashlib.sha256(part).digest() for part in parts)
+            self._digest = b"".join(hashlib.sha256(part.tobytes()).digest() for part in parts)
         return self._plant, self._lookahead, self._digest
 
     def _changing_parts(self) -> tuple[NDArray[Any], ...]:

@@ -197,7 +197,7 @@ def _moved(day: Instance, plant: Plant, **changes: Any) -> Instance:
     """The same day in another plant."""
     if not isinstance(plant, Plant):
         raise InputError(f"a source needs a Plant, not {plant!r}")
-    moved = {name: renumbered(getattr(day, name), day.plant, plant) for name in ("cars", "history")}
+    moved: dict[str, Any] = {name: renumbered(getattr(day, name), day.plant, plant) for name in ("cars", "history")}
     return dataclasses.replace(day, plant=plant, **(moved | changes))
 
 

@@ -17,8 +17,8 @@ from dcspwb_env.sources import Source, open_source, source_to_json
 class _Spec(EnvSpec):
     def to_json(self) -> str:
         arguments = dict(self.kwargs)
-        if hasattr(table := arguments.get("instance"), "columns"):
-            arguments["instance"] = open_source(table, plant=arguments.pop("plant", None))._day
+        if hasattr(arguments.get("instance"), "columns"):
+            arguments["instance"] = open_source(arguments["instance"], plant=arguments.pop("plant", None))._day
         return EnvSpec.to_json(dataclasses.replace(self, kwargs=_plain(arguments)))
 
 

@@ -59,7 +59,7 @@ class DCSPwBVectorEnv(VectorEnv):
     """
 
     metadata: dict[str, Any] = {**DCSPwBEnv.metadata, "autoreset_mode": AutoresetMode.NEXT_STEP}  # noqa: RUF012
-    spec = JsonSpec()  # type: ignore[assignment]
+    spec = JsonSpec()
 
     def __init__(
         self,
@@ -243,7 +243,7 @@ class DCSPwBVectorEnv(VectorEnv):
     def _load_steps(self, actions: NDArray[np.int64]) -> None:
         pinned, step = Pinned((self.batch, self._resting)), step_rows
         if self.num_envs >= ROWS_FOR_OWN_CODE:
-            step = step_rows_of(self.source.plant, self.format.layout["lookahead"])  # type: ignore[assignment]
+            step = step_rows_of(self.source.plant, self.format.layout["lookahead"])
         self._check_rows = entry_point(check_rows, pinned, actions, False, False)
         self._step_rows, self._pinned = entry_point(step, pinned, actions, self._new_steps(), 0, 0), pinned
 

@@ -20,7 +20,8 @@ class Pinned:
     """Keeps a tuple of arrays alive. Give this to `entry_point`, and its `handle` to what that returns."""
 
     def __init__(self, values: tuple[Any, ...]) -> None:
-        self.values = self.handle = values
+        self.values = values
+        self.handle: Any = values
         if not numba.config.DISABLE_JIT:
             self._description = np.zeros(_ROOM // 8, np.uint64)
             _pin(values, self._description)
