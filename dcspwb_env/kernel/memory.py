@@ -101,18 +101,3 @@ def _assume(builder: Any, fact: Any) -> None:
 def assume(fact: bool) -> None:
     """Tell the compiler what is always true, such as that an index is not negative."""
     assert fact
-
-
-def lowest_bit(bits: Any) -> Any:
-    """The index of the lowest bit that is set."""
-    return type(bits)((int(bits) & -int(bits)).bit_length() - 1)
-
-
-@type_callable(lowest_bit)
-def _type_lowest_bit(context: Any) -> Any:
-    return lambda bits: bits
-
-
-@lower_builtin(lowest_bit, types.uint64)
-def _count_trailing_zeros(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-    return builder.cttz(values[0], cgutils.true_bit)

@@ -8,10 +8,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from dcspwb_env.kernel.actions import FETCH, RELEASE, STORE, act, actions_of, is_legal, next_marked, split_action
-from dcspwb_env.kernel.batch import Batch, observe_row
+from dcspwb_env.kernel.batch import CACHE_LINE, Batch, observe_row
 from dcspwb_env.kernel.compiler import compiled, compiled_brief, compiled_inline
 from dcspwb_env.kernel.layout import pack_layout
-from dcspwb_env.kernel.memory import lowest_bit, prefetch
+from dcspwb_env.kernel.memory import prefetch
 from dcspwb_env.kernel.observation import flag_arrival, flag_entry, flag_exit, flag_line, flag_mask
 from dcspwb_env.kernel.pinning import contents
 from dcspwb_env.kernel.state import Array, Record, is_over, plant_array, state_at
@@ -21,8 +21,8 @@ from dcspwb_env.problem.plant import Plant
 NOT_RUNNING, ILLEGAL, OUTSIDE_SPACE = -1, -2, -3
 # From this many rows, a step that is compiled for the one plant repays the seconds that it takes to compile.
 ROWS_FOR_OWN_CODE = 256
-# Rows are stepped in blocks that stay in the processor's nearest cache.
-_BLOCK = 16
+# A row's step has four stages. Each is this many rows ahead of the next, so that none waits for memory.
+_LEAD = 2
 
 
 class Steps(NamedTuple):
@@ -109,41 +109,47 @@ def check_rows(pinned: Any, actions: Array, strict: bool, restarts: bool) -> tup
 
 
 @compiled_inline
-def _look_ahead(plant: Record, batch: Batch, row: int, action: int) -> None:
-    """Start to fetch what the action will read, while the processor works on other rows."""
+def _fetch_state(plant: Record, layout: Record, batch: Batch, row: int) -> None:
+    """Start to fetch what every step reads. The row may lie past the batch's end."""
+    for flag in range(0, layout.flag_count, CACHE_LINE):
+        prefetch(batch.flags, row * layout.flag_count + flag)
+    for lane in range(plant.lanes):
+        prefetch(batch.states.lanes, row * plant.lanes + lane)
+    prefetch(batch.states.tallies, row * plant.rules)
+    prefetch(batch.states.progress, row)
+
+
+@compiled_inline
+def _fetch_for(plant: Record, batch: Batch, row: int, action: int) -> None:
+    """Start to fetch what this action reads."""
     state, (move, lane) = state_at(batch.states, row), split_action(plant, action)
-    track, stored = state.lanes[np.uint64(lane)], state.progress.stored
+    track, progress, ring = state.lanes[np.uint64(lane)], state.progress, len(state.recent) - 1
     depth = track.head + 1 + (track.filled - 1) * (move == STORE)
     prefetch(state.slots, lane * plant.slots + depth - plant.slots * (depth >= plant.slots))
-    prefetch(state.recent, state.progress.line - 1 & (len(state.recent) - 1))
-    prefetch(batch.streams[row], stored)
-    prefetch(batch.colours[row], stored)
+    prefetch(state.recent, progress.line & ring)
+    prefetch(state.recent, progress.line - 2 & ring)
+    prefetch(batch.streams[row], progress.stored + 1)
+    prefetch(batch.colours[row], progress.stored)
 
 
 @compiled_inline
 def _step_rows(plant: Record, layout: Record, pinned: Any, actions: Array, steps: Steps, first: int, stop: int) -> int:
-    batch, resting = contents(pinned)
-    states, ended = batch.states, 0
-    for start in range(first, stop, _BLOCK):
-        rows = range(np.uint64(start), np.uint64(start + _BLOCK if start + _BLOCK < stop else stop))
-        # A bit for each row: those that store come first, so that the processor can foresee the move.
-        turns = np.uint64(0)
-        for row in rows:
-            steps.actions[row], steps.rewards[row] = 0, 0.0
+    (batch, resting), ended = contents(pinned), 0
+    for lead in range(first, stop + 2 * _LEAD):
+        _fetch_state(plant, layout, batch, lead + _LEAD)
+        if lead < stop:
+            row, action = np.uint64(lead), 0
             if not resting[row]:
                 action = next_marked(plant, batch.flags[row], layout.mask_flags, actions[row])
-                steps.actions[row] = action
-                turns |= np.uint64(1) << np.uint64(
-                    np.int64(row) - start + _BLOCK * (split_action(plant, action)[0] != STORE)
-                )
-                _look_ahead(plant, batch, row, action)
-        while turns:
-            row = np.uint64(start) + lowest_bit(turns) % np.uint64(_BLOCK)
-            turns &= turns - np.uint64(1)
-            steps.rewards[row] = _advance(plant, layout, batch, row, steps.actions[row])
-        for row in rows:
+                _fetch_for(plant, batch, row, action)
+            steps.actions[row] = action
+        if first <= lead - _LEAD < stop:
+            row = np.uint64(lead - _LEAD)
+            steps.rewards[row] = 0.0 if resting[row] else _advance(plant, layout, batch, row, steps.actions[row])
+        if first <= lead - 2 * _LEAD:
+            row = np.uint64(lead - 2 * _LEAD)
             observe_row(plant, layout, batch, row, steps.observations, steps.masks)
-            steps.ended[row] = is_over(state_at(states, row))
+            steps.ended[row] = is_over(state_at(batch.states, row))
             ended += steps.ended[row]
     return ended
 
