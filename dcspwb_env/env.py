@@ -72,6 +72,8 @@ class DCSPwBEnv(gym.Env[Any, Any]):
     }
 
     spec = JsonSpec()
+    # Python reads these sooner than the rest, and a copy of the env makes its own.
+    __slots__ = ("_handle", "_is_flat", "_mask", "_masks", "_observation", "_observations", "_pinned", "_step")
 
     def __init__(
         self,
@@ -122,8 +124,9 @@ class DCSPwBEnv(gym.Env[Any, Any]):
         return self._format(self._observation.copy()), {"action_mask": self._mask.copy()}
 
     def step(self, action: Any) -> tuple[Any, float, bool, bool, dict[str, Any]]:
+        step = self._step
         try:
-            done, reward, ended = self._step(self._handle, operator.index(action))
+            done, reward, ended = step(self._handle, operator.index(action))
         except (TypeError, OverflowError):
             done = OUTSIDE_SPACE
         if done < 0:
@@ -133,7 +136,7 @@ class DCSPwBEnv(gym.Env[Any, Any]):
             info.update(self.view().objective)
         if self.render_mode == "human":
             self.render()
-        return observation if self._format.is_flat else self._format(observation), reward, ended, False, info
+        return observation if self._is_flat else self._format(observation), reward, ended, False, info
 
     def action_masks(self) -> NDArray[np.bool_]:
         """The legal actions, as MaskablePPO asks for them."""
@@ -171,7 +174,7 @@ class DCSPwBEnv(gym.Env[Any, Any]):
             self._window = None
 
     def __getstate__(self) -> dict[str, Any]:
-        return vars(self) | dict.fromkeys(("_window", "_step", "_handle", "_pinned")) | {"_is_row": False}
+        return vars(self) | {"_window": None, "_is_row": False}
 
     def __setstate__(self, contents: dict[str, Any]) -> None:
         vars(self).update(contents)
@@ -187,6 +190,7 @@ class DCSPwBEnv(gym.Env[Any, Any]):
         self._observation, self._mask = self._observations[0], self._masks[0]
         self._step: Any = self._first_step
         self._handle: Any = None
+        self._is_flat = self._format.is_flat
 
     def _first_step(self, _: None, action: int) -> Any:
         """Compiles only when needed: the rows of a vector env are seldom stepped alone."""

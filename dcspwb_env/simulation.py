@@ -167,7 +167,7 @@ class Simulation:
         return self._plant, self._lookahead, self._digest
 
     def _changing_parts(self) -> tuple[NDArray[Any], ...]:
-        return *self._batch.states, self._batch.flags
+        return *self._batch.states, self._batch.flags, self._batch.marks
 
 
 def is_strict(on_illegal: str) -> bool:

@@ -6,11 +6,12 @@ from typing import NamedTuple
 import numpy as np
 
 from dcspwb_env.kernel.actions import begin
+from dcspwb_env.kernel.added_parts import observe_added
 from dcspwb_env.kernel.clock import entry_wait, release_time, store_time
 from dcspwb_env.kernel.compiler import compiled, compiled_brief, compiled_inline
 from dcspwb_env.kernel.costs import objective, release_cost
 from dcspwb_env.kernel.layout import pack_layout
-from dcspwb_env.kernel.observation import observe, observe_added, start_flags
+from dcspwb_env.kernel.observation import observe, start_flags
 from dcspwb_env.kernel.state import Array, Record, State, new_states, plant_array, state_at
 from dcspwb_env.kernel.streams import Arrivals, draw_stream
 from dcspwb_env.limits import MAX_LOOKAHEAD, require_memory, whole_number
@@ -27,6 +28,7 @@ class Batch(NamedTuple):
     streams: Array  # uint64[episodes, N]: the true order, which only the env may read
     colours: Array  # uint8[episodes, N]: likewise
     flags: Array  # uint8[episodes, the flags of the observation]
+    marks: Array  # int32[episodes, L × V or 0]: what the added settings show of each car, head first
 
 
 def new_batch(plant: Plant, cars: int, lookahead: int, size: int) -> Batch:
@@ -37,9 +39,10 @@ def new_batch(plant: Plant, cars: int, lookahead: int, size: int) -> Batch:
     episode_bytes = sum(part.nbytes for part in new_states(plant, 1)) + 9 * cars + flags + 3 * 4 * width + 4000
     require_memory(f"{size:,} envs of {cars:,} cars with {width:,} observed values", size * episode_bytes)
     days = np.zeros((size, cars), np.uint64), np.zeros((size, cars), np.uint8)
-    flag_rows = np.zeros((size, flags), np.uint8)
-    *states, streams, colours, flag_rows = _side_by_side([*new_states(plant, size), *days, flag_rows])
-    return Batch(plant_array(plant), np.array([layout]), State(*states), streams, colours, flag_rows)
+    is_marked = plant.max_delay is not None or plant.buffer.return_slots > 0 or plant.colour_weight > 0
+    shown = np.zeros((size, flags), np.uint8), np.zeros((size, plant.buffer.capacity * is_marked), np.int32)
+    arrays, parts = _side_by_side([*new_states(plant, size), *days, *shown]), len(State._fields)
+    return Batch(plant_array(plant), np.array([layout]), State(*arrays[:parts]), *arrays[parts:])
 
 
 def _side_by_side(blanks: list[Array]) -> list[Array]:
@@ -63,7 +66,7 @@ def batch_row(batch: Batch, row: int) -> Batch:
     """One episode as a batch of its own, sharing its memory."""
     rows = slice(row, row + 1)
     states = State(*(part[rows] for part in batch.states))
-    return Batch(batch.plant, batch.layout, states, batch.streams[rows], batch.colours[rows], batch.flags[rows])
+    return Batch(batch.plant, batch.layout, states, *(part[rows] for part in batch[3:]))
 
 
 def with_room(batch: Batch, cars: int) -> Batch:
@@ -95,6 +98,8 @@ def start_row(batch: Batch, row: int, history: Array, history_colours: Array, ca
         colours[car] = numbers[colours[car]]
     begin(plant, state, history, history_colours, cars)
     start_flags(plant, batch.layout[0], state, batch.streams[row], batch.flags[row])
+    for place in range(batch.marks.shape[1]):
+        batch.marks[row, place] = 0
 
 
 @compiled
@@ -110,7 +115,7 @@ def observe_row(plant: Record, layout: Record, batch: Batch, row: int, observati
     state = state_at(batch.states, row)
     observe(plant, layout, state, batch.flags[row], masks[row], observations[row])
     if layout.action_mask > layout.to_come + 2:
-        observe_added(plant, layout, state, batch.colours[row], observations[row])
+        observe_added(plant, layout, state, batch.colours[row], batch.marks[row], observations[row])
 
 
 @compiled

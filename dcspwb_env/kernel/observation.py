@@ -23,24 +23,17 @@ from dcspwb_env.kernel.actions import (
 from dcspwb_env.kernel.clock import entry_wait, release_time
 from dcspwb_env.kernel.compiler import compiled_inline, compiled_inner, compiled_view
 from dcspwb_env.kernel.costs import release_cost
-from dcspwb_env.kernel.layout import COLOUR_BITS
 from dcspwb_env.kernel.memory import WIDENED_AT_ONCE, local_copy, move_bytes, widen
 from dcspwb_env.kernel.state import (
     NO_LANE,
-    NO_LIMIT,
     Array,
     Record,
     State,
     bit_at,
-    held,
     is_over,
     recent_at,
-    return_slot_at,
     slot_at,
 )
-
-# The bits of each byte, lowest first.
-_BITS = np.unpackbits(np.arange(256, dtype=np.uint8), bitorder="little")
 
 
 @compiled_view
@@ -50,7 +43,7 @@ def _reading(state: State) -> State:
 
 
 @compiled_inline
-def _put_options(plant: Record, values: Array, start: int, options: np.uint64) -> None:
+def put_options(plant: Record, values: Array, start: int, options: np.uint64) -> None:
     for rule in range(plant.rules):
         values[np.uint64(start + rule)] = bit_at(options, rule)  # An unsigned index spares the check for negative ones.
 
@@ -59,7 +52,7 @@ def _put_options(plant: Record, values: Array, start: int, options: np.uint64) -
 def _put_arrival(plant: Record, layout: Record, state: State, stream: Array, flags: Array, ahead: int) -> None:
     car, start = state.progress.stored + ahead, layout.arriving + ahead * (1 + plant.rules)
     is_there = car < state.progress.cars
-    _put_options(plant, flags, start + 1, stream[np.uint64(car)] if is_there else np.uint64(0))
+    put_options(plant, flags, start + 1, stream[np.uint64(car)] if is_there else np.uint64(0))
     flags[np.uint64(start)] = is_there
 
 
@@ -84,8 +77,8 @@ def flag_entry(plant: Record, layout: Record, state: State, flags: Array, lane: 
     depth = state.lanes[lane].filled - 1
     options, start = slot_at(plant, state, lane, depth).options, (lane * plant.slots + depth) * (1 + plant.rules)
     flags[np.uint64(start)] = 1
-    _put_options(plant, flags, start + 1, options)
-    _put_options(plant, flags, layout.last_car + lane * plant.rules, options)
+    put_options(plant, flags, start + 1, options)
+    put_options(plant, flags, layout.last_car + lane * plant.rules, options)
 
 
 @compiled_inline
@@ -146,7 +139,7 @@ def flag_mask(plant: Record, layout: Record, state: State, flags: Array, lane: i
 
 
 @compiled_inline
-def _at_most_one(value: float) -> float:
+def at_most_one(value: float) -> float:
     return value if value < 1.0 else 1.0
 
 
@@ -162,9 +155,9 @@ def observe(plant: Record, layout: Record, state: State, flags: Array, mask: Arr
     start = layout.lane_fill
     for lane in range(lanes):
         filled = np.float64(state.lanes[lane].filled)
-        has_head = _at_most_one(filled)  # A comparison would become a jump, which the processor cannot foresee.
-        waits_in = _at_most_one(entry_wait(plant, state, lane) * layout.per_entry_wait)
-        waits_out = _at_most_one((release_time(plant, state, lane) - progress.now) * layout.per_exit_wait)
+        has_head = at_most_one(filled)  # A comparison would become a jump, which the processor cannot foresee.
+        waits_in = at_most_one(entry_wait(plant, state, lane) * layout.per_entry_wait)
+        waits_out = at_most_one((release_time(plant, state, lane) - progress.now) * layout.per_exit_wait)
         cost = release_cost(plant, state, lane) * layout.per_cost
         out[np.uint64(start + lane)] = filled * layout.per_slot
         out[np.uint64(start + 3 * lanes + lane)] = waits_in
@@ -178,7 +171,7 @@ def observe(plant: Record, layout: Record, state: State, flags: Array, mask: Arr
         out[np.uint64(layout.load + rule)] = np.float32(state.tallies[rule].load) / np.float32(plant.window[rule])
     to_come = progress.cars - progress.stored
     out[np.uint64(layout.to_come)] = to_come / progress.cars
-    out[np.uint64(layout.to_come + 1)] = _at_most_one(to_come / plant.capacity)
+    out[np.uint64(layout.to_come + 1)] = at_most_one(to_come / plant.capacity)
     actions = actions_of(plant)
     move_bytes(mask, 0, flags, layout.mask_flags, actions)
     if actions >= WIDENED_AT_ONCE:
@@ -188,66 +181,3 @@ def observe(plant: Record, layout: Record, state: State, flags: Array, mask: Arr
     else:
         for action in range(actions):
             out[np.uint64(layout.action_mask + action)] = mask[action]
-
-
-@compiled_inline
-def observe_added(plant: Record, layout: Record, state: State, colours: Array, out: Array) -> None:
-    """Write the parts of the settings that are on. Of `colours`, only those of known cars are read."""
-    progress = state.progress
-    for index in range(layout.to_come + 2, layout.action_mask):
-        out[np.uint64(index)] = 0
-    if plant.least_fill:
-        out[layout.pace] = held(state) / plant.least_fill
-        out[layout.pace + 1] = plant.least_fill / plant.capacity
-    if plant.max_delay < NO_LIMIT:
-        # The car that is due has 1, and each later one a step less.
-        due, per_delay = progress.released - plant.max_delay, layout.per_delay
-        for lane in range(plant.lanes):
-            start = layout.urgency + lane * plant.slots
-            for depth in range(state.lanes[lane].filled):
-                out[np.uint64(start + depth)] = 1 - (slot_at(plant, state, lane, depth).car - due) * per_delay
-    if plant.return_slots:
-        _observe_returns(plant, layout, state, out)
-    if plant.colour_weight > 0:
-        _observe_colours(plant, layout, state, colours, out)
-
-
-@compiled_inline
-def _observe_returns(plant: Record, layout: Record, state: State, out: Array) -> None:
-    progress, most = state.progress, plant.max_returns
-    per_return = 1 / most
-    for lane in range(plant.lanes):
-        out[np.uint64(layout.return_time + lane)] = layout.return_share[lane]
-        start = layout.returns_left + lane * plant.slots
-        for depth in range(state.lanes[lane].filled):
-            out[np.uint64(start + depth)] = (most - slot_at(plant, state, lane, depth).returns) * per_return
-    for depth in range(progress.return_filled):
-        slot, start = return_slot_at(plant, state, depth), layout.return_lane + depth * (1 + plant.rules)
-        out[np.uint64(start)] = 1
-        _put_options(plant, out, start + 1, slot.options)
-        out[np.uint64(layout.return_lane_returns_left + depth)] = (most - slot.returns) * per_return
-    wait = return_slot_at(plant, state, 0).ready - progress.now
-    if (progress.return_filled > 0) & (wait > 0):
-        out[layout.return_wait] = _at_most_one(wait * layout.per_return_wait)
-
-
-@compiled_inline
-def _observe_colours(plant: Record, layout: Record, state: State, colours: Array, out: Array) -> None:
-    progress, bits = state.progress, _BITS
-    arriving, line_colour = colours[progress.stored] if progress.stored < progress.cars else 0, progress.colour
-    for lane in range(plant.lanes):
-        for depth in range(state.lanes[lane].filled):
-            colour, place = slot_at(plant, state, lane, depth).colour, lane * plant.slots + depth
-            widen(out, layout.lane_colours + place * COLOUR_BITS, bits, colour * COLOUR_BITS)
-            out[np.uint64(layout.like_line + place)] = colour == line_colour
-            out[np.uint64(layout.like_arriving + place)] = colour == arriving
-    for ahead in range(1 + layout.lookahead):
-        if progress.stored + ahead < progress.cars:
-            colour = colours[progress.stored + ahead]
-            widen(out, layout.arriving_colours + ahead * COLOUR_BITS, bits, colour * COLOUR_BITS)
-    for depth in range(progress.return_filled):
-        colour = return_slot_at(plant, state, depth).colour
-        widen(out, layout.return_colours + depth * COLOUR_BITS, bits, colour * COLOUR_BITS)
-    widen(out, layout.line_colour, bits, line_colour * COLOUR_BITS)
-    if plant.batch_limit < NO_LIMIT:
-        out[layout.batch] = progress.batch_size / plant.batch_limit

@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from dcspwb_env.kernel.actions import FETCH, RELEASE, STORE, act, actions_of, is_legal, next_marked, split_action
+from dcspwb_env.kernel.added_parts import has_marks, mark_entry, mark_exit
 from dcspwb_env.kernel.batch import CACHE_LINE, Batch, observe_row
 from dcspwb_env.kernel.compiler import compiled, compiled_brief, compiled_inline
 from dcspwb_env.kernel.layout import pack_layout
@@ -43,10 +44,12 @@ def _advance(plant: Record, layout: Record, batch: Batch, row: int, action: int)
     cost = act(plant, state, action, stream, batch.colours[row])
     if (move == STORE) | (move == FETCH):
         flag_entry(plant, layout, state, flags, lane)
+        mark_entry(plant, state, batch.marks[row], lane)
         if move == STORE:
             flag_arrival(plant, layout, state, stream, flags)
     else:
         flag_exit(plant, layout, state, flags, lane)
+        mark_exit(plant, batch.marks[row], lane)
         if move == RELEASE:
             flag_line(plant, layout, state, flags)
     flag_mask(plant, layout, state, flags, lane)
@@ -115,6 +118,8 @@ def _fetch_state(plant: Record, layout: Record, batch: Batch, row: int) -> None:
         prefetch(batch.flags, row * layout.flag_count + flag)
     for lane in range(plant.lanes):
         prefetch(batch.states.lanes, row * plant.lanes + lane)
+    for place in range(0, plant.capacity * has_marks(plant), CACHE_LINE // 4):
+        prefetch(batch.marks, row * plant.capacity + place)
     prefetch(batch.states.tallies, row * plant.rules)
     prefetch(batch.states.progress, row)
 
