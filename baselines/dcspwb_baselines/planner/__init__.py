@@ -7,7 +7,7 @@ from dcspwb_env.limits import whole_number
 
 _MAX_BUDGET = 10**9
 # The work of a partial plan grows with lanes + rules. On the paper's plant, this much budget pays for one.
-_BUDGET_FOR_A_PLAN, _PAPER_SIZE = 100, 6 + 3
+_BUDGET_FOR_A_PLAN, _PAPER_SIZE = 60, 6 + 3
 # Keeps the search's arrays near 100 MB.
 _MOST_WORK = 10**6
 

@@ -102,7 +102,7 @@ def search(
         decay = terms.fading * min(max(knobs.decay + knobs.decay_far * step * step / (steps * steps), 0.0), 0.5)
         beam.worth[step + 1] = beam.worth[step] * (1 - decay)
         for rule in range(plant.rules):
-            relief = relief_worth * outlook.options[rule].relief
+            relief = relief_worth * outlook.options[rule].varied
             beam.prices[rule].at_once = (1 - spread) * relief
             beam.prices[rule].by_step = spread * relief / plant.window[rule]
             beam.prices[rule].rise = relief_worth * outlook.options[rule].rise

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from dcspwb_baselines.planner.beam import STEP, Beam, idle_time, new_beam, search
-from dcspwb_baselines.planner.outlook import Outlook, judge, new_outlook
+from dcspwb_baselines.planner.outlook import Outlook, judge, new_outlook, vary
 from dcspwb_baselines.planner.scene import MAX_STEPS, Scene, new_scene, read_scene, scramble
 from dcspwb_env import Plant
 from dcspwb_env.kernel import (
@@ -35,6 +35,7 @@ from dcspwb_env.kernel import (
 
 # A plan serves for a few releases, and for one store, and for one more with each few cars of lookahead.
 _RELEASES_SERVED, _SIGHTED_FOR_A_STORE = 3, 10
+_VOTER_WIDTH, _MOST_VOTERS = 20, 31
 
 STANDING = np.dtype(
     [
@@ -56,11 +57,13 @@ class Mind(NamedTuple):
     beam: Beam
     plan: Array  # STEP[MAX_STEPS]
     standing: Array  # STANDING[1]
+    votes: Array  # int64[2, L]: for each lane, as that of the next STORE and of the next RELEASE
 
 
 def new_mind(plant: Plant, width: int, table: Array) -> Mind:
     plan, standing = np.zeros(MAX_STEPS, STEP), np.zeros(1, STANDING)
-    return Mind(new_scene(plant), new_outlook(plant, table), new_beam(plant, width), plan, standing)
+    votes = np.zeros((2, plant.buffer.lanes), np.int64)
+    return Mind(new_scene(plant), new_outlook(plant, table), new_beam(plant, width), plan, standing, votes)
 
 
 def decide(batch: Batch, lookahead: int, mind: Mind, may_keep_plan: bool) -> Array:
@@ -146,20 +149,49 @@ def _planned_move(plant: Record, state: State, mind: Mind, entry: int) -> tuple[
 
 @compiled_view
 def _make_plan(plant: Record, state: State, mind: Mind) -> None:
-    beam, standing = mind.beam, mind.standing[0]
-    steps = mind.outlook.terms[0].steps
-    steps, last = search(plant, state, mind.scene, mind.outlook, beam, beam.steps.shape[1], steps, NO_LANE)
-    standing.steps, standing.released, standing.entered, standing.signature = steps, 0, 0, _signature(plant, state)
-    for car in range(len(standing.berths)):
-        standing.berths[car] = NO_LANE
-    node = last
+    """Let searches of several lengths and prices vote: one wide search would fit a tail that will change."""
+    beam, standing, outline = mind.beam, mind.standing[0], mind.scene.outline[0]
+    width, voters = beam.steps.shape[1], 1
+    if outline.unseen and outline.sighted < _SIGHTED_FOR_A_STORE:
+        voters = min(max(width // _VOTER_WIDTH, 1), _MOST_VOTERS)
+    for lane in range(plant.lanes):
+        mind.votes[STORE, lane] = mind.votes[RELEASE, lane] = 0
+    berth, most_for_berth, most_for_release = NO_LANE, 0, 0
+    # The last voter has the outlook as it is, and wins ties.
+    for voter in range(voters - 1, -1, -1):
+        steps = vary(plant, mind.scene, mind.outlook, voter)
+        steps, last = search(plant, state, mind.scene, mind.outlook, beam, width // voters, steps, NO_LANE)
+        first, lane = _trace(mind, steps, last, False)
+        mind.votes[RELEASE, first] += 1
+        if mind.votes[RELEASE, first] >= most_for_release:
+            most_for_release = mind.votes[RELEASE, first]
+            _trace(mind, steps, last, True)
+        if lane != NO_LANE:
+            mind.votes[STORE, lane] += 1
+            if mind.votes[STORE, lane] >= most_for_berth:
+                berth, most_for_berth = lane, mind.votes[STORE, lane]
+    standing.berths[0], standing.released, standing.entered = berth, 0, 0
+    standing.signature = _signature(plant, state)
+
+
+@compiled_inner
+def _trace(mind: Mind, steps: int, last: int, adopts: bool) -> tuple[int, int]:
+    """The lanes of a search's first release, and for the first car of the queue. If asked, make it the plan."""
+    standing, node, first, berth = mind.standing[0], last, 0, NO_LANE
+    if adopts:
+        standing.steps = steps
+        for car in range(len(standing.berths)):
+            standing.berths[car] = NO_LANE
     for index in range(steps - 1, -1, -1):
-        step = beam.steps[index, node]
-        mind.plan[index], node = step, step.parent
-        if step.car < MAX_STEPS:
-            standing.berths[step.car] = step.lane
-    if standing.berths[0] == NO_LANE and mind.scene.outline[0].queued:
-        standing.berths[0] = _spare_lane(mind, beam.tracks[steps & 1, last], steps)
+        step = mind.beam.steps[index, node]
+        node, first, berth = step.parent, step.lane, step.lane if step.car == 0 else berth
+        if adopts:
+            mind.plan[index] = step
+            if step.car < MAX_STEPS:
+                standing.berths[step.car] = step.lane
+    if berth == NO_LANE and mind.scene.outline[0].queued:
+        berth = _spare_lane(mind, mind.beam.tracks[steps & 1, last], steps)
+    return first, berth
 
 
 @compiled_inline

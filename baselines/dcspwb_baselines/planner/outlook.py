@@ -7,13 +7,26 @@ import numpy as np
 from dcspwb_baselines.planner.knobs import KNOBS, TRAITS
 from dcspwb_baselines.planner.scene import MAX_STEPS, Scene, kind_key, paid_colour
 from dcspwb_env import Plant
-from dcspwb_env.kernel import Array, Record, State, bit_at, compiled_inline, compiled_inner, detour_cost, held, slot_at
+from dcspwb_env.kernel import (
+    Array,
+    Record,
+    State,
+    bit_at,
+    compiled_inline,
+    compiled_inner,
+    detour_cost,
+    held,
+    slot_at,
+    uniform,
+)
 
 # The shares of the options and of the kinds come from this many of the latest cars.
 _OPTION_MEMORY, _KIND_MEMORY = 512, 128
 _KIND_BUCKETS = 256
 _USUAL_STEPS = 48
 _OUT_OF_THE_QUESTION = 1e6
+# The most by which a voter's reliefs and steps differ, as shares.
+_RELIEF_DOUBT, _STEPS_DOUBT = 0.15, 0.2
 
 TERMS = np.dtype(
     [
@@ -29,7 +42,9 @@ TERMS = np.dtype(
     ],
     align=True,
 )
-OPTION = np.dtype([("share", "f8"), ("use", "f8"), ("stake", "f8"), ("relief", "f8"), ("rise", "f8")], align=True)
+OPTION = np.dtype(
+    [("share", "f8"), ("use", "f8"), ("stake", "f8"), ("relief", "f8"), ("rise", "f8"), ("varied", "f8")], align=True
+)
 BERTH = np.dtype([("cost", "f8"), ("kind", "i8"), ("is_match", "?")], align=True)
 
 
@@ -66,6 +81,17 @@ def judge(plant: Record, state: State, seen: Array, colours: Array, scene: Scene
     _price_options(plant, scene, outlook)
     if scene.outline[0].queued:
         _price_lanes(plant, state, scene, outlook)
+
+
+@compiled_inner
+def vary(plant: Record, scene: Scene, outlook: Outlook, voter: int) -> int:
+    """Set the reliefs with which a voter searches, and give its steps. Voter 0 varies nothing."""
+    key, outline, steps = np.uint64(voter), scene.outline[0], outlook.terms[0].steps
+    for rule in range(plant.rules):
+        change = _RELIEF_DOUBT * (2 * uniform(key, rule + 1) - 1) * (voter > 0)
+        outlook.options[rule].varied = outlook.options[rule].relief * (1 + change)
+    steps += int(steps * _STEPS_DOUBT * (2 * uniform(key, 0) - 1)) * (voter > 0)
+    return min(steps, outline.in_lanes + outline.queued, MAX_STEPS)
 
 
 @compiled_inline
