@@ -39,10 +39,10 @@ NODE = np.dtype(
         ("score", "f8"),
         ("remaining_key", "u8"),
         ("waiting", "u8"),  # A bit for each car of the queue
-        ("in_lanes", "i2"),
+        ("in_lanes", "i4"),
         ("colour", "i2"),
         ("open_lanes", "i2"),  # Those that are empty
-        ("batch_size", "i8"),
+        ("batch_size", "i4"),
     ],
     align=True,
 )
@@ -142,6 +142,7 @@ def _begin(plant: Record, state: State, scene: Scene, beam: Beam, sent: int) -> 
         beam.prices[rule].recent = (1 << max(min(plant.window[rule], _MERGED_ON + 1) - 2, 0)) - 1
 
 
+# Merged into its caller, which saves seconds of compiling.
 @compiled_view
 def _offer_moves(plant: Record, scene: Scene, outlook: Outlook, beam: Beam, step: int, parent: int) -> None:
     node, tracks = beam.nodes[step & 1, parent], beam.tracks[step & 1, parent]

@@ -229,7 +229,8 @@ def _lane_to_send(plant: Record, state: State, mind: Mind) -> int:
     for step in range(min(mind.standing[0].steps, _RELEASES_SERVED)):
         at_stake += mind.plan[step].paid
     # All the trials together take about the time of one plan.
-    width, steps = max(beam.steps.shape[1] // plant.lanes, 1), min(terms.steps, mind.scene.outline[0].in_lanes - 1)
+    width = max(beam.steps.shape[1] // plant.lanes, 1)
+    steps = min(terms.steps, mind.scene.outline[0].in_lanes - 1, MAX_STEPS - 1)
     best, least, least_fetch = NO_LANE, np.inf, np.inf
     for lane in range(plant.lanes):
         least_fetch = min(least_fetch, fetch_cost(plant, lane) + exit_cost(plant, lane))

@@ -43,7 +43,15 @@ TERMS = np.dtype(
     align=True,
 )
 OPTION = np.dtype(
-    [("share", "f8"), ("use", "f8"), ("stake", "f8"), ("relief", "f8"), ("rise", "f8"), ("varied", "f8")], align=True
+    [
+        ("share", "f8"),  # Of the latest cars,
+        ("use", "f8"),  # and that over r/s
+        ("stake", "f8"),  # Its part of the unit
+        ("relief", "f8"),  # What releasing it earns,
+        ("rise", "f8"),  # and how much more for each further car with it
+        ("varied", "f8"),  # The relief as the present search takes it
+    ],
+    align=True,
 )
 BERTH = np.dtype([("cost", "f8"), ("kind", "i8"), ("is_match", "?")], align=True)
 

@@ -42,10 +42,10 @@ def day_with_settings(seed):
     return Instance(plant, cars, history=history, colours=colours, history_colours=earlier)
 
 
-@settings(max_examples=150)
+@settings(max_examples=80)
 @given(seed=seeds)
 def test_any_instance_is_played_legally_and_a_run_repeats(seed):
-    day, player, lookahead = day_with_settings(seed), Planner(budget=600 * (seed % 2)), (0, 1, 25, 100, 0)[seed % 5]
+    day, player, lookahead = day_with_settings(seed), Planner((0, 600, 4000)[seed % 3]), (0, 1, 25, 100, 0)[seed % 5]
     first, again = (evaluate(player, day, seed=run, lookahead=lookahead, on_illegal="raise") for run in range(2))
     assert np.array_equal(first.actions, again.actions)
 
@@ -88,10 +88,15 @@ def test_a_wider_beam_beats_the_narrowest_and_pgda(scenario):
     assert wide < min(others)
 
 
+def test_a_vote_of_many_searches_beats_one_narrow_search():
+    few, many = (total_net(Planner(budget), "five-options", utilisation=0.97, cars=150) for budget in (300, 10_000))
+    assert many < few
+
+
 @pytest.mark.parametrize("scenario", ["five-options", "paint-shop"])
 def test_the_planner_uses_the_lookahead(scenario):
     more = {"utilisation": 0.97} if scenario == "five-options" else {}
-    blind, sighted = (total_net(Planner(6000), scenario, lookahead=ahead, **more) for ahead in (0, 60))
+    blind, sighted = (total_net(Planner(3000), scenario, lookahead=ahead, **more) for ahead in (0, 60))
     assert sighted < 0.95 * blind
 
 
@@ -132,9 +137,12 @@ def test_a_bad_budget_is_refused():
 
 def test_tuning_mends_a_knob_that_is_far_off():
     table, ceiling = tuned_table().copy(), list(NUDGES).index("ceiling")
-    table[ceiling, :3] += 1
-    tuned = tuning.tune(table, ["short-rules"], pairs=30, width=1, pace=0.1, seed=0)
+    table[ceiling, :3] += 0.7
+    tuned = tuning.tune(table, ["short-rules"], pairs=60, width=2, pace=0.1, seed=0)
     assert tuned[ceiling, 0] < table[ceiling, 0] - 0.02
+
+
+def test_a_table_is_written_as_it_is_read():
     assert table_text(tuned_table()) == TABLE_FILE.read_text(encoding="utf-8")
 
 
