@@ -3,6 +3,8 @@
 The public names are those of `__all__`, here and in `dcspwb_env.readers`.
 """
 
+import sys
+
 import gymnasium
 
 from dcspwb_env.env import DCSPwBEnv
@@ -29,6 +31,9 @@ __all__ = [
     "View",
     "open_source",
 ]
+
+# Pickles of plants and instances from format version 1 name these modules.
+sys.modules |= {f"{__name__}.{name}": sys.modules[f"{__name__}.problem.{name}"] for name in ("plant", "instance")}
 
 # The env enforces the order of calls itself and the tests run the checker, so no wrapper need slow a step.
 gymnasium.register(

@@ -204,13 +204,16 @@ class DCSPwBEnv(gym.Env[Any, Any]):
         for name in (options or {}).keys() - known:
             warnings.warn(f"reset ignores the {unknown('option', name, known)}", InputWarning, stacklevel=3)
         if (day := (options or {}).get("instance")) is None:
-            return self.source
+            return self._checked(self.source)
         # The day is opened as `instance=` would be.
         settings = {} if isinstance(day, Source) else dict(self._day_settings)
         if isinstance(day, Instance | Mapping):
             settings.pop("plant", None)
-        source = open_source(day, **settings)
-        if changed := differences(source.plant, self.source.plant):
+        return self._checked(open_source(day, **settings))
+
+    def _checked(self, source: Source) -> Source:
+        plant = self._simulation._plant
+        if source.plant is not plant and (changed := differences(source.plant, plant)):
             raise InputError(f"{source.name} is of another plant than this env's: they differ in {', '.join(changed)}")
         return source
 

@@ -110,7 +110,7 @@ class DCSPwBVectorEnv(VectorEnv):
         chosen = np.array((options or {}).get("reset_mask", self._everyone))
         if chosen.dtype != np.bool_ or chosen.shape != (self.num_envs,) or not chosen.any():
             raise InputError(f"reset_mask must be {self.num_envs} booleans, of which at least one is true")
-        source = self.envs[0]._source_for(options, also=("reset_mask",))
+        source = self.envs[0]._source_for({"instance": self.source} | (options or {}), also=("reset_mask",))
 
         self.make_room(source.cars)
         for row in np.flatnonzero(chosen).tolist():
@@ -163,7 +163,9 @@ class DCSPwBVectorEnv(VectorEnv):
             refuse_step(refusal, int(actions[number]), self.source.plant, f"env {number}: ")
         restarted = np.flatnonzero(resting) if number else _NO_ROWS
         if number:
+            resting[:] = False  # In case the restart is refused
             self._restart(restarted, self.source)
+            resting[restarted] = True
 
         steps = self._new_steps()
         if self._threads == 1:
@@ -248,6 +250,8 @@ class DCSPwBVectorEnv(VectorEnv):
         self._step_rows, self._pinned = entry_point(step, pinned, actions, self._new_steps(), 0, 0), pinned
 
     def _restart(self, rows: NDArray[np.int64], source: Source) -> None:
+        if self.envs[0]._checked(source).cars > self.batch.streams.shape[1]:
+            raise InputError(f"{source.name} has longer days than this env was last reset for; call reset()")
         envs, arrivals = [self.envs[row] for row in rows.tolist()], source.arrivals
         keys = np.array([stream_key(env.np_random) for env in envs], np.uint64)
         arguments = self.batch, rows, arrivals, keys, source.cars, self._numbers

@@ -73,7 +73,9 @@ def with_room(batch: Batch, cars: int) -> Batch:
     """The same episodes, with room for longer ones."""
     more = ((0, 0), (0, cars - batch.streams.shape[1]))
     require_memory(f"{len(batch.streams):,} envs of {cars:,} cars", 9 * cars * len(batch.streams))
-    return batch._replace(streams=np.pad(batch.streams, more), colours=np.pad(batch.colours, more))
+    # New states too, or an old view would follow a long day through its short stream.
+    states = State(*(part.copy() for part in batch.states))
+    return batch._replace(states=states, streams=np.pad(batch.streams, more), colours=np.pad(batch.colours, more))
 
 
 @compiled

@@ -158,6 +158,20 @@ def test_a_refused_step_changes_nothing(actions, message):
     assert [view.stored for view in envs.call("view")] == [0, 0, 0]
 
 
+def test_a_source_that_was_swapped_in_is_checked():
+    envs, _ = both(cars=1)
+    envs.reset(seed=0)
+    envs.source = open_source(cars=50)
+    with pytest.raises(InputError, match="longer days"):
+        for _ in range(3):
+            envs.step([0, 0, 0]), envs.step([6, 6, 6])
+    envs.reset()
+    assert [view.to_come for view in envs.call("view")] == [50] * 3
+    envs.source = open_source(lanes=2)
+    with pytest.raises(InputError, match="differ in lanes"):
+        envs.reset()
+
+
 def test_a_step_before_reset_raises():
     with pytest.raises(gym.error.ResetNeeded):
         both()[0].step([0, 0, 0])
