@@ -143,8 +143,8 @@ def _planned_move(plant: Record, state: State, mind: Mind, entry: int) -> tuple[
     is_queued = standing.entered <= step.car < MAX_STEPS
     can_enter = berth != NO_LANE and is_legal(plant, state, action_of(plant.lanes, entry, berth))
     if not is_queued and may_release(plant, state, step.lane) and (not can_enter or _is_full_enough(mind)):
-        return RELEASE, np.int64(step.lane)
-    return entry, np.int64(berth if can_enter else NO_LANE)
+        return RELEASE, np.int64(step.lane)  # type: ignore[return-value]
+    return entry, np.int64(berth if can_enter else NO_LANE)  # type: ignore[return-value]
 
 
 @compiled_view

@@ -82,7 +82,7 @@ def kind_key(options: np.uint64, colour: int) -> np.uint64:
 @compiled_inline
 def paid_colour(plant: Record, colour: int) -> int:
     """Colours that cost nothing must not tell cars apart."""
-    return colour * np.int64(plant.colour_weight > 0)
+    return colour * np.int64(plant.colour_weight > 0)  # type: ignore[return-value]
 
 
 @compiled_inner
