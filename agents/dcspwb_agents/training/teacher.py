@@ -6,18 +6,28 @@ Left to itself, PPO settles on storing rules that leave the heads too much alike
 import numpy as np
 
 from dcspwb_baselines.planner.decision import decide, new_mind
-from dcspwb_baselines.planner.knobs import tuned_table
+from dcspwb_baselines.planner.knobs import NUDGES, TRAITS, tuned_table
 from dcspwb_env import Plant
 from dcspwb_env.kernel import Array, Batch, action_count
 
 _LEAST_WIDTH, _WIDTH_FOR_A_FUTURE = 2, 4
+# A short plan plays nearly as well as a long one, in less time, and a short run can learn what it does.
+_LEFT_OUT_OF_A_SHORT_PLAN = 0.85
+_KINDS = "many_kinds", "few_kinds", "colours"  # These traits sum to 1.
 
 
 class Teacher:
-    """The planner with a narrow beam, which each of `futures` widens. It draws nothing, so `seed` changes nothing."""
+    """The planner with a narrow beam, which each of `futures` widens. With none, its plans are short too.
+
+    It draws nothing, so `seed` changes nothing.
+    """
 
     def __init__(self, plant: Plant, futures: int, seed: list[int]) -> None:
-        self._mind = new_mind(plant, _LEAST_WIDTH + _WIDTH_FOR_A_FUTURE * futures, tuned_table())
+        table = tuned_table().copy()
+        if not futures:
+            unplanned = [_LEFT_OUT_OF_A_SHORT_PLAN * (trait in _KINDS) for trait in TRAITS]
+            table[list(NUDGES).index("unplanned")] = unplanned
+        self._mind = new_mind(plant, _LEAST_WIDTH + _WIDTH_FOR_A_FUTURE * futures, table)
         self._chances = np.eye(action_count(plant))
 
     def advise(self, batch: Batch, lookahead: int) -> Array:
