@@ -16,7 +16,6 @@ from dcspwb_bench.summarising.summary import PGDA
 from dcspwb_env import Instance, open_source
 
 POLICIES = ("fifo", "gda", *HEADLINE_POLICIES)
-_PAINT = {"colour_weight": 0.25}
 _COLOUR_SEED = 1_800_000
 # A label is the scenario that the row is compared with, and what was changed.
 _VARIANTS: dict[str, tuple[str, dict[str, Any]]] = {
@@ -26,14 +25,15 @@ _VARIANTS: dict[str, tuple[str, dict[str, Any]]] = {
     "paper-1/max-delay": ("paper-1", {"max_delay": 30}),
     "paper-1/paced": ("paced-1", {}),
     "paper-1/return-lane": ("return-lane", {}),
-    "paper-1/colours": ("paper-1", _PAINT),
-    "paper-1/batch-limit": ("paper-1", _PAINT | {"batch_limit": 5}),
+    "paper-1/colours": ("paper-1", {"colour_weight": 0.25}),
     "five-options": ("five-options", {}),
     "five-options/paced": ("paced-five", {}),
     "five-options/ring": ("ring", {}),
     "five-options/pull-off": ("pull-off", {}),
+    "paint-shop": ("paint-shop", {}),
+    "paint-shop/batch-limit": ("paint-shop", {"batch_limit": 4}),
 }
-_PACING = ("", "excess", "fill", "max-delay", "paced")
+_PACING = ("paper-1", "five-options", "excess", "fill", "max-delay", "paced")
 
 
 def plants_rows(streams: int, cars: int | None = None) -> list[Row]:
@@ -109,7 +109,7 @@ def _unchanged(rows: Sequence[Row], row: Row) -> Row:
 
 
 def _pacing(rows: Sequence[Row]) -> list[Row]:
-    return [row for row in rows if row.case_set.label.partition("/")[2] in _PACING]
+    return [row for row in rows if row.case_set.label.rpartition("/")[2] in _PACING]
 
 
 def _percent(estimate: Estimate | None, sign: str) -> str:
