@@ -26,7 +26,7 @@ NET = attrgetter("net")
 
 @dataclass(frozen=True)
 class Row:
-    """The planner and the solver are slow, so they play only the `few`."""
+    """The solver is slow, so it plays only the `few`."""
 
     case_set: CaseSet
     few: Sequence[Case]
@@ -34,7 +34,7 @@ class Row:
     solve_seconds: float = 2.0
 
     def cases_for(self, policy: str) -> Sequence[Case]:
-        return self.few if policy in (PLANNER, SOLVE) else self.case_set.cases
+        return self.few if policy == SOLVE else self.case_set.cases
 
     def cut_to(self, streams: int | None) -> "Row":
         cases = self.case_set.cases[:streams]

@@ -44,10 +44,11 @@ def test_policies_played_at_different_times_are_paired_on_their_own_streams(tmp_
     tiny_results(tmp_path, "planner")
     headline, habits = tiny_results(tmp_path, "solve")
     planner, pgda = mean_net(Planner(), 2), mean_net(PGDA(), 2)
+    on_all = mean_net(Planner(), 3)
     assert "ppo" not in headline
     assert headline["pgda"][:2] == ["3", f"{mean_net(PGDA(), 3):.2f}"]
-    assert headline["planner"][:2] == ["2", f"{planner:.2f}"]
-    assert headline["planner"][2].startswith(f"{planner / pgda:.3f} [")
+    assert headline["planner"][:2] == ["3", f"{on_all:.2f}"]
+    assert headline["planner"][2].startswith(f"{on_all / mean_net(PGDA(), 3):.3f} [")
     plan, bound = (float(headline[f"offline {what}"][1]) for what in ("plan", "bound"))
     assert bound <= plan <= planner + 0.005
     assert [float(cell) for cell in headline["pgda"][-2:]] == pytest.approx([pgda - plan, pgda - bound], abs=0.02)
@@ -81,7 +82,7 @@ def test_the_command_runs_without_data(cli, tmp_path):
 def test_the_rows_hold_the_streams_that_the_docs_name(data):
     sizes = [(row.case_set.label, len(row.case_set.cases), len(row.few)) for row in results_rows(data)]
     assert sizes == [
-        *[("paper-1", 200, 40), ("paper-1-excess", 200, 10), ("paper-2", 200, 20)],
+        *[("paper-1", 200, 40), ("paper-1-excess", 200, 0), ("paper-2", 200, 20)],
         *[("contest-1", 1, 1), ("contest-2", 1, 1), ("csplib", 79, 16), ("full-use", 60, 12), ("renault", 23, 23)],
         *[("paced-1", 20, 20), ("paced-five", 20, 20), ("paint-shop", 50, 50)],
     ]

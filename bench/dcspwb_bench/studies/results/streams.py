@@ -31,7 +31,7 @@ def results_rows(data: PathLike | None) -> list[Row]:
     full_use = CaseSet("full-use", "five options near full use", [_full_use_case(number) for number in range(60)])
     generated = [
         Row(first, first.cases[:40], ALL_POLICIES),
-        Row(excess, excess.cases[:10], (*DEFAULT_POLICIES, PLANNER)),
+        Row(excess, [], (*DEFAULT_POLICIES, PLANNER)),
         Row(second, second.cases[:20]),
         Row(full_use, full_use.cases[:12]),
     ]

@@ -19,7 +19,7 @@ from dcspwb_bench.summarising.summary import AUTO_PGDA, PGDA
 
 _HEADLINE_NOTES = (
     "Shares are total net over that of PGDA on the same streams, with 95% intervals. Behind counts the streams on "
-    "which the policy's net is above PGDA's. The planner plays fewer streams, so compare its shares, not its net.",
+    "which the policy's net is above PGDA's.",
     "The offline rows are made with the whole order known, and are not online policies. The last two columns give "
     "how far a policy's mean net lies above them, on just the streams of those rows.",
 )
@@ -65,7 +65,7 @@ def habits_table(rows: Sequence[Row], played: Played) -> Table:
             lines.append(
                 [
                     policy,
-                    f"{len(cases)}" + (f", {len(excess_cases)} played" if len(excess_cases) != len(cases) else ""),
+                    f"{len(cases)}",
                     _beside_pgda(played, policy, cases),
                     _beside_pgda(played, policy, cases, net_under_excess),
                     _beside_pgda(played, policy, excess_cases),
