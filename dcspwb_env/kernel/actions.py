@@ -62,7 +62,7 @@ def split_action(plant: Record, action: int) -> tuple[int, int]:
     lanes = plant.lanes
     move = np.int64(action >= lanes)
     if plant.return_slots:
-        move += (action >= 2 * lanes) + (action >= 3 * lanes)
+        move += np.int64(action >= 2 * lanes) + np.int64(action >= 3 * lanes)
     lane = action - lanes * move
     assume(lane >= 0)
     return move, lane  # type: ignore[return-value]
