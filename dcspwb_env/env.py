@@ -3,17 +3,21 @@
 import copy
 import operator
 import warnings
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any, ClassVar
 
 import gymnasium as gym
 import numpy as np
 from numpy.typing import NDArray
 
+from dcspwb_env.days import open_days
 from dcspwb_env.errors import InputError, InputWarning, check_keywords, unknown
-from dcspwb_env.kernel.actions import action_count
+from dcspwb_env.kernel.actions import STORE, action_count, move_of
 from dcspwb_env.kernel.batch import Batch, new_batch, observe_rows, with_room
 from dcspwb_env.kernel.compiler import entry_point
+from dcspwb_env.kernel.costs import unavoidable_cost
+from dcspwb_env.kernel.features.rows import features_of
+from dcspwb_env.kernel.features.survey import new_survey
 from dcspwb_env.kernel.pinning import Pinned
 from dcspwb_env.kernel.stepping import OUTSIDE_SPACE, step_single
 from dcspwb_env.kernel.streams import stream_key
@@ -22,12 +26,13 @@ from dcspwb_env.problem.instance import Instance
 from dcspwb_env.problem.plant import BUFFER_SETTINGS, PLANT_SETTINGS, differences
 from dcspwb_env.problem.scenarios import DEFAULT_SCENARIO, SCENARIOS
 from dcspwb_env.simulation import Simulation, Snapshot, is_strict, refuse_step
-from dcspwb_env.sources import SETTINGS, Source, open_source
+from dcspwb_env.sources import SETTINGS, Source
 from dcspwb_env.spaces import ObservationFormat
 from dcspwb_env.specs import JsonSpec
 from dcspwb_env.view import View
 
-_OWN_SETTINGS = ("scenario", "instance", "lookahead", "obs", "on_illegal", "render_mode")
+_OWN_SETTINGS = ("scenario", "instance", "lookahead", "obs", "reward", "on_illegal", "render_mode")
+_REWARDS = ("F", "net")
 
 
 class DCSPwBEnv(gym.Env[Any, Any]):
@@ -41,9 +46,11 @@ class DCSPwBEnv(gym.Env[Any, Any]):
 
     ## Observations
     One float32 `Box` within [0, 1], or its parts by name. docs/environment.md gives the layout.
+    `obs="features"` is a shorter one that is easier to learn from, with a row for each lane (docs/features.md).
 
     ## Rewards
     −ΔF: a store pays for entry and transit; a release, for the exit and the windows and batch that it completes.
+    With `reward="net"` each store gets back the time cost that no policy can avoid, so rewards sum to −`net`.
 
     ## Episode end
     Terminated after 2N steps and two for each return, never truncated. The last `info` holds `F`, `net`,
@@ -52,11 +59,13 @@ class DCSPwBEnv(gym.Env[Any, Any]):
     ## Arguments
     - `scenario`: "paper-1" (default) or another of docs/model.md; or
     - `instance`: a path, an `Instance` or a `Source`, with `plant` for a spreadsheet and `order="shuffle"`.
+      From a list of them, a folder or a file of several, each reset draws one.
     - `lanes`, `slots`, `move_time`, `entry_times`, `exit_times`, `rules`, `history`, `count`, `time_weight`,
       `time_scale`, `cars` and `utilisation` change the scenario or the instance.
     - `fill`, `max_delay`, `return_slots`, `return_times`, `max_returns`, `colour_weight` and `batch_limit` add to it.
     - `lookahead`: how many cars after the arriving one are known.
-    - `obs`: "flat" or "dict". `on_illegal`: "replace" or "raise". `render_mode`: see `metadata`.
+    - `obs`: "flat", "dict" or "features". `reward`: "F" or "net". `on_illegal`: "replace" or "raise".
+    - `render_mode`: see `metadata`.
 
     >>> env = gym.make("DCSPwB-v0")
     >>> observation, info = env.reset(seed=0)
@@ -73,15 +82,16 @@ class DCSPwBEnv(gym.Env[Any, Any]):
 
     spec = JsonSpec()
     # Python reads these sooner than the rest, and a copy of the env makes its own.
-    __slots__ = ("_handle", "_is_flat", "_mask", "_masks", "_observation", "_observations", "_pinned", "_step")
+    __slots__ = ("_handle", "_is_plain", "_mask", "_masks", "_observation", "_observations", "_pinned", "_step")
 
     def __init__(
         self,
         scenario: str | None = None,
-        instance: PathLike | Instance | Source | None = None,
+        instance: PathLike | Instance | Source | Sequence[PathLike | Instance | Source] | None = None,
         *,
         lookahead: int = 0,
         obs: str = "flat",
+        reward: str = "F",
         on_illegal: str = "replace",
         render_mode: str | None = None,
         **settings: Any,
@@ -93,13 +103,16 @@ class DCSPwBEnv(gym.Env[Any, Any]):
             raise unknown("scenario", scenario, SCENARIOS)
         if render_mode is not None and render_mode not in self.metadata["render_modes"]:
             raise unknown("render_mode", render_mode, self.metadata["render_modes"])
+        if reward not in _REWARDS:
+            raise unknown("reward", reward, _REWARDS)
 
-        self.source = open_source((scenario or DEFAULT_SCENARIO) if instance is None else instance, **settings)
+        self.source = open_days((scenario or DEFAULT_SCENARIO) if instance is None else instance, **settings)
         self.render_mode, self.on_illegal = render_mode, on_illegal
         plant = self.source.plant
         batch = new_batch(plant, self.source.cars, lookahead, 1)
         self._simulation = Simulation._blank(plant, batch, is_strict(on_illegal))
         self._format = ObservationFormat(plant, lookahead, obs)
+        self._refund = unavoidable_cost(plant) if reward == "net" else 0.0
         self._window: Any = None
         self.observation_space = self._format.space()
         self.action_space = gym.spaces.Discrete(action_count(plant))
@@ -116,12 +129,14 @@ class DCSPwBEnv(gym.Env[Any, Any]):
                 raise InputError(f"{source.name} is longer than this env's days; give it to the vector env's reset")
             self._live_in(with_room(simulation._batch, source.cars))
         super().reset(seed=seed)
-        simulation._begin(source.arrivals, stream_key(self.np_random), source.cars, source._day.colour_names)
+        key = stream_key(self.np_random)
+        day = source.pick(key)
+        simulation._begin(day.arrivals, key, day.cars, day._day.colour_names)
         arguments = simulation._batch, self._observations, self._masks, 0, 1
         entry_point(observe_rows, *arguments)(*arguments)
         if self.render_mode == "human":
             self.render()
-        return self._format(self._observation.copy()), {"action_mask": self._mask.copy()}
+        return self._shown(self._observation.copy()), {"action_mask": self._mask.copy()}
 
     def step(self, action: Any) -> tuple[Any, float, bool, bool, dict[str, Any]]:
         step = self._step
@@ -136,7 +151,10 @@ class DCSPwBEnv(gym.Env[Any, Any]):
             info.update(self.view().objective)
         if self.render_mode == "human":
             self.render()
-        return observation if self._is_flat else self._format(observation), reward, ended, False, info
+        if self._is_plain:
+            return observation, reward, ended, False, info
+        reward += self._refund * (move_of(self.source.plant.buffer.lanes, done) == STORE)
+        return self._shown(observation), reward, ended, False, info
 
     def action_masks(self) -> NDArray[np.bool_]:
         """The legal actions, as MaskablePPO asks for them."""
@@ -185,12 +203,19 @@ class DCSPwBEnv(gym.Env[Any, Any]):
         self._prepare_steps()
 
     def _prepare_steps(self) -> None:
-        self._observations = np.zeros((1, self._format.width), np.float32)
+        self._observations = np.zeros((1, self._format.flat_width), np.float32)
         self._masks = np.zeros((1, action_count(self.source.plant)), np.int8)
         self._observation, self._mask = self._observations[0], self._masks[0]
         self._step: Any = self._first_step
         self._handle: Any = None
-        self._is_flat = self._format.is_flat
+        self._is_plain = self._format.obs == "flat" and not self._refund
+        self._survey: Any = None
+
+    def _shown(self, flat: NDArray[np.float32]) -> Any:
+        if self._format.obs != "features":
+            return self._format(flat)
+        self._survey = self._survey or new_survey(self.source.plant)
+        return features_of(self._simulation._batch, self._survey, self._simulation._lookahead, 0, 1)[0]
 
     def _first_step(self, _: None, action: int) -> Any:
         """Compiles only when needed: the rows of a vector env are seldom stepped alone."""
@@ -207,9 +232,9 @@ class DCSPwBEnv(gym.Env[Any, Any]):
             return self._checked(self.source)
         # The day is opened as `instance=` would be.
         settings = {} if isinstance(day, Source) else dict(self._day_settings)
-        if isinstance(day, Instance | Mapping):
+        if all(isinstance(one, Instance | Mapping) for one in (day if isinstance(day, list | tuple) else [day])):
             settings.pop("plant", None)
-        return self._checked(open_source(day, **settings))
+        return self._checked(open_days(day, **settings))
 
     def _checked(self, source: Source) -> Source:
         plant = self._simulation._plant

@@ -59,9 +59,13 @@ class Source:
         """The kernel's form."""
         return vars(self)["_arrivals"]
 
+    def pick(self, key: int) -> "Source":
+        """The source that gives the stream of this key. One of many days gives a day."""
+        return self
+
     def draw(self, seed: int = 0) -> Instance:
         """The instance that the env plays after `reset(seed=seed)`."""
-        key, day = np.uint64(stream_key(np.random.default_rng(whole_number("seed", seed, 0)))), self._day
+        key, day = np.uint64(key_of(seed)), self._day
 
         def drawn(arrivals: Arrivals) -> tuple[Cars, Any]:
             arguments = arrivals, key, np.zeros(self.cars, np.uint64), np.zeros(self.cars, np.uint8)
@@ -80,6 +84,11 @@ class Source:
 
     def __reduce__(self) -> tuple[Any, ...]:
         return Source, (self.name, self.plant, self.cars, self._day, self._mix, self._colour_odds)
+
+
+def key_of(seed: int) -> int:
+    """The key of the first stream after `reset(seed=seed)`."""
+    return stream_key(np.random.default_rng(whole_number("seed", seed, 0)))
 
 
 def open_source(source: PathLike | Instance | Source = DEFAULT_SCENARIO, **settings: Any) -> Source:
@@ -101,20 +110,23 @@ def open_source(source: PathLike | Instance | Source = DEFAULT_SCENARIO, **setti
     if isinstance(source, str) and source in SCENARIOS:
         return _from_scenario(source, settings)
     if isinstance(source, str | os.PathLike) or hasattr(source, "columns"):
-        colours = amount("colour_weight", settings.get("colour_weight", 0)) > 0
-        source = read_instance(source, settings.pop("plant", None), colours)  # type: ignore[arg-type]
+        [source] = read_instances(source, settings.pop("plant", None), settings, only_one=True)
     if not isinstance(source, Instance):
         raise InputError(f"a source must be a scenario's name, a path or an Instance, not {type(source).__name__}")
     return _from_instance(source, settings)
 
 
-def read_instance(path: PathLike, plant: PathLike | None = None, colours: bool = False) -> Instance:
+def read_instances(
+    path: Any, plant: PathLike | None, settings: dict[str, Any], only_one: bool = False
+) -> list[Instance]:
     """Read a file, with the readers and their libraries imported only now."""
-    from dcspwb_env.readers import load_instance
+    from dcspwb_env.readers import load_instance, load_instances
 
     if isinstance(path, str) and path.replace("-", "").isalnum() and not Path(path).exists():
         raise unknown("scenario or file", path, SCENARIOS)
-    return load_instance(path, plant, colours=colours)
+    weight = settings.get("colour_weight")
+    colours = weight is not None and amount("colour_weight", weight) > 0
+    return [load_instance(path, plant, colours=colours)] if only_one else load_instances(path, plant, colours=colours)
 
 
 def source_to_json(source: Instance | Source) -> dict[str, Any]:

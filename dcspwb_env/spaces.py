@@ -8,40 +8,46 @@ from gymnasium import spaces
 from numpy.typing import NDArray
 
 from dcspwb_env.errors import unknown
-from dcspwb_env.kernel.layout import part_shapes
+from dcspwb_env.kernel.features.rows import LANE_FEATURES, feature_width
+from dcspwb_env.kernel.layout import LANE_PARTS, part_shapes
 from dcspwb_env.problem.plant import Plant
 
-OBSERVATIONS = ("flat", "dict")
+OBSERVATIONS = ("flat", "dict", "features")
 
 
 class ObservationFormat:
-    """Turns flat observations, single or batched, into the form that `obs=` asked for."""
+    """The form that `obs=` asked for. Called on flat observations, single or batched, it gives any dict of parts."""
 
     def __init__(self, plant: Plant, lookahead: int, obs: str) -> None:
         if obs not in OBSERVATIONS:
             raise unknown("obs", obs, OBSERVATIONS)
-        self.is_flat = obs == "flat"
+        self.obs = obs
         buffer, windows = plant.buffer, [rule.window for rule in plant.rules]
         self.layout = {"lanes": buffer.lanes, "slots": buffer.slots, "windows": windows, "lookahead": lookahead}
         # Of the added settings, what counts is which parts they add: their values may change, as weights may.
         added = {"fill": plant.fill, "max_delay": plant.max_delay, "colour_weight": plant.colour_weight or None}
         self.layout |= {name: True for name, value in added.items() if value is not None}
         self.layout |= {"return_slots": buffer.return_slots} if buffer.return_slots else {}
+        self.layout |= {"obs": obs} if obs == "features" else {}
+        self._lanes = buffer.lanes
         self._parts: dict[str, tuple[slice, tuple[int, ...]]] = {}
-        self.width = 0
+        self.flat_width = 0
         for name, shape in part_shapes(plant, lookahead).items():
             if math.prod(shape):  # Learners break on an empty part, as in a plant with no rules.
-                self._parts[name] = slice(self.width, self.width + math.prod(shape)), shape
-            self.width += math.prod(shape)
+                self._parts[name] = slice(self.flat_width, self.flat_width + math.prod(shape)), shape
+            self.flat_width += math.prod(shape)
+        self.width = feature_width(buffer.lanes) if obs == "features" else self.flat_width
 
     def space(self) -> spaces.Space[Any]:
         space = self._bare_space()
         # A saved model keeps its space, and with this knows its plant from another whose observation is as wide.
         vars(space)["dcspwb_layout"] = self.layout
+        if self.obs != "dict":
+            vars(space)["dcspwb_lane_columns"] = self._lane_columns()
         return space
 
     def _bare_space(self) -> spaces.Space[Any]:
-        if self.is_flat:
+        if self.obs != "dict":
             return spaces.Box(0, 1, (self.width,), np.float32)
         parts: dict[str, spaces.Space[Any]] = {
             name: spaces.Box(0, 1, shape, np.float32) for name, (_, shape) in self._parts.items()
@@ -50,8 +56,16 @@ class ObservationFormat:
         # Pairs keep their order, so that flattening the dict gives the flat observation.
         return spaces.Dict(list(parts.items()))
 
+    def _lane_columns(self) -> NDArray[np.int32]:
+        """For each lane, the places of the values that are about it."""
+        lanes, columns = self._lanes, np.arange(self.width, dtype=np.int32)
+        if self.obs == "features":
+            return columns[: lanes * len(LANE_FEATURES)].reshape(lanes, -1)
+        own = [columns[place].reshape(lanes, -1) for name, (place, _) in self._parts.items() if name in LANE_PARTS]
+        return np.hstack([*own, columns[self._parts["action_mask"][0]].reshape(-1, lanes).T])
+
     def __call__(self, flat: NDArray[np.float32]) -> Any:
-        if self.is_flat:
+        if self.obs != "dict":
             return flat
         rows = flat.shape[:-1]
         parts: dict[str, NDArray[Any]] = {

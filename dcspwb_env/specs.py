@@ -9,16 +9,20 @@ from typing import Any
 import numpy as np
 from gymnasium.envs.registration import EnvSpec
 
+from dcspwb_env.days import Days, open_days
 from dcspwb_env.problem.instance import Instance
 from dcspwb_env.problem.plant import Rule
-from dcspwb_env.sources import Source, open_source, source_to_json
+from dcspwb_env.sources import Source, source_to_json
 
 
 class _Spec(EnvSpec):
     def to_json(self) -> str:
         arguments = dict(self.kwargs)
-        if hasattr(arguments.get("instance"), "columns"):
-            arguments["instance"] = open_source(arguments["instance"], plant=arguments.pop("plant", None))._day
+        given = arguments.get("instance")
+        days = given if isinstance(given, list | tuple) else [given]
+        if any(hasattr(day, "columns") for day in days):
+            source = open_days(given, plant=arguments.pop("plant", None), colour_weight=arguments.get("colour_weight"))
+            arguments["instance"] = [day._day for day in source.days] if isinstance(source, Days) else source._day
         return EnvSpec.to_json(dataclasses.replace(self, kwargs=_plain(arguments)))
 
 
@@ -39,6 +43,8 @@ def _is_scalar(value: Any) -> bool:
 
 
 def _plain(value: Any) -> Any:
+    if isinstance(value, Days):
+        return _plain(value.days)
     if isinstance(value, Instance | Source):
         return source_to_json(value)
     if isinstance(value, Rule):

@@ -10,12 +10,15 @@ from gymnasium.vector import AutoresetMode, VectorEnv
 from gymnasium.vector.utils import batch_space
 from numpy.typing import NDArray
 
+from dcspwb_env.days import Days
 from dcspwb_env.env import DCSPwBEnv
 from dcspwb_env.errors import InputError, unknown
 from dcspwb_env.kernel import batch as batches
-from dcspwb_env.kernel.actions import action_count
+from dcspwb_env.kernel.actions import STORE, action_count, move_of
 from dcspwb_env.kernel.compiler import entry_point
 from dcspwb_env.kernel.costs import OBJECTIVE, named_objective
+from dcspwb_env.kernel.features.rows import features_of
+from dcspwb_env.kernel.features.survey import new_survey
 from dcspwb_env.kernel.pinning import Pinned
 from dcspwb_env.kernel.state import writable
 from dcspwb_env.kernel.stepping import ROWS_FOR_OWN_CODE, Steps, check_rows, step_rows, step_rows_of
@@ -83,14 +86,16 @@ class DCSPwBVectorEnv(VectorEnv):
         single = DCSPwBEnv(**settings)
         self.source, self.render_mode, self.format = single.source, single.render_mode, single._format
         self._strict, self._actions = single._simulation._strict, action_count(self.source.plant)
-        self.batch = batches.new_batch(self.source.plant, self.source.cars, single._simulation._lookahead, num_envs)
+        self._lookahead, self._refund = single._simulation._lookahead, single._refund
+        self._survey = new_survey(self.source.plant) if self.format.obs == "features" else None
+        self.batch = batches.new_batch(self.source.plant, self.source.cars, self._lookahead, num_envs)
         self.envs = [single._twin(batches.batch_row(self.batch, row)) for row in range(num_envs)]
         self.single_observation_space, self.single_action_space = single.observation_space, single.action_space
         self.observation_space = batch_space(single.observation_space, num_envs)
         self.action_space = batch_space(single.action_space, num_envs)
 
         if threads is None:
-            threads = threads_that_pay(num_envs, self.format.width)
+            threads = threads_that_pay(num_envs, self.format.flat_width)
         self._threads = min(whole_number("threads", threads, 1), self.num_envs)
         self._elapsed = np.zeros(num_envs, np.int64)
         self._everyone = np.ones(num_envs, np.bool_)
@@ -118,7 +123,7 @@ class DCSPwBVectorEnv(VectorEnv):
                 gym.Env.reset(self.envs[row], seed=int(row_seed))
         self._restart(np.flatnonzero(chosen), source)
         steps = self._new_steps()
-        self._observe(steps, 0, self.num_envs)
+        steps = steps._replace(observations=self._observe(steps, 0, self.num_envs))
         # A row that has never been reset has no cars to divide by.
         steps.observations[self.batch.states.progress["cars"] == 0] = 0
         if self.render_mode == "human":
@@ -178,15 +183,21 @@ class DCSPwBVectorEnv(VectorEnv):
         if self._most_steps:
             self._elapsed = np.where(resting, 0, self._elapsed + 1)
             truncated = self._elapsed >= self._most_steps
+        if self._refund:
+            is_store = move_of(self.source.plant.buffer.lanes, steps.actions) == STORE
+            np.add(steps.rewards, self._refund, out=steps.rewards, where=is_store & ~resting)
         if number:
             resting[:] = False
+        flat = steps
+        if self._survey:
+            steps = steps._replace(observations=self._features(0, self.num_envs))
         finals = {}
         if mode is _SAME_STEP and (figures or truncated.any()):
             over = np.flatnonzero(steps.ended | truncated)
             self._restart(over, self.source)
             for row in over.tolist():
                 finals[row] = self.format(steps.observations[row].copy()), steps.masks[row].copy()
-                self._observe(steps, row, row + 1)
+                steps.observations[row] = self._observe(flat, row, row + 1)[0]
         return Advance(steps, truncated, restarted, figures, finals)
 
     def make_room(self, cars: int) -> None:
@@ -245,24 +256,30 @@ class DCSPwBVectorEnv(VectorEnv):
     def _load_steps(self, actions: NDArray[np.int64]) -> None:
         pinned, step = Pinned((self.batch, self._resting)), step_rows
         if self.num_envs >= ROWS_FOR_OWN_CODE:
-            step = step_rows_of(self.source.plant, self.format.layout["lookahead"])
+            step = step_rows_of(self.source.plant, self._lookahead)
         self._check_rows = entry_point(check_rows, pinned, actions, False, False)
         self._step_rows, self._pinned = entry_point(step, pinned, actions, self._new_steps(), 0, 0), pinned
 
     def _restart(self, rows: NDArray[np.int64], source: Source) -> None:
         if self.envs[0]._checked(source).cars > self.batch.streams.shape[1]:
             raise InputError(f"{source.name} has longer days than this env was last reset for; call reset()")
-        envs, arrivals = [self.envs[row] for row in rows.tolist()], source.arrivals
-        keys = np.array([stream_key(env.np_random) for env in envs], np.uint64)
-        arguments = self.batch, rows, arrivals, keys, source.cars, self._numbers
-        entry_point(batches.restart_rows, *arguments)(*arguments)
+        keys = np.array([stream_key(self.envs[row].np_random) for row in rows.tolist()], np.uint64)
         self._elapsed[rows] = 0
-        began = (arrivals.history, arrivals.history_colours), source._day.colour_names
-        for env in envs:
-            env._simulation._began(*began)
+        if not isinstance(source, Days):
+            self._begin(rows, source, keys)
+            return
+        for place, key in enumerate(keys.tolist()):
+            self._begin(rows[place : place + 1], source.pick(key), keys[place : place + 1])
+
+    def _begin(self, rows: NDArray[np.int64], day: Source, keys: NDArray[np.uint64]) -> None:
+        arguments = self.batch, rows, day.arrivals, keys, day.cars, self._numbers
+        entry_point(batches.restart_rows, *arguments)(*arguments)
+        began = (day.arrivals.history, day.arrivals.history_colours), day._day.colour_names
+        for row in rows.tolist():
+            self.envs[row]._simulation._began(*began)
 
     def _new_steps(self) -> Steps:
-        rows, width = self.num_envs, self.format.width
+        rows, width = self.num_envs, self.format.flat_width
         # Unaligned, half of the kernel's writes would each touch two cache lines.
         block = np.empty(4 * rows * width + batches.CACHE_LINE, np.uint8)
         return Steps(
@@ -273,9 +290,15 @@ class DCSPwBVectorEnv(VectorEnv):
             np.empty(rows, np.int64),
         )
 
-    def _observe(self, steps: Steps, first: int, stop: int) -> None:
+    def _observe(self, steps: Steps, first: int, stop: int) -> NDArray[np.float32]:
+        """Write these rows of `steps` anew, and give their observations."""
         arguments = self.batch, steps.observations, steps.masks, first, stop
         entry_point(batches.observe_rows, *arguments)(*arguments)
+        return self._features(first, stop) if self._survey else steps.observations[first:stop]
+
+    def _features(self, first: int, stop: int) -> NDArray[np.float32]:
+        assert self._survey
+        return features_of(self.batch, self._survey, self._lookahead, first, stop)
 
     def _figures(self, ended: NDArray[np.bool_]) -> dict[str, NDArray[Any]]:
         rows = np.flatnonzero(ended)

@@ -11,6 +11,8 @@ from dcspwb_env.kernel import costs
 from dcspwb_env.kernel.actions import action_count
 from dcspwb_env.kernel.batch import Batch, forecast, masks_of, objective_rows, observe_rows
 from dcspwb_env.kernel.compiler import entry_point
+from dcspwb_env.kernel.features.rows import features_of
+from dcspwb_env.kernel.features.survey import new_survey
 from dcspwb_env.kernel.state import State, remembered_cars
 from dcspwb_env.limits import whole_number
 from dcspwb_env.problem.colours import number_colours
@@ -149,6 +151,11 @@ class View:
         arguments = self.known, observations, np.empty((1, action_count(self.plant)), np.int8), 0, 1
         entry_point(observe_rows, *arguments)(*arguments)
         return observations[0]
+
+    @property
+    def features(self) -> NDArray[np.float32]:
+        """The env's observation under `obs="features"`."""
+        return features_of(self.known, new_survey(self.plant), self.lookahead, 0, 1)[0]
 
     @property
     def action_mask(self) -> NDArray[np.int8]:

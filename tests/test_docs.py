@@ -37,9 +37,8 @@ def folder(tmp_path, monkeypatch):
 def test_the_python_examples_run(page, folder):
     names = {}
     for block in python_blocks(page):
-        if "baselines3" in block or "sb3" in block:
-            if not importlib.util.find_spec("sb3_contrib"):
-                pytest.skip("needs the train extra")
+        if re.search("baselines3|sb3", block) and not importlib.util.find_spec("sb3_contrib"):
+            pytest.skip("needs the train extra")
         for slow, quick in SHORT_CUTS.items():
             block = re.sub(slow, quick, block)
         exec(compile(block, page.name, "exec"), names)

@@ -4,6 +4,8 @@ import dataclasses
 import json
 import math
 import zipfile
+from collections.abc import Sequence
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -14,6 +16,7 @@ from dcspwb_env import Buffer, InputError, Plant
 from dcspwb_env.limits import MAX_FILE_BYTES
 from dcspwb_env.outputs import PathLike, whole_file
 
+Arrays = dict[str, NDArray[Any]]
 ADDED_SETTINGS = ("fill", "max_delay", "return_slots", "return_times", "max_returns", "colour_weight", "batch_limit")
 
 
@@ -22,33 +25,49 @@ def format_version(plant: Plant) -> int:
     return 2 if plant.added_settings else 1
 
 
-def write_archive(
-    path: PathLike, kind: str, plant: Plant, header: dict[str, Any], arrays: dict[str, NDArray[Any]]
-) -> None:
-    start = {"format": f"dcspwb {kind}", "format_version": format_version(plant), "plant": _plant_to_json(plant)}
-    text = json.dumps(start | header)
+def write_arrays(path: PathLike, kind: str, version: int, header: dict[str, Any], arrays: Arrays) -> None:
+    text = json.dumps({"format": f"dcspwb {kind}", "format_version": version} | header)
     contents: dict[str, Any] = {"header": np.frombuffer(text.encode(), np.uint8), **arrays}
     with whole_file(path) as scratch, scratch.open("wb") as file:
         np.savez(file, **contents)
 
 
-def read_archive(path: Path, kind: str) -> tuple[Plant, dict[str, Any], dict[str, NDArray[Any]]]:
-    """The plant, the rest of the header, and the arrays."""
+def read_arrays(path: Path, kind: str, versions: Sequence[int]) -> tuple[dict[str, Any], Arrays]:
+    """The rest of the header, and the arrays."""
     if not path.is_file():
         raise InputError(f"{path}: there is no such file")
     try:
-        arrays = _read_arrays(path)
+        arrays = _unzipped(path)
         header = json.loads(arrays.pop("header").tobytes())
         found, version = header.pop("format"), header.pop("format_version")
     except Exception as error:  # Damage surfaces as any of a dozen errors from zipfile, zlib, NumPy and json.
         raise damaged(path, kind, error) from error
     if found != f"dcspwb {kind}":
         raise InputError(f"{path} holds {found!r}, not dcspwb {kind}")
-    if version not in (1, 2):
-        raise InputError(f"{path} has format version {version!r}, and this dcspwb reads 1 and 2; upgrade it")
+    if version not in versions:
+        known = " and ".join(map(str, versions))
+        raise InputError(f"{path} has format version {version!r}, and this dcspwb reads {known}; upgrade it")
     for name, array in arrays.items():
         if array.dtype.kind != "f" or not np.isfinite(array).all():
             raise damaged(path, kind, f"{name} holds something other than finite numbers")
+    return header, arrays
+
+
+def kind_of(path: Path) -> str | None:
+    """What the file says that it holds. Of one that does not say, `read_arrays` tells why."""
+    with suppress(Exception):
+        return json.loads(_unzipped(path)["header"].tobytes())["format"].removeprefix("dcspwb ")
+    return None
+
+
+def write_archive(path: PathLike, kind: str, plant: Plant, header: dict[str, Any], arrays: Arrays) -> None:
+    """Arrays that were made for one plant."""
+    write_arrays(path, kind, format_version(plant), {"plant": _plant_to_json(plant)} | header, arrays)
+
+
+def read_archive(path: Path, kind: str) -> tuple[Plant, dict[str, Any], Arrays]:
+    """The plant, the rest of the header, and the arrays."""
+    header, arrays = read_arrays(path, kind, versions=(1, 2))
     try:
         fields = header.pop("plant")
         return Plant(**{**fields, "buffer": Buffer(**fields["buffer"])}), header, arrays
@@ -70,7 +89,7 @@ def _plant_to_json(plant: Plant) -> dict[str, Any]:
     return fields | {"rules": rules, "buffer": without_unused(fields["buffer"])}
 
 
-def _read_arrays(path: Path) -> dict[str, NDArray[Any]]:
+def _unzipped(path: Path) -> Arrays:
     """As `np.load`, but sizes are checked before any memory is taken."""
     arrays = {}
     with zipfile.ZipFile(path) as archive:

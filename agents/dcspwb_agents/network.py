@@ -1,4 +1,6 @@
-"""The actor in NumPy. `training.policy` has it in torch, and a test holds the two together."""
+"""The actor in NumPy. `lane_network` has it in torch, and a test holds the two together."""
+
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -25,20 +27,30 @@ def weight_shapes(
     return {**{f"{name}.weight": shape for name, shape in layers.items()}, **biases}
 
 
+def split_columns(space: Any) -> tuple[NDArray[np.int64], NDArray[np.int64]]:
+    """The places in an observation of each lane's values [L, width], and of the rest."""
+    lanes = space.dcspwb_lane_columns.astype(np.int64)
+    return lanes, np.setdiff1d(np.arange(space.shape[0]), lanes)
+
+
 def logits(weights: Weights, lanes: NDArray[np.float32], whole: NDArray[np.float32]) -> NDArray[np.float32]:
-    """The preferences [moves, L], from the lanes' features [L, width] and the whole's."""
+    """The preferences [moves, L], from the lanes' features [L, width] and the whole's.
+
+    For a batch they are [episodes, moves, L], from [L, episodes, width] and [episodes, width].
+    """
 
     def layer(name: str, inputs: NDArray[np.float32]) -> NDArray[np.float32]:
-        outputs = inputs.dot(weights[name + ".weight"].T)
+        outputs = inputs @ weights[name + ".weight"].T
         bias = weights.get(name + ".bias")
         return outputs if bias is None else outputs + bias
 
     lanes = _relu(layer("lane_in", lanes) + layer("whole_in", whole))
     lanes = _relu(layer("lane_mid", lanes))
-    context = _relu(layer("context_in", np.concatenate([lanes.sum(0) / len(lanes), whole])))
+    context = _relu(layer("context_in", np.concatenate([lanes.sum(0) / len(lanes), whole], -1)))
     context = context + _relu(layer("context_mid", context))
     lanes = _relu(layer("lane_out", lanes) + layer("context_out", context))
-    return layer("logits", lanes).T
+    scores = layer("logits", lanes)
+    return scores.transpose(*range(1, scores.ndim), 0)
 
 
 def _relu(values: NDArray[np.float32]) -> NDArray[np.float32]:

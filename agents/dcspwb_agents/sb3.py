@@ -1,7 +1,7 @@
-"""`DCSPwB-v0` as a Stable-Baselines3 `VecEnv`. Needs the `train` extra."""
+"""`DCSPwB-v0` as a Stable-Baselines3 `VecEnv`, and a policy that suits it. Needs the `train` extra."""
 
 from collections.abc import Sequence
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import gymnasium as gym
 import numpy as np
@@ -14,7 +14,17 @@ import_extra("stable_baselines3", "train")
 
 from stable_baselines3.common.vec_env.base_vec_env import VecEnv, VecEnvIndices, VecEnvStepReturn  # noqa: E402
 
-__all__ = ["DCSPwBVecEnv"]
+if TYPE_CHECKING:
+    from dcspwb_agents.lane_policy import LanePolicy
+
+__all__ = ["DCSPwBVecEnv", "LanePolicy"]
+
+
+def __getattr__(name: str) -> Any:
+    # Imported on first use, since it alone needs sb3-contrib.
+    if name == "LanePolicy":
+        return import_extra("dcspwb_agents.lane_policy", "train").LanePolicy
+    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
 
 
 class DCSPwBVecEnv(VecEnv):

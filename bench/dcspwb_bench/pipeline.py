@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
-from dcspwb_bench.choosing.policies import DEFAULT_POLICIES, PGDA, Policies, name_policies
+from dcspwb_bench.choosing.policies import DEFAULT_POLICIES, PGDA, Policies, name_policies, ours
 from dcspwb_bench.choosing.sources import Named, select_cases
 from dcspwb_bench.comparison import Comparison
 from dcspwb_bench.running.entrants import enter
@@ -42,7 +42,7 @@ def compare(
     [0, 1, 2]
     """
     workers = Workers(jobs, cluster, lookahead)
-    named = name_policies(DEFAULT_POLICIES if policies is None else policies)
+    named = name_policies({name: ours(name) for name in DEFAULT_POLICIES} if policies is None else policies)
     if baseline not in (*named, PGDA):
         raise InputError(f"the baseline must be one of the policies: {unknown('policy', baseline, named)}")
     entrants = {label: enter(label, policy, allow_pickle) for label, policy in (named | {PGDA: PGDA}).items()}

@@ -6,7 +6,7 @@
 import numpy as np
 
 from dcspwb_env.kernel.compiler import compiled_inline, compiled_inner
-from dcspwb_env.kernel.state import Record, State, bit_at, recent_at
+from dcspwb_env.kernel.state import Record, State, bit_at, pack_plant, recent_at
 from dcspwb_env.problem.plant import Plant
 
 OBJECTIVE = ("F", "net", "violations", "time_cost", "makespan", "colour_cost", "returns")
@@ -167,6 +167,12 @@ def named_objective(plant: Plant, figures: tuple[float, ...]) -> dict[str, float
         del named["colour_cost"]
     returns = named.pop("returns")
     return named | {"returns": int(returns)} if plant.buffer.return_slots else named
+
+
+def unavoidable_cost(plant: Plant) -> float:
+    """What each car adds to F and not to `net`: its time cost through the cheapest lane."""
+    record = pack_plant(plant)
+    return float(record.time_rate * (record.transit_time + record.least_trip))
 
 
 def dearest_release(plant: Plant) -> float:

@@ -14,6 +14,11 @@ from dcspwb_env.problem.plant import Plant
 COLOUR_BITS = 8
 _FLAGS = ("lanes", "last_car", "arriving", "history")
 _BY_LANE = ("lane_fill", "entry_time", "exit_time", "entry_wait", "exit_wait", "release_cost")
+LANE_PARTS = (
+    *("lanes", "last_car", *_BY_LANE),
+    *("urgency", "returns_left", "return_time", "lane_colours", "like_line", "like_arriving"),
+)
+"""The parts whose first axis is the lane."""
 _ADDED = (
     *("pace", "urgency"),
     *("return_lane", "returns_left", "return_lane_returns_left", "return_time", "return_wait"),

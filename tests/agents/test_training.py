@@ -18,7 +18,7 @@ from dcspwb_agents import Agent
 from dcspwb_agents.features import cost_scale
 from dcspwb_agents.training.envs import TrainingEnvs
 from dcspwb_agents.training.mixes import Mixes
-from dcspwb_agents.training.run import Run
+from dcspwb_agents.training.taught import TaughtRun
 from dcspwb_agents.training.teacher import Teacher
 from dcspwb_baselines import Random, evaluate, replay
 from dcspwb_env import InputError, Instance, Simulation, open_source
@@ -33,7 +33,7 @@ def record(folder):
 @pytest.mark.parametrize(("warm_start", "steps"), [(0, 150_000), (1, 40_000)], ids=["ppo alone", "warm start"])
 def test_a_short_run_learns(tmp_path, tiny, warm_start, steps):
     given = {"envs": 128, "batch_size": 256, "learning_rate": 1e-2, "steps": steps, "warm_start": warm_start}
-    run = Run(tmp_path, tiny | given)
+    run = TaughtRun(tmp_path, tiny | given)
     untrained = run.agent()
     run.train()
     nets = [
@@ -61,7 +61,7 @@ def first_day(envs):
     ids=str,
 )
 def test_numpy_chooses_as_torch_does(tmp_path, tiny, more):
-    run = Run(tmp_path, tiny | {"steps": 512} | more)
+    run = TaughtRun(tmp_path, tiny | {"steps": 512} | more)
     run.train()
     agent, envs = Agent.load(tmp_path), run._envs
     envs.teacher = None
@@ -94,7 +94,7 @@ def test_training_rewards_sum_to_the_net(scenario):
 
 def test_it_learns_to_batch_colours_with_no_teacher(tmp_path, tiny):
     given = {"envs": 128, "batch_size": 256, "learning_rate": 1e-2, "steps": 30_000, "warm_start": 0}
-    Run(tmp_path, tiny | given | {"source": "paint-shop"}).train()
+    TaughtRun(tmp_path, tiny | given | {"source": "paint-shop"}).train()
     nets = [
         sum(evaluate(policy, "paint-shop", seed=5_000_000 + seed).net for seed in range(3))
         for policy in (Agent.load(tmp_path), Random())
@@ -121,9 +121,9 @@ def test_the_flags_of_real_plants_are_stored_resumed_and_required(cli, tmp_path,
 
 
 def test_hundreds_of_lanes_get_fewer_envs(tmp_path, tiny, monkeypatch):
-    monkeypatch.setattr("dcspwb_agents.training.run._MOST_ROLLOUT_VALUES", 500_000)
+    monkeypatch.setattr("dcspwb_agents.training.taught._MOST_ROLLOUT_VALUES", 500_000)
     given = {name: value for name, value in tiny.items() if name != "envs"}
-    Run(tmp_path, given | {"source": "ring", "lanes": 200, "steps": 32}).train()
+    TaughtRun(tmp_path, given | {"source": "ring", "lanes": 200, "steps": 32}).train()
     assert record(tmp_path)["settings"]["envs"] == 2 and record(tmp_path)["steps"] == 32
 
 
@@ -142,14 +142,16 @@ def test_the_teacher_advises_only_legal_moves(futures):
 def test_a_seed_repeats_a_run(tmp_path, tiny):
     weights = []
     for number, seed in enumerate((3, 3, 4)):
-        Run(tmp_path / str(number), tiny | {"steps": 512, "seed": seed}).train()
+        TaughtRun(tmp_path / str(number), tiny | {"steps": 512, "seed": seed}).train()
         weights.append(Agent.load(tmp_path / str(number))._weights["logits.weight"].tolist())
     assert weights[0] == weights[1] != weights[2]
 
 
 def test_stopping_early_gives_the_weights_that_the_whole_run_had_there(cli, tmp_path, tiny, tiny_flags):
     passed = {}
-    Run(tmp_path / "whole", tiny | {"steps": 1024}).train(lambda run: passed.update({run.steps_done: run.agent()}))
+    TaughtRun(tmp_path / "whole", tiny | {"steps": 1024}).train(
+        lambda run: passed.update({run.steps_done: run.agent()})
+    )
     assert cli("train", "--steps", 1024, "--stop-at", 300, "--out", tmp_path / "part", *tiny_flags).code == 0
     stopped = Agent.load(tmp_path / "part")
     assert stopped.training["steps"] == 384
@@ -174,7 +176,7 @@ def press_ctrl_c(arguments, cli, monkeypatch):
             signal.raise_signal(signal.SIGINT)
 
     with monkeypatch.context() as patch:
-        patch.setattr(Run, "_on_rollout_start", then_press)
+        patch.setattr(TaughtRun, "_on_rollout_start", then_press)
         done = cli(*arguments)
     assert done.code == 130 and "--resume" in done.err and "Traceback" not in done.err
 
@@ -196,7 +198,7 @@ def kill(arguments, cli, monkeypatch):
 def test_a_stopped_run_resumes(cli, tmp_path, tiny_flags, monkeypatch, stop):
     stop(["train", "--steps", "100000000", *tiny_flags, "--out", tmp_path], cli, monkeypatch)
     stored = np.load(tmp_path / "checkpoint.npz")
-    resumed = Run(tmp_path, {}, resume=True)
+    resumed = TaughtRun(tmp_path, {}, resume=True)
     steps = resumed.steps_done
     assert steps > 0
     for name, parameter in resumed._policy.network.named_parameters():

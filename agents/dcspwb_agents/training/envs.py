@@ -125,8 +125,8 @@ class TrainingEnvs(DCSPwBVecEnv):
         return out
 
     def _with_advice(self, observations: Array) -> Array:
-        batch, lookahead = self._vector.batch, self._lookahead
-        observations[:, self.columns.advice] = self.teacher.advise(batch, lookahead) if self.teacher else 0
+        advice = self.teacher and self.teacher.advise(self._vector.batch, self._lookahead, self._vector.action_masks())
+        observations[:, self.columns.advice] = 0 if advice is None else advice
         return observations
 
 

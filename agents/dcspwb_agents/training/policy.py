@@ -1,4 +1,4 @@
-"""The network in torch, as a policy for MaskablePPO. `dcspwb_agents.network` is its actor in NumPy."""
+"""The policy of `dcspwb train`: the lanes' network, a critic that is told the true mix, and the teacher's pull."""
 
 from typing import Any
 
@@ -7,6 +7,7 @@ from sb3_contrib.common.maskable.distributions import MaskableCategorical
 from sb3_contrib.common.maskable.policies import MaskableActorCriticPolicy
 from torch import Tensor, nn
 
+from dcspwb_agents.lane_network import LaneActor, initialise
 from dcspwb_agents.training.envs import Columns
 from dcspwb_agents.training.optimizer import MuonAndAdam
 
@@ -15,8 +16,6 @@ _VALUE_SCALE = 10.0
 
 
 class LaneNetwork(nn.Module):
-    """Every lane goes through the same layers, and sees the others through their mean."""
-
     def __init__(self, columns: Columns, lane_units: int, context_units: int) -> None:
         super().__init__()
         self.columns = columns
@@ -24,49 +23,27 @@ class LaneNetwork(nn.Module):
         whole_width, hidden_width, actions = (
             part.stop - part.start for part in (columns.whole, columns.hidden, columns.advice)
         )
-        self.actor = nn.ModuleDict(
-            {
-                "lane_in": nn.Linear(lane_width, lane_units, bias=False),
-                "whole_in": nn.Linear(whole_width, lane_units),
-                "lane_mid": nn.Linear(lane_units, lane_units),
-                "context_in": nn.Linear(lane_units + whole_width, context_units),
-                "context_mid": nn.Linear(context_units, context_units),
-                "context_out": nn.Linear(context_units, lane_units),
-                "lane_out": nn.Linear(lane_units, lane_units, bias=False),
-                "logits": nn.Linear(lane_units, actions // columns.lane_count),
-            }
-        )
+        self.actor = LaneActor(lane_width, whole_width, actions // columns.lane_count, lane_units, context_units)
         self.value_hidden = nn.Linear(context_units + hidden_width, lane_units)
         self.value_fine = nn.Linear(lane_units, 1)
         # Most of a value is set by the mix and the cars to come. That part is large, so it stays in float32.
         self.value_coarse = nn.Sequential(nn.Linear(hidden_width, 64), nn.ReLU(), nn.Linear(64, 1))
-        for layer in self.modules():
-            if isinstance(layer, nn.Linear):
-                is_last = layer is self.actor["logits"] or layer.out_features == 1
-                nn.init.orthogonal_(layer.weight, 0.01 if is_last else 1.0)
-                if layer.bias is not None:
-                    nn.init.zeros_(layer.bias)
+        initialise(self, [self.actor["logits"], self.value_fine, self.value_coarse[-1]])
 
     def forward(self, observations: Tensor, precision: torch.dtype = torch.float32) -> tuple[Tensor, Tensor]:
         """The logits of the actions, which run move by move, and the value."""
-        actor, columns = self.actor, self.columns
-        # Lanes first: the mean over them is then a sum of whole blocks.
+        columns = self.columns
         lanes = observations[:, columns.lanes].unflatten(1, (columns.lane_count, -1)).transpose(0, 1)
         lanes = lanes.to(precision, memory_format=torch.contiguous_format)
         whole, hidden = observations[:, columns.whole].to(precision), 4 * observations[:, columns.hidden] - 2
         with torch.autocast("cpu", torch.bfloat16, enabled=precision == torch.bfloat16):
-            lanes = (actor["lane_in"](lanes) + actor["whole_in"](whole)).relu_()
-            lanes = actor["lane_mid"](lanes).relu()
-            context = actor["context_in"](torch.cat([lanes.sum(0) / len(lanes), whole], 1)).relu_()
-            context = context + actor["context_mid"](context).relu_()
-            lanes = (actor["lane_out"](lanes) + actor["context_out"](context)).relu_()
-            logits = actor["logits"](lanes)
+            logits, context = self.actor(lanes, whole)
             critic = self.value_hidden(torch.cat([context, hidden.to(precision)], 1)).relu_()
         value = self.value_fine(critic.float()) + _VALUE_SCALE * self.value_coarse(hidden)
-        return logits.float().permute(1, 2, 0).flatten(1), value
+        return logits, value
 
 
-class LanePolicy(MaskableActorCriticPolicy):
+class TaughtPolicy(MaskableActorCriticPolicy):
     def __init__(
         self, *args: Any, columns: Columns, lane_units: int, context_units: int, precision: torch.dtype, **kwargs: Any
     ) -> None:

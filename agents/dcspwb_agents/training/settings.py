@@ -1,5 +1,7 @@
 """What decides a training run."""
 
+import json
+from contextlib import suppress
 from dataclasses import asdict, dataclass, field, fields
 from typing import Any
 
@@ -10,13 +12,13 @@ from dcspwb_env.limits import MAX_LOOKAHEAD, amount, whole_number
 from dcspwb_env.problem.scenarios import DEFAULT_SCENARIO
 
 
-def _setting(default: float, least: float, most: float) -> Any:
+def setting(default: float, least: float, most: float) -> Any:
     return field(default=default, metadata={"range": (least, most)})
 
 
 @dataclass(frozen=True)
-class Settings:
-    """docs/agents.md says what each does."""
+class RunSettings:
+    """Those of every run, with or without a recipe."""
 
     source: str = DEFAULT_SCENARIO
     plant: str | None = None
@@ -30,52 +32,71 @@ class Settings:
     max_returns: int | None = None
     colour_weight: float | None = None
     batch_limit: int | None = None
-    lookahead: int = _setting(0, 0, MAX_LOOKAHEAD)
-    steps: int = _setting(2_000_000, 1, 10**12)
-    seed: int = _setting(0, 0, 2**31 - 1)
-    spread: float = _setting(0.0, 0, 5)
-
-    envs: int = _setting(512, 1, 65_536)
-    rollout_steps: int = _setting(32, 2, 4096)
-    batch_size: int = _setting(1024, 2, 2**20)
-    epochs: int = _setting(1, 1, 100)
-    learning_rate: float = _setting(2e-3, 0, 1)
-    warm_start: float = _setting(0.6, 0, 1)
-    teacher_futures: int = _setting(0, 0, 1000)
-    entropy: float = _setting(0.003, 0, 1)
-    value_weight: float = _setting(0.25, 0, 100)
-    gamma: float = _setting(0.99, 0, 0.99999)
-    gae_lambda: float = _setting(0.9, 0, 1)
-    lane_units: int = _setting(64, 4, 1024)
-    context_units: int = _setting(192, 4, 1024)
-    evaluations: int = _setting(10, 1, 10_000)
-    evaluation_streams: int = _setting(8, 1, 10_000)
+    lookahead: int = setting(0, 0, MAX_LOOKAHEAD)
+    steps: int = setting(2_000_000, 1, 10**12)
+    seed: int = setting(0, 0, 2**31 - 1)
+    evaluations: int = setting(10, 1, 10_000)
 
     def __post_init__(self) -> None:
-        for setting in fields(self):
-            if "range" in setting.metadata:
-                least, most = setting.metadata["range"]
-                if setting.type is int:
-                    whole_number(setting.name, getattr(self, setting.name), least, most)
+        for part in fields(self):
+            if "range" in part.metadata:
+                least, most = part.metadata["range"]
+                if part.type is int:
+                    whole_number(part.name, getattr(self, part.name), least, most)
                 else:
-                    amount(setting.name, getattr(self, setting.name), most)
+                    amount(part.name, getattr(self, part.name), most)
+
+    @classmethod
+    def from_given(cls, given: dict[str, Any]) -> "RunSettings":
+        """From what the user chose."""
+        for name in given.keys() - {part.name for part in fields(cls)}:
+            raise unknown("training setting", name, [part.name for part in fields(cls) if "range" in part.metadata])
+        return cls(**given)
+
+    def value_of(self, name: str) -> Any:
+        return getattr(self, name, None)
+
+    @property
+    def source_settings(self) -> dict[str, Any]:
+        return {name: getattr(self, name) for name in ("plant", "lanes", "slots", "count", *ADDED_SETTINGS)}
 
     def open_source(self) -> Source:
-        names = "plant", "lanes", "slots", "count", *ADDED_SETTINGS
-        return open_source(self.source, **{name: getattr(self, name) for name in names})
+        return open_source(self.source, **self.source_settings)
 
     def to_json(self) -> dict[str, Any]:
         return {name: value for name, value in asdict(self).items() if value is not None or name not in ADDED_SETTINGS}
 
 
-def parse_setting(text: str) -> tuple[str, float]:
-    """The name and value of `name=number`."""
+@dataclass(frozen=True)
+class Settings(RunSettings):
+    """Those of a run with no recipe. docs/agents.md says what each does."""
+
+    spread: float = setting(0.0, 0, 5)
+
+    envs: int = setting(512, 1, 65_536)
+    rollout_steps: int = setting(32, 2, 4096)
+    batch_size: int = setting(1024, 2, 2**20)
+    epochs: int = setting(1, 1, 100)
+    learning_rate: float = setting(2e-3, 0, 1)
+    warm_start: float = setting(0.6, 0, 1)
+    teacher_futures: int = setting(0, 0, 1000)
+    entropy: float = setting(0.003, 0, 1)
+    value_weight: float = setting(0.25, 0, 100)
+    gamma: float = setting(0.99, 0, 0.99999)
+    gae_lambda: float = setting(0.9, 0, 1)
+    lane_units: int = setting(64, 4, 1024)
+    context_units: int = setting(192, 4, 1024)
+    evaluation_streams: int = setting(8, 1, 10_000)
+
+
+def parse_setting(text: str) -> tuple[str, Any]:
+    """The name and value of `name=number`, `name=word` or `name=[64,64]`."""
     name, _, value = (part.strip() for part in text.partition("="))
-    kinds = {setting.name: setting.type for setting in fields(Settings) if "range" in setting.metadata}
-    if name not in kinds:
-        raise unknown("training setting", name, kinds)
-    try:
+    if name in {part.name for part in fields(RunSettings) if "range" not in part.metadata}:
+        raise InputError(f"{name} is not for --set; it has an argument or a flag of its own")
+    with suppress(ValueError):
         number = float(value)
-    except ValueError:
-        raise InputError(f"{name} must be a number, not {value!r}") from None
-    return name, int(number) if kinds[name] is int and number.is_integer() else number
+        return name, int(number) if number.is_integer() else number
+    with suppress(ValueError):
+        return name, json.loads(value)
+    return name, value

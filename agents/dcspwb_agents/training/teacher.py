@@ -13,6 +13,7 @@ from dcspwb_env.kernel import Array, Batch, action_count
 _LEAST_WIDTH, _WIDTH_FOR_A_FUTURE = 2, 4
 # A short plan plays nearly as well as a long one, in less time, and a short run can learn what it does.
 _LEFT_OUT_OF_A_SHORT_PLAN = 0.85
+_DOUBT = 0.12  # Shared among all legal moves, which keeps them open to exploration
 _KINDS = "many_kinds", "few_kinds", "colours"  # These traits sum to 1.
 
 
@@ -30,6 +31,7 @@ class Teacher:
         self._mind = new_mind(plant, _LEAST_WIDTH + _WIDTH_FOR_A_FUTURE * futures, table)
         self._chances = np.eye(action_count(plant))
 
-    def advise(self, batch: Batch, lookahead: int) -> Array:
+    def advise(self, batch: Batch, lookahead: int, masks: Array) -> Array:
         """The chance of each action, with a row for each episode."""
-        return self._chances[decide(batch, lookahead, self._mind, may_keep_plan=False)]
+        chosen = self._chances[decide(batch, lookahead, self._mind, may_keep_plan=False)]
+        return (1 - _DOUBT) * chosen + _DOUBT * masks / masks.sum(axis=1, keepdims=True)

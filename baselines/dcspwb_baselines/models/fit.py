@@ -8,6 +8,7 @@ import numpy as np
 from dcspwb_baselines.models.preparing import Normalise, Step
 from dcspwb_baselines.models.training import BY_HAND, STATISTICS, Training, stack_between
 from dcspwb_env import InputError, Plant
+from dcspwb_env.kernel import WHOLE_FEATURES
 from dcspwb_env.spaces import ObservationFormat
 
 _FLAGS = ("lanes", "last_car", "arriving", "history", "action_mask")
@@ -16,25 +17,51 @@ _FLAGS = ("lanes", "last_car", "arriving", "history", "action_mask")
 def fit(training: Training, plant: Plant, lookahead: int) -> tuple[ObservationFormat, list[Step], list[str]]:
     """The format to observe in, the steps from there to the model, and the doubts that the user should hear."""
     space, steps, doubts = training.space, training.steps, training.doubts
-    form = ObservationFormat(plant, lookahead, "dict" if isinstance(space, gym.spaces.Dict) else "flat")
     layout = getattr(space, "dcspwb_layout", None)
-    if layout is not None and layout != form.layout:
-        differences = [
-            f"{name} {_spelt(layout.get(name))}, not {_spelt(form.layout.get(name))}"
-            for name in layout | form.layout
-            if layout.get(name) != form.layout.get(name)
-        ]
-        raise InputError(f"this model was trained on another plant: {'; '.join(differences)}")
+    form = ObservationFormat(plant, lookahead, _obs_of(space, layout, plant, lookahead))
+    if layout is not None:
+        require_layout(layout, form)
     if space != form.space():
         if not (stacking := stack_between(form.space(), space)):
             raise InputError(_why_spaces_differ(training, form.space()))
         steps, doubts = [stacking[0], *steps], [stacking[1], *doubts]
 
     if training.sample is not None:
-        parts = _last_frames(training.sample, form, ObservationFormat(plant, lookahead, "dict"))
-        if not _could_be_shown(parts, plant):
+        if form.obs == "features":
+            is_sound = _could_be_features(training.sample.reshape(len(training.sample), -1)[:, -form.width :], plant)
+        else:
+            by_name = ObservationFormat(plant, lookahead, "dict")
+            is_sound = _could_be_shown(_last_frames(training.sample, form, by_name), plant)
+        if not is_sound:
             raise InputError(_why_not_shown(training, knows_layout=layout is not None))
     return form, steps, doubts
+
+
+def require_layout(layout: dict[str, Any], form: ObservationFormat) -> None:
+    """Refuse a plant whose observation has another layout than that of training."""
+    differences = [
+        f"{name} {_spelt(layout.get(name))}, not {_spelt(form.layout.get(name))}"
+        for name in layout | form.layout
+        if layout.get(name) != form.layout.get(name)
+    ]
+    if differences:
+        raise InputError(f"this model was trained on another plant: {'; '.join(differences)}")
+
+
+def _obs_of(space: Any, layout: dict[str, Any] | None, plant: Plant, lookahead: int) -> str:
+    """The `obs` of training. A stack of frames has lost the layout, and only its width can tell."""
+    if isinstance(space, gym.spaces.Dict):
+        return "dict"
+    if layout is not None:
+        return layout.get("obs", "flat")
+    spaces = {obs: ObservationFormat(plant, lookahead, obs).space() for obs in ("flat", "features")}
+    return next((obs for obs, own in spaces.items() if own == space or stack_between(own, space)), "flat")
+
+
+def _could_be_features(rows: Any, plant: Plant) -> bool:
+    whole = dict(zip(WHOLE_FEATURES, rows[:, -len(WHOLE_FEATURES) :].T, strict=True))
+    shape = whole["per_lane"] * plant.buffer.lanes, whole["per_slot"] * plant.buffer.slots
+    return is_within_bounds(rows) and np.allclose(shape, 1, atol=1e-3)
 
 
 def is_within_bounds(sample: Any) -> bool:

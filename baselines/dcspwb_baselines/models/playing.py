@@ -26,7 +26,9 @@ class Player:
 
     def __init__(self, predictor: Any, training: Training) -> None:
         self.predictor, self.training = predictor, training
+        # LanePolicy could take a mask under any algorithm, and knows whether it had one.
         self._takes_masks = "action_masks" in inspect.signature(predictor.predict).parameters
+        self._takes_masks &= bool(getattr(predictor, "takes_masks", True))
         self._fitted: tuple[Plant, int] | None = None
         self.reset(0)
 
@@ -67,7 +69,7 @@ class Player:
         if self._steps is None:
             self.check(view.plant, view.lookahead)
             self._steps = copy.deepcopy(self._new_steps)
-        observation = self._format(view.observation)
+        observation = view.features if self._format.obs == "features" else self._format(view.observation)
         for step in self._steps:
             observation = step(observation, view)
         masks = {"action_masks": mask.astype(bool)} if self._takes_masks else {}

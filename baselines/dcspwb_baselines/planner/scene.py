@@ -16,6 +16,7 @@ from dcspwb_env.kernel import (
     bit_at,
     compiled_inline,
     compiled_inner,
+    paid_colour,
     recent_at,
     return_slot_at,
     slot_at,
@@ -77,12 +78,6 @@ def scramble(bits: np.uint64) -> np.uint64:
 @compiled_inline
 def kind_key(options: np.uint64, colour: int) -> np.uint64:
     return scramble(options + np.uint64(colour + 1) * np.uint64(0x9E3779B97F4A7C15))
-
-
-@compiled_inline
-def paid_colour(plant: Record, colour: int) -> int:
-    """Colours that cost nothing must not tell cars apart."""
-    return colour * np.int64(plant.colour_weight > 0)  # type: ignore[return-value]
 
 
 @compiled_inner

@@ -18,7 +18,8 @@ from dcspwb_env.errors import InputError, unknown
 Policies = str | Sequence[Any] | Mapping[str, Any]
 PGDA = "pgda"
 AUTO_PGDA = "pgda:M=auto"
-DEFAULT_POLICIES = ("fifo", "random", "gda", "pgda", "pgda:M=auto", "ga", "dga", "ppo")
+AGENT = "agent"
+DEFAULT_POLICIES = ("fifo", "random", "gda", "pgda", "pgda:M=auto", "ga", "dga", "ppo", "agent")
 # By module and class, so that only the policies in use are imported.
 BUILT_IN = {
     "fifo": ("dcspwb_baselines", "Fifo"),
@@ -29,6 +30,7 @@ BUILT_IN = {
     "dga": ("dcspwb_baselines", "DGA"),
     "planner": ("dcspwb_baselines", "Planner"),
     "ppo": ("dcspwb_agents", "ShippedAgent"),
+    "agent": ("dcspwb_agents", "GeneralAgent"),
 }
 _AUTO_MARGIN = ("dcspwb_baselines", "AutoPGDA")
 _USERS = re.compile(r"(?P<place>.+?\.py|[^\W\d][\w.-]*):(?P<attribute>[^\W\d][\w.]*)(?::(?P<settings>.*))?")
@@ -82,7 +84,18 @@ def naming_failures(label: str) -> Iterator[None]:
 def is_built_in(text: str) -> bool:
     """A module of the user's may share its name with a policy of ours, as in `planner:MyPlanner`."""
     name = text.strip().partition(":")[0]
+    if name == AGENT:  # Users' own weights and modules of this name played before we had one.
+        return not (_holds_weights(Path(AGENT)) if text.strip() == AGENT else _USERS.fullmatch(text.strip()))
     return name in BUILT_IN and not (_USERS.fullmatch(text.strip()) and Path(f"{name}.py").is_file())
+
+
+def ours(name: str) -> str:
+    """The text for a built-in policy, whatever the current folder holds."""
+    return f"{AGENT}:" if name == AGENT else name
+
+
+def _holds_weights(path: Path) -> bool:
+    return path.is_file() or any(path.glob("*.npz"))
 
 
 def home_of(text: str) -> Home:
@@ -142,9 +155,9 @@ def _construct(kind: Any, settings: dict[str, Any]) -> Any:
 
 def _trained(path: Path, allow_pickle: bool) -> Any:
     if path.suffix.lower() != ".zip":
-        from dcspwb_agents import Agent
+        from dcspwb_agents.loading import load_weights
 
-        return Agent.load(path)
+        return load_weights(path)
     if not allow_pickle:
         raise InputError(
             "loading a Stable-Baselines3 .zip runs code from it. If you trust the file, add --allow-pickle "

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
+from dcspwb_agents.recipes.settings import RECIPE_WEIGHTS, RecipeSettings, recipes
 from dcspwb_agents.training.settings import Settings, parse_setting
 from dcspwb_bench.commands import options
 from dcspwb_env.errors import import_extra
@@ -22,14 +23,19 @@ def command(
     out: Annotated[Path, typer.Option(metavar="DIR", help="Where the agent, checkpoint and logs go.")] = Path(
         "runs/ppo"
     ),
-    steps: Annotated[int | None, typer.Option(help=f"Steps in all. Default: {Settings.steps}.")] = None,
+    recipe: Annotated[
+        str | None, typer.Option(metavar="NAME", help=f"Learn from scratch, by one of: {', '.join(recipes())}.")
+    ] = None,
+    steps: Annotated[
+        int | None, typer.Option(help=f"Steps in all. Default: the recipe's, or else {Settings.steps}.")
+    ] = None,
     seed: Annotated[int | None, typer.Option(help="The training seed. Default: 0.")] = None,
     spread: Annotated[
         float | None, typer.Option(help="How widely the mixes vary: 0, the default, not at all; 1 widely.")
     ] = None,
     lookahead: Annotated[int | None, typer.Option(help="Cars known after the arriving one. Default: 0.")] = None,
     changes: Annotated[
-        list[str] | None, typer.Option("--set", metavar="NAME=VALUE", help="A setting of PPO or the network.")
+        list[str] | None, typer.Option("--set", metavar="NAME=VALUE", help="A setting of the learner.")
     ] = None,
     stop_at: Annotated[
         int | None, typer.Option(min=1, metavar="N", help="Stop early, with the schedules still those of --steps.")
@@ -38,23 +44,30 @@ def command(
     resume: Annotated[bool, typer.Option("--resume", help="Go on from the checkpoint in --out.")] = False,
     **settings: Any,
 ) -> None:
-    """Train masked PPO, and evaluate it beside PGDA as it goes."""
+    """Train an agent, and evaluate it beside PGDA as it goes.
+
+    With no --recipe, the learner is masked PPO with a warm start from the planner.
+    """
     named = {"source": source, "steps": steps, "seed": seed, "spread": spread, "lookahead": lookahead, **settings}
-    given: dict[str, Any] = {name: value for name, value in named.items() if value is not None}
+    given: dict[str, Any] = {name: value for name, value in (named | {"recipe": recipe}).items() if value is not None}
     given.update(map(parse_setting, changes or ()))
-    Settings(**given)  # Refuse bad settings before the seconds that torch takes to load.
+    has_recipe = (out / RECIPE_WEIGHTS).exists() if resume else recipe is not None
+    if not resume:  # Refuse bad settings before the seconds that torch takes to load.
+        (RecipeSettings if has_recipe else Settings).from_given(given)
     for module in ("sb3_contrib", "tensorboard"):
         import_extra(module, "train")
-    from dcspwb_agents.training.run import Run
+    from dcspwb_agents.recipes.run import RecipeRun
+    from dcspwb_agents.training.taught import TaughtRun
 
     import_extra("torch", "train").set_num_threads(threads)
-    run = Run(out, given, resume)
+    run = (RecipeRun if has_recipe else TaughtRun)(out, given, resume)
     _train_with_progress(run, stop_at)
     if run.interrupted:
         again = f"dcspwb train --resume --out {shlex.quote(str(out))}"
         typer.echo(f"Stopped at {run.steps_done:,} steps. To go on: {again}", err=True)
         raise typer.Exit(130)
-    typer.echo(f"Trained {run.steps_done:,} steps in {run.seconds:,.0f} s; the envs took {run.env_share:.0%} of it.")
+    share = f"; the envs took {run.env_share:.0%} of it" if isinstance(run, TaughtRun) else ""
+    typer.echo(f"Trained {run.steps_done:,} steps in {run.seconds:,.0f} s{share}.")
     typer.echo(f"To play the agent, give compare or run its folder as a policy: {out}")
 
 

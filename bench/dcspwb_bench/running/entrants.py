@@ -18,7 +18,7 @@ from numpy.typing import NDArray
 from dcspwb_baselines import Policy, evaluate
 from dcspwb_baselines.policy import as_policy, policy_seed
 from dcspwb_bench.choosing.cases import Case, CaseSet, digest
-from dcspwb_bench.choosing.policies import build_policy, home_of, is_built_in, naming_failures
+from dcspwb_bench.choosing.policies import build_policy, home_of, is_built_in, naming_failures, ours
 from dcspwb_bench.choosing.user_code import Home, describe_failure
 from dcspwb_bench.running.fingerprints import Files, files_read, path_of, release_digest
 from dcspwb_bench.running.freezing import freeze, frozen_digest, thaw
@@ -79,7 +79,7 @@ def enter(label: str, policy: Any, allow_pickle: bool = False) -> Entrant:
     """An entrant from a policy or its text. A bad one is refused now."""
     with naming_failures(label):
         if isinstance(policy, str) and is_built_in(policy):
-            return Entrant(label, partial(_play_ours, policy), policy, build_policy(policy))
+            return Entrant(label, partial(_play_ours, ours(policy)), ours(policy), build_policy(policy))
         make: Callable[[], Any]
         if isinstance(policy, str):
             home, make, contents = home_of(policy), partial(build_policy, policy, allow_pickle), policy

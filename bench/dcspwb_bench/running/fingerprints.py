@@ -28,7 +28,7 @@ def release_digest() -> str:
     *packages, bench = map(folder_of, OUR_PACKAGES)
     contents = []
     for folder in (*packages, bench / "choosing", bench / "running"):
-        files = sorted([*folder.rglob("*.py"), *folder.rglob("*.npz")], key=Path.as_posix)
+        files = sorted((file for kind in ("py", "npz", "csv") for file in folder.rglob(f"*.{kind}")), key=Path.as_posix)
         contents += [file.read_bytes().replace(b"\r\n", b"\n") for file in files]
     return digest(*contents)
 

@@ -10,6 +10,7 @@ from pathlib import Path
 
 from dcspwb_baselines import Result
 from dcspwb_bench.choosing.cases import Case, CaseSet
+from dcspwb_bench.choosing.policies import AGENT, ours
 from dcspwb_bench.presenting.table_formats import Table, markdown
 from dcspwb_bench.running.entrants import Entrant, Outcome, enter, enter_solver
 from dcspwb_bench.running.journal import Journal, RunKey
@@ -20,7 +21,7 @@ from dcspwb_env.errors import InputError, InputWarning, unknown
 from dcspwb_env.outputs import write_text
 
 PLANNER, SOLVE = "planner", "solve"
-HEADLINE_POLICIES = (PGDA, AUTO_PGDA, "ppo", PLANNER)
+HEADLINE_POLICIES = (PGDA, AUTO_PGDA, "ppo", AGENT, PLANNER)
 NET = attrgetter("net")
 
 
@@ -108,7 +109,9 @@ def run_study(
 
 
 def _entrants(row: Row) -> list[Entrant]:
-    entrants = (enter_solver(row.solve_seconds) if label == SOLVE else enter(label, label) for label in row.policies)
+    entrants = (
+        enter_solver(row.solve_seconds) if label == SOLVE else enter(label, ours(label)) for label in row.policies
+    )
     return [entrant for entrant in entrants if entrant.fits(row.case_set, lookahead=0, is_required=False)]
 
 

@@ -1,0 +1,1 @@
+"""The policy `agent`: one network for any plant. Only `training` needs torch."""

@@ -1,0 +1,74 @@
+"""The general network, written once for NumPy and torch. Its weights are shared over lanes and over rules."""
+
+from collections.abc import Callable, Mapping
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from dcspwb_agents.general.inputs import CELL_WIDTH, RULE_WIDTH, Inputs
+from dcspwb_env.kernel import LANE_FEATURES, WHOLE_FEATURES
+
+RULE_UNITS, CELL_UNITS, LANE_UNITS, CONTEXT_UNITS = 48, 32, 96, 128
+_WHOLE = len(WHOLE_FEATURES)
+LAYERS = {  # Outputs and inputs
+    "whole_in": (RULE_UNITS + LANE_UNITS, _WHOLE),
+    "rule_in": (RULE_UNITS, RULE_WIDTH),
+    "cell_in": (CELL_UNITS, CELL_WIDTH),
+    "rule_to_cell": (CELL_UNITS, RULE_UNITS),
+    "rule_mid": (RULE_UNITS, RULE_UNITS + CELL_UNITS),
+    "cell_mid": (CELL_UNITS, CELL_UNITS),
+    "rule_mid_to_cell": (CELL_UNITS, RULE_UNITS),
+    "lane_in": (LANE_UNITS, len(LANE_FEATURES) + CELL_UNITS),
+    "lane_mid": (LANE_UNITS, LANE_UNITS),
+    "context_in": (CONTEXT_UNITS, LANE_UNITS + RULE_UNITS + _WHOLE),
+    "context_mid": (CONTEXT_UNITS, CONTEXT_UNITS),
+    "context_out": (LANE_UNITS, CONTEXT_UNITS),
+    "lane_out": (LANE_UNITS, LANE_UNITS),
+    "scores": (2, LANE_UNITS),
+}
+# The others are each added to a layer that has a bias.
+BIASED = LAYERS.keys() - {"rule_in", "cell_in", "cell_mid", "lane_in", "lane_out"}
+
+
+class Library(NamedTuple):
+    linear: Callable[[Any, Any, Any], Any]
+    relu: Callable[[Any], Any]
+    """May overwrite its argument."""
+    join: Callable[[list[Any], int], Any]
+
+
+def _linear(inputs: Any, weight: Any, bias: Any) -> Any:
+    outputs = inputs.reshape(-1, inputs.shape[-1]).dot(weight.T).reshape(*inputs.shape[:-1], -1)
+    return outputs if bias is None else np.add(outputs, bias, out=outputs)
+
+
+NUMPY = Library(_linear, lambda values: np.maximum(values, np.float32(0), out=values), np.concatenate)
+
+
+def weight_shapes() -> dict[str, tuple[int, ...]]:
+    biases = {f"{name}.bias": LAYERS[name][:1] for name in sorted(BIASED)}
+    return {f"{name}.weight": shape for name, shape in LAYERS.items()} | biases
+
+
+def forward(weights: Mapping[str, Any], inputs: Inputs, library: Library = NUMPY) -> tuple[Any, Any, Any]:
+    """The scores [episodes, L, 2] of storing and releasing; and for a critic, the rules' and context's units."""
+    linear, relu, join = library
+
+    def layer(name: str, values: Any) -> Any:
+        return linear(values, weights[f"{name}.weight"], weights.get(f"{name}.bias"))
+
+    whole, share = layer("whole_in", inputs.whole)[:, None], 1 / inputs.lanes.shape[1]
+    rule_weights = inputs.rules[:, :, :1]
+    rules = relu(layer("rule_in", inputs.rules) + whole[:, :, :RULE_UNITS])
+    cells = relu(layer("cell_in", inputs.cells) + layer("rule_to_cell", rules)[:, None])
+    rules = relu(layer("rule_mid", join([rules, cells.sum(1) * share], 2)))
+    cells = relu(layer("cell_mid", cells) + layer("rule_mid_to_cell", rules)[:, None])
+    # Costs add up over the rules, each by its weight.
+    lanes = join([inputs.lanes, (cells * (rule_weights[:, None] / 2)).sum(2)], 2)
+    lanes = relu(layer("lane_in", lanes) + whole[:, :, RULE_UNITS:])
+    lanes = relu(layer("lane_mid", lanes))
+    context = join([lanes.sum(1) * share, (rules * (rule_weights / 2)).sum(1), inputs.whole], 1)
+    context = relu(layer("context_in", context))
+    context = context + relu(layer("context_mid", context))
+    lanes = relu(layer("lane_out", lanes) + layer("context_out", context)[:, None])
+    return layer("scores", lanes), rules, context

@@ -1,0 +1,105 @@
+"""Playing one made-up plant in many orders, and keeping what an update learns from."""
+
+from typing import NamedTuple
+
+import numpy as np
+from gymnasium.vector import AutoresetMode
+from numpy.random import Generator
+
+from dcspwb_agents.general.inputs import Encoder, Inputs
+from dcspwb_agents.general.made_up import Family, other_order
+from dcspwb_agents.general.network import forward
+from dcspwb_agents.general.policy import legal_scores
+from dcspwb_agents.network import Weights
+from dcspwb_baselines.planner.decision import decide, new_mind
+from dcspwb_baselines.planner.knobs import tuned_table
+from dcspwb_env import DCSPwBVectorEnv
+from dcspwb_env.kernel import (
+    LANE_FEATURES,
+    RELEASE,
+    Array,
+    Batch,
+    compiled,
+    entry_point,
+    having,
+    least,
+    state_at,
+)
+
+HINDSIGHT_SPANS = (1, 4, 16, 64)
+NO_ADVICE = -1
+TEMPERATURE = 0.5  # Keeps the states of training near those of play, which takes the best score.
+_DOOM, _DETOUR = LANE_FEATURES.index("head_doom"), LANE_FEATURES.index("detour")
+
+
+class Rollout(NamedTuple):
+    """Parts have leading axes of steps and episodes. The first two have a step more, for the last state's value."""
+
+    inputs: Inputs
+    hindsight: Array
+    """For the critic alone: each rule's surplus among the next cars, which takes their luck out of the advantages."""
+    actions: Array
+    costs: Array
+    is_release: Array
+    ended: Array
+    advice: Array
+
+
+class Group:
+    """Episodes of one day's plant and mix, which begin and end together."""
+
+    def __init__(self, family: Family, size: int, teacher_width: int, generator: Generator) -> None:
+        day = family(generator)
+        days = [other_order(day, generator) for _ in range(2 * size)]
+        self._envs = DCSPwBVectorEnv(size, instance=days, autoreset_mode=AutoresetMode.SAME_STEP, threads=1)
+        self._envs.reset(seed=generator.integers(2**32, 2**62, size).tolist())
+        self._encoder, self._generator = Encoder(day.plant), generator
+        self._mind = new_mind(day.plant, teacher_width, tuned_table())
+        self.steps_left = 2 * len(day.cars)
+
+    def play(self, weights: Weights, steps: int, advised: float) -> Rollout:
+        """`advised` is the share of the steps at which the planner is asked."""
+        batch, rows = self._envs.batch, np.arange(self._envs.num_envs)
+        seen, taken = [self._look()], []
+        for _ in range(steps):
+            inputs = seen[-1][0]
+            moves, lanes = self._sample(legal_scores(forward(weights, inputs)[0], inputs) / TEMPERATURE)
+            actions = moves * inputs.lanes.shape[1] + lanes
+            is_advised = self._generator.random() < advised
+            advice = decide(batch, 0, self._mind, may_keep_plan=False) if is_advised else np.full_like(rows, NO_ADVICE)
+            # A window is charged to the release that dooms it, and a lane's detour to the store.
+            is_release, row = moves == RELEASE, inputs.lanes[rows, lanes]
+            squashed = np.where(is_release, row[:, _DOOM], row[:, _DETOUR])
+            costs = squashed / (1 - squashed) / np.where(is_release, 1, 16).astype(np.float32)
+            taken.append((actions, costs, is_release, self._envs.advance(actions).steps.ended, advice))
+            seen.append(self._look())
+        self.steps_left -= steps
+        inputs = Inputs(*map(np.stack, zip(*(inputs for inputs, _ in seen), strict=True)))
+        return Rollout(inputs, np.stack([hindsight for _, hindsight in seen]), *map(np.stack, zip(*taken, strict=True)))
+
+    def _look(self) -> tuple[Inputs, Array]:
+        inputs, rules = self._encoder(self._envs.batch)
+        arguments = self._envs.batch, rules, np.zeros((*inputs.rules.shape[:2], len(HINDSIGHT_SPANS)), np.float32)
+        entry_point(_look_ahead, *arguments)(*arguments)
+        return inputs, arguments[2]
+
+    def _sample(self, scores: Array) -> tuple[Array, Array]:
+        """A move by its best score, so that the number of lanes does not sway it, and then a lane."""
+        gumbel = self._generator.gumbel
+        moves = (scores.max(2) + gumbel(size=scores.shape[:2])).argmax(1)
+        of_move = scores[np.arange(len(scores)), moves]
+        return moves, (of_move + gumbel(size=of_move.shape)).argmax(1)
+
+
+@compiled
+def _look_ahead(batch: Batch, rules: Array, out: Array) -> None:
+    plant = batch.plant[0]
+    for row in range(len(rules)):
+        progress = state_at(batch.states, row).progress
+        first = least(progress.stored + 1, progress.cars)
+        for place, rule in enumerate(rules[row]):
+            allowed = (plant.limit[rule] or 0.5) / plant.window[rule]
+            for index, span in enumerate(HINDSIGHT_SPANS):
+                stop = least(first + span, progress.cars)
+                surplus = having(batch.streams[row], first, stop, rule) - allowed * (stop - first)
+                out[row, place, index] = least(surplus / np.sqrt(allowed * (span + 8)), 3.0)

@@ -1,0 +1,91 @@
+"""What a recipe has learned, as a policy. It needs NumPy, and no torch."""
+
+import itertools
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from dcspwb_agents import network
+from dcspwb_agents.archive import damaged, read_archive, write_archive
+from dcspwb_agents.recipes.settings import RecipeSettings
+from dcspwb_baselines.models.fit import require_layout
+from dcspwb_env import DCSPwBVectorEnv, Instance, Plant, View
+from dcspwb_env.kernel import Array, action_count
+from dcspwb_env.outputs import PathLike
+from dcspwb_env.spaces import ObservationFormat
+
+KIND = "recipe weights"
+
+
+class RecipeAgent:
+    """Takes the action that its network likes best, among the legal ones if it was trained with the mask."""
+
+    def __init__(self, weights: network.Weights, plant: Plant, training: dict[str, Any]) -> None:
+        self._weights, self.plant, self.training = weights, plant, training
+        self._settings = settings = RecipeSettings(**training["settings"])
+        self._format = ObservationFormat(plant, settings.lookahead, settings.obs)
+        self._columns = network.split_columns(self._format.space())
+        self._playing: tuple[Plant, int] | None = None
+        if {name: array.shape for name, array in weights.items()} != self._shapes():
+            raise ValueError("the arrays do not have the network's shapes")
+
+    @classmethod
+    def load(cls, path: Path) -> "RecipeAgent":
+        plant, header, arrays = read_archive(path, KIND)
+        try:
+            return cls({name: array.astype(np.float32) for name, array in arrays.items()}, plant, header["training"])
+        except (KeyError, TypeError, ValueError) as error:
+            raise damaged(path, KIND, error) from error
+
+    def save(self, path: PathLike) -> None:
+        write_archive(path, KIND, self.plant, {"training": self.training}, self._weights)
+
+    def check(self, plant: Plant, lookahead: int = 0) -> None:
+        """Raise an `InputError` that says why, if this plant's observation has another layout."""
+        require_layout(self._format.layout, ObservationFormat(plant, lookahead, self._settings.obs))
+
+    def __call__(self, view: View) -> int:
+        if self._playing is None or view.plant is not self._playing[0] or view.lookahead != self._playing[1]:
+            self.check(view.plant, view.lookahead)
+            self._playing = view.plant, view.lookahead
+        observation = view.features if self._settings.obs == "features" else view.observation
+        return int(self.choose(observation[None], view.action_mask[None])[0])
+
+    def choose(self, observations: Array, masks: Array) -> Array:
+        """An action for each row."""
+        if self._settings.is_by_lanes:
+            lanes, whole = (2 * observations[:, columns] - 1 for columns in self._columns)
+            scores = network.logits(self._weights, lanes.swapaxes(0, 1), whole).reshape(len(observations), -1)
+        else:
+            scores = observations
+            for layer in range(len(self._weights) // 2):
+                if layer:
+                    scores = np.tanh(scores) if self._settings.activation == "Tanh" else np.maximum(scores, 0)
+                scores = scores.dot(self._weights[f"{layer}.weight"].T) + self._weights[f"{layer}.bias"]
+        return (np.where(masks, scores, -np.inf) if self._settings.algorithm == "MaskablePPO" else scores).argmax(1)
+
+    def nets(self, days: list[Instance]) -> Array:
+        """What `evaluate` gives on each day, all played side by side."""
+        settings, rows = self._settings, np.arange(len(days))
+        envs = DCSPwBVectorEnv(len(days), instance=days[0], obs=settings.obs, lookahead=settings.lookahead, threads=1)
+        for row, day in enumerate(days):
+            observations, _ = envs.reset(seed=0, options={"instance": day, "reset_mask": rows == row})
+        nets, masks = np.full(len(days), np.nan), envs.action_masks()
+        while np.isnan(nets).any():
+            observations, _, ended, _, info = envs.step(self.choose(observations, masks))
+            masks = info["action_mask"]
+            if "net" in info:
+                np.copyto(nets, info["net"], where=ended & np.isnan(nets))
+        return nets
+
+    def _shapes(self) -> dict[str, tuple[int, ...]]:
+        (lanes, whole), actions = self._columns, action_count(self.plant)
+        if self._settings.is_by_lanes:
+            return network.weight_shapes(lanes.shape[1], len(whole), actions // len(lanes), *self._settings.units)
+        layers = enumerate(itertools.pairwise([self._format.width, *self._settings.units, actions]))
+        return {
+            f"{layer}.{part}": shape
+            for layer, (ins, outs) in layers
+            for part, shape in (("weight", (outs, ins)), ("bias", (outs,)))
+        }

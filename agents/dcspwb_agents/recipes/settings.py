@@ -1,0 +1,90 @@
+"""What decides a run of a recipe."""
+
+import copy
+import functools
+import tomllib
+from dataclasses import dataclass, field, fields
+from pathlib import Path
+from typing import Any
+
+from dcspwb_agents.training.settings import RunSettings, setting
+from dcspwb_env import InputError, Source
+from dcspwb_env.days import open_days
+from dcspwb_env.errors import unknown
+from dcspwb_env.limits import amount, whole_number
+
+RECIPE_WEIGHTS = "policy.npz"
+FIRST_EVALUATION_SEED = 1_900_000
+_CHOICES = {
+    "algorithm": ("MaskablePPO", "PPO", "DQN"),
+    "policy": ("MlpPolicy", "LanePolicy"),
+    "obs": ("flat", "features"),
+    "reward": ("F", "net"),
+    "activation": ("Tanh", "ReLU"),
+}
+
+
+@functools.cache
+def recipes() -> dict[str, dict[str, Any]]:
+    return tomllib.loads(Path(__file__).with_name("recipes.toml").read_text(encoding="utf-8"))
+
+
+@dataclass(frozen=True)
+class RecipeSettings(RunSettings):
+    """A recipe's terms as `recipes.toml` explains them. A run keeps them, so it resumes even if that file changes."""
+
+    recipe: str = ""
+    algorithm: str = ""
+    policy: str = ""
+    obs: str = ""
+    reward: str = ""
+    activation: str = ""
+    units: list[int] = field(default_factory=list)
+    envs: int = setting(1, 1, 65_536)
+    learning_rate: float = setting(0.0, 0, 1)
+    last_rate: float = setting(1.0, 0, 1)
+    arguments: dict[str, float] = field(default_factory=dict)
+    evaluations: int = setting(20, 1, 10_000)
+    evaluation_streams: int = setting(32, 1, 10_000)
+    evaluation_seed: int = setting(FIRST_EVALUATION_SEED, 0, 2**31 - 1)
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        for name, choices in _CHOICES.items():
+            if getattr(self, name) not in choices:
+                raise unknown(name, getattr(self, name), choices)
+        if not isinstance(self.units, list) or not self.units or (self.is_by_lanes and len(self.units) != 2):
+            raise InputError(f"units must be a list of widths such as [64, 64], two for LanePolicy, not {self.units}")
+        for width in self.units:
+            whole_number("units", width, 1, 4096)
+        if self.is_by_lanes and self.algorithm == "DQN":
+            raise InputError("LanePolicy is for PPO and MaskablePPO, not DQN")
+        for name, value in self.arguments.items():
+            if isinstance(recipes().get(self.recipe, {}).get("arguments", {}).get(name), int):
+                whole_number(name, value, 2 if name == "batch_size" else 1, 10**8)
+            else:
+                amount(name, value, 1)
+
+    @property
+    def is_by_lanes(self) -> bool:
+        return self.policy == "LanePolicy"
+
+    @classmethod
+    def from_given(cls, given: dict[str, Any]) -> "RecipeSettings":
+        if given["recipe"] not in recipes():
+            raise unknown("recipe", given["recipe"], recipes())
+        terms = copy.deepcopy(recipes()[given["recipe"]])
+        own = [part.name for part in fields(cls) if part.name not in ("arguments", "algorithm")]
+        for name, value in given.items():
+            if name not in own and name not in terms["arguments"]:
+                raise unknown(f"setting of the recipe {given['recipe']}", name, [*own, *terms["arguments"]])
+            (terms if name in own else terms["arguments"])[name] = value
+        return cls(**terms)
+
+    def value_of(self, name: str) -> Any:
+        return self.arguments.get(name, getattr(self, name, None))
+
+    def open_source(self) -> Source:
+        """One day's own order is kept for testing, so training shuffles it."""
+        source = open_days(self.source, **self.source_settings)
+        return open_days(self.source, **self.source_settings, order="shuffle") if source.is_fixed else source

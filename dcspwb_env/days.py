@@ -1,0 +1,67 @@
+"""Many days of one plant as one source, from which each episode draws a day."""
+
+import os
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+from dcspwb_env.errors import InputError, check_keywords
+from dcspwb_env.problem.instance import Instance
+from dcspwb_env.problem.plant import differences
+from dcspwb_env.problem.scenarios import SCENARIOS
+from dcspwb_env.sources import SETTINGS, Source, key_of, open_source, read_instances
+
+
+@dataclass(frozen=True, eq=False)
+class Days(Source):
+    """`cars` is the length of the longest."""
+
+    days: tuple[Source, ...] = field(default=(), repr=False)
+
+    def __post_init__(self) -> None:
+        first = self.days[0]
+        for number, day in enumerate(self.days, 1):
+            if changed := differences(day.plant, self.plant):
+                raise InputError(
+                    f"the days of one env share a plant, and {day.name} (day {number}) differs from {first.name} "
+                    f"in {', '.join(changed)}"
+                )
+        if self.cars != max(day.cars for day in self.days):
+            raise InputError(f"{self.name} have their own cars, so they cannot give {self.cars:,}")
+
+    @property
+    def is_fixed(self) -> bool:
+        return False
+
+    def pick(self, key: int) -> Source:
+        return self.days[key % len(self.days)]
+
+    def draw(self, seed: int = 0) -> Instance:
+        return self.pick(key_of(seed)).draw(seed)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return _together, (self.days,)
+
+
+def open_days(given: Any, **settings: Any) -> Source:
+    """As `open_source`, and also a list of days, a folder of them, or a file that holds several."""
+    check_keywords(settings, SETTINGS)
+    items = given if isinstance(given, list | tuple) else [given]
+    if not items:
+        raise InputError("the list of days is empty")
+    plant = settings.pop("plant", None) if any(map(_is_to_read, items)) else None
+    sources: list[Source] = []
+    for item in items:
+        parts = read_instances(item, plant, settings) if _is_to_read(item) else [item]
+        for source in (open_source(part, **settings) for part in parts):
+            sources += source.days if isinstance(source, Days) else [source]
+    return _together(sources)
+
+
+def _together(days: Sequence[Source]) -> Source:
+    first, longest = days[0], max(day.cars for day in days)
+    return first if len(days) == 1 else Days(f"{len(days):,} days", first.plant, longest, first._day, days=tuple(days))
+
+
+def _is_to_read(item: Any) -> bool:
+    return (isinstance(item, str | os.PathLike) and item not in SCENARIOS) or hasattr(item, "columns")
