@@ -2,10 +2,11 @@
 PYTHON ?= $(shell for name in python3.11 python3 python; do $$name -c 'import sys; sys.exit(sys.version_info < (3, 11))' 2>/dev/null && echo $$name && break; done)
 BIN := .venv/bin
 FLOORS := .venv-floors
+OTHERS := .venv-integrations
 # One thread for each test process, or they would fight over the cores.
 PYTEST = OMP_NUM_THREADS=1 $(1)/pytest --numprocesses auto --maxprocesses 4 --dist worksteal
 
-.PHONY: compare test lint check-installs check-floors
+.PHONY: compare test lint check-installs check-floors check-integrations
 
 compare: .venv/core-installed
 	$(BIN)/dcspwb compare paper-1
@@ -27,6 +28,10 @@ check-installs: .venv/all-installed
 check-floors: $(FLOORS)/installed
 	NUMBA_CACHE_DIR=$(abspath $(FLOORS))/compiled $(call PYTEST,$(FLOORS)/bin)
 
+# A moment of each example for another library. Those libraries get a venv of their own, over .venv's packages.
+check-integrations: $(OTHERS)/installed
+	.ci/check-integrations $(abspath $(OTHERS))/bin/python
+
 $(BIN)/python:
 	@test -n "$(PYTHON)" || { echo "dcspwb needs Python 3.11 or later; name it with make PYTHON=..."; exit 1; }
 	$(PYTHON) -m venv .venv
@@ -45,4 +50,11 @@ $(FLOORS)/installed: pyproject.toml | $(BIN)/python
 	$(BIN)/python -m venv --clear $(FLOORS)
 	$(BIN)/python .ci/floors.py > $(FLOORS)/pins.txt
 	$(FLOORS)/bin/python -m pip install --quiet --requirement $(FLOORS)/pins.txt --editable .
+	touch $@
+
+$(OTHERS)/installed: .venv/all-installed
+	$(BIN)/python -m venv --clear --without-pip $(OTHERS)
+	$(BIN)/python -c 'import site; print(f"import site; site.addsitedir({site.getsitepackages()[0]!r})")' \
+		> "$$($(OTHERS)/bin/python -c 'import site; print(site.getsitepackages()[0])')/dcspwb.pth"
+	$(OTHERS)/bin/python -m pip install --quiet "minari[hdf5]" torchrl rl_zoo3
 	touch $@

@@ -57,11 +57,11 @@ class ObservationFormat:
         return spaces.Dict(list(parts.items()))
 
     def _lane_columns(self) -> NDArray[np.int32]:
-        """For each lane, the places of the values that are about it."""
+        """For each lane, the places of the values that are about it. The first is how full it is."""
         lanes, columns = self._lanes, np.arange(self.width, dtype=np.int32)
         if self.obs == "features":
-            return columns[: lanes * len(LANE_FEATURES)].reshape(lanes, -1)
-        own = [columns[place].reshape(lanes, -1) for name, (place, _) in self._parts.items() if name in LANE_PARTS]
+            return np.roll(columns[: lanes * len(LANE_FEATURES)].reshape(lanes, -1), -LANE_FEATURES.index("fill"), 1)
+        own = [columns[self._parts[name][0]].reshape(lanes, -1) for name in LANE_PARTS if name in self._parts]
         return np.hstack([*own, columns[self._parts["action_mask"][0]].reshape(-1, lanes).T])
 
     def __call__(self, flat: NDArray[np.float32]) -> Any:

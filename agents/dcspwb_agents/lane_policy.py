@@ -2,13 +2,14 @@
 
 from typing import Any
 
+import numpy as np
 import torch
 from sb3_contrib.common.maskable.distributions import MaskableCategorical
 from sb3_contrib.common.maskable.policies import MaskableActorCriticPolicy
 from torch import Tensor, nn
 
 from dcspwb_agents.lane_network import LaneActor, initialise
-from dcspwb_agents.network import split_columns
+from dcspwb_agents.network import FILL_SLOPES, FIRST_LEANINGS, ILLEGAL_SCORE, MOVE_RATE, split_columns
 from dcspwb_env import InputError
 from dcspwb_env.limits import whole_number
 
@@ -16,8 +17,9 @@ from dcspwb_env.limits import whole_number
 class LanePolicy(MaskableActorCriticPolicy):
     """A policy for `PPO` and `MaskablePPO` in which every lane goes through the same layers.
 
-    What it learns of one lane it knows of all. It takes `obs="features"` or the flat observation, and these
-    `policy_kwargs`: `lane_units`, `context_units`, `optimizer_class` and `optimizer_kwargs`.
+    What it learns of one lane it knows of all, and it starts out keeping the buffer half full. It takes
+    `obs="features"` or the flat observation, and these `policy_kwargs`:
+    `lane_units`, `context_units`, `optimizer_class` and `optimizer_kwargs`.
     """
 
     takes_masks: Tensor
@@ -40,9 +42,10 @@ class LanePolicy(MaskableActorCriticPolicy):
                 f"or obs='dict' has made it {observation_space!s:.60}"
             )
         self._columns = split_columns(observation_space)
+        self._order = torch.from_numpy(np.concatenate(self._columns, axis=None))
         self._moves, spare = divmod(int(action_space.n), len(self._columns[0]))
-        if spare:
-            raise InputError(f"LanePolicy needs as many actions on each lane, and {action_space} has {spare} more")
+        if spare or self._moves > len(FILL_SLOPES):
+            raise InputError(f"LanePolicy needs the env's actions, as many on each lane, and not {action_space}")
         self._units = whole_number("lane_units", lane_units, 1), whole_number("context_units", context_units, 1)
         optimiser: dict[str, Any] = {"optimizer_class": optimizer_class, "optimizer_kwargs": optimizer_kwargs}
         super().__init__(observation_space, action_space, lr_schedule, **optimiser)
@@ -57,8 +60,11 @@ class LanePolicy(MaskableActorCriticPolicy):
 
     def _judge(self, observations: Any, masks: Any) -> tuple[MaskableCategorical, Tensor]:
         # Inputs around 0 are quicker to learn from.
-        lanes, whole = (2 * observations.float()[:, columns] - 1 for columns in self._columns)
+        ordered = 2 * observations.float().index_select(1, self._order.to(observations.device)) - 1
+        lanes, whole = ordered.tensor_split([self._columns[0].size], 1)
+        lanes = lanes.unflatten(1, self._columns[0].shape)
         logits, context = self.actor(lanes.transpose(0, 1), whole)
+        logits = _paced(logits.view(len(logits), self._moves, -1), lanes[:, :, 0].mean(1), masks).flatten(1)
         return MaskableCategorical(logits=logits, masks=masks, validate_args=False), self.critic(context)
 
     def forward(self, obs: Tensor, deterministic: bool = False, action_masks: Any = None) -> tuple[Tensor, ...]:  # type: ignore[override]
@@ -81,3 +87,12 @@ class LanePolicy(MaskableActorCriticPolicy):
         names = "observation_space", "action_space", "optimizer_class", "optimizer_kwargs"
         units = {"lane_units": self._units[0], "context_units": self._units[1]}
         return {name: getattr(self, name) for name in names} | units | {"lr_schedule": self._dummy_schedule}
+
+
+def _paced(scores: Tensor, fills: Tensor, masks: Any) -> Tensor:
+    """`network.paced`, in torch."""
+    legal, moves = scores, scores.shape[1]
+    if masks is not None:
+        legal = scores.masked_fill(torch.as_tensor(masks, device=scores.device).view(scores.shape) == 0, ILLEGAL_SCORE)
+    leaning = fills[:, None] * scores.new_tensor(FILL_SLOPES[:moves]) + scores.new_tensor(FIRST_LEANINGS[:moves])
+    return scores + (leaning - (1 - MOVE_RATE) * legal.logsumexp(2))[:, :, None]

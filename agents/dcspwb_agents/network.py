@@ -7,6 +7,8 @@ from numpy.typing import NDArray
 
 Weights = dict[str, NDArray[np.float32]]
 """Named as in torch: "layer.weight" has a row for each output."""
+# For `paced`, by move: store, release, send round and fetch. Users' models depend on these.
+FILL_SLOPES, FIRST_LEANINGS, MOVE_RATE, ILLEGAL_SCORE = (0.0, 6.0, 0.0, 0.0), (0.0, 0.0, -3.0, 0.0), 0.1, -20.0
 
 
 def weight_shapes(
@@ -51,6 +53,18 @@ def logits(weights: Weights, lanes: NDArray[np.float32], whole: NDArray[np.float
     lanes = _relu(layer("lane_out", lanes) + layer("context_out", context))
     scores = layer("logits", lanes)
     return scores.transpose(*range(1, scores.ndim), 0)
+
+
+def paced(scores: NDArray[np.float32], fills: NDArray[np.float32], masks: Any) -> NDArray[np.float32]:
+    """LanePolicy's logits, from scores [episodes, moves, L] and the lanes' mean fill, which runs from −1 to 1.
+
+    Left free, a learner fills the buffer in its first updates, since a store costs nothing now. A store then has no
+    choice of lane, so it never learns one. Here it starts near half full, and its choice of move changes slowly.
+    """
+    legal = scores if masks is None else np.where(masks.reshape(scores.shape), scores, ILLEGAL_SCORE)
+    moves = scores.shape[1]
+    leaning = fills[:, None] * np.array(FILL_SLOPES[:moves]) + FIRST_LEANINGS[:moves]
+    return scores + (leaning - (1 - MOVE_RATE) * np.logaddexp.reduce(legal, 2))[:, :, None]
 
 
 def _relu(values: NDArray[np.float32]) -> NDArray[np.float32]:

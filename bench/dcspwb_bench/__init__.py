@@ -7,9 +7,11 @@ if TYPE_CHECKING:
     from dcspwb_bench.choosing.policies import load_policy
     from dcspwb_bench.comparison import Comparison
     from dcspwb_bench.pipeline import compare
+    from dcspwb_bench.presenting.curves import plot_curves, reference_curves
 
-__all__ = ["Comparison", "compare", "load_policy"]
+__all__ = ["Comparison", "compare", "load_policy", "plot_curves", "reference_curves"]
 _MODULES = {"Comparison": "comparison", "compare": "pipeline", "load_policy": "choosing.policies"}
+_MODULES |= dict.fromkeys(("plot_curves", "reference_curves"), "presenting.curves")
 
 
 def __getattr__(name: str) -> Any:

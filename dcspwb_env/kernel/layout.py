@@ -15,7 +15,7 @@ COLOUR_BITS = 8
 _FLAGS = ("lanes", "last_car", "arriving", "history")
 _BY_LANE = ("lane_fill", "entry_time", "exit_time", "entry_wait", "exit_wait", "release_cost")
 LANE_PARTS = (
-    *("lanes", "last_car", *_BY_LANE),
+    *(*_BY_LANE, "lanes", "last_car"),
     *("urgency", "returns_left", "return_time", "lane_colours", "like_line", "like_arriving"),
 )
 """The parts whose first axis is the lane."""

@@ -53,7 +53,32 @@ def files_of(source: Readable) -> list[Path]:
         if not (folder := _roadef_folder(path)):
             return [path]
         folders = roadef.find_folders(folder).values()
-        return [file for inner in folders for file in inner.iterdir() if file.suffix.lower() == ".txt"]
+        files = [file for inner in folders for file in inner.iterdir() if file.suffix.lower() == ".txt"]
+        return files if folders else _day_files(folder)
+
+
+def _day_files(folder: Path) -> list[Path]:
+    """All but plant files, notes, and what an editor or the system keeps beside them."""
+    return sorted(
+        file
+        for file in folder.iterdir()
+        if file.is_file()
+        and file.suffix.lower() not in (".toml", ".md")
+        and not file.name.lower().startswith((".", "~$", "readme", "thumbs.db", "desktop.ini"))
+    )
+
+
+def _read_day_files(
+    folder: Path, name: str | None, plant: PathLike | None, colours: bool, only_one: bool
+) -> list[Instance]:
+    with at(folder):
+        if not (files := _day_files(folder)):
+            raise InputError(f"it holds no file of cars, and no folder in it has ROADEF's {' and '.join(roadef.FILES)}")
+    days = [day for file in files for day in _load(file, plant, colours, only_one=False)]
+    with at(folder):
+        if sum(len(day.cars) for day in days) > MAX_CARS:
+            raise too_many_cars()
+        return [days[index] for index in _choose(folder, [day.name for day in days], name, only_one)]
 
 
 def _load(source: Readable, plant_path: PathLike | None, colours: bool, only_one: bool) -> list[Instance]:
@@ -70,7 +95,11 @@ def _load(source: Readable, plant_path: PathLike | None, colours: bool, only_one
     path, name = _split(source)
     takes_colours = plant.needs_colours if plant else colours
     if folder := _roadef_folder(_existing(path, "file or folder")):
-        kind, instances = "roadef", _read_folders(folder, name, takes_colours, only_one)
+        with at(folder):
+            folders = roadef.find_folders(folder)
+        if not folders:
+            return _read_day_files(folder, name, plant_path, colours, only_one)
+        kind, instances = "roadef", _read_folders(folder, folders, name, takes_colours, only_one)
     else:
         with at(path):
             content: Any = read_bytes(path)
@@ -156,11 +185,10 @@ def _read_csplib(path: Path, raw: bytes, name: str | None, only_one: bool) -> li
     return [demand.instance() for demand in chosen]
 
 
-def _read_folders(root: Path, name: str | None, colours: bool, only_one: bool) -> list[Instance]:
+def _read_folders(
+    root: Path, folders: dict[str, Path], name: str | None, colours: bool, only_one: bool
+) -> list[Instance]:
     with at(root):
-        folders = roadef.find_folders(root)
-        if not folders:
-            raise InputError(f"no folder in it has ROADEF's {' and '.join(roadef.FILES)}; name a file instead")
         names = list(folders)
         chosen = [names[index] for index in _choose(root, names, name, only_one)]
     return [roadef.read_folder(folders[name], name, colours) for name in chosen]

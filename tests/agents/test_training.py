@@ -168,7 +168,7 @@ def test_the_command_trains_on_a_sheet_and_its_folder_is_a_policy(cli, tmp_path,
 
 
 def press_ctrl_c(arguments, cli, monkeypatch):
-    follow_update = Run._on_rollout_start
+    follow_update = TaughtRun._on_rollout_start
 
     def then_press(run):
         follow_update(run)

@@ -54,16 +54,18 @@ class RecipeAgent:
 
     def choose(self, observations: Array, masks: Array) -> Array:
         """An action for each row."""
+        is_masked = self._settings.algorithm == "MaskablePPO"
         if self._settings.is_by_lanes:
             lanes, whole = (2 * observations[:, columns] - 1 for columns in self._columns)
-            scores = network.logits(self._weights, lanes.swapaxes(0, 1), whole).reshape(len(observations), -1)
+            scores = network.logits(self._weights, lanes.swapaxes(0, 1), whole)
+            scores = network.paced(scores, lanes[:, :, 0].mean(1), masks if is_masked else None).reshape(masks.shape)
         else:
             scores = observations
             for layer in range(len(self._weights) // 2):
                 if layer:
                     scores = np.tanh(scores) if self._settings.activation == "Tanh" else np.maximum(scores, 0)
                 scores = scores.dot(self._weights[f"{layer}.weight"].T) + self._weights[f"{layer}.bias"]
-        return (np.where(masks, scores, -np.inf) if self._settings.algorithm == "MaskablePPO" else scores).argmax(1)
+        return (np.where(masks, scores, -np.inf) if is_masked else scores).argmax(1)
 
     def nets(self, days: list[Instance]) -> Array:
         """What `evaluate` gives on each day, all played side by side."""

@@ -21,8 +21,6 @@ TRAITS = (
     "sighted",
     "short_lanes",
     "slack",
-    "many_rules",
-    "overloaded",  # Cars of many kinds, with more of an option than its rule allows
 )
 
 # Each knob, with the nudge by which it is tuned. A cost is in units of a typical violation, unless said.

@@ -1,6 +1,5 @@
 """Made-up plants and days on which the planner is tuned. None of it comes from public data."""
 
-import functools
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 from typing import Any
@@ -37,7 +36,7 @@ def short_rules_day(generator: Generator, **settings: Any) -> Instance:
     return Instance(Plant(rules, **settings), cars)
 
 
-def factory_day(generator: Generator, overloads: float = 0.06, **settings: Any) -> Instance:
+def factory_day(generator: Generator, **settings: Any) -> Instance:
     """Many rules, some heavy and some with long windows, on families of cars that share options."""
     count = int(generator.integers(4, 24))
     heavy, strain = max(count * generator.uniform(0.15, 0.6), 1), generator.uniform(0.8, 1.15)
@@ -48,7 +47,7 @@ def factory_day(generator: Generator, overloads: float = 0.06, **settings: Any) 
         limit = 1 if generator.random() < 0.72 else int(generator.integers(1, window if window < 21 else 4))
         rules.append(Rule(f"o{index}", f"{limit}/{window}", 1 if index < heavy else 0.1))
         usual = strain * generator.beta(2.6 if index < heavy else 1.6, 1.15)
-        uses.append(generator.uniform(0.9, 1.4) if generator.random() < overloads else usual)
+        uses.append(generator.uniform(0.9, 1.4) if generator.random() < 0.06 else usual)
     shares, kinds = _mix(generator, rules, uses, int(count * generator.uniform(2, 8)), leaning=2)
     return Instance(Plant(rules, **settings), _demand(generator, shares, kinds, 400))
 
@@ -118,7 +117,6 @@ FAMILIES: dict[str, tuple[Callable[[Generator], Instance], int]] = {
     "few-kinds": (few_kinds_day, 0),
     "short-rules": (short_rules_day, 0),
     "factory": (factory_day, 0),
-    "overloaded": (functools.partial(factory_day, overloads=0.25), 0),
     "paint": (paint_day, 0),
     "paced": (paced_day, 0),
     "odd": (odd_day, 0),

@@ -149,11 +149,10 @@ def _chance_of_a_match(plant: Record, seen: Array, colours: Array, outlook: Outl
 
 @compiled_inline
 def _set_knobs(plant: Record, scene: Scene, outlook: Outlook, match: float) -> None:
-    unit, long_windows, slack, overloaded = outlook.terms[0].unit, 0.0, 0.0, 0.0
+    unit, long_windows, slack = outlook.terms[0].unit, 0.0, 0.0
     for rule in range(plant.rules):
         long_windows += outlook.options[rule].stake / unit * _clip((plant.window[rule] - 5) / 8)
         slack += outlook.options[rule].stake / unit * _clip((0.95 - outlook.options[rule].use) / 0.3)
-        overloaded += outlook.options[rule].stake / unit * _clip((outlook.options[rule].use - 1.05) / 0.15)
     colours = plant.colour_weight / unit
     few = _clip(1.6 * (match * min(plant.lanes, 8) - 0.7))
     traits = (
@@ -166,8 +165,6 @@ def _set_knobs(plant: Record, scene: Scene, outlook: Outlook, match: float) -> N
         _clip(scene.outline[0].sighted / 30),
         _clip((5 / plant.slots - 1) / 4),
         slack,
-        _clip((plant.rules - 5) / 4),
-        (1 - few) * _clip(2.5 * overloaded),
     )
     for trait in range(len(traits)):
         outlook.traits[trait] = traits[trait]

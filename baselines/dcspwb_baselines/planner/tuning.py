@@ -45,15 +45,7 @@ def _nudges_for(day: Instance, lookahead: int) -> Array:
     return np.array([0.0 if knob in idle else nudge for knob, nudge in NUDGES.items()])
 
 
-def tune(
-    table: Array,
-    families: Sequence[str],
-    pairs: int,
-    width: int,
-    pace: float,
-    seed: int,
-    traits: Sequence[str] = TRAITS,
-) -> Array:
+def tune(table: Array, families: Sequence[str], pairs: int, width: int, pace: float, seed: int) -> Array:
     """Simultaneous perturbation: play a new day with all knobs nudged one way and the other, and move to the better."""
     generator = np.random.default_rng(FIRST_SEED + seed)
     table, powers, kept = table.copy(), dict.fromkeys(families, 0.0), []
@@ -63,14 +55,14 @@ def tune(
         day = make_day(generator)
         nudge = _nudges_for(day, lookahead) * generator.choice([-1, 1], len(NUDGES))
         change = np.outer(nudge, np.arange(len(TRAITS)) < _KIND_TRAITS)
-        (up, shown), (down, _) = (play(day, lookahead, width, table + sign * change) for sign in (1, -1))
+        (up, traits), (down, _) = (play(day, lookahead, width, table + sign * change) for sign in (1, -1))
         # The noise of a day grows as the root of its cost.
         slope = (up - down) / np.sqrt(up + down + 5)
         powers[family] += (slope**2 - powers[family]) / min(pair // len(families) + 1, 50)
         step = pace * (1 - 0.7 * pair / pairs) * np.clip(slope / np.sqrt(powers[family] + 1e-12), -2, 2)
         # A trait that only some days have takes most of what is learned on them.
-        shares = shown * np.where(np.arange(len(TRAITS)) < _KIND_TRAITS, 1, 2) * np.isin(TRAITS, traits)
-        table -= step * np.outer(nudge, shares / max(shares @ shown, 0.3))
+        shares = traits * np.where(np.arange(len(TRAITS)) < _KIND_TRAITS, 1, 2)
+        table -= step * np.outer(nudge, shares / (shares @ traits))
         if pair >= (1 - _AVERAGED) * pairs - 1:
             kept.append(table.copy())
     return np.mean(kept, axis=0)
@@ -79,7 +71,6 @@ def tune(
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--families", nargs="+", choices=FAMILIES, default=list(FAMILIES), help="Repeats weigh more.")
-    parser.add_argument("--traits", nargs="+", choices=TRAITS, default=TRAITS, help="Only their terms change.")
     parser.add_argument("--pairs", type=int, default=8000)
     parser.add_argument("--width", type=int, default=12)
     parser.add_argument("--pace", type=float, default=0.1)

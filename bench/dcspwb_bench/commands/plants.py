@@ -7,7 +7,7 @@ import typer
 
 from dcspwb_bench.commands import options
 
-_POLICIES = "Play only these now, of fifo, gda, pgda, pgda:M=auto, ppo and planner. The tables show all runs in DIR."
+_POLICIES = "Play only these now, of fifo, gda, pgda, pgda:M=auto, ppo, agent and planner. Tables show all in DIR."
 
 
 def command(

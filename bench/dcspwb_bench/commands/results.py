@@ -7,7 +7,7 @@ import typer
 
 from dcspwb_bench.commands import options
 
-_POLICIES = "Play only these now, of the default ones, planner and solve. The tables show all that DIR holds."
+_POLICIES = "Play only these now, of the default ones, planner, planner+lookahead and solve. Tables show all in DIR."
 
 
 def command(

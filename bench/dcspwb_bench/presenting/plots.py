@@ -5,6 +5,7 @@ import itertools
 import warnings
 from collections.abc import Iterator
 from dataclasses import astuple
+from pathlib import Path
 from typing import Any
 
 import matplotlib.style
@@ -17,6 +18,7 @@ from matplotlib.ticker import LogLocator, NullLocator
 from dcspwb_baselines.paper.storing import TIE
 from dcspwb_bench.summarising.statistics import Estimate, Sample
 from dcspwb_bench.summarising.summary import PGDA, Summary
+from dcspwb_env.outputs import whole_file
 from dcspwb_env.readers.messages import printable
 
 # Okabe and Ito's colours, which stay apart under colour blindness. Markers tell policies apart in grey print.
@@ -165,3 +167,9 @@ def files_of(figure: Figure) -> dict[str, bytes]:
     figure.savefig(png := io.BytesIO(), format="png")
     figure.savefig(pdf := io.BytesIO(), format="pdf", metadata={"CreationDate": None})
     return {"png": png.getvalue(), "pdf": pdf.getvalue()}
+
+
+def write_figure(figure: Figure, stem: Path) -> None:
+    for suffix, contents in files_of(figure).items():
+        with whole_file(f"{stem}.{suffix}") as scratch:
+            scratch.write_bytes(contents)

@@ -12,7 +12,7 @@ from dcspwb_baselines import Result
 from dcspwb_bench.choosing.cases import Case, CaseSet
 from dcspwb_bench.choosing.policies import AGENT, ours
 from dcspwb_bench.presenting.table_formats import Table, markdown
-from dcspwb_bench.running.entrants import Entrant, Outcome, enter, enter_solver
+from dcspwb_bench.running.entrants import Entrant, Outcome, Play, enter, enter_solver
 from dcspwb_bench.running.journal import Journal, RunKey
 from dcspwb_bench.running.workers import Task, Workers
 from dcspwb_bench.summarising.scores import result_of
@@ -20,7 +20,9 @@ from dcspwb_bench.summarising.summary import AUTO_PGDA, PGDA
 from dcspwb_env.errors import InputError, InputWarning, unknown
 from dcspwb_env.outputs import write_text
 
-PLANNER, SOLVE = "planner", "solve"
+PLANNER, SOLVE, SIGHTED = "planner", "solve", "planner+lookahead"
+LOOKAHEAD = 100
+"""That of SIGHTED."""
 HEADLINE_POLICIES = (PGDA, AUTO_PGDA, "ppo", AGENT, PLANNER)
 NET = attrgetter("net")
 
@@ -108,10 +110,19 @@ def run_study(
     return text
 
 
+def _entrant(label: str, row: Row) -> Entrant:
+    if label == SIGHTED:
+        planner = enter(label, PLANNER)
+        return replace(planner, play=functools.partial(_play_sighted, planner.play), contents=f"{label} {LOOKAHEAD}")
+    return enter_solver(row.solve_seconds) if label == SOLVE else enter(label, ours(label))
+
+
+def _play_sighted(play: Play, case: Case, _: int) -> Outcome:
+    return play(case, LOOKAHEAD)
+
+
 def _entrants(row: Row) -> list[Entrant]:
-    entrants = (
-        enter_solver(row.solve_seconds) if label == SOLVE else enter(label, ours(label)) for label in row.policies
-    )
+    entrants = (_entrant(label, row) for label in row.policies)
     return [entrant for entrant in entrants if entrant.fits(row.case_set, lookahead=0, is_required=False)]
 
 

@@ -6,11 +6,13 @@ from typing import Annotated
 
 import typer
 
+from dcspwb_baselines import Planner, evaluate
 from dcspwb_baselines.offline import solve
 from dcspwb_baselines.paper.storing import TIE
 from dcspwb_bench.choosing.best_known import Known, read_known, write_known
 from dcspwb_bench.choosing.suites import SUITE_DATA, SUITES, GeneratedSuite, open_suite
 from dcspwb_bench.running.journal import pack_actions
+from dcspwb_bench.studies.rows import LOOKAHEAD
 from dcspwb_env.errors import InputError, unknown
 
 
@@ -18,6 +20,7 @@ def solve_suite(
     suite: Annotated[str, typer.Argument(help="A generated suite, such as paper or paced.")],
     seconds: Annotated[float, typer.Option(help="The solver's time for each instance.")] = 2.0,
     seed: Annotated[int, typer.Option(help="Another seed searches elsewhere.")] = 0,
+    planner: Annotated[bool, typer.Option("--planner", help="Also try the planner's runs as plans.")] = False,
     folder: Annotated[Path, typer.Option(help="Where the plans are kept.", show_default="the package")] = SUITE_DATA,
 ) -> None:
     """Solve each instance offline, and keep the better plan and the higher bound of the stored and the new."""
@@ -27,7 +30,10 @@ def solve_suite(
     plans = read_known(suite, folder)
     for case in open_suite(suite).cases:
         solution = solve(case.instance, seconds=seconds, seed=seed)
-        found = Known(case.instance.name, solution.result.net, solution.bound, pack_actions(solution.result.actions))
+        # With many rules, the planner may beat a short search.
+        online = [evaluate(Planner(), case.instance, lookahead=ahead) for ahead in (0, LOOKAHEAD) if planner]
+        result = min([solution.result, *online], key=lambda run: run.net)
+        found = Known(case.instance.name, result.net, solution.bound, pack_actions(result.actions))
         stored = plans.get(case.checksum, found)
         best = found if found.net < stored.net - TIE else stored
         plans[case.checksum] = best = best._replace(bound=min(max(found.bound, stored.bound), best.net))

@@ -28,6 +28,20 @@ class Estimate:
     high: float | None = None
 
 
+def interquartile_mean(values: ArrayLike) -> Estimate:
+    """Of a few training runs, with Tukey and McLaughlin's t interval: a bootstrap of five values is far too narrow."""
+    from scipy.special import stdtrit
+
+    ordered = np.sort(np.asarray(values, np.float64))
+    count, cut = len(ordered), len(ordered) // 4
+    kept = ordered[cut : count - cut]
+    if len(kept) < 2:
+        return Estimate(float(kept.mean()))
+    squares = np.clip(ordered, kept[0], kept[-1]).var() * count
+    margin = stdtrit(len(kept) - 1, (1 + CONFIDENCE) / 2) * np.sqrt(squares / len(kept) / (len(kept) - 1))
+    return Estimate(*map(float, (kept.mean(), kept.mean() - margin, kept.mean() + margin)))
+
+
 class Sample:
     """The statistics of a list of cases. Each method takes a value for each case.
 

@@ -12,7 +12,7 @@ from dcspwb_bench.choosing.cases import Case
 from dcspwb_bench.presenting.table_formats import Table
 from dcspwb_bench.presenting.tables import NO_FIGURE, with_interval
 from dcspwb_bench.studies.results.streams import BY_EXCESS, BY_WINDOWS
-from dcspwb_bench.studies.rows import HEADLINE_POLICIES, SOLVE, Played, Row
+from dcspwb_bench.studies.rows import HEADLINE_POLICIES, LOOKAHEAD, SIGHTED, SOLVE, Played, Row
 from dcspwb_bench.summarising.scores import net_under_excess
 from dcspwb_bench.summarising.statistics import Sample
 from dcspwb_bench.summarising.summary import AUTO_PGDA, PGDA
@@ -39,7 +39,7 @@ def headline_table(rows: Sequence[Row], played: Played) -> Table:
         own = [
             [policy, *_standing(played, policy, row.cases_for(policy))]
             + [_distance(played.figures(policy, row.few), offline, row.few) for offline in (plans, bounds)]
-            for policy in HEADLINE_POLICIES
+            for policy in (*HEADLINE_POLICIES, SIGHTED)
             if played.figures(policy, row.cases_for(policy))
         ]
         if plans and bounds:
@@ -50,7 +50,13 @@ def headline_table(rows: Sequence[Row], played: Played) -> Table:
         lines += [["" if number else row.case_set.title, *line] for number, line in enumerate(own)]
     headers = "source", "policy", "streams", "net", f"share of {PGDA}", f"share of {AUTO_PGDA}", "behind"
     distances = "above offline plan", "above bound"
-    return Table("Mean net, with no lookahead", [*headers, *distances], lines, _HEADLINE_NOTES, labels=2)
+    return Table(
+        f"Mean net. Only {SIGHTED} has a lookahead, of {LOOKAHEAD} cars",
+        [*headers, *distances],
+        lines,
+        _HEADLINE_NOTES,
+        labels=2,
+    )
 
 
 def habits_table(rows: Sequence[Row], played: Played) -> Table:
@@ -78,11 +84,18 @@ def habits_table(rows: Sequence[Row], played: Played) -> Table:
 
 
 def _offline(row: Row, played: Played) -> tuple[list[float], list[float]]:
-    """The nets and the bounds of the row's few streams: a suite's best known, or else the solver's."""
+    """The nets and the bounds of the row's few streams: a suite's best known, or else the solver's.
+
+    An online policy's run is a plan too, and takes the place of a worse one.
+    """
     if known := known_for(replace(row.case_set, cases=row.few)):
-        return [plan.net for plan in known], [plan.bound for plan in known]
-    plans = played.figures(SOLVE, row.few)
-    return plans, plans and [played.outcomes[SOLVE, case.key].bound or 0.0 for case in row.few]
+        plans, bounds = [plan.net for plan in known], [plan.bound for plan in known]
+    elif plans := played.figures(SOLVE, row.few):
+        bounds = [played.outcomes[SOLVE, case.key].bound or 0.0 for case in row.few]
+    else:
+        return [], []
+    online = filter(None, (played.figures(policy, row.few) for policy in row.policies))
+    return np.min([plans, *online], axis=0).tolist(), bounds
 
 
 def _standing(played: Played, policy: str, cases: Sequence[Case]) -> list[str]:

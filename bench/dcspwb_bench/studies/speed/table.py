@@ -7,9 +7,10 @@ import platform
 import re
 from collections.abc import Callable, Iterator
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
-from dcspwb_baselines import DGA, PGDA, evaluate
+from dcspwb_agents import GeneralAgent
+from dcspwb_baselines import DGA, PGDA, Planner, evaluate
 from dcspwb_bench.studies.speed import workloads as work
 from dcspwb_bench.studies.speed.timing import Figure, speed_ratio, time_ratio
 from dcspwb_bench.studies.speed.workloads import CARTPOLE, OURS
@@ -66,6 +67,15 @@ def speed_rows(rounds: int, reference: Path) -> Iterator[Row]:
     yield Row("pgda", "Speed of a PGDA episode, beside plain Python", plain, at_least=100)
     dga = longer(lambda: work.episodes(lambda day: evaluate(DGA(), day)), pgda)
     yield Row("dga", "Time of a DGA episode, beside PGDA's", dga)
+
+    def decisions(policy: Callable[[], Any], scenario: str = "paper-1") -> Callable[[], work.Work]:
+        return lambda: work.decisions(policy(), scenario)
+
+    agent, planner = (longer(decisions(policy), decisions(DGA)) for policy in (GeneralAgent, Planner))
+    yield Row("agent", "Time of a decision of agent, beside DGA's", agent, at_most=3)
+    yield Row("planner", "Time of a decision of planner, beside DGA's", planner, at_most=30)
+    large = longer(decisions(Planner, "large"), decisions(Planner))
+    yield Row("planner", "Time of a decision of planner on large, beside paper-1", large, at_most=3)
     for cars in (3600, 36_000):
         length, growth = longer(steps(cars), steps(360)), functools.partial(work.memory_growth, cars, 360)
         yield Row("length", f"Time of a step at {cars:,} cars, beside 360", length, at_most=1.2)

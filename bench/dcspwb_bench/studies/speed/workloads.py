@@ -77,6 +77,12 @@ def episodes(play: Callable[[Instance], object], repeats: int = 1) -> Work:
     return Work(run, len(days))
 
 
+def decisions(policy: Any, scenario: str) -> Work:
+    """An episode on a new stream each time, counted by its steps."""
+    source, seeds = open_source(scenario), itertools.count()
+    return Work(lambda: evaluate(policy, source, seed=next(seeds)), 2 * source.cars)
+
+
 def reference_pgda(path: Path) -> Callable[[Instance], object]:
     spec = importlib.util.spec_from_file_location("reference", path)
     if not (path.is_file() and spec and spec.loader):

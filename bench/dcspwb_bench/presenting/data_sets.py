@@ -1,0 +1,95 @@
+"""A policy's episodes as a Minari data set."""
+
+import os
+import tempfile
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+import gymnasium as gym
+import numpy as np
+
+from dcspwb_bench.choosing.cases import Case
+from dcspwb_bench.running.entrants import Entrant, attempt
+from dcspwb_env import InputError
+from dcspwb_env.days import open_days
+from dcspwb_env.errors import import_extra
+from dcspwb_env.problem.scenarios import SCENARIOS
+
+_ROOT = "MINARI_DATASETS_PATH"
+
+
+def env_for(source: str, obs: str, reward: str, lookahead: int, **settings: Any) -> Any:
+    """Its spec holds a file's days whole, so that the data set needs no file of ours."""
+    days = {"scenario": source, **settings} if source in SCENARIOS else {"instance": open_days(source, **settings)}
+    return gym.make("DCSPwB-v0", obs=obs, reward=reward, lookahead=lookahead, **days)
+
+
+def episode_of(env: Any, entrant: Entrant, seed: int) -> dict[str, Any]:
+    """The fields of Minari's `EpisodeBuffer`. Of `info` it keeps the mask, the one key that every step has."""
+    observation, info = env.reset(seed=seed)
+    outcome = attempt(entrant.play, Case(env.source.draw(seed), seed, str(seed)), env.view().lookahead)
+    if isinstance(outcome, str):
+        raise InputError(f"policy {entrant.label!r} failed on seed {seed}: {outcome}")
+    observations, rewards, ends, cuts, infos = zip(*map(env.step, outcome.actions), strict=True)
+    seen = (observation, *observations)
+    is_dict = isinstance(observation, dict)
+    return {
+        "seed": seed,
+        "observations": {key: np.stack([one[key] for one in seen]) for key in observation}
+        if is_dict
+        else np.stack(seen),
+        "actions": np.asarray(outcome.actions, np.int64),
+        "rewards": list(rewards),
+        "terminations": list(ends),
+        "truncations": list(cuts),
+        "infos": {"action_mask": np.stack([one["action_mask"] for one in (info, *infos)])},
+    }
+
+
+def write_data_set(name: str, episodes: Iterator[dict[str, Any]], env: Any, policy: str, root: Path | None) -> Path:
+    """It appears whole or not at all. Gives its folder."""
+    import_extra("h5py", "minari")
+    minari = import_extra("minari", "minari")
+    from minari.data_collector import EpisodeBuffer
+    from minari.dataset.minari_dataset import parse_dataset_id
+    from minari.namespace import create_namespace, list_local_namespaces
+    from minari.storage import get_dataset_path
+
+    try:
+        namespace = parse_dataset_id(name)[0]
+    except (ValueError, TypeError):
+        raise InputError(f"a data set's name is like dcspwb/pgda-v0, with a version, not {name!r}") from None
+    try:
+        root = root or Path(get_dataset_path())
+        if (root / name).exists():
+            raise InputError(f"{root / name} exists already; choose another --name")
+        root.mkdir(parents=True, exist_ok=True)
+        with tempfile.TemporaryDirectory(prefix=".", dir=root) as scratch:
+            with _root_at(scratch), warnings.catch_warnings():
+                warnings.filterwarnings("ignore", ".* is set to None", UserWarning)  # An author, and the like
+                data_set = minari.create_dataset_from_buffers(name, [], env, algorithm_name=policy)
+            for episode in episodes:
+                data_set.update_dataset_from_buffer([EpisodeBuffer(**episode)])
+            with _root_at(root):
+                if namespace and namespace not in list_local_namespaces():
+                    create_namespace(namespace)
+            return Path(scratch, name).rename(root / name)
+    except OSError as error:
+        raise InputError(f"cannot write the data set in {root}: {error.strerror or error}") from error
+
+
+@contextmanager
+def _root_at(folder: Path | str) -> Iterator[None]:
+    """Minari takes its folder from the environment alone."""
+    before = os.environ.get(_ROOT)
+    os.environ[_ROOT] = str(folder)
+    try:
+        yield
+    finally:
+        if before is None:
+            del os.environ[_ROOT]
+        else:
+            os.environ[_ROOT] = before

@@ -1,0 +1,65 @@
+"""Net against the time of a decision: `dcspwb tradeoff`."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from pathlib import Path
+
+import matplotlib.style
+import numpy as np
+from matplotlib.figure import Figure
+
+from dcspwb_bench.choosing.policies import DEFAULT_POLICIES
+from dcspwb_bench.choosing.sources import select_cases
+from dcspwb_bench.presenting.plots import STYLE, write_figure
+from dcspwb_bench.presenting.table_formats import Table
+from dcspwb_bench.presenting.tables import NO_FIGURE, with_interval
+from dcspwb_bench.running.workers import Workers
+from dcspwb_bench.studies.rows import Played, Row, run_study
+from dcspwb_bench.summarising.statistics import Estimate, Sample
+from dcspwb_bench.summarising.summary import PGDA
+
+BUDGETS = (0, 117, 469, 1875, 7500, 30_000, 120_000)
+_LABEL_BELOW = ("dga", "fifo", "ppo")
+
+
+def run_tradeoff(out: Path, streams: int, budgets: Sequence[int] = BUDGETS, cars: int | None = None) -> str:
+    case_set = replace(select_cases(["paper-1"], streams, cars=cars)[0], label="paper-1")
+    planners, cases = [f"planner:budget={budget}" for budget in budgets], case_set.cases
+    sample = Sample(cases)
+
+    def table(_: Sequence[Row], played: Played) -> Table:
+        nets = {policy: played.figures(policy, cases) for policy in (*DEFAULT_POLICIES, *planners)}
+        points, lines = {}, []
+        for policy, before in zip(nets, [None] * (len(DEFAULT_POLICIES) + 1) + planners[:-1], strict=True):
+            seconds = float(np.median(played.figures(policy, cases, lambda run: run.seconds / len(run.actions))))
+            share = sample.share(nets[policy], nets[PGDA], 0.0) or Estimate(np.nan)
+            gain = with_interval(sample.mean(np.subtract(nets[policy], nets[before])), "+z.2f") if before else NO_FIGURE
+            points[policy] = seconds, share
+            lines.append([policy, f"{1e6 * seconds:,.1f}", with_interval(share, ".3f"), gain])
+        with matplotlib.style.context(["default", STYLE]):
+            write_figure(_figure(points, dict(zip(planners, budgets, strict=True))), out / "tradeoff")
+        headers = ["policy", "µs a decision", f"share of {PGDA}", "net less that of the budget before"]
+        return Table(f"On {len(cases)} streams of paper-1, with 95% intervals", headers, lines)
+
+    row = Row(case_set, [], (*DEFAULT_POLICIES, *planners))
+    return run_study([row], [table], out / "tradeoff.md", None, Workers(), stale=False)
+
+
+def _figure(points: dict[str, tuple[float, Estimate]], budgets: dict[str, int]) -> Figure:
+    figure = Figure(figsize=(7, 3.8))
+    axes = figure.subplots()
+    line = np.array([(1e6 * points[policy][0], points[policy][1].value) for policy in budgets])
+    axes.plot(*line.T, color="#0072B2", linewidth=1, label="planner, by budget")
+    for policy, (seconds, share) in points.items():
+        place, colour = (1e6 * seconds, share.value), "#0072B2" if policy in budgets else "#333333"
+        axes.plot(*place, "o", color=colour, markersize=3.5)
+        axes.plot([place[0]] * 2, [share.low, share.high], color=colour, linewidth=0.8)
+        name, is_below = f"{budgets[policy]:,}" if policy in budgets else policy, policy in (*_LABEL_BELOW, *budgets)
+        look = {"ha": "center", "va": "top" if is_below else "bottom", "color": colour, "fontsize": 8}
+        axes.annotate(name, place, (0, -8 if is_below else 7), textcoords="offset points", **look)  # type: ignore[arg-type]
+    axes.set(xscale="log", yscale="log", xlabel="µs a decision", ylabel="net as a share of PGDA's", ylim=(0.45, 2.6))
+    axes.set_yticks(ticks := [0.5, 0.6, 0.8, 1, 1.5, 2], [f"{tick:g}" for tick in ticks])
+    axes.minorticks_off()
+    axes.grid(axis="y")
+    axes.legend()
+    return figure
