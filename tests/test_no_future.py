@@ -6,7 +6,7 @@ import pickle
 import numpy as np
 import pytest
 
-from dcspwb_agents import ShippedAgent
+from dcspwb_agents import GeneralAgent, ShippedAgent
 from dcspwb_baselines import DGA, GA, GDA, PGDA, AutoPGDA, Fifo, Planner, Random, evaluate
 from dcspwb_env import Instance, open_source
 
@@ -30,12 +30,14 @@ class Witness:
         action = self.policy(view)
         if len(view.seen) <= SHARED:
             everything = pickle.dumps(view), view.seen.base.tobytes(), pickle.dumps(view.imagine(0))
-            self.notes.append((action, view.observation.tobytes(), everything))
+            self.notes.append((action, view.observation.tobytes(), view.features.tobytes(), everything))
         return action
 
 
 @pytest.mark.parametrize("lookahead", [0, 4])
-@pytest.mark.parametrize("policy", [Fifo, Random, GDA, PGDA, GA, DGA, AutoPGDA, quick_planner, ShippedAgent])
+@pytest.mark.parametrize(
+    "policy", [Fifo, Random, GDA, PGDA, GA, DGA, AutoPGDA, quick_planner, ShippedAgent, GeneralAgent]
+)
 def test_two_days_that_begin_alike_are_played_alike(policy, lookahead):
     day = open_source(cars=100).draw(0)
     other = Instance(day.plant, np.concatenate([day.cars[:SHARED], day.cars[SHARED:] ^ np.uint64(7)]))
@@ -58,7 +60,7 @@ def test_a_policys_seed_does_not_give_away_the_stream():
     assert all(evaluate(guesser, seed=seed).instance != guesser.guess for seed in range(3))
 
 
-@pytest.mark.parametrize("policy", [PGDA, AutoPGDA, quick_planner])
+@pytest.mark.parametrize("policy", [PGDA, AutoPGDA, quick_planner, GeneralAgent])
 def test_later_colours_change_neither_numbers_nor_names(policy):
     day = open_source("cross-dock", cars=90).draw(0)
     other = dataclasses.replace(day, colours=[*day.colours[:SHARED], *(f"a new one {car}" for car in range(20))])

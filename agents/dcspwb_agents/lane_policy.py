@@ -8,8 +8,8 @@ from sb3_contrib.common.maskable.distributions import MaskableCategorical
 from sb3_contrib.common.maskable.policies import MaskableActorCriticPolicy
 from torch import Tensor, nn
 
+from dcspwb_agents import network
 from dcspwb_agents.lane_network import LaneActor, initialise
-from dcspwb_agents.network import FILL_SLOPES, FIRST_LEANINGS, ILLEGAL_SCORE, MOVE_RATE, split_columns
 from dcspwb_env import InputError
 from dcspwb_env.limits import whole_number
 
@@ -17,9 +17,9 @@ from dcspwb_env.limits import whole_number
 class LanePolicy(MaskableActorCriticPolicy):
     """A policy for `PPO` and `MaskablePPO` in which every lane goes through the same layers.
 
-    What it learns of one lane it knows of all, and it starts out keeping the buffer half full. It takes
-    `obs="features"` or the flat observation, and these `policy_kwargs`:
-    `lane_units`, `context_units`, `optimizer_class` and `optimizer_kwargs`.
+    What it learns of one lane it knows of all. It takes `obs="features"` or the flat observation, and these
+    `policy_kwargs`: `lane_units`, `context_units`, `leeway`, `optimizer_class` and `optimizer_kwargs`.
+    It starts out keeping the buffer half full, and may learn to stray from that by about `leeway` sixths of it.
     """
 
     takes_masks: Tensor
@@ -32,6 +32,7 @@ class LanePolicy(MaskableActorCriticPolicy):
         lr_schedule: Any,
         lane_units: int = 48,
         context_units: int = 64,
+        leeway: float = network.LEEWAY,
         optimizer_class: type[torch.optim.Optimizer] = torch.optim.Adam,
         optimizer_kwargs: dict[str, Any] | None = None,
         use_sde: bool | None = None,  # Only the algorithms that know no masks give it.
@@ -41,12 +42,13 @@ class LanePolicy(MaskableActorCriticPolicy):
                 "LanePolicy needs the space of DCSPwB-v0's own observation, with obs='features' or 'flat'; a wrapper "
                 f"or obs='dict' has made it {observation_space!s:.60}"
             )
-        self._columns = split_columns(observation_space)
+        self._columns = network.split_columns(observation_space)
         self._order = torch.from_numpy(np.concatenate(self._columns, axis=None))
         self._moves, spare = divmod(int(action_space.n), len(self._columns[0]))
-        if spare or self._moves > len(FILL_SLOPES):
+        if spare or self._moves > len(network.FILL_SLOPES):
             raise InputError(f"LanePolicy needs the env's actions, as many on each lane, and not {action_space}")
         self._units = whole_number("lane_units", lane_units, 1), whole_number("context_units", context_units, 1)
+        self._leeway = network.checked_leeway(leeway)
         optimiser: dict[str, Any] = {"optimizer_class": optimizer_class, "optimizer_kwargs": optimizer_kwargs}
         super().__init__(observation_space, action_space, lr_schedule, **optimiser)
         self.register_buffer("takes_masks", torch.tensor(use_sde is None))
@@ -64,8 +66,8 @@ class LanePolicy(MaskableActorCriticPolicy):
         lanes, whole = ordered.tensor_split([self._columns[0].size], 1)
         lanes = lanes.unflatten(1, self._columns[0].shape)
         logits, context = self.actor(lanes.transpose(0, 1), whole)
-        logits = _paced(logits.view(len(logits), self._moves, -1), lanes[:, :, 0].mean(1), masks).flatten(1)
-        return MaskableCategorical(logits=logits, masks=masks, validate_args=False), self.critic(context)
+        logits = _paced(logits.view(len(logits), self._moves, -1), lanes[:, :, 0].mean(1), masks, self._leeway)
+        return MaskableCategorical(logits=logits.flatten(1), masks=masks, validate_args=False), self.critic(context)
 
     def forward(self, obs: Tensor, deterministic: bool = False, action_masks: Any = None) -> tuple[Tensor, ...]:  # type: ignore[override]
         choices, values = self._judge(obs, action_masks)
@@ -85,14 +87,16 @@ class LanePolicy(MaskableActorCriticPolicy):
 
     def _get_constructor_parameters(self) -> dict[str, Any]:
         names = "observation_space", "action_space", "optimizer_class", "optimizer_kwargs"
-        units = {"lane_units": self._units[0], "context_units": self._units[1]}
-        return {name: getattr(self, name) for name in names} | units | {"lr_schedule": self._dummy_schedule}
+        own = {"lane_units": self._units[0], "context_units": self._units[1], "leeway": self._leeway}
+        return {name: getattr(self, name) for name in names} | own | {"lr_schedule": self._dummy_schedule}
 
 
-def _paced(scores: Tensor, fills: Tensor, masks: Any) -> Tensor:
+def _paced(scores: Tensor, fills: Tensor, masks: Any, leeway: float) -> Tensor:
     """`network.paced`, in torch."""
-    legal, moves = scores, scores.shape[1]
+    legal, by_move = scores, (network.FILL_SLOPES, network.FIRST_LEANINGS, network.leeways(leeway))
     if masks is not None:
-        legal = scores.masked_fill(torch.as_tensor(masks, device=scores.device).view(scores.shape) == 0, ILLEGAL_SCORE)
-    leaning = fills[:, None] * scores.new_tensor(FILL_SLOPES[:moves]) + scores.new_tensor(FIRST_LEANINGS[:moves])
-    return scores + (leaning - (1 - MOVE_RATE) * legal.logsumexp(2))[:, :, None]
+        is_illegal = torch.as_tensor(masks, device=scores.device).view(scores.shape) == 0
+        legal = scores.masked_fill(is_illegal, network.ILLEGAL_SCORE)
+    (slopes, leanings, most), totals = scores.new_tensor(by_move)[:, : scores.shape[1]], legal.logsumexp(2)
+    shifts = most * (totals * (network.MOVE_RATE / most)).tanh()
+    return scores + (fills[:, None] * slopes + leanings + shifts - totals)[:, :, None]

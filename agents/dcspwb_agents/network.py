@@ -5,10 +5,14 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from dcspwb_env import InputError
+from dcspwb_env.limits import amount
+
 Weights = dict[str, NDArray[np.float32]]
 """Named as in torch: "layer.weight" has a row for each output."""
 # For `paced`, by move: store, release, send round and fetch. Users' models depend on these.
 FILL_SLOPES, FIRST_LEANINGS, MOVE_RATE, ILLEGAL_SCORE = (0.0, 6.0, 0.0, 0.0), (0.0, 0.0, -3.0, 0.0), 0.1, -20.0
+LEEWAY, MOST_LEEWAY = 1.0, 100.0
 
 
 def weight_shapes(
@@ -55,16 +59,28 @@ def logits(weights: Weights, lanes: NDArray[np.float32], whole: NDArray[np.float
     return scores.transpose(*range(1, scores.ndim), 0)
 
 
-def paced(scores: NDArray[np.float32], fills: NDArray[np.float32], masks: Any) -> NDArray[np.float32]:
+def paced(scores: NDArray[np.float32], fills: NDArray[np.float32], masks: Any, leeway: float) -> NDArray[np.float32]:
     """LanePolicy's logits, from scores [episodes, moves, L] and the lanes' mean fill, which runs from −1 to 1.
 
     Left free, a learner fills the buffer in its first updates, since a store costs nothing now. A store then has no
-    choice of lane, so it never learns one. Here it starts near half full, and its choice of move changes slowly.
+    choice of lane, so it never learns one. Here the fill sets the odds of a release, and the network shifts the
+    logit of storing or of releasing by `leeway` at most.
     """
     legal = scores if masks is None else np.where(masks.reshape(scores.shape), scores, ILLEGAL_SCORE)
-    moves = scores.shape[1]
-    leaning = fills[:, None] * np.array(FILL_SLOPES[:moves]) + FIRST_LEANINGS[:moves]
-    return scores + (leaning - (1 - MOVE_RATE) * np.logaddexp.reduce(legal, 2))[:, :, None]
+    moves, totals = scores.shape[1], np.logaddexp.reduce(legal, 2)
+    leaning, most = fills[:, None] * np.array(FILL_SLOPES[:moves]) + FIRST_LEANINGS[:moves], leeways(leeway)[:moves]
+    return scores + (leaning + most * np.tanh(MOVE_RATE * totals / most) - totals)[:, :, None]
+
+
+def checked_leeway(leeway: float) -> float:
+    if not amount("leeway", leeway, MOST_LEEWAY):
+        raise InputError("leeway must be above 0")
+    return float(leeway)
+
+
+def leeways(leeway: float) -> tuple[float, ...]:
+    """By move. The return lane's are left free."""
+    return leeway, leeway, MOST_LEEWAY, MOST_LEEWAY
 
 
 def _relu(values: NDArray[np.float32]) -> NDArray[np.float32]:

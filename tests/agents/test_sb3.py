@@ -44,6 +44,7 @@ REAL_PLANTS = [
         {"scenario": "five-options", "cars": 5, "lanes": 2, "lookahead": 3, "obs": "dict"},
         {"cars": 9, "max_episode_steps": 7},
         {"cars": 9, "max_episode_steps": 18},
+        {"cars": 9, "obs": "features", "reward": "net"},
         *REAL_PLANTS,
     ],
     ids=str,

@@ -7,7 +7,7 @@ from dcspwb_baselines import PGDA, Random, evaluate, replay
 from dcspwb_bench import compare
 from dcspwb_env import InputError, open_source
 
-DEFAULTS = ["fifo", "random", "gda", "pgda", "pgda:M=auto", "ga", "dga", "ppo"]
+DEFAULTS = ["fifo", "random", "gda", "pgda", "pgda:M=auto", "ga", "dga", "ppo", "agent"]
 
 
 @pytest.fixture(autouse=True)

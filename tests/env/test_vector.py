@@ -53,6 +53,10 @@ def assert_same(ours, theirs):
         {"scenario": "paint-shop", "cars": 6, "obs": "dict", "return_slots": 2, "fill": 3},
         {"cars": 6, "max_episode_steps": 5},
         {"cars": 3, "max_episode_steps": 6, "return_slots": 1},
+        {"cars": 7, "obs": "features", "reward": "net", "lookahead": 2, "threads": 2},
+        {"scenario": "paint-shop", "cars": 5, "obs": "features", "reward": "net", "return_slots": 2},
+        {"instance": [open_source(cars=cars, history=[["o1"]] * cars).draw(0) for cars in (2, 7, 4)], "reward": "net"},
+        {"instance": [open_source(cars=cars).draw(0) for cars in (6, 1)], "order": "shuffle", "obs": "features"},
     ],
 )
 def test_it_gives_what_sync_gives(mode, settings):

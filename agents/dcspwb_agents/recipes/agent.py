@@ -58,7 +58,8 @@ class RecipeAgent:
         if self._settings.is_by_lanes:
             lanes, whole = (2 * observations[:, columns] - 1 for columns in self._columns)
             scores = network.logits(self._weights, lanes.swapaxes(0, 1), whole)
-            scores = network.paced(scores, lanes[:, :, 0].mean(1), masks if is_masked else None).reshape(masks.shape)
+            scores = network.paced(scores, lanes[:, :, 0].mean(1), masks if is_masked else None, self._settings.leeway)
+            scores = scores.reshape(masks.shape)
         else:
             scores = observations
             for layer in range(len(self._weights) // 2):

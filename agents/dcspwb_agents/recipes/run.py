@@ -43,7 +43,7 @@ class RecipeRun(Run):
             arguments["learning_starts"] += self.steps_done
         shape: dict[str, Any] = {"net_arch": settings.units, "activation_fn": getattr(nn, settings.activation)}
         if settings.is_by_lanes:
-            shape = dict(zip(("lane_units", "context_units"), settings.units, strict=True))
+            shape = dict(zip(("lane_units", "context_units"), settings.units, strict=True), leeway=settings.leeway)
         library = sb3_contrib if settings.algorithm == "MaskablePPO" else stable_baselines3
         self.model = getattr(library, settings.algorithm)(
             LanePolicy if settings.is_by_lanes else settings.policy,
@@ -57,6 +57,12 @@ class RecipeRun(Run):
             **arguments,
         )
         return self.model.policy
+
+    def _follow_schedules(self, done: float) -> None:
+        model: Any = self.model
+        for name, last in self.settings.last_arguments.items():
+            setattr(model, name, (1 - done) * self.settings.arguments[name] + done * last)
+            model.rollout_buffer.gamma = model.gamma
 
     def _evaluation_days(self) -> list[Instance]:
         first = self.settings.evaluation_seed

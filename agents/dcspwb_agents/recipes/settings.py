@@ -7,6 +7,7 @@ from dataclasses import dataclass, field, fields
 from pathlib import Path
 from typing import Any
 
+from dcspwb_agents.network import LEEWAY, checked_leeway
 from dcspwb_agents.training.settings import RunSettings, setting
 from dcspwb_env import InputError, Source
 from dcspwb_env.days import open_days
@@ -40,9 +41,12 @@ class RecipeSettings(RunSettings):
     reward: str = ""
     activation: str = ""
     units: list[int] = field(default_factory=list)
+    leeway: float = LEEWAY
     envs: int = setting(1, 1, 65_536)
     learning_rate: float = setting(0.0, 0, 1)
     last_rate: float = setting(1.0, 0, 1)
+    last_gamma: float | None = None
+    last_ent_coef: float | None = None
     arguments: dict[str, float] = field(default_factory=dict)
     evaluations: int = setting(20, 1, 10_000)
     evaluation_streams: int = setting(32, 1, 10_000)
@@ -55,10 +59,13 @@ class RecipeSettings(RunSettings):
                 raise unknown(name, getattr(self, name), choices)
         if not isinstance(self.units, list) or not self.units or (self.is_by_lanes and len(self.units) != 2):
             raise InputError(f"units must be a list of widths such as [64, 64], two for LanePolicy, not {self.units}")
+        checked_leeway(self.leeway)
         for width in self.units:
             whole_number("units", width, 1, 4096)
-        if self.is_by_lanes and self.algorithm == "DQN":
-            raise InputError("LanePolicy is for PPO and MaskablePPO, not DQN")
+        if self.algorithm == "DQN" and (self.is_by_lanes or self.last_arguments):
+            raise InputError("LanePolicy, last_gamma and last_ent_coef are for PPO and MaskablePPO, not DQN")
+        for name, value in self.last_arguments.items():
+            amount(f"last_{name}", value, 1)
         for name, value in self.arguments.items():
             if isinstance(recipes().get(self.recipe, {}).get("arguments", {}).get(name), int):
                 whole_number(name, value, 2 if name == "batch_size" else 1, 10**8)
@@ -68,6 +75,11 @@ class RecipeSettings(RunSettings):
     @property
     def is_by_lanes(self) -> bool:
         return self.policy == "LanePolicy"
+
+    @property
+    def last_arguments(self) -> dict[str, float]:
+        lasts = {"gamma": self.last_gamma, "ent_coef": self.last_ent_coef}
+        return {name: value for name, value in lasts.items() if value is not None}
 
     @classmethod
     def from_given(cls, given: dict[str, Any]) -> "RecipeSettings":

@@ -29,8 +29,8 @@ class Experiment(NamedTuple):
     given: dict[str, Any]
 
 
-def _recipe(source: str, recipe: str, evaluations: int) -> Experiment:
-    return Experiment(source, recipe, 5, {"source": source, "recipe": recipe, "evaluations": evaluations})
+def _recipe(source: str, recipe: str, evaluations: int, **changes: Any) -> Experiment:
+    return Experiment(source, recipe, 5, {"source": source, "recipe": recipe, "evaluations": evaluations, **changes})
 
 
 def _part(label: str, **changes: Any) -> Experiment:
@@ -43,7 +43,7 @@ EXPERIMENTS = (
     _recipe("paper-1", "maskable-ppo", 20),
     _recipe("paper-1", "ppo", 20),
     _recipe("paper-1", "dqn", 20),
-    _recipe("paced-five", "lanes", 30),
+    _recipe("paced-five", "lanes", 20, steps=1_000_000),
     _part("all three parts"),
     _part("reward F", reward="F"),
     _part("flat observation", obs="flat"),
