@@ -5,11 +5,11 @@ DCSPwB-v0:
   env_kwargs: {obs: features, reward: net}
   n_timesteps: !!float 1e6
   n_envs: 64
-  n_steps: 32
-  batch_size: 256
-  n_epochs: 1
-  learning_rate: lin_2e-3
-  gamma: 0.997
-  gae_lambda: 0.9
-  ent_coef: 0.005
+  n_steps: 64
+  batch_size: 512
+  n_epochs: 2
+  learning_rate: lin_4e-3
+  gamma: 0.99
+  gae_lambda: 0.92
+  ent_coef: 0.02
   vf_coef: 0.25
