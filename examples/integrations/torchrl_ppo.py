@@ -6,7 +6,7 @@ import gymnasium as gym
 import torch
 from tensordict.nn import TensorDictModule
 from torchrl.data import Binary, Composite
-from torchrl.envs import GymWrapper, default_info_dict_reader
+from torchrl.envs import DTypeCastTransform, GymWrapper, default_info_dict_reader
 from torchrl.modules import MLP, MaskedCategorical, ProbabilisticActor, ValueOperator
 from torchrl.objectives import ClipPPOLoss
 from torchrl.objectives.value import GAE
@@ -19,8 +19,9 @@ plain = gym.make("dcspwb_env:DCSPwB-v0", obs="features", reward="net")
 width, actions = plain.observation_space.shape[0], int(plain.action_space.n)
 env = GymWrapper(plain, categorical_action_encoding=True)
 # Read only the mask. Reading all of `info` would put our info["action"] in the place of TorchRL's own key.
-mask = Composite(action_mask=Binary(actions, dtype=torch.bool))
+mask = Composite(action_mask=Binary(actions, dtype=torch.int8))
 env.set_info_dict_reader(default_info_dict_reader(["action_mask"], spec=mask))
+env = env.append_transform(DTypeCastTransform(torch.int8, torch.bool, ["action_mask"]))
 env.set_seed(2**31)
 
 actor = ProbabilisticActor(
