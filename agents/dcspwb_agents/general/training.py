@@ -29,7 +29,7 @@ FIRST_SEED = 6_000_000
 _EPISODES, _STEPS, _GROUPS = 32, 32, 2  # Of an update
 _LEARNING_RATE, _GAMMA, _LAMBDA = 2e-3, 0.98, 0.9
 _VALUE_WEIGHT, _REWARD_WEIGHT = 0.25, 0.35
-_WARM_START, _COOLING = 0.15, 0.7  # Shares of the run
+_WARM_START, _COOLING = 0.2, 0.7  # Shares of the run
 _TEACHER_WIDTH, _ADVISED = 20, 0.4
 _VALUE_SCALE = 5.0
 _CHECKPOINT_KIND, _CHECKPOINT_SECONDS = "general checkpoint", 60
@@ -123,7 +123,7 @@ def train(out: Path, steps: int, seed: int) -> None:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--out", type=Path, required=True)
-    parser.add_argument("--steps", type=int, default=24_000_000)
+    parser.add_argument("--steps", type=int, default=18_000_000)
     parser.add_argument("--seed", type=int, default=0)
     torch.set_num_threads(1)
     torch.set_flush_denormal(True)
