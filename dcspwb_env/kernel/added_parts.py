@@ -101,7 +101,7 @@ def _observe_colours(plant: Record, layout: Record, state: State, colours: Array
 
 
 @compiled_inline
-def _put_likeness(plant: Record, marks: Array, colour: int, out: Array, start: int) -> None:
+def _put_likeness(plant: Record, marks: Array, colour: int | np.uint8, out: Array, start: int) -> None:
     wanted = np.int32(colour if colour else -1)  # No colour is like none: not even an empty slot's.
     for place in range(plant.capacity):
         out[np.uint64(start + place)] = np.int32(marks[np.uint64(place)] & _COLOUR) == wanted

@@ -52,7 +52,7 @@ def doomed_charge(plant: Record, rule: int, place: int, line_end: int, rth_place
 
 
 @compiled_inline
-def starts_batch(plant: Record, last_colour: int, batch_size: int, colour: int) -> bool:
+def starts_batch(plant: Record, last_colour: int | np.int64, batch_size: int | np.int64, colour: int) -> bool:
     """Whether a car pays for a new batch, after one of `batch_size` cars. The line's first car follows one of 0."""
     return (batch_size > 0) & ((colour != last_colour) | (batch_size >= plant.batch_limit))
 

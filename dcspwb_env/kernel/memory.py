@@ -6,6 +6,7 @@ Each function's body says what it does, and is what Python runs. Nothing checks 
 from collections.abc import Callable
 from typing import Any
 
+import numpy as np
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils
@@ -58,7 +59,7 @@ def _widen(builder: Any, out: Any, target: Any, flags: Any, source: Any) -> None
 
 
 @_lowered_by(_widen)
-def widen(out: Array, target: int, flags: Array, source: int) -> None:
+def widen(out: Array, target: int, flags: Array, source: int | np.int64) -> None:
     """Write eight bytes as floats. Both arrays are read as flat."""
     out.flat[target : target + WIDENED_AT_ONCE] = flags.flat[source : source + WIDENED_AT_ONCE]
 

@@ -140,6 +140,7 @@ def _fetch_for(plant: Record, batch: Batch, row: int, action: int) -> None:
 @compiled_inline
 def _step_rows(plant: Record, layout: Record, pinned: Any, actions: Array, steps: Steps, first: int, stop: int) -> int:
     (batch, resting), ended = contents(pinned), 0
+    row: Any  # Unsigned, which spares each index a check for a negative one
     for lead in range(first, stop + 2 * _LEAD):
         _fetch_state(plant, layout, batch, lead + _LEAD)
         if lead < stop:

@@ -89,7 +89,7 @@ def test_sources_with_one_name_stay_apart(cli, folder):
 def test_without_a_fitting_agent_only_a_default_comparison_goes_on(cli, folder):
     write_day(folder / "day.json")
     printed = cli("compare", "day.json", "--json")
-    assert [run["policy"] for run in json.loads(printed.out)["runs"]] == DEFAULTS[:-1]
+    assert [run["policy"] for run in json.loads(printed.out)["runs"]] == [name for name in DEFAULTS if name != "ppo"]
     assert (printed.code, "dcspwb train" in printed.err) == (0, True)
     printed = cli("compare", "day.json", "--policies", "pgda,ppo")
     assert (printed.code, printed.out, "dcspwb train" in printed.err) == (2, "", True)

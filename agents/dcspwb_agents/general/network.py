@@ -10,7 +10,7 @@ from dcspwb_env.kernel import LANE_FEATURES, WHOLE_FEATURES
 
 RULE_UNITS, CELL_UNITS, LANE_UNITS, CONTEXT_UNITS = 48, 32, 96, 128
 _WHOLE = len(WHOLE_FEATURES)
-LAYERS = {  # Outputs and inputs
+LAYERS: dict[str, tuple[int, ...]] = {  # Outputs and inputs
     "whole_in": (RULE_UNITS + LANE_UNITS, _WHOLE),
     "rule_in": (RULE_UNITS, RULE_WIDTH),
     "cell_in": (CELL_UNITS, CELL_WIDTH),

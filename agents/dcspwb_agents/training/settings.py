@@ -64,7 +64,9 @@ class RunSettings:
         return open_source(self.source, **self.source_settings)
 
     def to_json(self) -> dict[str, Any]:
-        return {name: value for name, value in asdict(self).items() if value is not None or name not in ADDED_SETTINGS}
+        # In the order of format version 1, where the evaluation's come last.
+        pairs = sorted(asdict(self).items(), key=lambda pair: pair[0].startswith("evaluation"))
+        return {name: value for name, value in pairs if value is not None or name not in ADDED_SETTINGS}
 
 
 @dataclass(frozen=True)

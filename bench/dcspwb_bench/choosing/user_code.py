@@ -109,7 +109,7 @@ def _is_users(file: str, package: str = "") -> bool:
         if folder.name in ("site-packages", "dist-packages") or folder == folder_of("numpy").parent:
             is_own = path == folder / f"{package}.py" or path.is_relative_to(folder / package)
             return bool(package) and is_own and not _holds_compiled_code(folder / package)
-    return not any(map(path.is_relative_to, (folder_of("json").parent, "/proc", "/sys", "/etc")))
+    return not any(map(path.is_relative_to, (str(folder_of("json").parent), "/proc", "/sys", "/etc")))
 
 
 @functools.cache

@@ -115,6 +115,7 @@ def _copier(label: str, policy: Any, home: Home) -> tuple[Callable[[], Any], str
     """What makes copies of an object as it is now, and a digest of it."""
     if frozen := freeze(policy, home):
         return partial(thaw, frozen), frozen_digest(policy, home)
+    make: Callable[[], Any]
     try:
         by_name = cloudpickle.dumps(policy)
         make, contents = partial(pickle.loads, by_name), digest(by_name)

@@ -9,9 +9,10 @@ from importlib.machinery import ModuleSpec, PathFinder, SourceFileLoader
 from typing import Any
 
 import numpy as np
-from numba import _helperlib as numba_random  # no public name
 
 from dcspwb_bench.choosing.user_code import Home
+
+numba_random = importlib.import_module("numba._helperlib")  # no public name
 
 
 @contextmanager

@@ -53,7 +53,7 @@ def _figure(points: dict[str, tuple[float, Estimate]], budgets: dict[str, int]) 
     for policy, (seconds, share) in points.items():
         place, colour = (1e6 * seconds, share.value), "#0072B2" if policy in budgets else "#333333"
         axes.plot(*place, "o", color=colour, markersize=3.5)
-        axes.plot([place[0]] * 2, [share.low, share.high], color=colour, linewidth=0.8)
+        axes.plot([place[0]] * 2, np.array([share.low, share.high], float), color=colour, linewidth=0.8)
         name, is_below = f"{budgets[policy]:,}" if policy in budgets else policy, policy in (*_LABEL_BELOW, *budgets)
         look = {"ha": "center", "va": "top" if is_below else "bottom", "color": colour, "fontsize": 8}
         axes.annotate(name, place, (0, -8 if is_below else 7), textcoords="offset points", **look)  # type: ignore[arg-type]

@@ -100,9 +100,9 @@ def _try_heads(plant: Record, state: State, survey: Survey, rows: Array) -> None
         next_doom = next_loss = _FAR
         free = 0
         for other in range(plant.lanes * (filled > 0)):
-            depth = np.int64(other == lane)
-            if depth < state.lanes[other].filled:
-                car = survey.cars[other, depth]
+            gone = np.int64(other == lane)
+            if gone < state.lanes[other].filled:
+                car = survey.cars[other, gone]
                 doom = _doom(plant, state, survey, lane, 1, car)
                 next_doom, next_loss, free = (
                     least(next_doom, doom),
