@@ -26,6 +26,7 @@ from dcspwb_agents.training.optimizer import MuonAndAdam
 from dcspwb_env import InputError
 
 FIRST_SEED = 6_000_000
+_CYCLE_ENDS = (18_000_000, 32_000_000)  # The learning rate falls to 0 at each.
 _EPISODES, _STEPS, _GROUPS = 32, 32, 2  # Of an update
 _LEARNING_RATE, _GAMMA, _LAMBDA = 2e-3, 0.98, 0.9
 _VALUE_WEIGHT, _REWARD_WEIGHT = 0.25, 0.35
@@ -123,12 +124,14 @@ def train(out: Path, steps: int, seed: int) -> None:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--out", type=Path, required=True)
-    parser.add_argument("--steps", type=int, default=18_000_000)
+    parser.add_argument("--steps", type=int, nargs="+", default=_CYCLE_ENDS, help="Where each cycle of training ends.")
     parser.add_argument("--seed", type=int, default=0)
+    arguments = parser.parse_args()
     torch.set_num_threads(1)
     torch.set_flush_denormal(True)
     try:
-        train(**vars(parser.parse_args()))
+        for steps in arguments.steps:
+            train(arguments.out, steps, arguments.seed)
     except InputError as error:
         parser.error(str(error))
 

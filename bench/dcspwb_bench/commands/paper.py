@@ -17,13 +17,13 @@ def command(
     streams: Annotated[int, typer.Option(metavar="N", help="Play seeds 0 to N-1 of each scenario.")] = 20,
     planner_streams: Annotated[
         int | None,
-        typer.Option(metavar="N", help="How many of them the planner plays, at over a minute each. Default: 2."),
+        typer.Option(metavar="N", help="How many of them the planner plays, at about ten seconds each. Default: 2."),
     ] = None,
     cars: Annotated[int, typer.Option(metavar="N", help="The largest size to play: 60, 120, ... or 360.")] = 360,
     jobs: options.Jobs = 1,
     cluster: options.Cluster = None,
 ) -> None:
-    """Redo the paper's Table 5 and Figs. 6 to 10 on generated streams, with our agent and planner added."""
+    """Redo the paper's Table 5 and Figs. 6 to 10 on generated streams, with ppo and the planner added."""
     from dcspwb_bench.presenting.table_formats import as_latex
     from dcspwb_bench.presenting.terminal import print_text
     from dcspwb_bench.running.workers import Workers

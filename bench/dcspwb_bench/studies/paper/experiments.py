@@ -47,7 +47,7 @@ class Point(NamedTuple):
 
 @dataclass(frozen=True)
 class Extent:
-    """The planner is slow, so it plays only the first streams, and its rivals are also averaged over those alone."""
+    """The planner takes longest, so it plays only the first streams. Its rivals are also averaged over those."""
 
     streams: int
     planner_streams: int
