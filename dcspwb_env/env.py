@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 from dcspwb_env.days import open_days
 from dcspwb_env.errors import InputError, InputWarning, check_keywords, unknown
 from dcspwb_env.kernel.actions import STORE, action_count, move_of
-from dcspwb_env.kernel.batch import Batch, new_batch, observe_rows, with_room
+from dcspwb_env.kernel.batch import Batch, new_batch, objective_of, observe_rows, with_room
 from dcspwb_env.kernel.compiler import entry_point
 from dcspwb_env.kernel.costs import unavoidable_cost
 from dcspwb_env.kernel.features.rows import features_of
@@ -148,7 +148,7 @@ class DCSPwBEnv(gym.Env[Any, Any]):
             refuse_step(done, action, self.source.plant)
         observation, info = self._observation.copy(), {"action_mask": self._mask.copy(), "action": done}
         if ended:
-            info.update(self.view().objective)
+            info |= objective_of(self.source.plant, self._simulation._batch)
         if self.render_mode == "human":
             self.render()
         if self._is_plain:

@@ -7,9 +7,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from dcspwb_env.errors import InputError
-from dcspwb_env.kernel import costs
 from dcspwb_env.kernel.actions import action_count
-from dcspwb_env.kernel.batch import Batch, forecast, masks_of, objective_rows, observe_rows
+from dcspwb_env.kernel.batch import Batch, forecast, masks_of, objective_of, observe_rows
 from dcspwb_env.kernel.compiler import entry_point
 from dcspwb_env.kernel.features.rows import features_of
 from dcspwb_env.kernel.features.survey import new_survey
@@ -140,9 +139,7 @@ class View:
     @property
     def objective(self) -> dict[str, float]:
         """`F`, `net`, `violations`, `time_cost` and `makespan` so far; and `colour_cost` and `returns`, where on."""
-        arguments = self.known, np.zeros(1, np.int64), np.empty((1, len(costs.OBJECTIVE)))
-        entry_point(objective_rows, *arguments)(*arguments)
-        return costs.named_objective(self.plant, arguments[2][0])
+        return objective_of(self.plant, self.known)
 
     @property
     def observation(self) -> NDArray[np.float32]:

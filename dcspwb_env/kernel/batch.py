@@ -8,8 +8,8 @@ import numpy as np
 from dcspwb_env.kernel.actions import begin
 from dcspwb_env.kernel.added_parts import observe_added
 from dcspwb_env.kernel.clock import entry_wait, release_time, store_time
-from dcspwb_env.kernel.compiler import compiled, compiled_brief, compiled_inline
-from dcspwb_env.kernel.costs import objective, release_cost
+from dcspwb_env.kernel.compiler import compiled, compiled_brief, compiled_inline, entry_point
+from dcspwb_env.kernel.costs import OBJECTIVE, named_objective, objective, release_cost
 from dcspwb_env.kernel.layout import pack_layout
 from dcspwb_env.kernel.observation import observe, start_flags
 from dcspwb_env.kernel.state import Array, Record, State, new_states, plant_array, state_at
@@ -139,6 +139,13 @@ def objective_rows(batch: Batch, rows: Array, figures: Array) -> None:
     for place in range(len(rows)):
         for index, figure in enumerate(objective(batch.plant[0], state_at(batch.states, rows[place]))):
             figures[place, index] = figure
+
+
+def objective_of(plant: Plant, batch: Batch) -> dict[str, float]:
+    """The `objective` of a batch of one, by name."""
+    arguments = batch, np.zeros(1, np.int64), np.empty((1, len(OBJECTIVE)))
+    entry_point(objective_rows, *arguments)(*arguments)
+    return named_objective(plant, arguments[2][0].tolist())
 
 
 @compiled

@@ -14,6 +14,8 @@ from dcspwb_env.kernel.state import Array
 from dcspwb_env.problem.instance import Instance
 from dcspwb_env.problem.scenarios import Mix
 
+_DRAWS = 2.0**53
+
 
 class Arrivals(NamedTuple):
     """How an episode's cars come about: from `pool` if it holds any, else from the mix. Colours are numbers."""
@@ -57,12 +59,18 @@ def stream_key(generator: np.random.Generator) -> int:
 
 
 @compiled_inline
-def uniform(key: np.uint64, draw: int) -> float:
-    """Number `draw` of the key's random sequence, in [0, 1)."""
+def _whole_draw(key: np.uint64, draw: int) -> np.int64:
+    """Number `draw` of the key's random sequence, as a whole number below _DRAWS."""
     bits = np.uint64(key) + np.uint64(draw + 1) * np.uint64(0x9E3779B97F4A7C15)
     bits = (bits ^ bits >> np.uint64(30)) * np.uint64(0xBF58476D1CE4E5B9)
     bits = (bits ^ bits >> np.uint64(27)) * np.uint64(0x94D049BB133111EB)
-    return float(np.int64((bits ^ bits >> np.uint64(31)) >> np.uint64(11))) * 2.0**-53
+    return np.int64((bits ^ bits >> np.uint64(31)) >> np.uint64(11))
+
+
+@compiled_inline
+def uniform(key: np.uint64, draw: int) -> float:
+    """The same number in [0, 1)."""
+    return float(_whole_draw(key, draw)) / _DRAWS
 
 
 @compiled
@@ -77,13 +85,14 @@ def draw_stream(arrivals: Arrivals, key: np.uint64, stream: Array, colours: Arra
     groups, choices = arrivals.options.shape
     for car in range(len(stream)):
         stream[car], colours[car] = 0, 0
-    # One choice at a time, which leaves a loop over the cars that the compiler can run several at once.
+    # One choice at a time and in whole numbers, which leaves a loop that the compiler can run for several cars at once.
     for group in range(groups):
-        low = 0.0
+        low = np.int64(0)
         for choice in range(choices):
-            option, high = arrivals.options[group, choice], arrivals.thresholds[group, choice]
+            option = arrivals.options[group, choice]
+            high = np.int64(np.ceil(arrivals.thresholds[group, choice] * _DRAWS))
             for car in range(len(stream) * (high > low)):
-                chance = uniform(key, car * groups + group)
+                chance = _whole_draw(key, car * groups + group)
                 stream[np.uint64(car)] |= option * np.uint64((low <= chance) & (chance < high))
             low = high
     for car in range(len(stream) * (len(arrivals.colour_thresholds) > 0)):
