@@ -92,8 +92,8 @@ def draw_stream(arrivals: Arrivals, key: np.uint64, stream: Array, colours: Arra
             option = arrivals.options[group, choice]
             high = np.int64(np.ceil(arrivals.thresholds[group, choice] * _DRAWS))
             for car in range(len(stream) * (high > low)):
-                chance = _whole_draw(key, car * groups + group)
-                stream[np.uint64(car)] |= option * np.uint64((low <= chance) & (chance < high))
+                drawn = _whole_draw(key, car * groups + group)
+                stream[np.uint64(car)] |= option * np.uint64((low <= drawn) & (drawn < high))
             low = high
     for car in range(len(stream) * (len(arrivals.colour_thresholds) > 0)):
         colour, chance = 0, uniform(~key, car)
