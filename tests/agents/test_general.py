@@ -85,11 +85,12 @@ def test_another_order_of_a_made_up_day_has_its_cars(family):
         assert cars[0] == cars[1] and other.plant == day.plant
 
 
-def test_torch_and_numpy_give_the_same_scores():
+@pytest.mark.parametrize("scenario", ["paced-five", "random-access"])
+def test_torch_and_numpy_give_the_same_scores(scenario):
     torch = pytest.importorskip("torch")
     from dcspwb_agents.general.training import _TORCH
 
-    simulation, agent = Simulation(day := open_source("paced-five").draw(0)), GeneralAgent()
+    simulation, agent = Simulation(day := open_source(scenario).draw(0)), GeneralAgent()
     for _ in range(70):
         simulation.step(agent(simulation.view()))
     inputs, _ = Encoder(day.plant)(simulation.view().known)

@@ -28,6 +28,8 @@ LAYERS: dict[str, tuple[int, ...]] = {  # Outputs and inputs
 }
 # The others are each added to a layer that has a bias.
 BIASED = LAYERS.keys() - {"rule_in", "cell_in", "cell_mid", "lane_in", "lane_out"}
+# OpenBLAS spreads a larger one over threads, which makes a decision ten times as slow if the other cores are busy.
+_LARGEST_PRODUCT = 2**18
 
 
 class Library(NamedTuple):
@@ -38,7 +40,13 @@ class Library(NamedTuple):
 
 
 def _linear(inputs: Any, weight: Any, bias: Any) -> Any:
-    outputs = inputs.reshape(-1, inputs.shape[-1]).dot(weight.T).reshape(*inputs.shape[:-1], -1)
+    rows = inputs.reshape(-1, inputs.shape[-1])
+    if len(rows) * weight.size <= _LARGEST_PRODUCT:
+        outputs = rows.dot(weight.T)
+    else:
+        block = _LARGEST_PRODUCT // weight.size
+        outputs = np.concatenate([rows[start : start + block].dot(weight.T) for start in range(0, len(rows), block)])
+    outputs = outputs.reshape(*inputs.shape[:-1], -1)
     return outputs if bias is None else np.add(outputs, bias, out=outputs)
 
 
