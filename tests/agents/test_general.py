@@ -76,7 +76,9 @@ def test_a_users_own_folder_named_agent_keeps_its_meaning(tmp_path, monkeypatch)
     assert run["actions"] == evaluate(GeneralAgent(), cars=12).actions.tolist()
 
 
-@pytest.mark.parametrize("family", dict.fromkeys(made_up.FAMILIES), ids=lambda family: family.__name__)
+@pytest.mark.parametrize(
+    "family", dict.fromkeys(made_up.FAMILIES + made_up.LATE_FAMILIES), ids=lambda family: family.__name__
+)
 def test_another_order_of_a_made_up_day_has_its_cars(family):
     generator = np.random.default_rng(0)
     for day in (family(generator) for _ in range(8)):

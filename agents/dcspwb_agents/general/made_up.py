@@ -52,6 +52,15 @@ def any_day(generator: Generator) -> Instance:
     return Instance(plant, day.cars, colours=colours)
 
 
+def shifting_day(generator: Generator) -> Instance:
+    """Few kinds of car, under a mix that may lie far from the usual one and changes from spell to spell."""
+    day = few_kinds_day(generator)
+    kinds, counts = np.unique(day.cars, return_counts=True)
+    spells = generator.lognormal(0, generator.uniform(0, 1), (len(day.cars) // _SPELL, len(kinds)))
+    odds = counts * generator.lognormal(0, 0.7, len(kinds)) * spells
+    return Instance(day.plant, np.concatenate([generator.choice(kinds, _SPELL, p=row / row.sum()) for row in odds]))
+
+
 def other_order(day: Instance, generator: Generator) -> Instance:
     """The day's spells in a new order, and the cars within each too. A drifting day still drifts."""
     spells = np.arange(len(day.cars)) // _SPELL
@@ -65,5 +74,7 @@ FAMILIES: tuple[Family, ...] = (
     *(short_rules_day, few_kinds_day, paced_day, any_day, short_rules_day, factory_day, few_kinds_day, any_day),
     *(short_rules_day, paint_day),
 )
+# The hardest days, which join those late in a run.
+LATE_FAMILIES: tuple[Family, ...] = (shifting_day, factory_day, shifting_day, shifting_day, factory_day, shifting_day)
 # The planner's advice counts for this much in the end, and else for 1. With many rules the rewards alone are too noisy.
-TRUST: dict[Family, float] = {few_kinds_day: 0.15, paint_day: 0.15}
+TRUST: dict[Family, float] = {few_kinds_day: 0.15, shifting_day: 0.3, paint_day: 0.15}

@@ -17,7 +17,7 @@ from torch import Tensor, nn
 from dcspwb_agents.archive import read_arrays, write_arrays
 from dcspwb_agents.general import network
 from dcspwb_agents.general.inputs import VERSION, Inputs
-from dcspwb_agents.general.made_up import FAMILIES, TRUST
+from dcspwb_agents.general.made_up import FAMILIES, LATE_FAMILIES, TRUST
 from dcspwb_agents.general.policy import KIND, WEIGHTS_FILE, legal_moves
 from dcspwb_agents.general.rollouts import HINDSIGHT_SPANS, NO_ADVICE, TEMPERATURE, Group, Rollout
 from dcspwb_agents.lane_network import initialise
@@ -26,7 +26,7 @@ from dcspwb_agents.training.optimizer import MuonAndAdam
 from dcspwb_env import InputError
 
 FIRST_SEED = 6_000_000
-_CYCLE_ENDS = (18_000_000, 32_000_000)  # The learning rate falls to 0 at each.
+_CYCLE_ENDS = (18_000_000, 32_000_000, 46_000_000)  # The learning rate falls to 0 at each.
 _EPISODES, _STEPS, _GROUPS = 32, 32, 2  # Of an update
 _LEARNING_RATE, _GAMMA, _LAMBDA = 2e-3, 0.98, 0.9
 _VALUE_WEIGHT, _REWARD_WEIGHT = 0.25, 0.35
@@ -99,7 +99,8 @@ def train(out: Path, steps: int, seed: int) -> None:
         restore(out / CHECKPOINT_FILE, arrays, learner, optimizer)
     generator = np.random.default_rng([FIRST_SEED, record["seed"], record["steps"]])
     groups: dict[int, Group] = {}
-    turns, weights, saved_at = itertools.cycle(enumerate(FAMILIES)), learner.weights(), time.process_time()
+    families = FAMILIES + LATE_FAMILIES * (record["steps"] >= _CYCLE_ENDS[-2])
+    turns, weights, saved_at = itertools.cycle(enumerate(families)), learner.weights(), time.process_time()
     while record["steps"] < steps:
         done = record["steps"] / steps
         warmth = min(done / _WARM_START, 1)
