@@ -30,6 +30,9 @@ LAYERS: dict[str, tuple[int, ...]] = {  # Outputs and inputs
 BIASED = LAYERS.keys() - {"rule_in", "cell_in", "cell_mid", "lane_in", "lane_out"}
 # OpenBLAS spreads a larger one over threads, which makes a decision ten times as slow if the other cores are busy.
 _LARGEST_PRODUCT = 2**18
+# Most of a decision's time is the overhead of small calls, so these are made once.
+_ZERO = np.zeros((), np.float32)
+_KEYS = {name: (f"{name}.weight", f"{name}.bias") for name in LAYERS}
 
 
 class Library(NamedTuple):
@@ -40,17 +43,19 @@ class Library(NamedTuple):
 
 
 def _linear(inputs: Any, weight: Any, bias: Any) -> Any:
-    rows = inputs.reshape(-1, inputs.shape[-1])
+    shape = inputs.shape
+    rows = inputs.reshape(-1, shape[-1])
     if len(rows) * weight.size <= _LARGEST_PRODUCT:
         outputs = rows.dot(weight.T)
     else:
         block = _LARGEST_PRODUCT // weight.size
         outputs = np.concatenate([rows[start : start + block].dot(weight.T) for start in range(0, len(rows), block)])
-    outputs = outputs.reshape(*inputs.shape[:-1], -1)
-    return outputs if bias is None else np.add(outputs, bias, out=outputs)
+    if bias is not None:
+        outputs += bias
+    return outputs if len(shape) == 2 else outputs.reshape((*shape[:-1], -1))
 
 
-NUMPY = Library(_linear, lambda values: np.maximum(values, np.float32(0), out=values), np.concatenate)
+NUMPY = Library(_linear, lambda values: np.maximum(values, _ZERO, out=values), np.concatenate)
 
 
 def weight_shapes() -> dict[str, tuple[int, ...]]:
@@ -63,7 +68,8 @@ def forward(weights: Mapping[str, Any], inputs: Inputs, library: Library = NUMPY
     linear, relu, join = library
 
     def layer(name: str, values: Any) -> Any:
-        return linear(values, weights[f"{name}.weight"], weights.get(f"{name}.bias"))
+        weight, bias = _KEYS[name]
+        return linear(values, weights[weight], weights.get(bias))
 
     whole, share = layer("whole_in", inputs.whole)[:, None], 1 / inputs.lanes.shape[1]
     rule_weights = inputs.rules[:, :, :1]

@@ -18,8 +18,8 @@ from dcspwb_bench.studies.rows import Played, Row, run_study
 from dcspwb_bench.summarising.statistics import Estimate, Sample
 from dcspwb_bench.summarising.summary import PGDA
 
-BUDGETS = (0, 117, 469, 1875, 7500, 30_000, 120_000)
-_LABEL_BELOW = ("dga", "fifo", "ppo")
+BUDGETS = (117, 469, 1875, 7500, 30_000, 120_000)
+_LABEL_LEFT = ("dga", "fifo", "ppo")
 
 
 def run_tradeoff(out: Path, streams: int, budgets: Sequence[int] = BUDGETS, cars: int | None = None) -> str:
@@ -54,12 +54,16 @@ def _figure(points: dict[str, tuple[float, Estimate]], budgets: dict[str, int]) 
         place, colour = (1e6 * seconds, share.value), "#0072B2" if policy in budgets else "#333333"
         axes.plot(*place, "o", color=colour, markersize=3.5)
         axes.plot([place[0]] * 2, np.array([share.low, share.high], float), color=colour, linewidth=0.8)
-        name, is_below = f"{budgets[policy]:,}" if policy in budgets else policy, policy in (*_LABEL_BELOW, *budgets)
-        look = {"ha": "center", "va": "top" if is_below else "bottom", "color": colour, "fontsize": 8}
-        axes.annotate(name, place, (0, -8 if is_below else 7), textcoords="offset points", **look)  # type: ignore[arg-type]
+        side = -1 if policy in _LABEL_LEFT else 1
+        name, offset, align = policy, (5 * side, 0), "right" if side < 0 else "left"
+        if policy in budgets:
+            name, offset, align = f"{budgets[policy]:,}", (0, -15), "center"
+        axes.annotate(name, place, offset, textcoords="offset points", ha=align, va="center", color=colour, fontsize=8)
     axes.set(xscale="log", yscale="log", xlabel="µs a decision", ylabel="net as a share of PGDA's", ylim=(0.45, 2.6))
     axes.set_yticks(ticks := [0.5, 0.6, 0.8, 1, 1.5, 2], [f"{tick:g}" for tick in ticks])
+    axes.xaxis.set_major_formatter("{x:,g}")
     axes.minorticks_off()
+    axes.margins(x=0.08)
     axes.grid(axis="y")
     axes.legend()
     return figure
