@@ -1,5 +1,6 @@
 """How our functions are compiled with Numba."""
 
+import gc
 import multiprocessing
 import sys
 from collections.abc import Callable
@@ -79,10 +80,15 @@ class _Dispatcher(CPUDispatcher):
             self._cache.digest = digest
         # The linker takes two functions of one name for the same, though one may be an older one from the cache.
         self.py_func.__qualname__ = f"{name}_{digest}"
+        # Compiling makes millions of objects that stay alive, and each collection would visit them all.
+        collects = gc.isenabled()
+        gc.disable()
         try:
             return super().compile(signature)
         finally:
             self.py_func.__qualname__ = name
+            if collects:
+                gc.enable()
 
 
 class _Cached(_Dispatcher):
