@@ -13,6 +13,7 @@ Weights = dict[str, NDArray[np.float32]]
 # For `paced`, by move: store, release, send round and fetch. Users' models depend on these.
 FILL_SLOPES, FIRST_LEANINGS, MOVE_RATE, ILLEGAL_SCORE = (0.0, 6.0, 0.0, 0.0), (0.0, 0.0, -3.0, 0.0), 0.1, -20.0
 LEEWAY, MOST_LEEWAY = 1.0, 100.0
+_ZERO = np.zeros((), np.float32)  # NumPy would convert a plain 0 at each call.
 
 
 def weight_shapes(
@@ -84,4 +85,4 @@ def leeways(leeway: float) -> tuple[float, ...]:
 
 
 def _relu(values: NDArray[np.float32]) -> NDArray[np.float32]:
-    return np.maximum(values, 0)
+    return np.maximum(values, _ZERO, out=values)

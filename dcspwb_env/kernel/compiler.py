@@ -11,6 +11,8 @@ import numba
 from numba.core.compiler import Compiler
 from numba.core.compiler_lock import global_compiler_lock
 from numba.core.registry import CPUDispatcher
+from numba.core.typed_passes import NopythonRewrites
+from numba.core.untyped_passes import InlineClosureLikes
 
 from dcspwb_env.kernel.compile_cache import CodeCache, code_digest
 
@@ -103,6 +105,13 @@ class _Cached(_Dispatcher):
 
 
 class _Unassembled(Compiler):
+    def define_pipelines(self) -> Any:
+        (pipeline,) = super().define_pipelines()
+        # These serve closures and expressions on whole arrays, which no inner function has.
+        pipeline.passes = [each for each in pipeline.passes if each[0] not in (InlineClosureLikes, NopythonRewrites)]
+        pipeline.finalize()
+        return [pipeline]
+
     def compile_extra(self, function: Callable[..., Any]) -> Any:
         self.state.flags.no_compile = True
         result = super().compile_extra(function)
@@ -122,6 +131,13 @@ class _Inner(_Dispatcher):
         super().__init__(function, no_cpython_wrapper=True, **options)
         self._compiler.pipeline_class = _Unassembled
 
+    def get_call_template(self, arguments: Any, keywords: Any) -> Any:
+        # What was compiled for an array that is read-only also serves one that is not.
+        for known in self.overloads:
+            if len(known) == len(arguments) and all(map(_serves, known, arguments)):
+                return super().get_call_template(known, keywords)
+        return super().get_call_template(arguments, keywords)
+
     def add_overload(self, result: Any) -> None:
         # Numba knows a function by its entry point, and this one has none.
         result = result._replace(entry_point=object())
@@ -133,6 +149,11 @@ class _Inner(_Dispatcher):
 
     def __reduce__(self) -> str:
         return self.py_func.__qualname__
+
+
+def _serves(known: Any, given: Any) -> bool:
+    is_array = isinstance(given, numba.types.Array)
+    return bool(known == numba.types.unliteral(given) or (is_array and known == given.copy(readonly=True)))
 
 
 def _compile(kind: type[_Dispatcher], function: Function, **options: Any) -> Function:
