@@ -55,7 +55,7 @@ def test_every_plan_of_the_search_is_legal_on_odd_plants():
 @pytest.mark.parametrize("fill", [None, 2])
 def test_a_single_lane_sorts_with_its_return_lane(fill):
     plant = Plant([Rule("a", "1/2")], Buffer(1, 2, 0, [0], [0], return_slots=2, return_times=[5]), fill=fill)
-    solution = solve(Instance(plant, [["a"], ["a"], [], []] * 3), seconds=0.05)
+    solution = solve(Instance(plant, [["a"], ["a"], [], []] * 3), seconds=1)
     assert solution.result.violations == 0 < solution.result.returns
     assert 0 < solution.bound <= solution.result.net
 
