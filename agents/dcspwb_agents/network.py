@@ -51,11 +51,11 @@ def logits(weights: Weights, lanes: NDArray[np.float32], whole: NDArray[np.float
         bias = weights.get(name + ".bias")
         return outputs if bias is None else outputs + bias
 
-    lanes = _relu(layer("lane_in", lanes) + layer("whole_in", whole))
-    lanes = _relu(layer("lane_mid", lanes))
-    context = _relu(layer("context_in", np.concatenate([lanes.sum(0) / len(lanes), whole], -1)))
-    context = context + _relu(layer("context_mid", context))
-    lanes = _relu(layer("lane_out", lanes) + layer("context_out", context))
+    lanes = relu(layer("lane_in", lanes) + layer("whole_in", whole))
+    lanes = relu(layer("lane_mid", lanes))
+    context = relu(layer("context_in", np.concatenate([lanes.sum(0) / len(lanes), whole], -1)))
+    context = context + relu(layer("context_mid", context))
+    lanes = relu(layer("lane_out", lanes) + layer("context_out", context))
     scores = layer("logits", lanes)
     return scores.transpose(*range(1, scores.ndim), 0)
 
@@ -84,5 +84,6 @@ def leeways(leeway: float) -> tuple[float, ...]:
     return leeway, leeway, MOST_LEEWAY, MOST_LEEWAY
 
 
-def _relu(values: NDArray[np.float32]) -> NDArray[np.float32]:
+def relu(values: NDArray[np.float32]) -> NDArray[np.float32]:
+    """Overwrites its argument."""
     return np.maximum(values, _ZERO, out=values)

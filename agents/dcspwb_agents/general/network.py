@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from dcspwb_agents.general.inputs import CELL_WIDTH, RULE_WIDTH, Inputs
+from dcspwb_agents.network import relu
 from dcspwb_env.kernel import LANE_FEATURES, WHOLE_FEATURES
 
 RULE_UNITS, CELL_UNITS, LANE_UNITS, CONTEXT_UNITS = 48, 32, 96, 128
@@ -31,7 +32,6 @@ BIASED = LAYERS.keys() - {"rule_in", "cell_in", "cell_mid", "lane_in", "lane_out
 # OpenBLAS spreads a larger one over threads, which makes a decision ten times as slow if the other cores are busy.
 _LARGEST_PRODUCT = 2**18
 # Most of a decision's time is the overhead of small calls, so these are made once.
-_ZERO = np.zeros((), np.float32)
 _KEYS = {name: (f"{name}.weight", f"{name}.bias") for name in LAYERS}
 
 
@@ -55,7 +55,7 @@ def _linear(inputs: Any, weight: Any, bias: Any) -> Any:
     return outputs if len(shape) == 2 else outputs.reshape((*shape[:-1], -1))
 
 
-NUMPY = Library(_linear, lambda values: np.maximum(values, _ZERO, out=values), np.concatenate)
+NUMPY = Library(_linear, relu, np.concatenate)
 
 
 def weight_shapes() -> dict[str, tuple[int, ...]]:
