@@ -36,9 +36,12 @@ from dcspwb_env.kernel import (
 # A plan serves for a few releases, and for one store, and for one more with each few cars of lookahead.
 _RELEASES_SERVED, _SIGHTED_FOR_A_STORE = 3, 10
 _VOTER_WIDTH, _MOST_VOTERS = 20, 31
+# With windows that sum to more, or with colours, a voter's narrow beam misses the good plans.
+_MOST_WINDOWS_FOR_A_VOTE = 24
 
 STANDING = np.dtype(
     [
+        ("voters", "i8"),  # For a plan whose tail is in doubt
         ("steps", "i8"),
         ("released", "i8"),  # The releases that have been made of the plan,
         ("entered", "i8"),  # and the stores and fetches
@@ -63,6 +66,8 @@ class Mind(NamedTuple):
 def new_mind(plant: Plant, width: int, table: Array) -> Mind:
     plan, standing = np.zeros(MAX_STEPS, STEP), np.zeros(1, STANDING)
     votes = np.zeros((2, plant.buffer.lanes), np.int64)
+    is_simple = not plant.colour_weight and sum(rule.window for rule in plant.rules) <= _MOST_WINDOWS_FOR_A_VOTE
+    standing["voters"] = np.clip(width // _VOTER_WIDTH, 1, _MOST_VOTERS) if is_simple else 1
     return Mind(new_scene(plant), new_outlook(plant, table), new_beam(plant, width), plan, standing, votes)
 
 
@@ -151,9 +156,8 @@ def _planned_move(plant: Record, state: State, mind: Mind, entry: int) -> tuple[
 def _make_plan(plant: Record, state: State, mind: Mind) -> None:
     """Let searches of several lengths and prices vote: one wide search would fit a tail that will change."""
     beam, standing, outline = mind.beam, mind.standing[0], mind.scene.outline[0]
-    width, voters = beam.steps.shape[1], 1
-    if outline.unseen and outline.sighted < _SIGHTED_FOR_A_STORE:
-        voters = min(max(width // _VOTER_WIDTH, 1), _MOST_VOTERS)
+    width = beam.steps.shape[1]
+    voters = standing.voters if outline.unseen and outline.sighted < _SIGHTED_FOR_A_STORE else 1
     for lane in range(plant.lanes):
         mind.votes[STORE, lane] = mind.votes[RELEASE, lane] = 0
     berth, most_for_berth, most_for_release = NO_LANE, 0, 0

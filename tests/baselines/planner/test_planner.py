@@ -93,6 +93,21 @@ def test_a_vote_of_many_searches_beats_one_narrow_search():
     assert many < few
 
 
+@pytest.mark.parametrize("family", ["factory", "coloured"])
+def test_one_wide_search_beats_a_vote_where_there_is_more_to_sort(family):
+    def total(**forced):
+        generator, net = np.random.default_rng(TUNING_SEEDS[0]), 0
+        for _ in range(8):
+            day = made_up.FAMILIES[family][0](generator)
+            mind = new_mind(day.plant, 100, tuned_table())
+            for name, value in forced.items():
+                mind.standing[name] = value
+            net += evaluate(lambda view, mind=mind: int(decide(view.known, 0, mind, True)[0]), day).net
+        return net
+
+    assert total() < total(voters=5)
+
+
 @pytest.mark.parametrize("scenario", ["five-options", "paint-shop"])
 def test_the_planner_uses_the_lookahead(scenario):
     more = {"utilisation": 0.97} if scenario == "five-options" else {}
