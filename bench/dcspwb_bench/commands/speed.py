@@ -8,7 +8,10 @@ import typer
 from dcspwb_env.errors import unknown
 
 _IN_A_CLONE = Path(__file__).parents[3] / "tests" / "reference.py"
-_ONLY = "Only these rows, of single, vector, copy, sync, settings, pgda, dga, length, memory, windows, start and train."
+_ONLY = (
+    "Only these rows, of single, vector, copy, sync, settings, pgda, dga, agent, planner, length, memory, windows, "
+    "start and train."
+)
 
 
 def command(
