@@ -1,14 +1,15 @@
-"""Writing files so that nothing is lost: whole or not at all, and never over an input."""
+"""Writing files so that nothing is lost: whole or not at all, never over an input, and by one writer at a time."""
 
 import os
 import uuid
 from collections.abc import Iterable, Iterator
-from contextlib import contextmanager, suppress
+from contextlib import AbstractContextManager, contextmanager, suppress
 from pathlib import Path
 
 from dcspwb_env.errors import InputError
 
 PathLike = str | os.PathLike[str]
+LOCK_NAME = ".lock"
 
 
 def refuse_overwrite(path: PathLike, inputs: Iterable[PathLike | None]) -> None:
@@ -48,3 +49,29 @@ def write_text(path: PathLike, text: str, inputs: Iterable[PathLike | None] = ()
     """Write UTF-8 text, whole or not at all."""
     with whole_file(path, inputs) as scratch:
         scratch.write_text(text, encoding="utf-8", newline="")
+
+
+@contextmanager
+def locked(path: PathLike, lock_file: PathLike) -> Iterator[None]:
+    """Be the only writer of `path`, or refuse at once. The system drops the lock when the process ends in any way."""
+    import filelock
+
+    lock = filelock.FileLock(lock_file, timeout=0, thread_local=False)
+    try:
+        Path(lock_file).parent.mkdir(parents=True, exist_ok=True)
+        lock.acquire()
+    except filelock.Timeout:
+        raise InputError(f"{path} is in use by another run; wait for it to end, or choose another name") from None
+    except (OSError, NotImplementedError) as error:
+        raise InputError(f"cannot write {path}: {getattr(error, 'strerror', None) or error}") from error
+    try:
+        yield
+    finally:
+        lock.release()
+
+
+def locked_folder(folder: PathLike) -> AbstractContextManager[None]:
+    """Make the folder if it is missing, and be its only writer."""
+    if Path(folder).exists() and not Path(folder).is_dir():
+        raise InputError(f"cannot write into {folder}: it exists and is not a folder")
+    return locked(folder, Path(folder, LOCK_NAME))

@@ -1,8 +1,11 @@
+import subprocess
+import sys
+
 import pytest
 
 from dcspwb_env import InputError
 from dcspwb_env.errors import import_extra
-from dcspwb_env.outputs import whole_file, write_text
+from dcspwb_env.outputs import locked_folder, whole_file, write_text
 
 
 @pytest.mark.parametrize("failure", [KeyboardInterrupt, OSError("no space left")])
@@ -33,3 +36,15 @@ def test_a_folder_in_the_way_is_named(tmp_path):
 def test_a_missing_extra_is_named_with_its_command():
     with pytest.raises(InputError, match=r'pip install "\.\[train\]"'):
         import_extra("no_such_module", "train")
+
+
+def test_a_folder_has_one_writer_and_the_lock_dies_with_it(tmp_path):
+    code = "import sys, dcspwb_env.outputs as o\nwith o.locked_folder(sys.argv[1]): print(flush=True); input()"
+    pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE}
+    with subprocess.Popen([sys.executable, "-c", code, tmp_path / "out"], **pipes) as writer:
+        writer.stdout.readline()
+        with pytest.raises(InputError, match="out is in use"), locked_folder(tmp_path / "out"):
+            pass
+        writer.kill()
+    with locked_folder(tmp_path / "out"), pytest.raises(InputError, match="in use"), locked_folder(tmp_path / "out"):
+        pass
