@@ -14,11 +14,10 @@ from dcspwb_env.days import open_days
 from dcspwb_env.errors import InputError, InputWarning, check_keywords, unknown
 from dcspwb_env.kernel.actions import STORE, action_count, move_of
 from dcspwb_env.kernel.batch import Batch, new_batch, objective_of, observe_rows, with_room
-from dcspwb_env.kernel.compiler import entry_point
 from dcspwb_env.kernel.costs import unavoidable_cost
 from dcspwb_env.kernel.features.rows import features_of
 from dcspwb_env.kernel.features.survey import new_survey
-from dcspwb_env.kernel.pinning import Pinned
+from dcspwb_env.kernel.jit import Pinned, entry_point
 from dcspwb_env.kernel.stepping import OUTSIDE_SPACE, step_single
 from dcspwb_env.kernel.streams import stream_key
 from dcspwb_env.outputs import PathLike

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from dcspwb_env.errors import InputError, check_keywords, unknown
-from dcspwb_env.kernel.compiler import entry_point
+from dcspwb_env.kernel.jit import entry_point
 from dcspwb_env.kernel.streams import Arrivals, draw_stream, mixed_arrivals, pooled_arrivals, stream_key
 from dcspwb_env.limits import MAX_CARS, MAX_LANES, amount, whole_number
 from dcspwb_env.outputs import PathLike

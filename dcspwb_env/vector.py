@@ -15,11 +15,10 @@ from dcspwb_env.env import DCSPwBEnv
 from dcspwb_env.errors import InputError, unknown
 from dcspwb_env.kernel import batch as batches
 from dcspwb_env.kernel.actions import STORE, action_count, move_of
-from dcspwb_env.kernel.compiler import entry_point
 from dcspwb_env.kernel.costs import OBJECTIVE, named_objective
 from dcspwb_env.kernel.features.rows import features_of
 from dcspwb_env.kernel.features.survey import new_survey
-from dcspwb_env.kernel.pinning import Pinned
+from dcspwb_env.kernel.jit import Pinned, entry_point
 from dcspwb_env.kernel.state import writable
 from dcspwb_env.kernel.stepping import ROWS_FOR_OWN_CODE, Steps, check_rows, step_rows, step_rows_of
 from dcspwb_env.kernel.streams import stream_key

@@ -9,9 +9,9 @@ from numpy.typing import NDArray
 from dcspwb_env.errors import InputError
 from dcspwb_env.kernel.actions import action_count
 from dcspwb_env.kernel.batch import Batch, forecast, masks_of, objective_of, observe_rows
-from dcspwb_env.kernel.compiler import entry_point
 from dcspwb_env.kernel.features.rows import features_of
 from dcspwb_env.kernel.features.survey import new_survey
+from dcspwb_env.kernel.jit import entry_point
 from dcspwb_env.kernel.state import State, remembered_cars
 from dcspwb_env.limits import whole_number
 from dcspwb_env.problem.colours import number_colours

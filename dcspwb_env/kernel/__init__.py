@@ -24,14 +24,6 @@ from dcspwb_env.kernel.actions import (
 )
 from dcspwb_env.kernel.batch import Batch, start_row
 from dcspwb_env.kernel.clock import entry_wait, release_time, store_time
-from dcspwb_env.kernel.compiler import (
-    compiled,
-    compiled_allocating,
-    compiled_inline,
-    compiled_inner,
-    compiled_view,
-    entry_point,
-)
 from dcspwb_env.kernel.costs import (
     LONG_AGO,
     colour_cost,
@@ -52,6 +44,14 @@ from dcspwb_env.kernel.costs import (
 )
 from dcspwb_env.kernel.features.rows import LANE_FEATURES, WHOLE_FEATURES, features_of
 from dcspwb_env.kernel.features.survey import Survey, having, least, new_survey, paid_colour, squashed, take_survey
+from dcspwb_env.kernel.jit import (
+    compiled,
+    compiled_allocating,
+    compiled_inline,
+    compiled_inner,
+    compiled_view,
+    entry_point,
+)
 from dcspwb_env.kernel.state import (
     NO_LANE,
     NO_LIMIT,

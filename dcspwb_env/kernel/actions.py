@@ -6,7 +6,6 @@ An action is a move on a lane. The moves trust their caller to have checked that
 import numpy as np
 
 from dcspwb_env.kernel.clock import later, release_time, store_time
-from dcspwb_env.kernel.compiler import compiled_inline, compiled_inner
 from dcspwb_env.kernel.costs import (
     NO_BITS,
     extend_line,
@@ -16,7 +15,7 @@ from dcspwb_env.kernel.costs import (
     store_cost,
     window_charge,
 )
-from dcspwb_env.kernel.memory import assume
+from dcspwb_env.kernel.jit import assume, compiled_inline, compiled_inner
 from dcspwb_env.kernel.state import NO_LANE, NO_LIMIT, Array, Record, State, held, return_slot_at, slot_at
 from dcspwb_env.problem.plant import Plant
 

@@ -6,9 +6,8 @@ Its low byte is the car's colour. The rest is its returns left, or else its plac
 
 import numpy as np
 
-from dcspwb_env.kernel.compiler import compiled_inline
+from dcspwb_env.kernel.jit import compiled_inline, local_copy, widen
 from dcspwb_env.kernel.layout import COLOUR_BITS
-from dcspwb_env.kernel.memory import local_copy, widen
 from dcspwb_env.kernel.observation import at_most_one, put_options
 from dcspwb_env.kernel.state import NO_LIMIT, Array, Record, State, held, return_slot_at, slot_at
 

@@ -8,8 +8,8 @@ import numpy as np
 from dcspwb_env.kernel.actions import begin
 from dcspwb_env.kernel.added_parts import observe_added
 from dcspwb_env.kernel.clock import entry_wait, release_time, store_time
-from dcspwb_env.kernel.compiler import compiled, compiled_brief, compiled_inline, entry_point
 from dcspwb_env.kernel.costs import OBJECTIVE, named_objective, objective, release_cost
+from dcspwb_env.kernel.jit import compiled, compiled_brief, compiled_inline, entry_point
 from dcspwb_env.kernel.layout import pack_layout
 from dcspwb_env.kernel.observation import observe, start_flags
 from dcspwb_env.kernel.state import Array, Record, State, new_states, plant_array, state_at

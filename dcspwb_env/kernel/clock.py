@@ -1,6 +1,6 @@
 """When a move can happen. The clock never changes what is legal, or what it costs."""
 
-from dcspwb_env.kernel.compiler import compiled_inline
+from dcspwb_env.kernel.jit import compiled_inline
 from dcspwb_env.kernel.state import Record, State
 
 

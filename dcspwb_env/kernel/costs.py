@@ -5,7 +5,7 @@
 
 import numpy as np
 
-from dcspwb_env.kernel.compiler import compiled_inline, compiled_inner
+from dcspwb_env.kernel.jit import compiled_inline, compiled_inner
 from dcspwb_env.kernel.state import Record, State, bit_at, pack_plant, recent_at
 from dcspwb_env.problem.plant import Plant
 

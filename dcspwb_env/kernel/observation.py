@@ -21,9 +21,16 @@ from dcspwb_env.kernel.actions import (
     may_store,
 )
 from dcspwb_env.kernel.clock import entry_wait, release_time
-from dcspwb_env.kernel.compiler import compiled_inline, compiled_inner, compiled_view
 from dcspwb_env.kernel.costs import release_cost
-from dcspwb_env.kernel.memory import WIDENED_AT_ONCE, local_copy, move_bytes, widen
+from dcspwb_env.kernel.jit import (
+    WIDENED_AT_ONCE,
+    compiled_inline,
+    compiled_inner,
+    compiled_view,
+    local_copy,
+    move_bytes,
+    widen,
+)
 from dcspwb_env.kernel.state import (
     NO_LANE,
     Array,

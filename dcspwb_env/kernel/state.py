@@ -5,7 +5,7 @@ from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 
-from dcspwb_env.kernel.compiler import compiled_inline, compiled_inner, compiled_view
+from dcspwb_env.kernel.jit import compiled_inline, compiled_inner, compiled_view
 from dcspwb_env.limits import MAX_LANES, MAX_RULES
 from dcspwb_env.problem.plant import Plant
 

@@ -10,11 +10,9 @@ import numpy as np
 from dcspwb_env.kernel.actions import FETCH, RELEASE, STORE, act, actions_of, is_legal, next_marked, split_action
 from dcspwb_env.kernel.added_parts import has_marks, mark_entry, mark_exit
 from dcspwb_env.kernel.batch import CACHE_LINE, Batch, observe_row
-from dcspwb_env.kernel.compiler import compiled, compiled_brief, compiled_inline
+from dcspwb_env.kernel.jit import compiled, compiled_brief, compiled_inline, contents, prefetch
 from dcspwb_env.kernel.layout import pack_layout
-from dcspwb_env.kernel.memory import prefetch
 from dcspwb_env.kernel.observation import flag_arrival, flag_entry, flag_exit, flag_line, flag_mask
-from dcspwb_env.kernel.pinning import contents
 from dcspwb_env.kernel.state import Array, Record, is_over, plant_array, state_at
 from dcspwb_env.problem.plant import Plant
 

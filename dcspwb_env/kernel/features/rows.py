@@ -4,7 +4,6 @@ import numpy as np
 
 from dcspwb_env.kernel.actions import may_fetch, may_release, may_send, may_store
 from dcspwb_env.kernel.batch import Batch
-from dcspwb_env.kernel.compiler import compiled, compiled_inline, compiled_inner, entry_point
 from dcspwb_env.kernel.costs import colour_cost, detour_cost, send_cost, starts_batch, weight_of
 from dcspwb_env.kernel.features.survey import (
     TRIAL_CARS,
@@ -16,6 +15,7 @@ from dcspwb_env.kernel.features.survey import (
     squashed,
     take_survey,
 )
+from dcspwb_env.kernel.jit import compiled, compiled_inline, compiled_inner, entry_point
 from dcspwb_env.kernel.state import NO_LIMIT, Array, Record, State, bit_at, held, return_slot_at, slot_at, state_at
 
 LANE_FEATURES = (

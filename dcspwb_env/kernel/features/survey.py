@@ -4,8 +4,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from dcspwb_env.kernel.compiler import compiled_inline, compiled_inner
 from dcspwb_env.kernel.costs import LONG_AGO, doomed_charge, weight_of
+from dcspwb_env.kernel.jit import compiled_inline, compiled_inner
 from dcspwb_env.kernel.state import Array, Record, State, bit_at, recent_at, slot_at
 from dcspwb_env.limits import MAX_COLOURS
 from dcspwb_env.problem.plant import Plant

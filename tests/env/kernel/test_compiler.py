@@ -6,9 +6,9 @@ import sys
 
 import pytest
 
-INNER = "from dcspwb_env.kernel.compiler import compiled\n@compiled\ndef inner():\n    return {}\n"
+INNER = "from dcspwb_env.kernel.jit import compiled\n@compiled\ndef inner():\n    return {}\n"
 OUTER = (
-    "from dcspwb_env.kernel.compiler import compiled\nfrom dcspwb_trial import other, inner\n"
+    "from dcspwb_env.kernel.jit import compiled\nfrom dcspwb_trial import other, inner\n"
     "@compiled\ndef outer():\n    return inner.inner() + 1\n"
 )
 SCRIPT = "from dcspwb_trial.outer import outer; print(outer(), 'cached' if outer.stats.cache_hits else 'compiled')"

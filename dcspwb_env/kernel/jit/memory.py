@@ -12,8 +12,7 @@ from numba import types
 from numba.core import cgutils
 from numba.extending import lower_builtin, type_callable
 
-from dcspwb_env.kernel.compiler import Function
-from dcspwb_env.kernel.state import Array, Record
+from dcspwb_env.kernel.jit.compiler import Function
 
 WIDENED_AT_ONCE = 8
 
@@ -45,7 +44,7 @@ def _move(builder: Any, out: Any, target: Any, flags: Any, source: Any, count: A
 
 
 @_lowered_by(_move)
-def move_bytes(out: Array, target: int, flags: Array, source: int, count: int) -> None:
+def move_bytes(out: Any, target: int, flags: Any, source: int, count: int) -> None:
     out[target : target + count] = flags[source : source + count].copy()
 
 
@@ -59,7 +58,7 @@ def _widen(builder: Any, out: Any, target: Any, flags: Any, source: Any) -> None
 
 
 @_lowered_by(_widen)
-def widen(out: Array, target: int, flags: Array, source: int | np.int64) -> None:
+def widen(out: Any, target: int, flags: Any, source: int | np.int64) -> None:
     """Write eight bytes as floats. Both arrays are read as flat."""
     out.flat[target : target + WIDENED_AT_ONCE] = flags.flat[source : source + WIDENED_AT_ONCE]
 
@@ -72,11 +71,11 @@ def _prefetch(builder: Any, array: Any, index: Any) -> None:
 
 
 @_lowered_by(_prefetch)
-def prefetch(array: Array, index: int) -> None:
+def prefetch(array: Any, index: int) -> None:
     """Tell the processor that this element of the flat array will soon be needed. Any index is harmless."""
 
 
-def local_copy(record: Record) -> Record:
+def local_copy(record: Any) -> Any:
     """A copy that lives as long as the calling function, in registers: no write to an array can change it."""
     return record
 

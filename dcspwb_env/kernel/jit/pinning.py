@@ -10,7 +10,7 @@ import numpy as np
 from numba import types
 from numba.extending import NativeValue, lower_builtin, models, register_model, type_callable, unbox
 
-from dcspwb_env.kernel.compiler import compiled
+from dcspwb_env.kernel.jit.compiler import compiled
 
 # Far more than the descriptions of a batch's arrays take.
 _ROOM = 4096

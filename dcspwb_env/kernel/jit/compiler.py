@@ -14,7 +14,7 @@ from numba.core.registry import CPUDispatcher
 from numba.core.typed_passes import NopythonRewrites
 from numba.core.untyped_passes import InlineClosureLikes
 
-from dcspwb_env.kernel.compile_cache import CodeCache, code_digest
+from dcspwb_env.kernel.jit.compile_cache import CodeCache, code_digest
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
