@@ -1,5 +1,7 @@
 """All use of Numba. The rest of the project compiles through these names alone."""
 
+from numba.extending import is_jitted as is_compiled_function
+
 from dcspwb_env.kernel.jit.compiler import (
     compiled,
     compiled_allocating,
@@ -9,7 +11,17 @@ from dcspwb_env.kernel.jit.compiler import (
     compiled_view,
     entry_point,
 )
-from dcspwb_env.kernel.jit.memory import WIDENED_AT_ONCE, assume, local_copy, move_bytes, prefetch, widen
+from dcspwb_env.kernel.jit.events import compiling_seconds
+from dcspwb_env.kernel.jit.generators import seeded_numba
+from dcspwb_env.kernel.jit.memory import (
+    WIDENED_AT_ONCE,
+    assume,
+    local_copy,
+    move_bytes,
+    prefetch,
+    trailing_zeros,
+    widen,
+)
 from dcspwb_env.kernel.jit.pinning import Pinned, contents
 
 __all__ = [
@@ -22,10 +34,14 @@ __all__ = [
     "compiled_inline",
     "compiled_inner",
     "compiled_view",
+    "compiling_seconds",
     "contents",
     "entry_point",
+    "is_compiled_function",
     "local_copy",
     "move_bytes",
     "prefetch",
+    "seeded_numba",
+    "trailing_zeros",
     "widen",
 ]

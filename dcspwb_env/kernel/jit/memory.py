@@ -101,3 +101,18 @@ def _assume(builder: Any, fact: Any) -> None:
 def assume(fact: bool) -> None:
     """Tell the compiler what is always true, such as that an index is not negative."""
     assert fact
+
+
+def trailing_zeros(bits: np.uint64) -> np.uint64:
+    """The place of the lowest bit that is set, or 64 if none is."""
+    return np.uint64((int(bits) & -int(bits)).bit_length() - 1 if bits else 64)
+
+
+@type_callable(trailing_zeros)
+def _type_trailing_zeros(context: Any) -> Any:
+    return lambda bits: types.uint64
+
+
+@lower_builtin(trailing_zeros, types.Integer)
+def _count_zeros(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+    return builder.cttz(context.cast(builder, values[0], signature.args[0], types.uint64), ir.IntType(1)(0))
