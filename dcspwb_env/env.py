@@ -24,13 +24,14 @@ from dcspwb_env.outputs import PathLike
 from dcspwb_env.problem.instance import Instance
 from dcspwb_env.problem.plant import BUFFER_SETTINGS, PLANT_SETTINGS, differences
 from dcspwb_env.problem.scenarios import DEFAULT_SCENARIO, SCENARIOS
-from dcspwb_env.simulation import Simulation, Snapshot, is_strict, refuse_step
+from dcspwb_env.simulation import ON_ILLEGAL, Simulation, Snapshot, is_strict, refuse_step
 from dcspwb_env.sources import SETTINGS, Source
 from dcspwb_env.spaces import ObservationFormat
 from dcspwb_env.specs import JsonSpec
 from dcspwb_env.view import View
 
 _OWN_SETTINGS = ("scenario", "instance", "lookahead", "obs", "reward", "on_illegal", "render_mode")
+ARGUMENTS = (*_OWN_SETTINGS, *SETTINGS)
 _REWARDS = ("F", "net")
 
 
@@ -95,7 +96,7 @@ class DCSPwBEnv(gym.Env[Any, Any]):
         render_mode: str | None = None,
         **settings: Any,
     ) -> None:
-        check_keywords(settings, (*_OWN_SETTINGS, *SETTINGS))
+        check_keywords(settings, ARGUMENTS)
         if scenario is not None and instance is not None:
             raise InputError("give a scenario or an instance, not both")
         if scenario is not None and scenario not in tuple(SCENARIOS):
@@ -106,7 +107,7 @@ class DCSPwBEnv(gym.Env[Any, Any]):
             raise unknown("reward", reward, _REWARDS)
 
         self.source = open_days((scenario or DEFAULT_SCENARIO) if instance is None else instance, **settings)
-        self.render_mode, self.on_illegal = render_mode, on_illegal
+        self.render_mode = render_mode
         plant = self.source.plant
         batch = new_batch(plant, self.source.cars, lookahead, 1)
         self._simulation = Simulation._blank(plant, batch, is_strict(on_illegal))
@@ -118,16 +119,30 @@ class DCSPwBEnv(gym.Env[Any, Any]):
         kept = (*BUFFER_SETTINGS, *PLANT_SETTINGS, "plant", "order")
         self._day_settings = {name: settings[name] for name in kept if name in settings}
         self._is_row = False
+        self._elapsed = np.zeros(1, np.int64)  # A vector env counts the steps of its rows here, for its time limit.
+        self._prepare_steps()
+
+    @property
+    def on_illegal(self) -> str:
+        """What an illegal action does: "replace" or "raise". It may be changed at any time."""
+        return ON_ILLEGAL[self._simulation._strict]
+
+    @on_illegal.setter
+    def on_illegal(self, value: str) -> None:
+        if self._is_row:
+            raise InputError("the rows of a vector env share on_illegal; change it with set_attr, for all of them")
+        self._simulation._strict = is_strict(value)
         self._prepare_steps()
 
     def reset(self, *, seed: int | None = None, options: dict[str, Any] | None = None) -> tuple[Any, dict[str, Any]]:
         """`options={"instance": day}` plays that day, of the env's own plant, for this episode."""
-        source, simulation = self._source_for(options), self._simulation
+        source, simulation = self._day_asked_for(options) or self._checked(self.source), self._simulation
         if source.cars > simulation._batch.streams.shape[1]:
             if self._is_row:
                 raise InputError(f"{source.name} is longer than this env's days; give it to the vector env's reset")
             self._live_in(with_room(simulation._batch, source.cars))
         super().reset(seed=seed)
+        self._elapsed[0] = 0
         key = stream_key(self.np_random)
         day = source.pick(key)
         simulation._begin(day.arrivals, key, day.cars, day._day.colour_names)
@@ -194,7 +209,7 @@ class DCSPwBEnv(gym.Env[Any, Any]):
         return vars(self) | {"_window": None, "_is_row": False}
 
     def __setstate__(self, contents: dict[str, Any]) -> None:
-        vars(self).update(contents)
+        vars(self).update(contents, _elapsed=np.zeros(1, np.int64))
         self._prepare_steps()
 
     def _live_in(self, batch: Batch) -> None:
@@ -222,13 +237,13 @@ class DCSPwBEnv(gym.Env[Any, Any]):
         self._step, self._handle = entry_point(step_single, self._pinned, 0), self._pinned.handle
         return self._step(self._handle, action)
 
-    def _source_for(self, options: Mapping[str, Any] | None, also: tuple[str, ...] = ()) -> Source:
-        """The source that the options of a reset ask for."""
+    def _day_asked_for(self, options: Mapping[str, Any] | None, also: tuple[str, ...] = ()) -> Source | None:
+        """The source that the options of a reset name, if any."""
         known = ("instance", *also)
         for name in (options or {}).keys() - known:
             warnings.warn(f"reset ignores the {unknown('option', name, known)}", InputWarning, stacklevel=3)
         if (day := (options or {}).get("instance")) is None:
-            return self._checked(self.source)
+            return None
         # The day is opened as `instance=` would be.
         settings = {} if isinstance(day, Source) else dict(self._day_settings)
         if all(isinstance(one, Instance | Mapping) for one in (day if isinstance(day, list | tuple) else [day])):
@@ -236,6 +251,8 @@ class DCSPwBEnv(gym.Env[Any, Any]):
         return self._checked(open_days(day, **settings))
 
     def _checked(self, source: Source) -> Source:
+        if not isinstance(source, Source):
+            raise InputError(f"an env's source is what open_source gives, not {type(source).__name__}")
         plant = self._simulation._plant
         if source.plant is not plant and (changed := differences(source.plant, plant)):
             raise InputError(f"{source.name} is of another plant than this env's: they differ in {', '.join(changed)}")

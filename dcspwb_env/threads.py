@@ -20,10 +20,18 @@ def threads_that_pay(rows: int, width: int) -> int:
 
 def sum_over_rows(work: Callable[[int, int], int], rows: int, threads: int) -> int:
     """The sum of `work(first, stop)` over equal shares of the rows. `work` must release the GIL."""
-    own, *others = itertools.pairwise(rows * share // threads for share in range(threads + 1))
-    pending = [_pool(os.getpid()).submit(work, *share) for share in others]
+    shares, pending = list(itertools.pairwise(rows * share // threads for share in range(threads + 1))), []
+    # Once the main thread has ended, executors take no work. This thread then does it all.
+    while len(shares) > 1:
+        try:
+            pending.append(_pool(os.getpid()).submit(work, *shares[-1]))
+        except RuntimeError as error:
+            if "shutdown" not in str(error):
+                raise
+            break
+        shares.pop()
     try:
-        total = work(*own)
+        total = sum(work(*share) for share in shares)
     finally:
         rest = sum(future.result() for future in pending)
     return total + rest

@@ -1,7 +1,7 @@
 """The native vector env behind `gym.make_vec("DCSPwB-v0")`."""
 
 import functools
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
 import gymnasium as gym
@@ -11,7 +11,7 @@ from gymnasium.vector.utils import batch_space
 from numpy.typing import NDArray
 
 from dcspwb_env.days import Days
-from dcspwb_env.env import DCSPwBEnv
+from dcspwb_env.env import ARGUMENTS, DCSPwBEnv
 from dcspwb_env.errors import InputError, unknown
 from dcspwb_env.kernel import batch as batches
 from dcspwb_env.kernel.actions import STORE, action_count, move_of
@@ -23,7 +23,7 @@ from dcspwb_env.kernel.state import writable
 from dcspwb_env.kernel.stepping import ROWS_FOR_OWN_CODE, Steps, check_rows, step_rows, step_rows_of
 from dcspwb_env.kernel.streams import stream_key
 from dcspwb_env.limits import whole_number
-from dcspwb_env.simulation import refuse_step
+from dcspwb_env.simulation import is_strict, refuse_step
 from dcspwb_env.sources import Source
 from dcspwb_env.specs import JsonSpec
 from dcspwb_env.threads import sum_over_rows, threads_that_pay
@@ -82,12 +82,16 @@ class DCSPwBVectorEnv(VectorEnv):
         is_limited = max_episode_steps not in (None, -1)
         self._most_steps = whole_number("max_episode_steps", max_episode_steps, 1) if is_limited else 0
 
-        single = DCSPwBEnv(**settings)
-        self.source, self.render_mode, self.format = single.source, single.render_mode, single._format
-        self._strict, self._actions = single._simulation._strict, action_count(self.source.plant)
+        # As `gym.make` does, keep the frames for a mode such as "ansi_list".
+        self.render_mode = mode = settings.pop("render_mode", None)
+        collects = isinstance(mode, str) and mode.endswith("_list")
+        self._frames: list[list[Any]] = [[] for _ in range(num_envs * collects)]
+        single = DCSPwBEnv(**settings, render_mode=mode.removesuffix("_list") if collects else mode)
+        self._plant, self.format = single.source.plant, single._format
+        self._strict, self._actions = single._simulation._strict, action_count(self._plant)
         self._lookahead, self._refund = single._simulation._lookahead, single._refund
-        self._survey = new_survey(self.source.plant) if self.format.obs == "features" else None
-        self.batch = batches.new_batch(self.source.plant, self.source.cars, self._lookahead, num_envs)
+        self._survey = new_survey(self._plant) if self.format.obs == "features" else None
+        self.batch = batches.new_batch(self._plant, single.source.cars, self._lookahead, num_envs)
         self.envs = [single._twin(batches.batch_row(self.batch, row)) for row in range(num_envs)]
         self.single_observation_space, self.single_action_space = single.observation_space, single.action_space
         self.observation_space = batch_space(single.observation_space, num_envs)
@@ -102,6 +106,15 @@ class DCSPwBVectorEnv(VectorEnv):
         self._numbers = np.zeros((num_envs, 256), np.uint8)
         self._live_in(self.batch)
 
+    @property
+    def source(self) -> Source:
+        """Where the first env's episodes come from. Setting it sets that of every env."""
+        return self.envs[0].source
+
+    @source.setter
+    def source(self, source: Source) -> None:
+        self.set_attr("source", source)
+
     def reset(
         self, *, seed: int | Sequence[int | None] | None = None, options: dict[str, Any] | None = None
     ) -> tuple[Any, dict[str, Any]]:
@@ -114,13 +127,13 @@ class DCSPwBVectorEnv(VectorEnv):
         chosen = np.array((options or {}).get("reset_mask", self._everyone))
         if chosen.dtype != np.bool_ or chosen.shape != (self.num_envs,) or not chosen.any():
             raise InputError(f"reset_mask must be {self.num_envs} booleans, of which at least one is true")
-        source = self.envs[0]._source_for({"instance": self.source} | (options or {}), also=("reset_mask",))
+        day = self.envs[0]._day_asked_for(options, also=("reset_mask",))
 
-        self.make_room(source.cars)
         for row in np.flatnonzero(chosen).tolist():
             if (row_seed := seeds[row]) is not None:
                 gym.Env.reset(self.envs[row], seed=int(row_seed))
-        self._restart(np.flatnonzero(chosen), source)
+        self._restart(np.flatnonzero(chosen), day)
+        self._collect_frames(np.flatnonzero(chosen))
         steps = self._new_steps()
         steps = steps._replace(observations=self._observe(steps, 0, self.num_envs))
         # A row that has never been reset has no cars to divide by.
@@ -156,20 +169,19 @@ class DCSPwBVectorEnv(VectorEnv):
         if actions.shape != (self.num_envs,) or actions.dtype.kind not in "iu":
             raise InputError(f"actions must be {self.num_envs} whole numbers, not {actions.dtype}{actions.shape}")
         actions, mode, resting = np.ascontiguousarray(actions, np.int64), self.autoreset_mode, self._resting
-        if self._pinned is None:
-            self._load_steps(actions)
         if self._most_steps:
             np.greater_equal(self._elapsed, self._most_steps, out=resting)
-        handle = self._pinned.handle
+        handle = self._handle or self._load_steps(actions)
         refusal, number = self._check_rows(handle, actions, self._strict, mode is _NEXT_STEP)
         if refusal:
             resting[:] = False
-            refuse_step(refusal, int(actions[number]), self.source.plant, f"env {number}: ")
+            refuse_step(refusal, int(actions[number]), self._plant, f"env {number}: ")
         restarted = np.flatnonzero(resting) if number else _NO_ROWS
         if number:
             resting[:] = False  # In case the restart is refused
-            self._restart(restarted, self.source)
+            self._restart(restarted)
             resting[restarted] = True
+            handle = self._handle or self._load_steps(actions)  # A longer day moves the batch.
 
         steps = self._new_steps()
         if self._threads == 1:
@@ -180,10 +192,10 @@ class DCSPwBVectorEnv(VectorEnv):
             )
         figures, truncated = self._figures(steps.ended) if ended else {}, self._no_one.copy()
         if self._most_steps:
-            self._elapsed = np.where(resting, 0, self._elapsed + 1)
+            self._elapsed += ~resting
             truncated = self._elapsed >= self._most_steps
         if self._refund:
-            is_store = move_of(self.source.plant.buffer.lanes, steps.actions) == STORE
+            is_store = move_of(self._plant.buffer.lanes, steps.actions) == STORE
             np.add(steps.rewards, self._refund, out=steps.rewards, where=is_store & ~resting)
         if number:
             resting[:] = False
@@ -193,10 +205,12 @@ class DCSPwBVectorEnv(VectorEnv):
         finals = {}
         if mode is _SAME_STEP and (figures or truncated.any()):
             over = np.flatnonzero(steps.ended | truncated)
-            self._restart(over, self.source)
+            self._restart(over)
             for row in over.tolist():
                 finals[row] = self.format(steps.observations[row].copy()), steps.masks[row].copy()
                 steps.observations[row] = self._observe(flat, row, row + 1)[0]
+        if self._frames:
+            self._collect_frames(np.arange(self.num_envs))
         return Advance(steps, truncated, restarted, figures, finals)
 
     def make_room(self, cars: int) -> None:
@@ -210,8 +224,14 @@ class DCSPwBVectorEnv(VectorEnv):
 
     def call(self, name: str, *args: Any, **kwargs: Any) -> tuple[Any, ...]:
         """Each env's attribute, or what it returns if it is a method."""
+        if name == "render" and self._frames:
+            frames, self._frames = self._frames, [[] for _ in self._frames]
+            return tuple(frames)
         members = (getattr(env, name) for env in self.envs)
-        return tuple(member(*args, **kwargs) if callable(member) else member for member in members)
+        results = tuple(member(*args, **kwargs) if callable(member) else member for member in members)
+        if name == "reset":
+            self._frames = [[env.render()] for env in self.envs if self._frames]
+        return results
 
     def get_attr(self, name: str) -> tuple[Any, ...]:
         return self.call(name)
@@ -220,8 +240,7 @@ class DCSPwBVectorEnv(VectorEnv):
         values = values if isinstance(values, list | tuple) else [values] * self.num_envs
         if len(values) != self.num_envs:
             raise InputError(f"there are {len(values)} values for {self.num_envs} envs")
-        for env, value in zip(self.envs, values, strict=True):
-            setattr(env, name, value)
+        set_in_rows(self, name, dict(enumerate(values)))
 
     def render(self) -> tuple[Any, ...]:
         return self.call("render")
@@ -239,7 +258,7 @@ class DCSPwBVectorEnv(VectorEnv):
         return self.call("np_random_seed")
 
     def __getstate__(self) -> dict[str, Any]:
-        return vars(self) | dict.fromkeys(("_pinned", "_check_rows", "_step_rows"))
+        return vars(self) | dict.fromkeys(("_pinned", "_handle", "_check_rows", "_step_rows"))
 
     def __setstate__(self, contents: dict[str, Any]) -> None:
         vars(self).update({name: writable(value) for name, value in contents.items()})
@@ -247,21 +266,37 @@ class DCSPwBVectorEnv(VectorEnv):
 
     def _live_in(self, batch: batches.Batch) -> None:
         self.batch = batch
-        self._pinned: Any = None
+        self._handle: Any = None
         for row, env in enumerate(self.envs):
             env._live_in(batches.batch_row(batch, row))
             env._is_row, env._simulation._numbers = True, self._numbers[row]
+            env._elapsed = self._elapsed[row : row + 1]
 
-    def _load_steps(self, actions: NDArray[np.int64]) -> None:
+    def _load_steps(self, actions: NDArray[np.int64]) -> Any:
         pinned, step = Pinned((self.batch, self._resting)), step_rows
         if self.num_envs >= ROWS_FOR_OWN_CODE:
-            step = step_rows_of(self.source.plant, self._lookahead)
+            step = step_rows_of(self._plant, self._lookahead)
         self._check_rows = entry_point(check_rows, pinned, actions, False, False)
         self._step_rows, self._pinned = entry_point(step, pinned, actions, self._new_steps(), 0, 0), pinned
+        self._handle = pinned.handle
+        return self._handle
 
-    def _restart(self, rows: NDArray[np.int64], source: Source) -> None:
-        if self.envs[0]._checked(source).cars > self.batch.streams.shape[1]:
-            raise InputError(f"{source.name} has longer days than this env was last reset for; call reset()")
+    def _collect_frames(self, rows: NDArray[np.int64]) -> None:
+        for row in rows.tolist() if self._frames else ():
+            self._frames[row].append(self.envs[row].render())
+
+    def _restart(self, rows: NDArray[np.int64], day: Source | None = None) -> None:
+        """Begin an episode in each of these rows: on the day, or else from the row's own source."""
+        by_source: dict[Source, list[int]] = {}
+        for row in rows.tolist():
+            by_source.setdefault(day or self.envs[row].source, []).append(row)
+        self.make_room(max(self.envs[0]._checked(source).cars for source in by_source))
+        for source, sharing in by_source.items():
+            self._restart_from(np.array(sharing), source)
+        for row in rows.tolist() if self._frames else ():
+            self._frames[row] = []
+
+    def _restart_from(self, rows: NDArray[np.int64], source: Source) -> None:
         keys = np.array([stream_key(self.envs[row].np_random) for row in rows.tolist()], np.uint64)
         self._elapsed[rows] = 0
         if not isinstance(source, Days):
@@ -303,7 +338,7 @@ class DCSPwBVectorEnv(VectorEnv):
         rows = np.flatnonzero(ended)
         figures = np.empty((len(rows), len(OBJECTIVE)))
         entry_point(batches.objective_rows, self.batch, rows, figures)(self.batch, rows, figures)
-        first = named_objective(self.source.plant, figures[0])
+        first = named_objective(self._plant, figures[0])
         return {name: figures[:, OBJECTIVE.index(name)].astype(type(value)) for name, value in first.items()}
 
     def _objective_info(self, advance: Advance) -> dict[str, Any]:
@@ -320,6 +355,25 @@ class DCSPwBVectorEnv(VectorEnv):
             observations[row], masks[row] = observation, mask
         last = _only(over, {"action_mask": masks, "action": steps.actions}) | self._objective_info(advance)
         return {"final_obs": observations, "_final_obs": over, "final_info": last, "_final_info": over.copy()}
+
+
+def set_in_rows(envs: DCSPwBVectorEnv, name: str, values: Mapping[int, Any]) -> None:
+    """Set an attribute of these rows so that the batch follows it, or else refuse and change nothing."""
+    if name == "on_illegal":
+        after = {is_strict(values.get(row, env.on_illegal)) for row, env in enumerate(envs.envs)}
+        if len(after) > 1:
+            raise InputError("the rows of a vector env share on_illegal; give all of them the same value")
+        envs._strict = after.pop()
+        for env in envs.envs:
+            env._simulation._strict = envs._strict
+            env._prepare_steps()
+        return
+    if (name in ARGUMENTS and name != "render_mode") or callable(getattr(DCSPwBEnv, name, None)):
+        raise InputError(f"{name} cannot be changed in a running vector env; make a new one, or set its `source`")
+    if name == "source":
+        envs.make_room(max((envs.envs[0]._checked(source).cars for source in values.values()), default=0))
+    for row, value in values.items():
+        setattr(envs.envs[row], name, value)
 
 
 def _only(rows: NDArray[np.bool_], values: dict[str, NDArray[Any]]) -> dict[str, Any]:

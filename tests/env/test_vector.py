@@ -1,6 +1,7 @@
 import copy
 import multiprocessing
 import pickle
+from concurrent.futures import ThreadPoolExecutor
 
 import gymnasium as gym
 import numpy as np
@@ -166,14 +167,62 @@ def test_a_source_that_was_swapped_in_is_checked():
     envs, _ = both(cars=1)
     envs.reset(seed=0)
     envs.source = open_source(cars=50)
-    with pytest.raises(InputError, match="longer days"):
-        for _ in range(3):
-            envs.step([0, 0, 0]), envs.step([6, 6, 6])
     envs.reset()
     assert [view.to_come for view in envs.call("view")] == [50] * 3
-    envs.source = open_source(lanes=2)
     with pytest.raises(InputError, match="differ in lanes"):
-        envs.reset()
+        envs.source = open_source(lanes=2)
+    with pytest.raises(InputError, match="what open_source gives"):
+        envs.set_attr("source", "paper-2")
+
+
+@pytest.mark.parametrize("mode", AutoresetMode)
+def test_each_row_follows_its_own_source(mode):
+    native, sync = both(mode, cars=3)
+    sources = [open_source(cars=2), open_source("paper-2", cars=9), open_source(cars=4)]
+    for envs in (native, sync):
+        envs.set_attr("source", sources)
+    assert_same(run(native, 40), run(sync, 40))
+    native.envs[0].source = sync.envs[0].source = open_source(cars=30)  # Longer than the batch has room for
+    assert_same(run(native, 40), run(sync, 40))
+
+
+def test_a_setting_is_changed_or_refused():
+    for envs in both(cars=4):
+        envs.reset(seed=0)
+        envs.step([11, 11, 11])
+        envs.set_attr("on_illegal", "raise")
+        assert envs.get_attr("on_illegal") == ("raise",) * 3
+        with pytest.raises(InputError, match="illegal"):
+            envs.step([11, 11, 11])
+    for name, value in {"on_illegal": ["raise", "replace", "raise"], "lookahead": 3, "lanes": 2, "step": None}.items():
+        with pytest.raises(InputError, match=name):
+            both()[0].set_attr(name, value)
+
+
+def test_a_reset_through_call_restarts_the_time_limit():
+    outcomes = []
+    for envs in both(cars=8, max_episode_steps=6):
+        run(envs, 4)
+        envs.call("reset", seed=1)
+        outcomes.append([envs.step([0, 1, 2]) for _ in range(8)])
+    assert_same(*outcomes)
+
+
+@pytest.mark.parametrize("mode", AutoresetMode)
+def test_a_list_render_mode_keeps_the_frames_since_the_reset(mode):
+    native, sync = both(mode, cars=3, render_mode="ansi_list")
+    for steps in (2, 9):
+        run(native, steps), run(sync, steps)
+        assert native.render() == sync.render()
+    assert (native.render_mode, native.render()) == ("ansi_list", ([], [], []))
+
+
+def test_threads_do_without_an_executor_that_has_shut_down(monkeypatch):
+    """As after the main thread has ended."""
+    with ThreadPoolExecutor() as closed:
+        monkeypatch.setattr("dcspwb_env.threads._pool", lambda _: closed)
+    native, sync = both(threads=3, cars=3)
+    assert_same(run(native, 10), run(sync, 10))
 
 
 def test_a_step_before_reset_raises():
