@@ -7,6 +7,10 @@ import sys
 
 import gymnasium
 
+# Another package may have put back a version that pip would not have given us.
+if not hasattr(gymnasium.vector, "AutoresetMode"):
+    raise ImportError(f"dcspwb needs Gymnasium 1.1 or later, not {gymnasium.__version__}: pip install -U gymnasium")
+
 from dcspwb_env.env import DCSPwBEnv
 from dcspwb_env.errors import InputError, InputWarning
 from dcspwb_env.problem.instance import Instance

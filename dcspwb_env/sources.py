@@ -2,6 +2,7 @@
 
 import dataclasses
 import os
+import warnings
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -9,13 +10,13 @@ from typing import Any
 
 import numpy as np
 
-from dcspwb_env.errors import InputError, check_keywords, unknown
+from dcspwb_env.errors import InputError, InputWarning, check_keywords, unknown
 from dcspwb_env.kernel.jit import entry_point
 from dcspwb_env.kernel.streams import Arrivals, draw_stream, mixed_arrivals, pooled_arrivals, stream_key
 from dcspwb_env.limits import MAX_CARS, MAX_LANES, amount, whole_number
 from dcspwb_env.outputs import PathLike
 from dcspwb_env.problem.instance import Cars, Instance, renumbered
-from dcspwb_env.problem.plant import BUFFER_SETTINGS, PLANT_SETTINGS, Plant, usual_times
+from dcspwb_env.problem.plant import BUFFER_SETTINGS, PLANT_SETTINGS, Plant, usual_times, without_effect
 from dcspwb_env.problem.scenarios import DEFAULT_SCENARIO, DEFAULT_UTILISATION, SCENARIOS, Mix
 
 ORDERS = ("given", "shuffle")
@@ -108,12 +109,23 @@ def open_source(source: PathLike | Instance | Source = DEFAULT_SCENARIO, **setti
         _refuse(settings, SETTINGS, "a source that is already open; give it to open_source with the name or path")
         return source
     if isinstance(source, str) and source in SCENARIOS:
-        return _from_scenario(source, settings)
+        return _with_warnings(_from_scenario(source, settings), settings)
     if isinstance(source, str | os.PathLike) or hasattr(source, "columns"):
         [source] = read_instances(source, settings.pop("plant", None), settings, only_one=True)
     if not isinstance(source, Instance):
         raise InputError(f"a source must be a scenario's name, a path or an Instance, not {type(source).__name__}")
-    return _from_instance(source, settings)
+    return _with_warnings(_from_instance(source, settings), settings)
+
+
+def _with_warnings(source: Source, settings: dict[str, Any]) -> Source:
+    reasons = list(without_effect(source.plant, settings, source.cars, len(source._day.history)))
+    if settings.get("order") == "shuffle" and source._mix is not None:
+        reasons.append(f"order has no effect on {source.name}, which draws new cars for each seed")
+    if settings.get("order") == "given" and not source._day.ordered:
+        reasons.append(f"order has no effect on {source.name}, which has no order of its own and is always shuffled")
+    for reason in reasons:
+        warnings.warn(reason, InputWarning, stacklevel=3)
+    return source
 
 
 def read_instances(

@@ -3,7 +3,7 @@
 import operator
 import re
 import warnings
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -168,6 +168,23 @@ class Plant:
     def option_names(self, car: int) -> list[str]:
         """The options of a car, which is an integer whose bit k stands for the option of rule k."""
         return [rule.name for index, rule in enumerate(self.rules) if int(car) >> index & 1]
+
+
+def without_effect(plant: Plant, given: Collection[str], cars: int, history: int) -> Iterator[str]:
+    """Why each setting that was given, or is on, can change no cost or action on a day of this length."""
+    if plant.batch_limit is not None and not plant.colour_weight:
+        yield "batch_limit has no effect without a colour_weight"
+    if "batch_limit" in given and plant.colour_weight and (plant.batch_limit or 0) >= history + cars:
+        yield f"batch_limit has no effect, since it is not below the number of cars, {history + cars:,}"
+    if "max_delay" in given and (plant.max_delay or 0) >= cars:
+        yield f"max_delay has no effect, since it is not below the number of cars, {cars:,}"
+    for name in {"count", "utilisation"} & set(given) if not plant.rules else ():
+        yield f"{name} has no effect in a plant without rules"
+    buffer = plant.buffer
+    is_timeless = not any((buffer.move_time, *buffer.entry_times, *buffer.exit_times, *(buffer.return_times or ())))
+    for name, other in {"time_weight": "time_scale", "time_scale": "time_weight"}.items():
+        if name in given and getattr(plant, name) and (is_timeless or not getattr(plant, other)):
+            yield f"{name} has no effect while {'all times are' if is_timeless else f'{other} is'} 0"
 
 
 def differences(one: Plant, other: Plant) -> list[str]:

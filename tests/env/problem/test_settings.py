@@ -1,12 +1,15 @@
 import collections
 import dataclasses
 import re
+import runpy
 
 import gymnasium as gym
 import numpy as np
 import pytest
 
-from dcspwb_env import Buffer, InputError, Instance, Plant, Rule, open_source
+import dcspwb_env
+from dcspwb_env import Buffer, InputError, InputWarning, Instance, Plant, Rule, open_source
+from dcspwb_env.problem.scenarios import SCENARIOS
 
 DAY = Instance(
     Plant([Rule("a", "1/2"), Rule("b", "1/3")], Buffer(2, 3, entry_times=[1, 2])),
@@ -188,3 +191,35 @@ def test_a_replaced_source_is_checked_anew():
     assert dataclasses.replace(open_source(), cars=9).draw(1) == open_source(cars=9).draw(1)
     fewer = dataclasses.replace(open_source(DAY), plant=Plant([Rule("b", "1/2")]))
     assert fewer.draw().cars.tolist() == [0, 1, 1]
+
+
+@pytest.mark.parametrize(
+    ("scenario", "settings"),
+    [
+        ("paper-1", {"batch_limit": 5}),
+        ("paper-1", {"max_delay": 360}),
+        ("paper-1", {"max_returns": 2}),
+        ("paper-1", {"order": "shuffle"}),
+        ("paper-1", {"time_scale": 1, "time_weight": 0}),
+        ("paint-shop", {"batch_limit": 100}),
+        ("paint-shop", {"count": "excess"}),
+        ("paint-shop", {"utilisation": 0.5}),
+        ("ring", {"time_weight": 1}),
+    ],
+)
+def test_a_setting_that_can_have_no_effect_gets_one_warning(scenario, settings):
+    with pytest.warns(InputWarning, match=next(iter(settings))) as caught:
+        open_source(scenario, **settings)
+    assert len(caught) == 1
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("scenario", SCENARIOS)
+def test_a_scenario_of_any_length_gets_no_warning(scenario):
+    assert open_source(scenario, cars=5).cars == 5
+
+
+def test_too_old_a_gymnasium_is_named(monkeypatch):
+    monkeypatch.delattr(gym.vector, "AutoresetMode")
+    with pytest.raises(ImportError, match=r"Gymnasium 1\.1 or later"):
+        runpy.run_path(dcspwb_env.__file__)
