@@ -1,5 +1,6 @@
 """A program written against an earlier release keeps working."""
 
+import importlib.util
 import itertools
 import json
 
@@ -63,6 +64,8 @@ def test_attributes(recorded):
 
 def test_flags(recorded):
     for command, flags in recorded("flags").items():
+        if command == record.TRAIN_GENERAL and not importlib.util.find_spec("torch"):
+            continue
         assert set(flags) <= set(record.flags_of(command)), command
 
 
