@@ -5,7 +5,9 @@ It also knows `fill`, `max_delay` and colours.
 
 import itertools
 import math
+import threading
 import time
+from concurrent.futures import Future, wait
 from fractions import Fraction
 from types import ModuleType
 from typing import Any
@@ -21,6 +23,7 @@ from dcspwb_env.errors import import_extra
 MAX_CARS = 120
 # CP-SAT reports its bound as a float, which holds whole numbers up to this exactly.
 _MAX_OBJECTIVE = 2**52
+_SECONDS_BETWEEN_SIGNAL_CHECKS = 0.05
 
 
 def load_cp_sat(instance: Instance) -> ModuleType:
@@ -63,7 +66,7 @@ def solve_exactly(
     solver = cp_sat.CpSolver()
     solver.parameters.max_time_in_seconds = max(deadline - time.perf_counter(), 0.0)
     solver.parameters.random_seed = seed % 2**31
-    status = solver.solve(model)
+    status = _run(solver, model)
     if status == cp_sat.UNKNOWN:  # The time ran out before a first plan.
         return None, bound
     if status not in (cp_sat.OPTIMAL, cp_sat.FEASIBLE):
@@ -75,6 +78,33 @@ def solve_exactly(
     return play_plan(instance, ways_through(plant)[0], order, lanes), max(
         bound, unit * round(solver.best_objective_bound)
     )
+
+
+def _run(solver: Any, model: Any) -> Any:
+    """Solve, and give the status. Ctrl-C goes to Python's handler, and stops the solver if that raises."""
+    # CP-SAT's own handler would leave SIGINT at the system's default, which kills Python.
+    solver.parameters.catch_sigint_signal = False
+    if threading.current_thread() is not threading.main_thread():
+        return solver.solve(model)
+    solving: Future[Any] = Future()
+
+    def work() -> None:
+        if solving.set_running_or_notify_cancel():
+            try:
+                solving.set_result(solver.solve(model))
+            except BaseException as error:
+                solving.set_exception(error)
+
+    # Python runs handlers only in the main thread, and only while that is not inside a library.
+    try:
+        threading.Thread(target=work).start()
+        while not solving.done():
+            wait([solving], _SECONDS_BETWEEN_SIGNAL_CHECKS)
+    finally:
+        while not (solving.cancel() or solving.done()):  # A request to stop is lost if the search has not begun.
+            solver.stop_search()
+            wait([solving], _SECONDS_BETWEEN_SIGNAL_CHECKS)
+    return solving.result()
 
 
 def _add_order(model: Any, instance: Instance) -> tuple[dict[tuple[int, int], Any], list[Any]]:

@@ -1,5 +1,7 @@
+import signal
 import sys
 import time
+from concurrent.futures import ThreadPoolExecutor
 from fractions import Fraction
 
 import pytest
@@ -54,3 +56,35 @@ def test_a_missing_extra_is_named(monkeypatch):
 def test_a_return_lane_is_refused_by_name():
     with pytest.raises(InputError, match="return_slots"):
         solve(open_source("return-lane", cars=4).draw(TUNING_SEED), exact=True)
+
+
+@pytest.mark.parametrize("in_a_thread", [False, True])
+def test_ctrl_c_reaches_its_handler_after_a_solve(in_a_thread):
+    pytest.importorskip("ortools")
+    heard, arguments = [], (open_source("paper-1", cars=4).draw(TUNING_SEED), time.perf_counter() + 60)
+    before = signal.signal(signal.SIGINT, lambda *_: heard.append(True))
+    try:
+        with ThreadPoolExecutor(1) as pool:
+            assert (pool.submit(solve_exactly, *arguments).result() if in_a_thread else solve_exactly(*arguments))[0]
+        signal.raise_signal(signal.SIGINT)
+    finally:
+        signal.signal(signal.SIGINT, before)
+    assert heard
+
+
+def test_ctrl_c_stops_a_solve(monkeypatch):
+    cp_sat = pytest.importorskip("ortools.sat.python.cp_model")
+    real_solve, statuses = cp_sat.CpSolver.solve, []
+
+    def interrupted_solve(solver, model):
+        signal.raise_signal(signal.SIGINT)
+        statuses.append(real_solve(solver, model))
+
+    monkeypatch.setattr(cp_sat.CpSolver, "solve", interrupted_solve)
+    before, deadline = signal.signal(signal.SIGINT, signal.default_int_handler), time.perf_counter() + 60
+    try:
+        with pytest.raises(KeyboardInterrupt):
+            solve_exactly(open_source("five-options", cars=40, utilisation=1.3).draw(TUNING_SEED), deadline)
+    finally:
+        signal.signal(signal.SIGINT, before)
+    assert statuses in ([cp_sat.UNKNOWN], [cp_sat.FEASIBLE]) and time.perf_counter() < deadline
