@@ -1,19 +1,29 @@
 """Envs in which an agent learns one half of the problem while a baseline plays the other."""
 
 import operator
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from functools import partial
-from typing import Any, cast
+from typing import Any, NoReturn, cast
 
 import gymnasium as gym
 import numpy as np
+from gymnasium.envs.registration import EnvSpec
 from numpy.typing import NDArray
 
 from dcspwb_baselines.models.playing import is_model
-from dcspwb_baselines.paper.policies import PGDA, Baseline, Mixed, ReleasingRule, StoringRule
-from dcspwb_baselines.policy import as_releasing_rule, as_storing_rule, policy_seed
+from dcspwb_baselines.paper.auto_margin import AutoPGDA
+from dcspwb_baselines.paper.policies import DGA, GA, GDA, PGDA, Fifo, Mixed, Random, ReleasingRule, StoringRule
+from dcspwb_baselines.planner import Planner
+from dcspwb_baselines.policy import Policy, as_releasing_rule, as_storing_rule, policy_seed
 from dcspwb_env import DCSPwBEnv, InputError, View
+from dcspwb_env.errors import unknown
 from dcspwb_env.kernel import RELEASE, STORE, action_of, lanes_of, move_of, stream_key
+
+_BASELINES = {kind.__name__: kind for kind in (Fifo, Random, GDA, PGDA, GA, DGA, AutoPGDA, Planner)}
+
+
+class _NotJson(InputError, TypeError):
+    """A `TypeError` is what `json` raises, and so what libraries that store specs expect."""
 
 
 class _Half(gym.Wrapper[Any, Any, Any, Any]):
@@ -27,6 +37,16 @@ class _Half(gym.Wrapper[Any, Any, Any, Any]):
         self._partner = partner
         self._lanes = cast(DCSPwBEnv, env.unwrapped).source.plant.buffer.lanes
         self.action_space = gym.spaces.Discrete(self._lanes + extra_actions)
+
+    @property
+    def spec(self) -> EnvSpec | None:  # type: ignore[override]
+        """Gymnasium's spec. Its `to_json` says why, if the partner cannot be written as JSON."""
+        spec = super().spec
+        if spec is not None:
+            for name, partner in (spec.additional_wrappers[-1].kwargs or {}).items():
+                if callable(partner) or hasattr(partner, f"choose_{name}"):
+                    vars(spec)["to_json"] = partial(_refuse_json, type(self).__name__, name)
+        return spec
 
     def reset(self, *, seed: int | None = None, options: dict[str, Any] | None = None) -> tuple[Any, dict[str, Any]]:
         observation, info = self.env.reset(seed=seed, options=options)
@@ -77,10 +97,12 @@ class InboundOnly(_Half, gym.utils.RecordConstructorArgs):
     An episode has N steps, and each reward includes the releases that followed the store.
     """
 
-    def __init__(self, env: gym.Env[Any, Any], release: Baseline | ReleasingRule | None = None) -> None:
+    def __init__(
+        self, env: gym.Env[Any, Any], release: Policy | ReleasingRule | Mapping[str, Any] | None = None
+    ) -> None:
         release = as_releasing_rule(release) if is_model(release) else release  # Gymnasium copies it.
-        gym.utils.RecordConstructorArgs.__init__(self, release=release)
-        super().__init__(env, Mixed(store=_first_lane, release=release or PGDA()), extra_actions=0)
+        gym.utils.RecordConstructorArgs.__init__(self, release=_described(release))
+        super().__init__(env, Mixed(store=_first_lane, release=_own_partner(release)), extra_actions=0)
         self.join = partial(Mixed, release=self._partner)
 
     def _mask(self) -> NDArray[np.int8]:
@@ -99,10 +121,10 @@ class OutboundOnly(_Half, gym.utils.RecordConstructorArgs):
     lets `store` (Algorithm 1 by default) put the arriving car away.
     """
 
-    def __init__(self, env: gym.Env[Any, Any], store: Baseline | StoringRule | None = None) -> None:
+    def __init__(self, env: gym.Env[Any, Any], store: Policy | StoringRule | Mapping[str, Any] | None = None) -> None:
         store = as_storing_rule(store) if is_model(store) else store
-        gym.utils.RecordConstructorArgs.__init__(self, store=store)
-        super().__init__(env, Mixed(store=store or PGDA(), release=_hold), extra_actions=1)
+        gym.utils.RecordConstructorArgs.__init__(self, store=_described(store))
+        super().__init__(env, Mixed(store=_own_partner(store), release=_hold), extra_actions=1)
         self.join = partial(Mixed, self._partner)
 
     def _mask(self) -> NDArray[np.int8]:
@@ -111,6 +133,37 @@ class OutboundOnly(_Half, gym.utils.RecordConstructorArgs):
 
     def _whole_action(self, action: int) -> int:
         return self._partner(self._view()) if action == self._lanes else action_of(self._lanes, RELEASE, action)
+
+
+def _described(partner: Any) -> Any:
+    """One of our baselines as its class's name and its arguments, which go to JSON. Any other partner as it is."""
+    name = type(partner).__name__
+    return {"baseline": name, **partner._arguments()} if _BASELINES.get(name) is type(partner) else partner
+
+
+def _own_partner(partner: Any) -> Any:
+    """A baseline is made anew, since the envs of a vector env are often given the same one."""
+    if partner is None:
+        return PGDA()
+    description = _described(partner)
+    # With `history=True`, the caller reads the searches from their own object.
+    if not isinstance(description, Mapping) or getattr(partner, "_keeps_history", False):
+        return partner
+    arguments = dict(description)
+    name = str(arguments.pop("baseline", None))
+    if name not in _BASELINES:
+        raise unknown("baseline", name, _BASELINES)
+    try:
+        return _BASELINES[name](**arguments)
+    except TypeError as error:
+        raise InputError(f"the baseline {name} cannot be made from {arguments}: {error}") from None
+
+
+def _refuse_json(wrapper: str, argument: str) -> NoReturn:
+    raise _NotJson(
+        f"this spec cannot be written as JSON, because the `{argument}` of {wrapper} is code or a model. "
+        f"JSON can describe only these baselines: {', '.join(_BASELINES)}"
+    )
 
 
 def _first_lane(view: View) -> int:

@@ -3,9 +3,23 @@ import dataclasses
 import gymnasium as gym
 import numpy as np
 import pytest
+from gymnasium.envs.registration import EnvSpec
 from gymnasium.utils.env_checker import check_env
 
-from dcspwb_baselines import DGA, GDA, PGDA, InboundOnly, OutboundOnly, Random, evaluate, replay
+from dcspwb_baselines import (
+    DGA,
+    GA,
+    GDA,
+    PGDA,
+    AutoPGDA,
+    InboundOnly,
+    Mixed,
+    OutboundOnly,
+    Planner,
+    Random,
+    evaluate,
+    replay,
+)
 from dcspwb_env import InputError, open_source
 
 
@@ -114,3 +128,48 @@ def test_a_plan_is_replayed_only_on_an_order():
 def test_replay_refuses_a_round_that_is_unfinished_or_too_many(actions):
     with pytest.raises(InputError):
         replay(open_source("return-lane", cars=1).draw(0), actions)
+
+
+def first_rewards(env):
+    env.reset(seed=0)
+    return [env.step(step % env.action_space.n)[1] for step in range(20)]
+
+
+def small_env():
+    return gym.make("DCSPwB-v0", cars=20, lanes=3, slots=3)
+
+
+@pytest.mark.parametrize("half", [InboundOnly, OutboundOnly])
+@pytest.mark.parametrize(
+    "partner",
+    [None, PGDA(7, store="random"), GA(population=2, generations=2, pc=0.1), DGA(km=1), AutoPGDA(), Planner(60)],
+)
+def test_the_spec_of_a_half_goes_to_json_and_back(half, partner):
+    env = half(small_env(), partner)
+    again = gym.make(EnvSpec.from_json(env.spec.to_json()))
+    assert again.spec.to_json() == env.spec.to_json()
+    if partner is not None:  # Within Mixed, the wrapper plays the very object.
+        assert first_rewards(half(small_env(), Mixed(partner, partner))) == first_rewards(again)
+    assert first_rewards(again) == first_rewards(env)
+
+
+def test_a_spec_with_a_function_says_why_it_is_not_json():
+    env = gym.wrappers.TimeLimit(OutboundOnly(small_env(), lambda view: view.legal_actions[0]), 99)
+    with pytest.raises(TypeError, match="`store` of OutboundOnly is code"):
+        env.spec.to_json()
+    assert first_rewards(gym.make(env.spec)) == first_rewards(env)
+
+
+@pytest.mark.parametrize("description", [{}, {"baseline": "os.system"}, {"baseline": "PGDA", "N": 3}])
+def test_a_bad_description_of_a_baseline_is_refused(description):
+    with pytest.raises(InputError, match="baseline"):
+        InboundOnly(small_env(), description)
+
+
+def test_envs_that_are_given_one_baseline_do_not_disturb_each_other():
+    partner = Random()
+    env, other = InboundOnly(small_env(), partner), InboundOnly(small_env(), partner)
+    alone = first_rewards(env)
+    env.reset(seed=0)
+    other.reset(seed=1)
+    assert [env.step(step % 3)[1] for step in range(20)] == alone

@@ -1,10 +1,13 @@
 """`pgda:M=auto`: PGDA whose M is chosen by simulation, from the cars seen so far."""
 
+from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from dcspwb_baselines.memory import CopiedDeeply, PerThread
 from dcspwb_baselines.paper.greedy import HOLD, pgda
+from dcspwb_baselines.paper.policies import PGDA
 from dcspwb_baselines.paper.storing import TIE, algorithm_1
 from dcspwb_env import InputError, Plant, View
 from dcspwb_env.kernel import (
@@ -51,42 +54,86 @@ class _Bench(NamedTuple):
     trials: State  # A batch of one
 
 
-class AutoPGDA:
-    """PGDA that chooses `M` anew as cars arrive, by playing each margin on futures drawn from the cars seen.
+@dataclass
+class _Memory:
+    """What `AutoPGDA` keeps within an episode. The bench is made once the plant is known."""
 
-    `M` is the margin in force. It starts at the paper's 2, and stays there on a paced line, where it has no effect.
-    """
-
-    def __init__(self) -> None:
-        self._plant: Plant | None = None
-        self.reset(0)
-
-    def reset(self, seed: int) -> None:
-        """Forget the last episode. `seed` fixes the futures of the next."""
-        self._key = int(np.random.SeedSequence(whole_number("seed", seed, 0)).generate_state(1, np.uint64)[0])
-        self.M, self._chosen_at = _PAPER_MARGIN, 0
-
-    def __call__(self, view: View) -> int:
-        if view.plant is not self._plant:
-            self._fit(view.plant)
-        stored = view.stored
-        chooses = abs(stored - self._chosen_at) >= self._period and view.plant.fill is None
-        self._chosen_at = stored if chooses else self._chosen_at
-        arguments = view.known, len(view.seen), np.uint64(self._key ^ stored), self._bench, self.M, chooses
-        action, self.M = entry_point(_decide, *arguments)(*arguments)
-        if action == HOLD:
-            raise InputError("no store and no release is legal now, and PGDA does not use the return lane")
-        return action
+    key: int
+    margin: int = _PAPER_MARGIN
+    chosen_at: int = 0
+    plant: Plant | None = None
+    bench: _Bench = field(init=False)
 
     def __setstate__(self, contents: dict[str, Any]) -> None:
         vars(self).update({name: writable(value) for name, value in contents.items()})
 
-    def _fit(self, plant: Plant) -> None:
-        capacity = plant.buffer.capacity
-        margins = np.unique(np.linspace(1, capacity, _MARGINS).round().astype(np.int64))
-        future = np.zeros(max(int(_HORIZON_SHARE * capacity), _LEAST_HORIZON), np.int64)
-        self._bench = _Bench(margins, np.zeros(len(margins), _CANDIDATE), future, new_states(plant, 1))
-        self._plant, self._period = plant, max(capacity // _CHOICES_PER_CAPACITY, 1)
+
+class AutoPGDA(CopiedDeeply):
+    """PGDA that chooses `M` anew as cars arrive, by playing each margin on futures drawn from the cars seen."""
+
+    def __init__(self) -> None:
+        self._memory, self._storing = PerThread(_Memory(0)), PGDA()
+        self.reset(0)
+        self._memory.disown()
+
+    @property
+    def M(self) -> int:
+        """The margin in force. It starts at the paper's 2, and stays there on a paced line, where it has no effect."""
+        return self._memory.current.margin
+
+    @M.setter
+    def M(self, margin: int) -> None:
+        self._memory.current.margin = whole_number("M", margin, 0)
+
+    def reset(self, seed: int) -> None:
+        """Forget the last episode. `seed` fixes the futures of the next."""
+        key = np.random.SeedSequence(whole_number("seed", seed, 0)).generate_state(1, np.uint64)[0]
+        self._memory.reset(_Memory(int(key)))
+
+    def __call__(self, view: View) -> int:
+        if (action := self._action(view)) == HOLD:
+            raise InputError("no store and no release is legal now, and PGDA does not use the return lane")
+        return action
+
+    def choose_store(self, view: View) -> int:
+        """The storing half: the lane that Algorithm 1 gives the view's arriving car."""
+        return self._storing.choose_store(view)
+
+    def choose_release(self, view: View) -> int | None:
+        """The releasing half: the lane to release from, or None to let the view's arriving car be stored."""
+        move, lane = divmod(self._action(view), view.plant.buffer.lanes)
+        return lane if move == RELEASE else None
+
+    def __setstate__(self, contents: dict[str, Any]) -> None:
+        vars(self).update(contents)
+        if "_memory" not in contents:  # A pickle of release 0.2.0
+            self._memory = PerThread(_Memory(contents["_key"], contents["M"], contents["_chosen_at"]))
+            self._storing = PGDA()
+
+    def _arguments(self) -> dict[str, Any]:
+        return {}
+
+    def _action(self, view: View) -> int:
+        plant, stored = view.plant, view.stored
+        period = max(plant.buffer.capacity // _CHOICES_PER_CAPACITY, 1)
+        with self._memory.use(view) as memory:
+            if plant is not memory.plant:
+                memory.plant, memory.bench = plant, _new_bench(plant)
+            if memory.chosen_at and not stored:  # A new episode, without a reset
+                memory.margin, memory.chosen_at = _PAPER_MARGIN, 0
+            chooses = abs(stored - memory.chosen_at) >= period and plant.fill is None
+            memory.chosen_at = stored if chooses else memory.chosen_at
+            key = np.uint64(memory.key ^ stored)
+            arguments = view.known, len(view.seen), key, memory.bench, memory.margin, chooses
+            action, memory.margin = map(int, entry_point(_decide, *arguments)(*arguments))
+        return action
+
+
+def _new_bench(plant: Plant) -> _Bench:
+    capacity = plant.buffer.capacity
+    margins = np.unique(np.linspace(1, capacity, _MARGINS).round().astype(np.int64))
+    future = np.zeros(max(int(_HORIZON_SHARE * capacity), _LEAST_HORIZON), np.int64)
+    return _Bench(margins, np.zeros(len(margins), _CANDIDATE), future, new_states(plant, 1))
 
 
 @compiled

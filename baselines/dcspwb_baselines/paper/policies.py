@@ -1,15 +1,17 @@
 """The paper's algorithms and two yardsticks, as policies."""
 
 from collections.abc import Callable
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
+from dcspwb_baselines.memory import CopiedDeeply, PerThread
 from dcspwb_baselines.paper import pairs
 from dcspwb_baselines.paper.genetic import new_breeder
 from dcspwb_baselines.paper.greedy import HOLD
-from dcspwb_baselines.policy import as_releasing_rule, as_storing_rule
+from dcspwb_baselines.policy import Policy, as_releasing_rule, as_storing_rule
 from dcspwb_baselines.result import day_of
 from dcspwb_env import InputError, Instance, Plant, View
 from dcspwb_env.errors import unknown
@@ -35,24 +37,38 @@ ReleasingRule = Callable[[View], int | None]
 _MAX_POPULATION = _MAX_GENERATIONS = 100_000
 
 
-class Baseline:
+@dataclass
+class _Memory:
+    """What a baseline keeps within an episode. The pair is made once the plant is known."""
+
+    key: np.uint64
+    plant: Plant | None = None
+    pair: pairs.Pair = field(init=False)
+    convergence: list[NDArray[Any]] = field(default_factory=list)
+
+    def __setstate__(self, contents: dict[str, Any]) -> None:
+        vars(self).update({name: writable(value) for name, value in contents.items()})
+
+
+class Baseline(CopiedDeeply):
     """A releasing rule, with one of the storing rules "algorithm1", "cheapest" and "random"."""
 
     _releasing: int
     _margin = 0
+    _keeps_history = False
     _breeding: tuple[int, int, list[tuple[float, ...]]] = (0, 0, [])
 
     def __init__(self, *, store: str = "algorithm1") -> None:
         if store not in pairs.STORING_RULES:
             raise unknown("storing rule", store, pairs.STORING_RULES)
         self._storing = pairs.STORING_RULES.index(store)
-        self._plant: Plant | None = None
+        self._memory = PerThread(_Memory(np.uint64(0)))
         self.reset(0)
+        self._memory.disown()
 
     def reset(self, seed: int) -> None:
         """Forget the last episode. `seed` fixes the random choices of the next."""
-        self._key = np.uint64(whole_number("seed", seed, 0) * 0xD1342543DE82EF95 % 2**64)
-        self._begun = False
+        self._memory.reset(_Memory(np.uint64(whole_number("seed", seed, 0) * 0xD1342543DE82EF95 % 2**64)))
 
     def __call__(self, view: View) -> int:
         if view.plant.buffer.return_slots and (action := self._decide(view, SEND)) != HOLD:
@@ -72,33 +88,45 @@ class Baseline:
         return None if lane == HOLD else lane
 
     def __setstate__(self, contents: dict[str, Any]) -> None:
-        vars(self).update({name: writable(value) for name, value in contents.items()})
+        vars(self).update(contents)
+        if "_memory" not in contents:  # A pickle of release 0.2.0
+            self._memory = PerThread(_Memory(contents["_key"]))
+
+    def _arguments(self) -> dict[str, Any]:
+        """Those that make this baseline again."""
+        return {"store": pairs.STORING_RULES[self._storing]}
 
     def _decide(self, view: View, move: int) -> int:
-        known = view.known
-        arguments = known.plant, known.states, self._pair_for(view.plant), known.streams[0], known.colours[0], move
-        return entry_point(pairs.decide, *arguments)(*arguments)
+        with self._memory.use(view) as memory:
+            known, pair = view.known, self._pair_for(view.plant, memory)
+            if not view.stored:  # GA's order may be left over from an episode that was broken off.
+                pair.round[:] = 0
+            arguments = known.plant, known.states, pair, known.streams[0], known.colours[0], move
+            choice = int(entry_point(pairs.decide, *arguments)(*arguments))
+            if self._keeps_history and move == RELEASE and choice != HOLD and pair.round[0]["done"] == 1:
+                memory.convergence.append(pair.breeder.generations[: pair.round[0]["generations"]].copy())
+        return choice
 
-    def _pair_for(self, plant: Plant) -> pairs.Pair:
-        if plant is not self._plant and plant != self._plant:
+    def _pair_for(self, plant: Plant, memory: _Memory) -> pairs.Pair:
+        if plant is not memory.plant and plant != memory.plant:
             choice = self._storing, self._releasing, self._margin
-            self._pair = pairs.new_pair(choice, new_breeder(plant, *self._breeding))
-            self._states, self._plant, self._begun = new_states(plant, 1), plant, False
-        if not self._begun:
-            pairs.begin_pair(self._pair, self._key)
-            self._begun = True
-        return self._pair
+            memory.pair = pairs.new_pair(choice, new_breeder(plant, *self._breeding))
+            pairs.begin_pair(memory.pair, memory.key)
+        memory.plant = plant
+        return memory.pair
 
     def _is_compiled(self) -> bool:
         """Whether an episode can skip Python. A user's subclass may have changed any decision."""
-        return type(self).__module__ == __name__
+        return type(self).__module__ == __name__ and not self._keeps_history
 
     def _play(self, instance: Instance) -> NDArray[np.int64]:
         """The actions of a whole episode, from compiled code."""
         plant = instance.plant
-        pair, actions = self._pair_for(plant), np.empty(most_steps(plant, len(instance.cars)), np.int64)
-        arguments = plant_array(plant), self._states, pair, *day_of(instance), actions
-        return actions[: entry_point(pairs.play_episode, *arguments)(*arguments)]
+        actions = np.empty(most_steps(plant, len(instance.cars)), np.int64)
+        with self._memory.use(None) as memory:
+            pair = self._pair_for(plant, memory)
+            arguments = plant_array(plant), new_states(plant, 1), pair, *day_of(instance), actions
+            return actions[: entry_point(pairs.play_episode, *arguments)(*arguments)]
 
 
 class Fifo(Baseline):
@@ -133,6 +161,9 @@ class PGDA(Baseline):
     def __init__(self, M: int = 2, *, store: str = "algorithm1") -> None:
         self._margin = min(whole_number("M", M, 0), MAX_LANES * MAX_SLOTS)
         super().__init__(store=store)
+
+    def _arguments(self) -> dict[str, Any]:
+        return {"M": self._margin} | super()._arguments()
 
 
 class DGA(Baseline):
@@ -169,19 +200,19 @@ class DGA(Baseline):
         self._keeps_history = bool(history)
         super().__init__(store=store)
 
-    def reset(self, seed: int) -> None:
-        super().reset(seed)
-        self.convergence: list[NDArray[Any]] = []
+    @property
+    def convergence(self) -> list[NDArray[Any]]:
+        """With `history=True`, how each search of this thread's last episode went."""
+        return self._memory.current.convergence
 
-    def choose_release(self, view: View) -> int | None:
-        lane = super().choose_release(view)
-        current = self._pair.round[0]
-        if self._keeps_history and lane is not None and current["done"] == 1:
-            self.convergence.append(self._pair.breeder.generations[: current["generations"]].copy())
-        return lane
+    @convergence.setter
+    def convergence(self, searches: list[NDArray[Any]]) -> None:
+        self._memory.current.convergence = searches
 
-    def _is_compiled(self) -> bool:
-        return super()._is_compiled() and not self._keeps_history
+    def _arguments(self) -> dict[str, Any]:
+        population, generations, (crossover, mutation) = self._breeding
+        chances = zip(("pc_max", "pc_min", "kc", "pm_max", "pm_min", "km"), crossover + mutation, strict=True)
+        return {"population": population, "generations": generations, **dict(chances)} | super()._arguments()
 
 
 class GA(DGA):
@@ -201,16 +232,21 @@ class GA(DGA):
         chances = {"pc_max": pc, "pc_min": pc, "pm_max": pm, "pm_min": pm}
         super().__init__(population=population, generations=generations, store=store, history=history, **chances)
 
+    def _arguments(self) -> dict[str, Any]:
+        given = super()._arguments()
+        chances = {"pc": given["pc_max"], "pm": given["pm_max"]}
+        return {name: given[name] for name in ("population", "generations", "store")} | chances
 
-class Mixed:
-    """Any storing rule with any releasing rule. Each is a baseline's half, a model of that half or a function.
+
+class Mixed(CopiedDeeply):
+    """Any storing rule with any releasing rule. Each is a policy's half, a model of that half or a function.
 
     >>> from dcspwb_baselines import evaluate
     >>> emptiest = lambda view: min(range(6), key=lambda lane: len(view.lanes[lane]))
     >>> result = evaluate(Mixed(store=emptiest, release=PGDA()), "paper-1")
     """
 
-    def __init__(self, store: Baseline | StoringRule, release: Baseline | ReleasingRule) -> None:
+    def __init__(self, store: Policy | StoringRule, release: Policy | ReleasingRule) -> None:
         self._halves = as_storing_rule(store), as_releasing_rule(release)
         self.choose_store: StoringRule = self._halves[0].choose_store
         self.choose_release: ReleasingRule = self._halves[1].choose_release

@@ -1,8 +1,14 @@
 """`planner`: an online policy that needs no training. It orders the cars that it knows by a beam search."""
 
-from dcspwb_baselines.planner.decision import Mind, decide, new_mind
+from typing import Any
+
+import numpy as np
+
+from dcspwb_baselines.memory import CopiedDeeply, PerThread
+from dcspwb_baselines.planner.decision import NO_ACTION, Mind, decide, kept_arrays, new_mind
 from dcspwb_baselines.planner.knobs import tuned_table
-from dcspwb_env import Plant, View
+from dcspwb_env import InputError, Plant, View
+from dcspwb_env.kernel import RELEASE, STORE, Array, lanes_of
 from dcspwb_env.limits import whole_number
 
 _MAX_BUDGET = 10**9
@@ -10,6 +16,8 @@ _MAX_BUDGET = 10**9
 _BUDGET_FOR_A_PLAN, _PAPER_SIZE = 60, 6 + 3
 # Keeps the search's arrays near 100 MB.
 _MOST_WORK = 10**6
+# This many of the latest cars tell one day from another.
+_CARS_COMPARED = 128
 
 
 def beam_width(plant: Plant, lookahead: int, budget: int) -> int:
@@ -18,28 +26,119 @@ def beam_width(plant: Plant, lookahead: int, budget: int) -> int:
     return max(work // max(plant.buffer.lanes + len(plant.rules), _PAPER_SIZE), 1)
 
 
-class Planner:
+class Planner(CopiedDeeply):
     """Plans the releases of the cars in the buffer and in sight, and makes the plan's first move.
 
-    `budget` sets the width of the beam, and so the time of a decision. Nothing is random.
+    It also serves as either half of `Mixed`, `InboundOnly` and `OutboundOnly`. Nothing is random.
+
+    Args:
+        budget: Sets the width of the beam, and so the time of a decision.
+
+    Example:
+        >>> from dcspwb_baselines import PGDA, Mixed, evaluate
+        >>> evaluate(Mixed(store=PGDA(), release=Planner(600)), cars=20).replaced
+        0
     """
 
     def __init__(self, budget: int = 30_000) -> None:
         self._budget = whole_number("budget", budget, 0, _MAX_BUDGET)
-        self._plant: Plant | None = None
-        self._mind: Mind
+        self._memory = PerThread(_Memory())
 
     def reset(self, seed: int) -> None:
-        """Forget the last plan."""
-        self._plant = None
+        """Forget the last plan. `seed` is not used."""
+        self._memory.reset(_Memory())
 
-    def __getstate__(self) -> dict[str, object]:
-        """A copy makes its own arrays: some share memory, which a pickle would part."""
-        return vars(self) | {"_plant": None, "_mind": None}
+    def __setstate__(self, contents: dict[str, Any]) -> None:
+        vars(self).update({"_memory": PerThread(_Memory())} | contents)  # A pickle of release 0.2.0 has no memory.
 
     def __call__(self, view: View) -> int:
-        if view.plant is not self._plant:
-            self._plant = view.plant
-            width = beam_width(view.plant, view.lookahead, self._budget)
-            self._mind = new_mind(view.plant, width, tuned_table())
-        return int(decide(view.known, view.lookahead, self._mind, may_keep_plan=True)[0])
+        return self._best_of(view, view.action_mask, view.lookahead)
+
+    def choose_store(self, view: View) -> int:
+        """The storing half.
+
+        Args:
+            view: The buffer, with a car waiting.
+
+        Returns:
+            The best of the lanes that can take that car now.
+
+        Raises:
+            InputError: If no store is legal.
+        """
+        mask = _mask_of(view, STORE)
+        if not mask.any():
+            raise InputError("no store is legal now: the buffer is full, or no car is waiting")
+        return self._best_of(view, mask, view.lookahead)
+
+    def choose_release(self, view: View) -> int | None:
+        """The releasing half. It leaves the return lane alone.
+
+        Args:
+            view: The buffer.
+
+        Returns:
+            The lane to release from, or None if it is better to let the arriving car be stored, or no head may leave.
+        """
+        lanes = view.plant.buffer.lanes
+        if not lanes_of(lanes, RELEASE, view.action_mask).any():
+            return None
+        # A plan with the cars in sight would count on lanes for them that the other half will not choose.
+        move, lane = divmod(self._best_of(view, _mask_of(view, STORE, RELEASE), lookahead=0), lanes)
+        return lane if move == RELEASE else None
+
+    def _best_of(self, view: View, mask: Array, lookahead: int) -> int:
+        """The best of the legal actions that the mask allows, by a plan with this much of the view's lookahead."""
+        with self._memory.use(view) as memory:
+            memory.fit(view.plant, beam_width(view.plant, view.lookahead, self._budget))
+            action = int(decide(view.known, lookahead, memory.mind, memory.is_same_day(view), mask[None])[0])
+        if action == NO_ACTION:
+            raise InputError("the planner has no legal action to choose from")
+        return action
+
+    def _arguments(self) -> dict[str, Any]:
+        return {"budget": self._budget}
+
+
+class _Memory:
+    """The last plan, the cars for which it was made, and room for a search."""
+
+    mind: Mind
+
+    def __init__(self) -> None:
+        self._fitted: tuple[Plant, int] | None = None
+        self._seen, self._latest_cars = 0, b""
+
+    def fit(self, plant: Plant, width: int) -> None:
+        if self._fitted != (plant, width):
+            self.mind = new_mind(plant, width, tuned_table().copy())
+        self._fitted = plant, width
+
+    def is_same_day(self, view: View) -> bool:
+        """Whether the view has the cars of the last one. Notes its cars for the next call."""
+
+        def cars_before(end: int) -> bytes:
+            latest = slice(max(end - _CARS_COMPARED, 0), end)
+            return view.seen[latest].tobytes() + view.seen_colours[latest].tobytes()
+
+        is_same, self._seen = cars_before(self._seen) == self._latest_cars, len(view.seen)
+        self._latest_cars = cars_before(self._seen)
+        return is_same
+
+    def __getstate__(self) -> tuple[Any, ...]:
+        """A copy makes its own room for a search, which is large and has arrays that share memory."""
+        return self._fitted, self._seen, self._latest_cars, kept_arrays(self.mind) if self._fitted else ()
+
+    def __setstate__(self, contents: tuple[Any, ...]) -> None:
+        fitted, self._seen, self._latest_cars, arrays = contents
+        self._fitted = None
+        if fitted:
+            self.fit(*fitted)
+            for own, saved in zip(kept_arrays(self.mind), arrays, strict=True):
+                own[:] = saved
+
+
+def _mask_of(view: View, *moves: int) -> Array:
+    """The legal actions of these moves."""
+    mask = view.action_mask
+    return mask * np.repeat([move in moves for move in range(4)], view.plant.buffer.lanes)[: len(mask)]

@@ -8,7 +8,6 @@ queue that still wait, and a lane's `blocked` is how many of those, from the fir
 from typing import NamedTuple
 
 import numpy as np
-from numba.cpython.unsafe.numbers import trailing_zeros
 
 from dcspwb_baselines.planner.outlook import Outlook
 from dcspwb_baselines.planner.scene import MAX_STEPS, Scene
@@ -27,6 +26,7 @@ from dcspwb_env.kernel import (
     detour_cost,
     doomed_charge,
     starts_batch,
+    trailing_zeros,
 )
 
 _HEAD = -1  # For a rank: the car is not of the queue, but at the head of its lane
@@ -154,6 +154,8 @@ def _offer_moves(plant: Record, scene: Scene, outlook: Outlook, beam: Beam, step
         track, span = tracks[lane], scene.spans[lane]
         left = span.end - track.head
         if left:
+            if span.is_held and not step:
+                continue
             earned = knobs.unblock * (left == plant.slots) + knobs.clear * (left == 1)
             score = base - worth * terms.unit * earned
             _offer_car(plant, beam, step, parent, scene.cars[track.head], score, key, _HEAD, lane)
@@ -161,7 +163,7 @@ def _offer_moves(plant: Record, scene: Scene, outlook: Outlook, beam: Beam, step
             cost = outlook.berths[lane].cost + knobs.idle * terms.unit * idle_time(beam, track, step)
             if cost < berth_cost:
                 berth, berth_cost = lane, cost
-    if due != NO_LANE:
+    if due != NO_LANE or (scene.outline[0].must_release and not step):
         return
     if node.waiting & _ONE and berth != NO_LANE and node.in_lanes < terms.room:
         _offer_car(plant, beam, step, parent, scene.cars[0], base + berth_cost, key, 0, berth)

@@ -19,6 +19,7 @@ from dcspwb_env.kernel import (
     Record,
     State,
     action_of,
+    actions_of,
     compiled,
     compiled_inline,
     compiled_inner,
@@ -27,8 +28,6 @@ from dcspwb_env.kernel import (
     exit_cost,
     fetch_cost,
     is_legal,
-    may_release,
-    next_legal,
     send_cost,
     state_at,
 )
@@ -38,6 +37,7 @@ _RELEASES_SERVED, _SIGHTED_FOR_A_STORE = 3, 10
 _VOTER_WIDTH, _MOST_VOTERS = 20, 31
 # With windows that sum to more, or with colours, a voter's narrow beam misses the good plans.
 _MOST_WINDOWS_FOR_A_VOTE = 24
+NO_ACTION = -1
 
 STANDING = np.dtype(
     [
@@ -71,48 +71,95 @@ def new_mind(plant: Plant, width: int, table: Array) -> Mind:
     return Mind(new_scene(plant), new_outlook(plant, table), new_beam(plant, width), plan, standing, votes)
 
 
-def decide(batch: Batch, lookahead: int, mind: Mind, may_keep_plan: bool) -> Array:
-    """A legal action for each episode. Of its stream, only the cars known so far are read.
+def kept_arrays(mind: Mind) -> tuple[Array, ...]:
+    """All that a decision reads of the last one. Each search writes the rest anew."""
+    outlook = mind.outlook
+    return mind.plan, mind.standing, mind.scene.outline, mind.beam.worth, outlook.values, outlook.terms, outlook.berths
 
-    A plan may be kept only while one episode goes on.
+
+def decide(batch: Batch, lookahead: int, mind: Mind, may_keep_plan: bool, masks: Array | None = None) -> Array:
+    """For each episode, the best of the legal actions that its row of `masks` allows, or NO_ACTION if there is none.
+
+    Of its stream, only the cars known so far are read. A plan may be kept only while one episode goes on.
     """
     actions = np.zeros(len(batch.streams), np.int64)
-    arguments = batch, lookahead, mind, may_keep_plan, actions
+    allowed = np.empty((len(actions), actions_of(batch.plant[0])), np.bool_)
+    allowed[:] = True if masks is None else masks
+    arguments = batch, lookahead, mind, may_keep_plan, allowed, actions
     entry_point(_decide_rows, *arguments)(*arguments)
     return actions
 
 
 @compiled
-def _decide_rows(batch: Batch, lookahead: int, mind: Mind, may_keep_plan: bool, actions: Array) -> None:
+def _decide_rows(batch: Batch, lookahead: int, mind: Mind, may_keep_plan: bool, masks: Array, actions: Array) -> None:
     for row in range(len(actions)):
         state = state_at(batch.states, row)
         known = min(state.progress.stored + 1 + lookahead, state.progress.cars)
         seen, colours = batch.streams[row, :known], batch.colours[row, :known]
-        actions[row] = _decide(batch.plant[0], state, seen, colours, mind, may_keep_plan)
+        actions[row] = _decide(batch.plant[0], state, seen, colours, mind, may_keep_plan, masks[row])
 
 
 # Each function that stands between the entry and the search would compile it anew, unless merged into its caller.
 @compiled_view
-def _decide(plant: Record, state: State, seen: Array, colours: Array, mind: Mind, may_keep_plan: bool) -> int:
+def _decide(
+    plant: Record, state: State, seen: Array, colours: Array, mind: Mind, may_keep_plan: bool, mask: Array
+) -> int:
     """`seen` and `colours` are those of the cars known so far, in arrival order."""
-    standing, entry = mind.standing[0], FETCH if state.progress.return_filled else STORE
+    fetches = state.progress.return_filled > 0 and not _is_ruled_out(plant, state, mask, FETCH)
+    standing, entry = mind.standing[0], FETCH if fetches else STORE
     move, lane = entry, NO_LANE
     if may_keep_plan and _still_serves(plant, state, mind):
-        move, lane = _planned_move(plant, state, mind, entry)
+        move, lane = _planned_move(plant, state, mind, mask, entry)
     if lane == NO_LANE:
-        read_scene(plant, state, seen, colours, mind.scene)
+        read_scene(plant, state, seen, colours, mind.scene, fetches)
         judge(plant, state, seen, colours, mind.scene, mind.outlook)
+        _restrict(plant, state, mind, mask, entry)
         _make_plan(plant, state, mind)
-        move, lane = _planned_move(plant, state, mind, entry)
+        move, lane = _planned_move(plant, state, mind, mask, entry)
         if lane == NO_LANE:
-            return _any_move(plant, state, mind.outlook, entry)
-        sent = _lane_to_send(plant, state, mind) if plant.return_slots and move == RELEASE else NO_LANE
+            return _any_move(plant, state, mind.outlook, mask, entry)
+        sent = _lane_to_send(plant, state, mind, mask) if plant.return_slots and move == RELEASE else NO_LANE
         if sent != NO_LANE:
             return action_of(plant.lanes, SEND, sent)
     standing.released += move == RELEASE
     standing.entered += move != RELEASE
     standing.signature += _move_key(lane, move == RELEASE)
     return action_of(plant.lanes, move, lane)
+
+
+@compiled_inner
+def _is_allowed(plant: Record, state: State, mask: Array, action: int) -> bool:
+    return mask[action] and is_legal(plant, state, action)
+
+
+@compiled_inner
+def _is_forbidden(plant: Record, state: State, mask: Array, action: int) -> bool:
+    """Whether only the mask stands in the way of the action."""
+    return not mask[action] and is_legal(plant, state, action)
+
+
+@compiled_inner
+def _is_ruled_out(plant: Record, state: State, mask: Array, move: int) -> bool:
+    """Whether the move is legal on some lane, and the mask allows it on none."""
+    is_forbidden = False
+    for action in range(action_of(plant.lanes, move, 0), action_of(plant.lanes, move + 1, 0)):
+        if _is_allowed(plant, state, mask, action):
+            return False
+        is_forbidden |= _is_forbidden(plant, state, mask, action)
+    return is_forbidden
+
+
+@compiled_inner
+def _restrict(plant: Record, state: State, mind: Mind, mask: Array, entry: int) -> None:
+    """Keep a plan's first store and first release within the mask. A move that it rules out wholly comes later."""
+    must_enter, must_release = _is_ruled_out(plant, state, mask, RELEASE), _is_ruled_out(plant, state, mask, entry)
+    mind.scene.outline[0].must_release = must_release
+    for lane in range(plant.lanes):
+        is_held = _is_forbidden(plant, state, mask, action_of(plant.lanes, RELEASE, lane))
+        mind.scene.spans[lane].is_held = is_held and not must_enter
+        is_closed = _is_forbidden(plant, state, mask, action_of(plant.lanes, entry, lane)) and not must_release
+        if is_closed or (is_held and state.lanes[lane].filled == plant.slots):
+            mind.outlook.berths[lane].cost = np.inf
 
 
 @compiled_inline
@@ -141,13 +188,14 @@ def _signature(plant: Record, state: State) -> np.uint64:
 
 
 @compiled_inner
-def _planned_move(plant: Record, state: State, mind: Mind, entry: int) -> tuple[int, int]:
-    """The move that the plan calls for, and its lane: NO_LANE if the plan has none that is legal."""
+def _planned_move(plant: Record, state: State, mind: Mind, mask: Array, entry: int) -> tuple[int, int]:
+    """The move that the plan calls for, and its lane: NO_LANE if the plan has none that is allowed."""
     standing = mind.standing[0]
     step, berth = mind.plan[standing.released], standing.berths[standing.entered]
     is_queued = standing.entered <= step.car < MAX_STEPS
-    can_enter = berth != NO_LANE and is_legal(plant, state, action_of(plant.lanes, entry, berth))
-    if not is_queued and may_release(plant, state, step.lane) and (not can_enter or _is_full_enough(mind)):
+    can_enter = berth != NO_LANE and _is_allowed(plant, state, mask, action_of(plant.lanes, entry, np.int64(berth)))
+    can_release = _is_allowed(plant, state, mask, action_of(plant.lanes, RELEASE, np.int64(step.lane)))
+    if not is_queued and can_release and (not can_enter or _is_full_enough(mind)):
         return RELEASE, np.int64(step.lane)  # type: ignore[return-value]
     return entry, np.int64(berth if can_enter else NO_LANE)  # type: ignore[return-value]
 
@@ -226,7 +274,7 @@ def _is_full_enough(mind: Mind) -> bool:
 
 
 @compiled_view
-def _lane_to_send(plant: Record, state: State, mind: Mind) -> int:
+def _lane_to_send(plant: Record, state: State, mind: Mind, mask: Array) -> int:
     """The lane whose head is so much in the way that a plan without it pays for its return, if there is one."""
     terms, beam = mind.outlook.terms[0], mind.beam
     at_stake = 0.0
@@ -241,7 +289,7 @@ def _lane_to_send(plant: Record, state: State, mind: Mind) -> int:
     for lane in range(NO_LANE, plant.lanes if at_stake else NO_LANE):
         cost = 0.0
         if lane != NO_LANE:
-            if state.lanes[lane].filled < 2 or not is_legal(plant, state, action_of(plant.lanes, SEND, lane)):
+            if state.lanes[lane].filled < 2 or not _is_allowed(plant, state, mask, action_of(plant.lanes, SEND, lane)):
                 continue
             cost = send_cost(plant, lane) - exit_cost(plant, lane) + least_fetch
             cost += max(mind.outlook.knobs[0].send, 0.0) * terms.unit
@@ -253,11 +301,14 @@ def _lane_to_send(plant: Record, state: State, mind: Mind) -> int:
 
 
 @compiled_inline
-def _any_move(plant: Record, state: State, outlook: Outlook, entry: int) -> int:
-    """Where the plan's move is illegal: the best store, or else the first legal action."""
+def _any_move(plant: Record, state: State, outlook: Outlook, mask: Array, entry: int) -> int:
+    """Where the plan's move is not allowed: the best store, or else the first action that is."""
     best, least = 0, np.inf
     for lane in range(plant.lanes):
         action = action_of(plant.lanes, entry, lane)
-        if is_legal(plant, state, action) and outlook.berths[lane].cost < least:
+        if _is_allowed(plant, state, mask, action) and outlook.berths[lane].cost < least:
             best, least = action, outlook.berths[lane].cost
-    return next_legal(plant, state, best)
+    for action in range(best, len(mask)):
+        if _is_allowed(plant, state, mask, action):
+            return action
+    return NO_ACTION

@@ -35,6 +35,7 @@ OUTLINE = np.dtype(
         ("queued", "i8"),
         ("sighted", "i8"),  # The cars of the queue that come after the arriving one
         ("unseen", "i8"),  # The cars still to come after the queue
+        ("must_release", "?"),  # Whether the mask forbids every store, so that a plan must begin with a head
     ],
     align=True,
 )
@@ -48,7 +49,8 @@ CAR = np.dtype(
     ],
     align=True,
 )
-SPAN = np.dtype([("start", "i8"), ("end", "i8")], align=True)
+# `is_held`: the mask forbids its head to be a plan's first release.
+SPAN = np.dtype([("start", "i8"), ("end", "i8"), ("is_held", "?")], align=True)
 
 
 class Scene(NamedTuple):
@@ -81,10 +83,11 @@ def kind_key(options: np.uint64, colour: int) -> np.uint64:
 
 
 @compiled_inner
-def read_scene(plant: Record, state: State, seen: Array, colours: Array, scene: Scene) -> None:
+def read_scene(plant: Record, state: State, seen: Array, colours: Array, scene: Scene, fetches: bool) -> None:
+    """Without `fetches`, the cars of the return lane are left out."""
     _read_line(plant, state, scene)
     _read_lanes(plant, state, scene)
-    _read_queue(plant, state, seen, colours, scene)
+    _read_queue(plant, state, seen, colours, scene, fetches)
 
 
 @compiled_inline
@@ -124,9 +127,9 @@ def _read_lanes(plant: Record, state: State, scene: Scene) -> None:
 
 
 @compiled_inline
-def _read_queue(plant: Record, state: State, seen: Array, colours: Array, scene: Scene) -> None:
+def _read_queue(plant: Record, state: State, seen: Array, colours: Array, scene: Scene, fetches: bool) -> None:
     progress, outline = state.progress, scene.outline[0]
-    returning = min(progress.return_filled, MAX_STEPS)
+    returning = min(progress.return_filled, MAX_STEPS) if fetches else 0
     coming = min(len(seen) - progress.stored, MAX_STEPS - returning)
     for depth in range(returning):
         slot = return_slot_at(plant, state, depth)

@@ -65,7 +65,7 @@ def test_on_real_plants_the_first_head_that_may_go_leaves_in_a_best_order(seed):
         action = policy(simulation.view())
         if not set(order) & set(sim.releasable_lanes()) and not sim.open_lanes():
             # The order is known only once its first car has left it, so any place will do for that car.
-            rest = policy._pair.order[1 : len(sim.held_lanes())].tolist()
+            rest = policy._memory.current.pair.order[1 : len(sim.held_lanes())].tolist()
             orders = [[*rest[:place], action - sim.L, *rest[place:]] for place in range(len(rest) + 1)]
             order = min(orders, key=cost)
             assert cost(order) == pytest.approx(min(map(cost, itertools.permutations(sim.held_lanes()))))

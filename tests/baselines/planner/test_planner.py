@@ -6,9 +6,9 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 
-from dcspwb_baselines import PGDA, Planner, evaluate, replay
+from dcspwb_baselines import PGDA, Mixed, Planner, Random, evaluate, replay
 from dcspwb_baselines.planner import made_up, tuning
-from dcspwb_baselines.planner.decision import decide, new_mind
+from dcspwb_baselines.planner.decision import NO_ACTION, decide, new_mind
 from dcspwb_baselines.planner.knobs import NUDGES, TABLE_FILE, TRAITS, table_text, tuned_table
 from dcspwb_env import Buffer, InputError, Instance, Plant, Rule, Simulation, open_source
 from odd_plants import random_instance, seeds
@@ -143,6 +143,52 @@ def test_a_copy_of_a_used_planner_plays_as_it_does():
     planner = quick_planner()
     first = evaluate(planner, cars=60)
     assert np.array_equal(evaluate(copy.deepcopy(planner), cars=60).actions, first.actions)
+
+
+@settings(max_examples=30)
+@given(seed=seeds)
+def test_the_choice_lies_within_any_mask(seed):
+    day, rng = day_with_settings(seed), np.random.default_rng(seed)
+    simulation, mind, ended = Simulation(day, 12, "raise"), new_mind(day.plant, 3, tuned_table()), False
+    while not ended:
+        view = simulation.view()
+        mask = rng.random(len(view.action_mask)) < rng.choice([0.2, 0.8])
+        allowed = np.flatnonzero(mask & view.action_mask).tolist()
+        action = decide(view.known, 12, mind, True, mask[None])[0]
+        assert action in (allowed or [NO_ACTION])
+        ended = simulation.step(action if allowed else view.legal_actions[0])[2]
+
+
+def test_with_its_best_head_forbidden_it_releases_the_next_best():
+    plant = Plant([Rule("dear", "1/2", 5), Rule("cheap", "1/2", 1)], Buffer(3, 1))
+    simulation = Simulation(Instance(plant, [["dear"], ["cheap"], []], history=[["dear", "cheap"]]))
+    for lane in range(3):
+        simulation.step(lane)
+    mind, masks = new_mind(plant, 10, tuned_table()), np.array([[[1, 1, 1, 1, 1, 1]], [[1, 1, 1, 1, 1, 0]]])
+    assert [decide(simulation.view().known, 0, mind, False, mask)[0] for mask in masks] == [5, 4]
+
+
+@settings(max_examples=20)
+@given(seed=seeds)
+def test_either_half_is_legal_beside_any_other(seed):
+    for policy in (Mixed(Planner(100), Random()), Mixed(Random(), Planner(100))):
+        assert evaluate(policy, day_with_settings(seed), lookahead=seed % 2 * 25, on_illegal="raise").returns == 0
+
+
+@pytest.mark.parametrize("scenario", ["paced-five", "paint-shop"])
+def test_its_releases_beat_pgdas_and_its_stores_add_to_that(scenario):
+    def net(store, release):
+        return total_net(Mixed(store, release), scenario, cars=120, lookahead=30)
+
+    assert net(Planner(600), Planner(600)) < net(PGDA(), Planner(600)) < net(PGDA(), PGDA())
+
+
+def test_the_storing_half_says_when_it_has_no_choice():
+    simulation = Simulation(open_source(cars=1).draw(0))
+    assert Planner(0).choose_release(simulation.view()) is None
+    simulation.step(0)
+    with pytest.raises(InputError, match="no store is legal"):
+        Planner(0).choose_store(simulation.view())
 
 
 def test_a_bad_budget_is_refused():
