@@ -4,9 +4,11 @@ import contextlib
 import functools
 import importlib
 import importlib.util
+import re
 import sys
 import traceback
 import types
+import zlib
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -15,6 +17,7 @@ from typing import Any
 from dcspwb_env.errors import InputError, unknown
 
 OUR_PACKAGES = ("dcspwb_env", "dcspwb_baselines", "dcspwb_agents", "dcspwb_bench")
+_SCOPE = re.compile(r"_file_[0-9a-f]{8}\.")
 
 
 @dataclass(frozen=True)
@@ -85,18 +88,20 @@ def describe_failure(error: BaseException) -> str:
     """The error on one line, with the last place in the user's own code."""
     place = ""
     for frame, line in traceback.walk_tb(error.__traceback__):
-        # A copied function's code has lost its file name, which its module's variables still hold.
+        # Code that cloudpickle copies alone loses its file name, which its module's variables still hold.
         file = frame.f_globals.get("__file__") or frame.f_code.co_filename
         if _is_users(file) and not file.startswith("<"):
             place = f" ({Path(file).name}, line {line})"
-    return f"{'' if isinstance(error, InputError) else type(error).__name__ + ': '}{error}{place}"
+    message = _SCOPE.sub("", str(error))
+    return f"{'' if isinstance(error, InputError) else type(error).__name__ + ': '}{message}{place}"
 
 
 @functools.cache
 def folder_of(package: str) -> Path:
     """Found without importing it."""
     spec = importlib.util.find_spec(package)
-    assert spec and spec.origin, package
+    if not (spec and spec.origin):
+        raise ModuleNotFoundError(f"No module named {package!r}", name=package)
     return Path(spec.origin).parent
 
 
@@ -124,8 +129,17 @@ def _run_file(place: str) -> types.ModuleType:
     # Under a name of its own, since the file may be called random.py. Dataclasses look the module up by it.
     module = sys.modules["_policy_file"] = types.ModuleType("_policy_file")
     module.__file__ = str(path)
-    exec(compile(path.read_bytes(), path, "exec"), vars(module))
+    # Numba files its cache by a function's qualified name, and imports the module that an entry names. A scope keeps
+    # our entries apart from those of the user's own imports, whatever the file is called there.
+    scope = f"_file_{zlib.crc32(bytes(path)):08x}"
+    setattr(module, scope, module)  # pickle finds a function by its qualified name.
+    exec(_in_scope(compile(path.read_bytes(), path, "exec"), scope), vars(module))
     return module
+
+
+def _in_scope(code: types.CodeType, scope: str) -> types.CodeType:
+    inner = (_in_scope(each, scope) if isinstance(each, types.CodeType) else each for each in code.co_consts)
+    return code.replace(co_consts=tuple(inner), co_qualname=f"{scope}.{code.co_qualname}")
 
 
 def _import_module(name: str) -> types.ModuleType:

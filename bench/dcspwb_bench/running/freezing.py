@@ -12,10 +12,10 @@ import types
 from typing import Any
 
 import cloudpickle
-from numba.core.dispatcher import Dispatcher
 
 from dcspwb_bench.choosing.cases import digest
 from dcspwb_bench.choosing.user_code import Home
+from dcspwb_env.kernel import is_compiled_function
 
 _GLOBAL_GENERATORS = ("random:random.__self__", "numpy.random:random.__self__")
 _LOCKS = {type(make()): make for make in (threading.Lock, threading.RLock)}
@@ -82,6 +82,9 @@ class _Freezer(cloudpickle.Pickler):
             return _cached, (value.__wrapped__, value.cache_parameters())
         if type(value) is types.CodeType:
             self._note_late_imports(value)
+            # cloudpickle drops the file's name, which tracebacks, `inspect` and Numba's cache need.
+            make, arguments = self.dispatch_table[types.CodeType](value)
+            return _in_file, (_Call(make, *arguments), value.co_filename)
         reduced = super().reducer_override(value)
         if isinstance(value, type) and reduced is not NotImplemented and "skeleton" in reduced[0].__name__:
             # Given its tracking id, cloudpickle would hand back the very same class, with all that a run left in it.
@@ -106,7 +109,7 @@ class _Describer(_Freezer):
             return ()  # cloudpickle lists the parts of a library that happen to be imported.
         if type(value) is types.CodeType:  # A notebook's cells are named after its process.
             return value.replace(co_filename="", co_firstlineno=1)
-        if isinstance(value, Dispatcher):
+        if is_compiled_function(value):
             return value.py_func
         if "torch" in sys.modules and isinstance(value, sys.modules["torch"].Tensor):  # Its pickle holds an address.
             return value.detach().cpu().double().numpy()
@@ -136,6 +139,10 @@ def _blank_module(identity: dict[str, Any]) -> types.ModuleType:
 def _as_imported(module: types.ModuleType) -> types.ModuleType:
     sys.modules[module.__name__] = module
     return module
+
+
+def _in_file(code: types.CodeType, file: str) -> types.CodeType:
+    return code.replace(co_filename=file)
 
 
 def _cached(function: Any, parameters: dict[str, Any]) -> Any:

@@ -11,8 +11,7 @@ from typing import Any
 import numpy as np
 
 from dcspwb_bench.choosing.user_code import Home
-
-numba_random = importlib.import_module("numba._helperlib")  # no public name
+from dcspwb_env.kernel import seeded_numba
 
 
 @contextmanager
@@ -21,10 +20,7 @@ def seeded_globals(seed: int, home: Home) -> Iterator[None]:
     with _states_kept("torch" in sys.modules) as undo:
         importlib.import_module("random").seed(seed)
         np.random.seed(seed)  # noqa: NPY002
-        # Compiled code has generators of its own. The public way to seed them would have to be compiled first.
-        for generator in (numba_random.rnd_get_py_state_ptr(), numba_random.rnd_get_np_state_ptr()):
-            undo.callback(numba_random.rnd_set_state, generator, numba_random.rnd_get_state(generator))
-            numba_random.rnd_seed(generator, seed)
+        undo.enter_context(seeded_numba(seed))
         if torch := sys.modules.get("torch"):
             torch.manual_seed(seed)
         sys.meta_path.insert(sys.meta_path.index(PathFinder), finder := _LateLibraries(seed, home, undo))

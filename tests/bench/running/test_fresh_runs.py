@@ -199,3 +199,25 @@ def test_compiling_is_not_a_decisions_time(folder, monkeypatch):
         runs = compare("paper-1", "fast.py:policy", cars=10, seeds=1).runs
     assert clock.now >= 100
     assert runs[0]["seconds"] == 0
+
+
+def test_a_users_numba_cache_serves_their_own_import_under_any_name(folder):
+    (folder / "rules").mkdir()
+    (folder / "rules/mine.py").write_text(
+        "import numba\n@numba.njit(cache=True)\ndef lane(n): return n % 12\ndef policy(view): return lane(view.stored)"
+    )
+    before = played("rules/mine.py:policy")
+    subprocess.run([sys.executable, "-c", "from rules import mine; mine.lane(1)"], check=True)
+    assert played("rules/mine.py:policy") == before
+
+
+def test_a_copied_policy_keeps_its_file_and_its_names(folder):
+    (folder / "mine.py").write_text(
+        "import inspect, pickle\n"
+        "def helper(): pass\n"
+        "def policy(view):\n"
+        "    assert inspect.getfile(helper) == __file__ and pickle.loads(pickle.dumps(helper)) is helper\n"
+        "    helper(1)\n"
+    )
+    [line] = compare("paper-1", "mine.py:policy", cars=5, seeds=1).failure_lines()
+    assert "TypeError: helper() takes 0 positional arguments but 1 was given (mine.py, line 5)" in line
