@@ -1,16 +1,13 @@
 """The `dcspwb` command: gathers the subcommands, and turns bad input into one message."""
 
 import importlib
-import io
 import pkgutil
-import sys
-import warnings
-from typing import Annotated, Any
+from typing import Annotated
 
 import typer
 
 from dcspwb_bench import commands
-from dcspwb_env.errors import InputError, InputWarning
+from dcspwb_bench.presenting.command_line import Command, plain_messages
 
 
 def _show_version(is_asked: bool) -> None:
@@ -34,26 +31,12 @@ def build_app() -> typer.Typer:
     app.callback()(_dcspwb)
     for module in pkgutil.iter_modules(commands.__path__):
         if command := getattr(importlib.import_module(f"{commands.__name__}.{module.name}"), "command", None):
-            app.command(module.name, short_help=command.__doc__.splitlines()[0])(command)
+            summary = (command.__doc__ or "").partition("\n")[0]  # `python -OO` drops docstrings.
+            app.command(module.name, cls=Command, short_help=summary)(command)
     return app
 
 
 def main(arguments: list[str] | None = None) -> None:
     """Run the command line. Always ends in `SystemExit`."""
-    if isinstance(sys.stdout, io.TextIOWrapper):  # An old terminal, or a pipe on Windows, lacks most letters.
-        sys.stdout.reconfigure(errors="backslashreplace")
-    with warnings.catch_warnings():
-        show_other = warnings.showwarning
-
-        def show(message: Warning | str, category: type[Warning], *place: Any, **more: Any) -> None:
-            if issubclass(category, InputWarning):
-                print(f"warning: {message}", file=sys.stderr)
-            else:
-                show_other(message, category, *place, **more)
-
-        warnings.showwarning = show
-        try:
-            build_app()(arguments, prog_name="dcspwb")
-        except InputError as error:
-            print(f"error: {error}", file=sys.stderr)
-            sys.exit(2)
+    with plain_messages():
+        build_app()(arguments, prog_name="dcspwb")

@@ -1,6 +1,7 @@
 """`compare`, through its four stages: choose, run, summarise, present."""
 
 from collections.abc import Sequence
+from contextlib import nullcontext
 from pathlib import Path
 from typing import Any
 
@@ -9,11 +10,12 @@ from dcspwb_bench.choosing.sources import Named, select_cases
 from dcspwb_bench.comparison import Comparison
 from dcspwb_bench.running.entrants import enter
 from dcspwb_bench.running.journal import Journal
-from dcspwb_bench.running.line_ups import play_line_ups
+from dcspwb_bench.running.line_ups import line_up, play_line_ups
+from dcspwb_bench.running.no_effect import check_lookahead, check_policies, warn_of_no_effect
 from dcspwb_bench.running.workers import Workers
 from dcspwb_bench.summarising.provenance import settings_json
 from dcspwb_env.errors import InputError, unknown
-from dcspwb_env.outputs import PathLike
+from dcspwb_env.outputs import PathLike, locked_folder
 from dcspwb_env.problem.scenarios import DEFAULT_SCENARIO
 
 
@@ -56,12 +58,19 @@ def compare(
 
         journal = Journal(check_folder(Path(out), inputs))
     required = [baseline] if policies is None else list(named)
-    played = play_line_ups(case_sets, entrants, named, required, workers, journal, restart)
+    line_ups = line_up(case_sets, entrants, named, required, lookahead)
+    plants = {case.instance.plant for case_set in case_sets for case in case_set.cases}
+    check_policies(() if policies is None else named.values(), plants, allow_pickle)
+    check_lookahead(lookahead, [entrant.policy for entrant in entrants.values()], plants)
+    if restart and out is None:
+        warn_of_no_effect("--restart", "no runs are stored without --out")
 
     arguments = {"seeds": seeds, "lookahead": lookahead or None, "baseline": None if baseline == PGDA else baseline}
     arguments |= {"data": data, "allow_pickle": allow_pickle or None, **settings}  # type: ignore[dict-item]
-    record = settings_json(case_sets, None if policies is None else named, arguments, played.fingerprints)
-    comparison = Comparison(played.line_ups, played.endings, baseline, record)
-    if out is not None:
-        write_report(comparison, Path(out), inputs)
+    with nullcontext() if out is None else locked_folder(out):
+        played = play_line_ups(line_ups, entrants, required, workers, journal, restart)
+        record = settings_json(case_sets, None if policies is None else named, arguments, played.fingerprints)
+        comparison = Comparison(played.line_ups, played.endings, baseline, record)
+        if out is not None:
+            write_report(comparison, Path(out), inputs)
     return comparison

@@ -1,5 +1,6 @@
 """`dcspwb compare`."""
 
+import os
 import shutil
 import sys
 from pathlib import Path
@@ -40,9 +41,14 @@ def command(
     **settings: Any,
 ) -> None:
     """Play policies on the same streams, and show how they compare."""
+    from dcspwb_bench.choosing.suites import SUITES, PublicSuite
     from dcspwb_bench.pipeline import compare
     from dcspwb_bench.presenting.terminal import print_text, stdout_to_stderr
+    from dcspwb_bench.running.no_effect import warn_of_no_effect
 
+    reads_data = any(isinstance(SUITES.get(source.partition("@")[0]), PublicSuite) for source in sources or ())
+    if data and data != os.environ.get("DCSPWB_DATA") and not reads_data:
+        warn_of_no_effect("--data", "no source is a suite of public data")
     with stdout_to_stderr():
         comparison = compare(
             sources or DEFAULT_SCENARIO,

@@ -23,6 +23,7 @@ def command(
 ) -> None:
     """Write any source as our JSON, which holds the plant and the cars and reads back equal."""
     from dcspwb_bench.presenting.inspection import instances_of
+    from dcspwb_bench.presenting.terminal import print_utf8
     from dcspwb_env.outputs import refuse_overwrite
     from dcspwb_env.readers.loading import files_of
     from dcspwb_env.readers.saving import instance_to_text, save_instance
@@ -34,7 +35,7 @@ def command(
             f"or name one, as in {source}#{instances[0].name}"
         )
     if output is None:
-        sys.stdout.buffer.write(instance_to_text(instances[0]).encode("utf-8", "replace"))
+        print_utf8(instance_to_text(instances[0]))
         return
 
     paths = [Path(output)] if _is_file_name(output) else _paths_in(Path(output), [one.name for one in instances])

@@ -2,14 +2,12 @@
 
 import json
 import sys
-import tempfile
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
 from dcspwb_bench.commands import options
-from dcspwb_env.errors import InputError
 
 
 def command(
@@ -30,29 +28,20 @@ def command(
     from dcspwb_bench.studies.paper.experiments import Extent, run_experiments
     from dcspwb_bench.studies.paper.plots import figure_files
     from dcspwb_bench.studies.paper.table_5 import table_5
-    from dcspwb_env.outputs import whole_file, write_text
+    from dcspwb_env.outputs import locked_folder, whole_file, write_text
 
     extent = Extent(streams, min(streams, 2) if planner_streams is None else planner_streams, cars)
     workers = Workers(jobs, cluster)
-    _check_writable(out)
-    numbers = run_experiments(extent, workers)
+    with locked_folder(out):
+        numbers = run_experiments(extent, workers)
 
-    tables = table_5(numbers)
-    markdown = "\n".join(table.to_markdown() for table in tables)
-    write_text(out / "numbers.json", json.dumps(numbers, allow_nan=False) + "\n")
-    write_text(out / "table-5.md", markdown)
-    write_text(out / "table-5.tex", as_latex(tables))
-    for name, contents in figure_files(numbers):
-        with whole_file(out / name) as scratch:
-            scratch.write_bytes(contents)
+        tables = table_5(numbers)
+        markdown = "\n".join(table.to_markdown() for table in tables)
+        write_text(out / "numbers.json", json.dumps(numbers, allow_nan=False) + "\n")
+        write_text(out / "table-5.md", markdown)
+        write_text(out / "table-5.tex", as_latex(tables))
+        for name, contents in figure_files(numbers):
+            with whole_file(out / name) as scratch:
+                scratch.write_bytes(contents)
     print_text(markdown)
     print(f"The tables, figures and numbers are in {out}", file=sys.stderr)
-
-
-def _check_writable(folder: Path) -> None:
-    """Now, and not after minutes of play."""
-    try:
-        folder.mkdir(parents=True, exist_ok=True)
-        tempfile.TemporaryFile(dir=folder).close()
-    except OSError as error:
-        raise InputError(f"cannot write to the folder {folder}: {error.strerror}") from error

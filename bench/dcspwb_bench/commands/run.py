@@ -32,8 +32,9 @@ def command(
     from dcspwb_bench.choosing.cases import Case
     from dcspwb_bench.choosing.policy_text import split_policies
     from dcspwb_bench.presenting.plan_csv import plan_csv, write_plan
-    from dcspwb_bench.presenting.terminal import stdout_to_stderr
+    from dcspwb_bench.presenting.terminal import print_utf8, stdout_to_stderr
     from dcspwb_bench.running.entrants import attempt, enter
+    from dcspwb_bench.running.no_effect import check_lookahead, check_policies
     from dcspwb_bench.summarising.scores import result_of, run_json
     from dcspwb_env import open_source
     from dcspwb_env.readers.loading import files_of
@@ -50,6 +51,9 @@ def command(
         entrants = [enter(name, name, allow_pickle) for name in names]
         inputs = [*(() if source in SCENARIOS else files_of(source)), settings.get("plant")]
         _check_outputs(out, gif, inputs + [file for entrant in entrants for file in entrant.files])
+        check_policies(names, [case.instance.plant], allow_pickle)
+        if gif is None:  # An animation shows the cars ahead.
+            check_lookahead(lookahead, [entrant.policy for entrant in entrants], [case.instance.plant])
         for entrant in entrants:
             if isinstance(ending := attempt(entrant.play, case, lookahead), str):
                 raise InputError(f"policy {entrant.label!r}: {ending}")
@@ -66,7 +70,7 @@ def command(
     if as_json:
         print(json.dumps(run_json(result, names[0], seed)))
     elif out is None and len(names) == 1:
-        sys.stdout.buffer.write(plan_csv(result).encode())
+        print_utf8(plan_csv(result))
 
 
 def _in_brief(result: Any) -> str:

@@ -1,24 +1,30 @@
 """A policy's episodes as a Minari data set."""
 
 import os
+import pickle
+import shutil
+import subprocess
+import sys
 import tempfile
 import warnings
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
 import gymnasium as gym
 import numpy as np
 
-from dcspwb_bench.choosing.cases import Case
+from dcspwb_bench.choosing.cases import Case, digest
 from dcspwb_bench.running.entrants import Entrant, attempt
 from dcspwb_env import InputError
 from dcspwb_env.days import open_days
 from dcspwb_env.errors import import_extra
+from dcspwb_env.outputs import LOCK_NAME, locked
 from dcspwb_env.problem.scenarios import SCENARIOS
 
 _ROOT = "MINARI_DATASETS_PATH"
+_WRITER = Path(__file__).with_name("episode_writer.py")
 
 
 def env_for(source: str, obs: str, reward: str, lookahead: int, **settings: Any) -> Any:
@@ -53,36 +59,72 @@ def write_data_set(name: str, episodes: Iterator[dict[str, Any]], env: Any, poli
     """It appears whole or not at all. Gives its folder."""
     import_extra("h5py", "minari")
     minari = import_extra("minari", "minari")
-    from minari.data_collector import EpisodeBuffer
     from minari.dataset.minari_dataset import parse_dataset_id
-    from minari.namespace import create_namespace, list_local_namespaces
+    from minari.namespace import NAMESPACE_METADATA_FILENAME
     from minari.storage import get_dataset_path
 
     try:
-        namespace = parse_dataset_id(name)[0]
+        parse_dataset_id(name)
     except (ValueError, TypeError):
         raise InputError(f"a data set's name is like dcspwb/pgda-v0, with a version, not {name!r}") from None
     try:
         root = root or Path(get_dataset_path())
         if (root / name).exists():
             raise InputError(f"{root / name} exists already; choose another --name")
-        root.mkdir(parents=True, exist_ok=True)
-        with tempfile.TemporaryDirectory(prefix=".", dir=root) as scratch:
-            with _root_at(scratch), warnings.catch_warnings():
+        with _scratch_for(root, name) as scratch:
+            # Minari needs an absolute path.
+            with _root_at(scratch.absolute()), warnings.catch_warnings():
                 warnings.filterwarnings("ignore", ".* is set to None", UserWarning)  # An author, and the like
                 data_set = minari.create_dataset_from_buffers(name, [], env, algorithm_name=policy)
-            for episode in episodes:
-                data_set.update_dataset_from_buffer([EpisodeBuffer(**episode)])
-            with _root_at(root):
-                if namespace and namespace not in list_local_namespaces():
-                    create_namespace(namespace)
-            return Path(scratch, name).rename(root / name)
+            _add_episodes(data_set.storage.data_path, episodes)
+            (root / name).parent.mkdir(parents=True, exist_ok=True)
+            for namespace in Path(name).parents[:-1]:
+                if not (root / (marker := namespace / NAMESPACE_METADATA_FILENAME)).exists():
+                    (scratch / marker).replace(root / marker)
+            return (scratch / name).rename(root / name)
     except OSError as error:
         raise InputError(f"cannot write the data set in {root}: {error.strerror or error}") from error
 
 
 @contextmanager
-def _root_at(folder: Path | str) -> Iterator[None]:
+def _scratch_for(root: Path, name: str) -> Iterator[Path]:
+    """A hidden folder for one writer. The lock is on the name, since other data sets may be recorded beside it."""
+    folder = root / f".{digest(name)}"
+    try:
+        with locked(root / name, folder / LOCK_NAME):
+            for left_by_a_kill in folder.glob("tmp*"):
+                shutil.rmtree(left_by_a_kill, ignore_errors=True)
+            try:
+                with tempfile.TemporaryDirectory(prefix="tmp", dir=folder) as scratch:
+                    yield Path(scratch)
+            finally:
+                with suppress(OSError):
+                    (folder / LOCK_NAME).unlink()
+    finally:
+        with suppress(OSError):  # It stays while another writer has files in it.
+            folder.rmdir()
+
+
+def _add_episodes(folder: Path, episodes: Iterator[dict[str, Any]]) -> None:
+    # With -P, no file of the user's or of ours passes for a library.
+    words, pipe = [sys.executable, "-P", str(_WRITER), str(folder)], subprocess.PIPE
+    writer: Any = subprocess.Popen(words, stdin=pipe, stdout=pipe, stderr=subprocess.DEVNULL)
+    try:
+        with suppress(BrokenPipeError):
+            for episode in episodes:
+                pickle.dump(episode, writer.stdin)
+            pickle.dump(None, writer.stdin)
+    except BaseException:
+        writer.kill()
+        raise
+    finally:
+        why = writer.communicate()[0].decode(errors="replace").strip()
+    if writer.returncode:
+        raise OSError(why or "the process that writes it died; the disk may be full")
+
+
+@contextmanager
+def _root_at(folder: Path) -> Iterator[None]:
     """Minari takes its folder from the environment alone."""
     before = os.environ.get(_ROOT)
     os.environ[_ROOT] = str(folder)

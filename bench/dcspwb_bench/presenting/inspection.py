@@ -13,6 +13,7 @@ from rich.text import Text
 
 from dcspwb_baselines import Fifo, evaluate
 from dcspwb_baselines.offline.unavoidable import unavoidable_violations
+from dcspwb_bench.running.no_effect import warn_of_no_effect
 from dcspwb_env import Instance
 from dcspwb_env.problem.scenarios import SCENARIOS
 from dcspwb_env.readers import load_instances
@@ -29,6 +30,8 @@ def instances_of(source: str, seed: int, **settings: Any) -> list[Instance]:
     """A scenario's stream for the seed, or every instance of a file or folder, with the env's `settings`."""
     if source in SCENARIOS or (source.replace("-", "").isalnum() and not Path(source).exists()):
         return [open_source(source, **settings).draw(seed)]
+    if seed and settings.get("order") != "shuffle":
+        warn_of_no_effect("--seed", "a file is shuffled only with --order shuffle")
     instances = load_instances(source, settings.pop("plant", None), colours=settings.get("colour_weight", 0) > 0)
     return [_changed(instance, seed, settings) for instance in instances] if settings else instances
 

@@ -25,7 +25,15 @@ def stdout_to_stderr() -> Iterator[None]:
 
 def print_text(text: str) -> None:
     """Print to a pipe or an old terminal too, whose encoding may lack some letters."""
-    encoding = sys.stdout.encoding or "utf-8"
+    encoding = getattr(sys.stdout, "encoding", None) or "utf-8"
     for sign, spelling in _SPELLINGS.items():
         text = text if sign.encode(encoding, "ignore") else text.replace(sign, spelling)
     print(text.encode(encoding, "backslashreplace").decode(encoding), end="", flush=True)
+
+
+def print_utf8(text: str) -> None:
+    """Print a file's contents as UTF-8, with its own line ends, unless standard output takes only text."""
+    if buffer := getattr(sys.stdout, "buffer", None):
+        buffer.write(text.encode("utf-8", "replace"))
+    else:
+        print(text, end="")

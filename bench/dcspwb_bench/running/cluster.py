@@ -20,7 +20,7 @@ POLL_SECONDS = 1.0
 PATIENCE_SECONDS = 40.0
 """How long to wait for a new worker once the last has gone. A nanny restarts one sooner."""
 _RESUMES = "With --out, the finished runs are kept, and the same command resumes"
-_SAME_RELEASE = "Install this machine's release of dcspwb, and the policy's libraries, on every worker"
+_SAME_RELEASE = "Install this machine's release of dcspwb, and the policy's libraries, on the scheduler and workers"
 # A run seeds the global generators and is timed, so the threads of one worker take turns.
 _one_run_at_a_time = threading.Lock()
 
@@ -86,7 +86,7 @@ def _ending(future: Any, killed: type[Exception]) -> Ending:
     except killed:
         return "every worker that was given this run died"
     except (ImportError, AttributeError, TypeError, RuntimeError) as error:  # Not the policy's: `attempt` holds those.
-        raise InputError(f"a worker could not take a run ({error}). {_SAME_RELEASE}") from error
+        raise InputError(f"the cluster could not take a run ({error}). {_SAME_RELEASE}") from error
 
 
 def _kept(play: Play) -> Play:

@@ -25,20 +25,29 @@ class Played(NamedTuple):
     """All that decided the runs, under the words that a refusal to resume uses."""
 
 
-def play_line_ups(
+def line_up(
     case_sets: Sequence[CaseSet],
     entrants: Mapping[str, Entrant],
     shown: Collection[str],
+    required: Collection[str],
+    lookahead: int,
+) -> LineUps:
+    """A policy that is shown but not required is left out where it does not fit."""
+    return [
+        (source, [label for label in shown if entrants[label].fits(source, lookahead, label in required)])
+        for source in case_sets
+    ]
+
+
+def play_line_ups(
+    line_ups: LineUps,
+    entrants: Mapping[str, Entrant],
     required: Collection[str],
     workers: Workers,
     journal: Journal | None,
     restart: bool,
 ) -> Played:
-    """A policy that is shown but not required is left out where it does not fit."""
-    line_ups = [
-        (source, [label for label in shown if entrants[label].fits(source, workers.lookahead, label in required)])
-        for source in case_sets
-    ]
+    """Play the runs that the journal lacks, or all of them after `restart`. The caller holds the folder's lock."""
     # PGDA is every table's yardstick, so it is played even where it is not shown.
     tasks = [
         Task(entrants[label], case, journal)
@@ -48,7 +57,7 @@ def play_line_ups(
     ]
     fingerprints = {
         _LOOKAHEAD: str(workers.lookahead),
-        **{f"source {source.label}": digest(*(case.key for case in source.cases)) for source in case_sets},
+        **{f"source {source.label}": digest(*(case.key for case in source.cases)) for source, _ in line_ups},
         **{f"policy {label}": entrant.fingerprint() for label, entrant in entrants.items()},
     }
     stored: dict[RunKey, Outcome] = {}

@@ -7,4 +7,5 @@ from rich.console import Console
 
 def progress_console() -> Console:
     """Standard error, redrawn only on a real terminal. Jupyter sets FORCE_COLOR, and would keep every redraw."""
-    return Console(stderr=True, force_jupyter=False, force_terminal=sys.stderr.isatty())
+    is_terminal = hasattr(sys.stderr, "isatty") and sys.stderr.isatty()  # A script's stand-in may only write.
+    return Console(stderr=True, force_jupyter=False, force_terminal=is_terminal)

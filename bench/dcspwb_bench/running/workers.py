@@ -109,17 +109,18 @@ def changed_since(tasks: Sequence[Task], endings: Mapping[RunKey, Ending]) -> di
 
 
 def _attempt_for(parent: int, number: int, play: Play, case: Case, lookahead: int) -> tuple[int, Ending]:
-    if parent != os.getpid():
-        _end_with(parent)
+    end_with(parent)
     return number, attempt(play, case, lookahead)
 
 
 @functools.cache
-def _end_with(parent: int) -> None:
+def end_with(parent: int) -> None:
     """A parent that is killed outright cannot stop its workers, so each watches for itself.
 
     `os.getppid` would not do: on Windows it keeps giving the dead parent's number.
     """
+    if parent == os.getpid():
+        return
     import psutil
 
     def watch() -> None:

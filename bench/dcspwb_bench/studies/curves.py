@@ -1,6 +1,7 @@
 """The reference learning curves: `dcspwb curves`."""
 
 import json
+import os
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -15,11 +16,11 @@ from dcspwb_bench.presenting.curves import FORMAT_VERSION, draw_curves
 from dcspwb_bench.presenting.plots import STYLE, write_figure
 from dcspwb_bench.presenting.table_formats import Table
 from dcspwb_bench.presenting.tables import with_interval
-from dcspwb_bench.running.workers import Workers
+from dcspwb_bench.running.workers import Workers, end_with
 from dcspwb_bench.summarising.statistics import interquartile_mean
 from dcspwb_env import open_source
 from dcspwb_env.errors import import_extra
-from dcspwb_env.outputs import write_text
+from dcspwb_env.outputs import locked_folder, write_text
 
 
 class Experiment(NamedTuple):
@@ -53,12 +54,18 @@ EXPERIMENTS = (
 
 def run_curves(out: Path, jobs: int, experiments: Sequence[Experiment] = EXPERIMENTS) -> str:
     """Train what is missing, write `curves.json` and a figure for each panel, and give the table."""
-    from joblib import Parallel, delayed
-
     for module in ("sb3_contrib", "tensorboard"):
         import_extra(module, "train")
+    workers = Workers(jobs)
+    with locked_folder(out):
+        return _train_and_write(out, workers.jobs, experiments)
+
+
+def _train_and_write(out: Path, jobs: int, experiments: Sequence[Experiment]) -> str:
+    from joblib import Parallel, delayed
+
     runs = [(experiment, seed) for experiment in experiments for seed in range(experiment.seeds)]
-    records = iter(Parallel(Workers(jobs).jobs)(delayed(train)(out, *run) for run in runs))
+    records = iter(Parallel(jobs)(delayed(_train_for)(os.getpid(), out, *run) for run in runs))
     panels: dict[str, Any] = {}
     for experiment in experiments:
         own = [next(records) for _ in range(experiment.seeds)]
@@ -76,6 +83,11 @@ def run_curves(out: Path, jobs: int, experiments: Sequence[Experiment] = EXPERIM
             write_figure(draw_curves(panel), out / f"curves-{name}")
     write_text(out / "curves.md", text := _table(panels).to_markdown())
     return text
+
+
+def _train_for(parent: int, out: Path, experiment: Experiment, seed: int) -> dict[str, Any]:
+    end_with(parent)  # Left to train on, it would keep its run's folder locked.
+    return train(out, experiment, seed)
 
 
 def train(out: Path, experiment: Experiment, seed: int) -> dict[str, Any]:

@@ -14,11 +14,12 @@ from dcspwb_bench.choosing.policies import AGENT, ours
 from dcspwb_bench.presenting.table_formats import Table, markdown
 from dcspwb_bench.running.entrants import Entrant, Outcome, Play, enter, enter_solver
 from dcspwb_bench.running.journal import Journal, RunKey
+from dcspwb_bench.running.no_effect import warn_of_no_effect
 from dcspwb_bench.running.workers import Task, Workers
 from dcspwb_bench.summarising.scores import result_of
 from dcspwb_bench.summarising.summary import AUTO_PGDA, PGDA
 from dcspwb_env.errors import InputError, InputWarning, unknown
-from dcspwb_env.outputs import write_text
+from dcspwb_env.outputs import locked_folder, write_text
 
 PLANNER, SOLVE, SIGHTED = "planner", "solve", "planner+lookahead"
 LOOKAHEAD = 100
@@ -79,6 +80,15 @@ def run_study(
     for policy in policies or ():
         if policy not in known:
             raise unknown(f"policy of the {page.stem} table", policy, known)
+    if stale and set(known) <= {*(known if policies is None else policies), PGDA}:
+        warn_of_no_effect("--stale", "every policy is played; name fewer with --policies")
+    with locked_folder(page.parent):
+        return _play_and_write(rows, tables, page, policies, workers, stale)
+
+
+def _play_and_write(
+    rows: Sequence[Row], tables: Tables, page: Path, policies: Collection[str] | None, workers: Workers, stale: bool
+) -> str:
     tasks: list[Task] = []
     stored: dict[RunKey, Outcome] = {}
     remarks: dict[str, list[str]] = {}

@@ -1,6 +1,5 @@
 """Remakes or improves a suite's best known plans and bounds: `python -m dcspwb_bench.studies.solve_suite paper`."""
 
-import sys
 from pathlib import Path
 from typing import Annotated
 
@@ -11,9 +10,11 @@ from dcspwb_baselines.offline import solve
 from dcspwb_baselines.paper.storing import TIE
 from dcspwb_bench.choosing.best_known import Known, read_known, write_known
 from dcspwb_bench.choosing.suites import SUITE_DATA, SUITES, GeneratedSuite, open_suite
+from dcspwb_bench.presenting.command_line import Command, plain_messages
 from dcspwb_bench.running.journal import pack_actions
 from dcspwb_bench.studies.rows import LOOKAHEAD
-from dcspwb_env.errors import InputError, unknown
+from dcspwb_env.errors import unknown
+from dcspwb_env.outputs import locked_folder
 
 
 def solve_suite(
@@ -27,22 +28,23 @@ def solve_suite(
     generated = [name for name, kind in SUITES.items() if isinstance(kind, GeneratedSuite)]
     if suite not in generated:
         raise unknown("generated suite", suite, generated)
-    plans = read_known(suite, folder)
-    for case in open_suite(suite).cases:
-        solution = solve(case.instance, seconds=seconds, seed=seed)
-        # With many rules, the planner may beat a short search.
-        online = [evaluate(Planner(), case.instance, lookahead=ahead) for ahead in (0, LOOKAHEAD) if planner]
-        result = min([solution.result, *online], key=lambda run: run.net)
-        found = Known(case.instance.name, result.net, solution.bound, pack_actions(result.actions))
-        stored = plans.get(case.checksum, found)
-        best = found if found.net < stored.net - TIE else stored
-        plans[case.checksum] = best = best._replace(bound=min(max(found.bound, stored.bound), best.net))
-        write_known(suite, plans, folder)
-        print(f"{best.instance}: net {best.net:.3f}, bound {best.bound:.3f}", flush=True)
+    with locked_folder(folder):
+        plans = read_known(suite, folder)
+        for case in open_suite(suite).cases:
+            solution = solve(case.instance, seconds=seconds, seed=seed)
+            # With many rules, the planner may beat a short search.
+            online = [evaluate(Planner(), case.instance, lookahead=ahead) for ahead in (0, LOOKAHEAD) if planner]
+            result = min([solution.result, *online], key=lambda run: run.net)
+            found = Known(case.instance.name, result.net, solution.bound, pack_actions(result.actions))
+            stored = plans.get(case.checksum, found)
+            best = found if found.net < stored.net - TIE else stored
+            plans[case.checksum] = best = best._replace(bound=min(max(found.bound, stored.bound), best.net))
+            write_known(suite, plans, folder)
+            print(f"{best.instance}: net {best.net:.3f}, bound {best.bound:.3f}", flush=True)
 
 
 if __name__ == "__main__":
-    try:
-        typer.run(solve_suite)
-    except InputError as error:
-        sys.exit(f"error: {error}")
+    app = typer.Typer(add_completion=False)
+    app.command(cls=Command)(solve_suite)
+    with plain_messages():
+        app()

@@ -1,0 +1,49 @@
+"""What every command does alike: it warns of a repeated flag, and prints bad input as one message."""
+
+import io
+import sys
+import warnings
+from collections import Counter
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any
+
+from typer.core import TyperCommand
+
+from dcspwb_env.errors import InputError, InputWarning
+
+
+class Command(TyperCommand):
+    """Typer's own keeps the last of a repeated flag in silence."""
+
+    def parse_args(self, ctx: Any, args: list[str]) -> list[str]:
+        values, _, typed = self.make_parser(ctx).parse_args(list(args))
+        for flag, times in Counter(typed).items():
+            given = {flag.opts[0]: times}
+            if flag.multiple:  # It is meant to be repeated, each time with another NAME=VALUE.
+                given = Counter(f"{flag.opts[0]} {text.partition('=')[0].strip()}" for text in values[str(flag.name)])
+            for name in (name for name in given if given[name] > 1):
+                warnings.warn(f"{name} is given {given[name]} times; only the last counts", InputWarning, stacklevel=2)
+        return super().parse_args(ctx, args)
+
+
+@contextmanager
+def plain_messages() -> Iterator[None]:
+    """Print our warnings and errors without a place in the code. An error ends the program with exit code 2."""
+    if isinstance(sys.stdout, io.TextIOWrapper):  # An old terminal, or a pipe on Windows, lacks most letters.
+        sys.stdout.reconfigure(errors="backslashreplace")
+    with warnings.catch_warnings():
+        show_other = warnings.showwarning
+
+        def show(message: Warning | str, category: type[Warning], *place: Any, **more: Any) -> None:
+            if issubclass(category, InputWarning):
+                print(f"warning: {message}", file=sys.stderr)
+            else:
+                show_other(message, category, *place, **more)
+
+        warnings.showwarning = show
+        try:
+            yield
+        except InputError as error:
+            print(f"error: {error}", file=sys.stderr)
+            sys.exit(2)
