@@ -1,6 +1,7 @@
 """A trained network as a policy. It needs NumPy, and no torch."""
 
 import math
+import threading
 from pathlib import Path
 from typing import Any
 
@@ -9,17 +10,18 @@ from numpy.typing import NDArray
 
 from dcspwb_agents import network
 from dcspwb_agents.archive import damaged, read_archive, write_archive
+from dcspwb_agents.choosing import ScoringPolicy
 from dcspwb_agents.features import Features, feature_widths
 from dcspwb_agents.features.added import SEEN_SETTINGS
 from dcspwb_env import InputError, Plant, Rule, View
-from dcspwb_env.kernel import action_count, action_of
+from dcspwb_env.kernel import action_count
 from dcspwb_env.limits import MAX_LOOKAHEAD, whole_number
 from dcspwb_env.outputs import PathLike
 
 WEIGHTS_FILE = "agent.npz"
 
 
-class Agent:
+class Agent(ScoringPolicy):
     """Takes the legal action that its network likes best. Get one from `Agent.load` or `shipped_agent`.
 
     It plays plants with the rules, slots and time weight of `plant`, which it was trained on, and any lanes.
@@ -32,6 +34,7 @@ class Agent:
     ) -> None:
         self.plant, self.lookahead, self.training, self.name = plant, lookahead, training, name
         self._weights = weights
+        self._of_thread = threading.local()  # `Features` has room to work in, which threads cannot share.
         self._prepare(plant, lookahead)
 
     @classmethod
@@ -74,17 +77,14 @@ class Agent:
             return
         raise InputError(f"{self.name} was made for another plant: {what} {made_for}, not {given}")
 
-    def __call__(self, view: View) -> int:
-        logits = self._logits(view)
-        return int(self._actions[np.where(view.action_mask[self._actions], logits, -np.inf).argmax()])
-
-    def _logits(self, view: View) -> NDArray[np.float32]:
-        """For each of `_actions`."""
-        if view.plant is not self._playing[0] or view.lookahead != self._playing[1]:
+    def _scores(self, view: View) -> NDArray[np.float32]:
+        own = self._of_thread
+        if view.plant is not getattr(own, "plant", None) or view.lookahead != own.lookahead:
             self._prepare(view.plant, view.lookahead)
-        features = self._features
-        features.write(view.known, self._inputs)
-        lanes, whole = self._inputs[0, : -features.whole_width], self._inputs[0, -features.whole_width :]
+        features = own.features
+        inputs = np.zeros((1, features.width), np.float32)
+        features.write(view.known, inputs)
+        lanes, whole = inputs[0, : -features.whole_width], inputs[0, -features.whole_width :]
         return network.logits(self._weights, lanes.reshape(-1, features.lane_width), whole).ravel()
 
     def _prepare(self, plant: Plant, lookahead: int) -> None:
@@ -94,12 +94,8 @@ class Agent:
             sorted(range(len(rules)), key=lambda k: _terms(rules[k])) for rules in (self.plant.rules, plant.rules)
         )
         rules = [rule for _, rule in sorted(zip(own, given, strict=True))]
-        self._features = Features(self.plant, self.lookahead, plant, rules)
-        self._inputs = np.zeros((1, self._features.width), np.float32)
-        lanes = plant.buffer.lanes
-        moves = range(_moves(self.plant))
-        self._actions = np.array([action_of(lanes, move, lane) for move in moves for lane in range(lanes)])
-        self._playing = plant, lookahead
+        features = Features(self.plant, self.lookahead, plant, rules)
+        vars(self._of_thread).update(features=features, plant=plant, lookahead=lookahead)
 
     def __reduce__(self) -> tuple[Any, ...]:
         return Agent, (self._weights, self.plant, self.lookahead, self.training, self.name)

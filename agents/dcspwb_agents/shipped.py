@@ -6,7 +6,9 @@ from contextlib import suppress
 from pathlib import Path
 
 from dcspwb_agents.agent import Agent
+from dcspwb_agents.choosing import ScoringPolicy
 from dcspwb_env import InputError, Plant, View
+from dcspwb_env.kernel import Array
 
 WEIGHTS_FOLDER = Path(__file__).parent / "weights"
 
@@ -23,21 +25,22 @@ def shipped_agent(plant: Plant) -> Agent:
     )
 
 
-class ShippedAgent:
+class ShippedAgent(ScoringPolicy):
     """The policy `ppo`: plays each plant with the shipped agent that fits it."""
 
     def __init__(self) -> None:
         _agents()  # Reading and compiling are not a decision's time.
-        self._plant: Plant | None = None
+        self._playing: tuple[Plant, Agent] | None = None
 
     def check(self, plant: Plant, lookahead: int = 0) -> None:
         """Raise an `InputError` if no shipped agent fits the plant."""
         shipped_agent(plant)
 
-    def __call__(self, view: View) -> int:
-        if view.plant is not self._plant:
-            self._agent, self._plant = shipped_agent(view.plant), view.plant
-        return self._agent(view)
+    def _scores(self, view: View) -> Array:
+        playing = self._playing  # Read once, since another thread may replace it.
+        if playing is None or view.plant is not playing[0]:
+            self._playing = playing = view.plant, shipped_agent(view.plant)
+        return playing[1]._scores(view)
 
 
 @functools.cache

@@ -70,7 +70,7 @@ def test_numpy_chooses_as_torch_does(tmp_path, tiny, more):
     while not ended:
         with torch.no_grad():
             logits = run._policy.network(torch.from_numpy(observations))[0].numpy()
-        assert agent._logits(simulation.view()) == pytest.approx(logits[0], abs=1e-5)
+        assert agent._scores(simulation.view()) == pytest.approx(logits[0], abs=1e-5)
         actions = np.where(envs._vector.action_masks(), logits, -np.inf).argmax(axis=1)
         assert logits[0, agent(simulation.view())] == pytest.approx(logits[0, actions[0]], abs=1e-5)
         ended = simulation.step(actions[0])[2]

@@ -41,7 +41,7 @@ def test_weights_of_format_version_1_still_mean_the_same():
     simulation = Simulation(open_source("paper-1", cars=80).draw(0), lookahead=agent.lookahead)
     for step in range(160):
         if str(step) in stored:
-            assert agent._logits(simulation.view()) == pytest.approx(stored[str(step)], abs=1e-4)
+            assert agent._scores(simulation.view()) == pytest.approx(stored[str(step)], abs=1e-4)
         simulation.step(step * step % 7 + 5 * (step % 4 == 3))
 
 

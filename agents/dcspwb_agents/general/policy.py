@@ -7,18 +7,19 @@ from typing import Any
 import numpy as np
 
 from dcspwb_agents.archive import damaged, read_arrays
+from dcspwb_agents.choosing import ScoringPolicy
 from dcspwb_agents.general.inputs import VERSION, Encoder, Inputs
 from dcspwb_agents.general.network import forward, weight_shapes
 from dcspwb_agents.network import Weights
-from dcspwb_env import Plant, View
-from dcspwb_env.kernel import FETCH, LANE_FEATURES, Array, action_of
+from dcspwb_env import View
+from dcspwb_env.kernel import LANE_FEATURES, Array
 from dcspwb_env.outputs import PathLike
 
 KIND, WEIGHTS_FILE = "general weights", "general.npz"
 _MAY_STORE = LANE_FEATURES.index("may_store")
 
 
-class GeneralAgent:
+class GeneralAgent(ScoringPolicy):
     """The policy `agent`: a network that plays any plant, with no search and no training by the user.
 
     It takes the legal store or release that it likes best. It ignores a lookahead, and sends no car round a return
@@ -27,20 +28,11 @@ class GeneralAgent:
 
     def __init__(self, weights: PathLike | None = None) -> None:
         self._weights, self.training = _shipped() if weights is None else _read(Path(weights))
-        self._plant: Plant | None = None
 
-    def __call__(self, view: View) -> int:
-        if view.plant is not self._plant:
-            self._plant, self._encoder = view.plant, Encoder(view.plant)
-        inputs, _ = self._encoder(view.known)
-        scores, lanes = legal_scores(forward(self._weights, inputs)[0], inputs)[0], view.plant.buffer.lanes
-        move, lane = divmod(int(scores.argmax()), lanes)
-        if scores[move, lane] == -np.inf:  # Another policy has left the last cars in the return lane.
-            move, lane = FETCH, 0
-        return action_of(lanes, move, lane)
-
-    def __getstate__(self) -> dict[str, Any]:
-        return vars(self) | {"_plant": None, "_encoder": None}
+    def _scores(self, view: View) -> Array:
+        # An encoder is quick to make, and has room to work in, which threads cannot share.
+        inputs, _ = Encoder(view.plant)(view.known)
+        return forward(self._weights, inputs)[0][0].T.ravel()
 
 
 def legal_moves(inputs: Inputs) -> Array:

@@ -8,6 +8,7 @@ import numpy as np
 
 from dcspwb_agents import network
 from dcspwb_agents.archive import damaged, read_archive, write_archive
+from dcspwb_agents.choosing import ScoringPolicy
 from dcspwb_agents.recipes.settings import RecipeSettings
 from dcspwb_baselines.models.fit import require_layout
 from dcspwb_env import DCSPwBVectorEnv, Instance, Plant, View
@@ -18,14 +19,18 @@ from dcspwb_env.spaces import ObservationFormat
 KIND = "recipe weights"
 
 
-class RecipeAgent:
-    """Takes the action that its network likes best, among the legal ones if it was trained with the mask."""
+class RecipeAgent(ScoringPolicy):
+    """Takes the action that its network likes best, among the legal ones if it was trained with the mask.
+
+    As one half of a policy, it always keeps to the mask.
+    """
 
     def __init__(self, weights: network.Weights, plant: Plant, training: dict[str, Any]) -> None:
         self._weights, self.plant, self.training = weights, plant, training
         self._settings = settings = RecipeSettings(**training["settings"])
         self._format = ObservationFormat(plant, settings.lookahead, settings.obs)
         self._columns = network.split_columns(self._format.space())
+        self._is_masked = settings.algorithm == "MaskablePPO"
         self._playing: tuple[Plant, int] | None = None
         if {name: array.shape for name, array in weights.items()} != self._shapes():
             raise ValueError("the arrays do not have the network's shapes")
@@ -46,19 +51,27 @@ class RecipeAgent:
         require_layout(self._format.layout, ObservationFormat(plant, lookahead, self._settings.obs))
 
     def __call__(self, view: View) -> int:
+        return super().__call__(view) if self._is_masked else int(self._scores(view).argmax())
+
+    def _scores(self, view: View) -> Array:
         if self._playing is None or view.plant is not self._playing[0] or view.lookahead != self._playing[1]:
             self.check(view.plant, view.lookahead)
             self._playing = view.plant, view.lookahead
         observation = view.features if self._settings.obs == "features" else view.observation
-        return int(self.choose(observation[None], view.action_mask[None])[0])
+        return self._scores_by_row(observation[None], view.action_mask[None])[0]
 
     def choose(self, observations: Array, masks: Array) -> Array:
         """An action for each row."""
-        is_masked = self._settings.algorithm == "MaskablePPO"
+        scores = self._scores_by_row(observations, masks)
+        return (np.where(masks, scores, -np.inf) if self._is_masked else scores).argmax(1)
+
+    def _scores_by_row(self, observations: Array, masks: Array) -> Array:
         if self._settings.is_by_lanes:
             lanes, whole = (2 * observations[:, columns] - 1 for columns in self._columns)
             scores = network.logits(self._weights, lanes.swapaxes(0, 1), whole)
-            scores = network.paced(scores, lanes[:, :, 0].mean(1), masks if is_masked else None, self._settings.leeway)
+            scores = network.paced(
+                scores, lanes[:, :, 0].mean(1), masks if self._is_masked else None, self._settings.leeway
+            )
             scores = scores.reshape(masks.shape)
         else:
             scores = observations
@@ -66,7 +79,7 @@ class RecipeAgent:
                 if layer:
                     scores = np.tanh(scores) if self._settings.activation == "Tanh" else np.maximum(scores, 0)
                 scores = scores.dot(self._weights[f"{layer}.weight"].T) + self._weights[f"{layer}.bias"]
-        return (np.where(masks, scores, -np.inf) if is_masked else scores).argmax(1)
+        return scores
 
     def nets(self, days: list[Instance]) -> Array:
         """What `evaluate` gives on each day, all played side by side."""
