@@ -9,6 +9,7 @@ from gymnasium.vector import AutoresetMode
 
 from dcspwb_env import DCSPwBVectorEnv
 from dcspwb_env.errors import import_extra
+from dcspwb_env.vector import set_in_rows
 
 import_extra("stable_baselines3", "train")
 
@@ -58,10 +59,11 @@ class DCSPwBVecEnv(VecEnv):
             {"action_mask": mask, "action": action, "TimeLimit.truncated": False}
             for mask, action in zip(steps.masks, steps.actions.tolist(), strict=True)
         ]
+        objectives = advance.objectives  # Each reading of it goes through all the rows.
         for row, (observation, mask) in advance.finals.items():
             self.reset_infos[row] = {"action_mask": steps.masks[row]}
-            infos[row].update(advance.objectives.get(row, {}), action_mask=mask, terminal_observation=observation)
-            infos[row]["TimeLimit.truncated"] = row not in advance.objectives
+            infos[row].update(objectives.get(row, {}), action_mask=mask, terminal_observation=observation)
+            infos[row]["TimeLimit.truncated"] = row not in objectives
         observations, rewards = self._vector.format(steps.observations), steps.rewards.astype(np.float32)
         return observations, rewards, steps.ended | advance.truncated, infos
 
@@ -77,8 +79,7 @@ class DCSPwBVecEnv(VecEnv):
         return [getattr(self._vector.envs[row], attr_name) for row in self._get_indices(indices)]
 
     def set_attr(self, attr_name: str, value: Any, indices: VecEnvIndices = None) -> None:
-        for row in self._get_indices(indices):
-            setattr(self._vector.envs[row], attr_name, value)
+        set_in_rows(self._vector, attr_name, dict.fromkeys(self._get_indices(indices), value))
 
     def env_is_wrapped(self, wrapper_class: type[gym.Wrapper], indices: VecEnvIndices = None) -> list[bool]:
         return [False for _ in self._get_indices(indices)]

@@ -19,7 +19,8 @@ from stable_baselines3.common.vec_env import DummyVecEnv, VecMonitor, VecNormali
 
 from dcspwb_agents.sb3 import DCSPwBVecEnv
 from dcspwb_baselines import evaluate
-from dcspwb_env import open_source
+from dcspwb_env import InputError, open_source
+from dcspwb_env.vector import Advance
 
 SHORT = {"n_steps": 32, "batch_size": 32, "n_epochs": 1, "seed": 0}
 ALGORITHMS = [(PPO, EvalCallback), (MaskablePPO, MaskableEvalCallback)]
@@ -102,6 +103,49 @@ def test_attributes_methods_and_pictures_go_to_each_env():
     assert ours.get_attr("note", indices=[1]) == ["second"]
     np.testing.assert_equal(ours.env_method("action_masks", indices=0), theirs.env_method("action_masks", indices=0))
     np.testing.assert_equal(ours.render(), theirs.render())
+
+
+@pytest.mark.parametrize(
+    "change",
+    [
+        lambda envs: envs.env_method("reset", seed=1),
+        lambda envs: envs.env_method("reset", seed=1, indices=[1]),
+        lambda envs: envs.set_attr("source", open_source(cars=2), indices=1),
+        lambda envs: envs.set_attr("source", open_source(cars=11)),
+    ],
+    ids=["reset all", "reset one", "one shorter source", "longer sources"],
+)
+def test_a_change_in_mid_episode_is_followed_as_in_dummy_vec_env(change):
+    settings = {"cars": 8, "max_episode_steps": 6}
+    ours, theirs = DCSPwBVecEnv(2, **settings), dummy(2, **settings)
+    # Its own `set_attr` would stop at the time limit's wrapper.
+    theirs.set_attr = DummyVecEnv([lambda env=env: env.unwrapped for env in theirs.envs]).set_attr
+    for envs in (ours, theirs):
+        envs.seed(3)
+        envs.reset()
+    for step, actions in enumerate(np.random.default_rng(0).integers(12, size=(20, 2))):
+        if step == 4:
+            np.testing.assert_equal(change(ours), change(theirs))
+        np.testing.assert_equal(ours.step(actions), theirs.step(actions))
+
+
+def test_a_setting_is_followed_or_refused():
+    envs = DCSPwBVecEnv(2, cars=4)
+    envs.reset()
+    with pytest.raises(InputError, match="lanes cannot be changed"):
+        envs.set_attr("lanes", 3)
+    envs.set_attr("on_illegal", "raise")
+    assert envs.get_attr("on_illegal") == ["raise", "raise"]
+    with pytest.raises(InputError, match="illegal"):
+        envs.step(np.array([11, 11]))
+
+
+def test_the_figures_of_all_envs_are_gathered_once_at_an_episodes_end(monkeypatch):
+    envs, rows, by_row = DCSPwBVecEnv(20, cars=1), [], Advance.objectives.fget
+    monkeypatch.setattr(Advance, "objectives", property(lambda step: rows.extend(found := by_row(step)) or found))
+    envs.reset()
+    envs.step(np.zeros(20, int))
+    assert all("net" in info for info in envs.step(np.zeros(20, int))[3]) and len(rows) == 20
 
 
 @pytest.mark.parametrize(("algorithm", "callback"), ALGORITHMS)
