@@ -2,25 +2,43 @@
 
 import copy
 import inspect
+import threading
 import warnings
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from dcspwb_baselines.models.fit import fit
-from dcspwb_baselines.models.preparing import Step
+from dcspwb_baselines.models.preparing import Stack, Step
 from dcspwb_baselines.models.training import Training, training_of
 from dcspwb_env import InputError, InputWarning, Plant, View
 from dcspwb_env.kernel import RELEASE, STORE, action_count, lanes_of
+from dcspwb_env.spaces import ObservationFormat
+
+# A network of Stable-Baselines3 keeps its last distribution in itself, and several players may share one network.
+_ONE_AT_A_TIME = threading.RLock()
 
 
 def is_model(thing: Any) -> bool:
     return hasattr(thing, "predict") and hasattr(thing, "observation_space")
 
 
+@dataclass
+class _Episode:
+    """What a player carries from one step to the next."""
+
+    fitted: tuple[ObservationFormat, list[Step]] | None = None
+    memory: Any = None
+    stored: int = 0
+
+
 class Player:
-    """Shows a model what it was shown in training, and takes the action that it likes best."""
+    """Shows a model what it was shown in training, and takes the action that it likes best.
+
+    Each thread plays the episode that it began with `reset`. One that has begun none plays the latest.
+    """
 
     role: str
 
@@ -30,7 +48,7 @@ class Player:
         self._takes_masks = "action_masks" in inspect.signature(predictor.predict).parameters
         self._takes_masks &= bool(getattr(predictor, "takes_masks", True))
         self._fitted: tuple[Plant, int] | None = None
-        self.reset(0)
+        self._latest, self._of_thread = _Episode(), threading.local()
 
     @classmethod
     def of(cls, model: Any) -> Any:
@@ -43,13 +61,15 @@ class Player:
         raise NotImplementedError
 
     def reset(self, seed: int) -> None:
-        self._steps: list[Step] | None = None
-        self._memory = None
+        self._latest = self._of_thread.episode = _Episode()
 
     def check(self, plant: Plant, lookahead: int = 0) -> None:
         """Raise an `InputError` that says why, if the model cannot play this plant in this role."""
-        if self._fitted == (plant, lookahead):
-            return
+        with _ONE_AT_A_TIME:
+            if self._fitted != (plant, lookahead):
+                self._fit(plant, lookahead)
+
+    def _fit(self, plant: Plant, lookahead: int) -> None:
         fitted = fit(self.training, plant, lookahead)
         actions = getattr(self.predictor.action_space, "n", None)
         if actions != self.action_count(plant):
@@ -58,22 +78,47 @@ class Player:
             raise InputError(f"this model {cause}. It cannot play as {self.role}")
         self._format, self._new_steps, doubts = fitted
         for doubt in doubts if self._fitted is None else ():
-            warnings.warn(doubt, InputWarning, stacklevel=2)
+            warnings.warn(doubt, InputWarning, stacklevel=3)
         self._fitted = plant, lookahead
 
-    def __deepcopy__(self, memo: dict[int, Any]) -> "Player":
+    def __getstate__(self) -> dict[str, Any]:
+        return vars(self) | {"_latest": self._episode(), "_of_thread": None}
+
+    def __setstate__(self, contents: dict[str, Any]) -> None:
+        vars(self).update(contents, _of_thread=threading.local())
+
+    def __copy__(self) -> "Player":
         """A copy shares the network, which playing never changes, and which torch cannot copy after an update."""
-        return type(self)(self.predictor, self.training)
+        other = type(self)(self.predictor, self.training)
+        other._latest = copy.deepcopy(self._episode())
+        return other
+
+    def __deepcopy__(self, memo: dict[int, Any]) -> "Player":
+        return self.__copy__()
+
+    def _episode(self) -> _Episode:
+        return getattr(self._of_thread, "episode", self._latest)
 
     def _choose(self, view: View, mask: NDArray[Any]) -> int:
-        if self._steps is None:
-            self.check(view.plant, view.lookahead)
-            self._steps = copy.deepcopy(self._new_steps)
-        observation = view.features if self._format.obs == "features" else self._format(view.observation)
-        for step in self._steps:
-            observation = step(observation, view)
-        masks = {"action_masks": mask.astype(bool)} if self._takes_masks else {}
-        action, self._memory = self.predictor.predict(observation, state=self._memory, deterministic=True, **masks)
+        with _ONE_AT_A_TIME:
+            episode = self._episode()
+            if episode.fitted is None:
+                self.check(view.plant, view.lookahead)
+                episode.fitted = self._format, copy.deepcopy(self._new_steps)
+            form, steps = episode.fitted
+            remembers = episode.memory is not None or any(isinstance(step, Stack) for step in steps)
+            if remembers and view.stored < episode.stored and episode is not self._latest:
+                raise InputError(
+                    "this model remembers earlier steps, so the thread that plays an episode must reset it"
+                )
+            observation = view.features if form.obs == "features" else form(view.observation)
+            for step in steps:
+                observation = step(observation, view)
+            masks = {"action_masks": mask.astype(bool)} if self._takes_masks else {}
+            action, episode.memory = self.predictor.predict(
+                observation, state=episode.memory, deterministic=True, **masks
+            )
+            episode.stored = view.stored
         return int(action)
 
     def _choose_legal(self, view: View, mask: NDArray[Any]) -> int:

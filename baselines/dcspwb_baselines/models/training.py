@@ -2,6 +2,7 @@
 
 import copy
 import inspect
+import operator
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass, field
@@ -13,7 +14,7 @@ import numpy as np
 from dcspwb_baselines.models.preparing import Flatten, Normalise, Pick, Stack, Step, Transform
 from dcspwb_env import InputError
 
-_LIBRARIES = ("gymnasium", "stable_baselines3", "sb3_contrib", "dcspwb_baselines")
+_LIBRARIES = ("gymnasium", "stable_baselines3", "sb3_contrib", "dcspwb_baselines", "dcspwb_agents")
 _STEPPING = {"reset", "step", "step_async", "step_wait"}
 # They pass observations and actions on as they are.
 _HARMLESS = {
@@ -92,6 +93,12 @@ def _follow(env: Any, training: Training) -> None:
     while "venv" in vars(env):
         wrappers.append(env)
         env = env.venv
+    for vector in (*wrappers, env):
+        if _changes_the_masks(vector):
+            raise _another_mask(vector)
+        if _has_own(vector, "env_method"):
+            name = type(vector).__name__
+            training.doubts.append(f"this model is played with the env's mask. If {name} ever changed that, {BY_HAND}")
     env = vars(env).get("envs", [env])[0]  # Only DummyVecEnv shows its envs.
     while isinstance(env, gym.Wrapper):
         wrappers.append(env)
@@ -131,13 +138,13 @@ def _add(wrapper: Any, inner_envs: list[Any], training: Training) -> None:
         raise InputError(f"this model was trained under {name}, whose observations need a running env; {BY_HAND}")
     elif isinstance(wrapper, gym.ActionWrapper) or wrapper.action_space != inner.action_space:
         raise InputError(f"this model was trained under {name}, which changes its actions; {BY_HAND}")
-    elif _changes_the_mask(wrapper):
-        raise InputError(f"this model was trained under {name}, with another mask than the env's; {BY_HAND}")
     elif kind not in _HARMLESS:
         training.unknown.append(name)
         training.doubts.append(
             f"this model is played without {name}. If that changed observations or actions, {BY_HAND}"
         )
+    if (kind != "_Half" or _has_own(wrapper, "action_masks")) and _changes_the_mask(wrapper):
+        raise _another_mask(wrapper)
 
 
 def _kind_of(wrapper: Any) -> str | None:
@@ -154,6 +161,44 @@ def _holds_an_env(function: Any) -> bool:
         return False
     variables = inspect.getclosurevars(function)
     return any(isinstance(value, gym.Env) for value in (*variables.nonlocals.values(), *variables.globals.values()))
+
+
+def _has_own(env: Any, method: str) -> bool:
+    """Whether a user's code stands in the place of a library's method."""
+    module = getattr(getattr(env, method, None), "__module__", None) or ""
+    return hasattr(env, method) and module.partition(".")[0] not in _LIBRARIES
+
+
+def _another_mask(env: Any) -> InputError:
+    return InputError(f"this model was trained under {type(env).__name__}, with another mask than the env's; {BY_HAND}")
+
+
+class _Answering:
+    """Stands for a vector env, and gives these very masks."""
+
+    def __init__(self, envs: Any, masks: list[Any]) -> None:
+        self._envs, self._masks = envs, masks
+
+    def env_method(self, method_name: str, *args: Any, **kwargs: Any) -> list[Any]:
+        return self._masks if method_name == "action_masks" else self._envs.env_method(method_name, *args, **kwargs)
+
+    def __getattr__(self, name: str) -> Any:
+        return getattr(self._envs, name)
+
+
+def _changes_the_masks(envs: Any) -> bool:
+    """Of a vector env, which learners ask through `env_method`."""
+    if not _has_own(envs, "env_method"):
+        return False
+    with suppress(gym.error.ResetNeeded):
+        if "venv" not in vars(envs):
+            return not np.array_equal(envs.env_method("action_masks"), [own() for own in envs.get_attr("action_masks")])
+        # A wrapper may narrow the mask only at times, so it is shown masks that allow all, and must hand on those.
+        masks = [np.ones_like(mask) for mask in envs.venv.env_method("action_masks")]
+        probe = object.__new__(type(envs))
+        vars(probe).update(vars(envs), venv=_Answering(envs.venv, list(masks)))
+        return not (all(map(operator.is_, probe.env_method("action_masks"), masks)) and np.all(masks))
+    return False
 
 
 def _changes_the_mask(wrapper: Any) -> bool:

@@ -1,6 +1,9 @@
 """A model that still has its env is scored as in that env, or refused with the cause."""
 
+import copy
 import pickle
+import threading
+from concurrent.futures import ThreadPoolExecutor
 
 import gymnasium as gym
 import numpy as np
@@ -16,9 +19,9 @@ from stable_baselines3 import PPO
 from stable_baselines3.common.vec_env import VecEnvWrapper, VecExtractDictObs, VecFrameStack, VecMonitor, VecNormalize
 
 from dcspwb_agents.sb3 import DCSPwBVecEnv
-from dcspwb_baselines import GDA, PGDA, InboundOnly, Mixed, OutboundOnly, Random
+from dcspwb_baselines import GDA, PGDA, InboundOnly, Mixed, OutboundOnly, Random, evaluate
 from dcspwb_baselines.policy import as_policy
-from dcspwb_env import InputError, InputWarning, Rule, open_source
+from dcspwb_env import InputError, InputWarning, Rule, Simulation, open_source
 
 pytestmark = pytest.mark.filterwarnings("error::dcspwb_env.InputWarning")
 
@@ -62,6 +65,23 @@ def in_parts():
     return make_env(obs="dict")
 
 
+def without_mask():
+    env = in_parts()
+    return wrappers.FilterObservation(env, [name for name in env.observation_space if name != "action_mask"])
+
+
+def normalised_but_for_the_mask():
+    return VecNormalize(DCSPwBVecEnv(2, cars=24, obs="dict"), norm_obs_keys=list(without_mask().observation_space))
+
+
+def with_masks(base, change):
+    class OwnMasks(base):
+        def env_method(self, name, *arguments, **settings):
+            return [change(mask) for mask in super().env_method(name, *arguments, **settings)]
+
+    return OwnMasks
+
+
 HONOURED = {
     "VecNormalize": lambda: VecNormalize(vectorised(make_env())),
     "clipped": lambda: VecNormalize(vectorised(make_env()), clip_obs=0.5, epsilon=0.01),
@@ -88,6 +108,79 @@ def test_wrappers_are_honoured(name):
     model = trained(HONOURED[name]())
     policy = as_policy(model)
     assert scored(policy) == scored(policy) == by_hand(model)
+
+
+@pytest.mark.parametrize(
+    "make", [normalised_but_for_the_mask, lambda: VecNormalize(VecFrameStack(vectorised(without_mask()), 3))]
+)
+def test_the_manuals_ways_round_the_mask_of_the_dict_observation(make, tmp_path):
+    model = trained(make(), MaskablePPO)
+    model.save(tmp_path / "model.zip")
+    assert scored(model) == by_hand(model)
+    assert scored(MaskablePPO.load(tmp_path / "model.zip", env=model.get_env())) == scored(model)
+
+
+@pytest.mark.parametrize("base", [VecMonitor, VecNormalize])
+@pytest.mark.parametrize("narrowed", [lambda mask: mask & (np.arange(12) != 3), lambda mask: mask & (mask.sum() > 0)])
+def test_a_vector_wrapper_that_makes_its_own_masks_is_refused(base, narrowed):
+    model = trained(VecFrameStack(with_masks(base, narrowed)(vectorised(make_env())), 2), MaskablePPO)
+    with pytest.raises(InputError, match="OwnMasks, with another mask"):
+        scored(model)
+
+
+def test_a_narrower_mask_is_seen_in_a_vector_env_and_in_an_observation_wrapper():
+    class Narrow(OwnFeatures):
+        def action_masks(self):
+            return self.unwrapped.action_masks() & (np.arange(12) != 3)
+
+    for envs in (Narrow(make_env()), with_masks(DCSPwBVecEnv, lambda mask: mask & (np.arange(12) != 3))(1, cars=8)):
+        with pytest.raises(InputError, match="with another mask"):
+            scored(trained(envs, MaskablePPO))
+
+
+def test_a_vector_wrapper_that_hands_the_masks_on_is_named():
+    model = trained(with_masks(VecMonitor, lambda mask: mask)(vectorised(make_env())), MaskablePPO)
+    with pytest.warns(InputWarning, match="If OwnMasks ever changed"):
+        assert scored(model) == by_hand(model)
+
+
+@pytest.fixture(scope="module")
+def remembering():
+    return trained(HONOURED["VecFrameStack"](), RecurrentPPO, "MlpLstmPolicy", policy_kwargs={"lstm_hidden_size": 8})
+
+
+def test_threads_share_a_model_that_remembers(remembering):
+    policy, in_step = as_policy(remembering), threading.Barrier(3, timeout=60)
+
+    def play(seed):
+        simulation, actions = Simulation(open_source(cars=10).draw(seed)), []
+        policy.reset(0)
+        for _ in range(20):
+            in_step.wait()
+            actions.append(simulation.step(policy(simulation.view()))[0])
+        return actions
+
+    with ThreadPoolExecutor(3) as pool:
+        together = list(pool.map(play, range(3)))
+    assert together == [evaluate(policy, cars=10, seed=seed).actions.tolist() for seed in range(3)]
+
+
+def test_a_model_that_remembers_refuses_an_episode_that_another_thread_began(remembering):
+    policy = as_policy(remembering)
+    scored(policy)
+    with ThreadPoolExecutor(1) as pool:
+        pool.submit(policy.reset, 0).result()
+    with pytest.raises(InputError, match="thread"):
+        policy(Simulation(open_source(cars=10).draw(0)).view())
+
+
+@pytest.mark.parametrize("copied", [copy.copy, copy.deepcopy, lambda policy: pickle.loads(pickle.dumps(policy))])
+def test_a_copy_goes_on_as_the_original(remembering, copied):
+    simulation, policy = Simulation(open_source(cars=10).draw(0)), as_policy(remembering)
+    for _ in range(20):
+        other, action = copied(policy), policy(simulation.view())
+        assert other(simulation.view()) == action
+        simulation.step(action)
 
 
 def test_the_wrappers_matter_to_those_figures():
