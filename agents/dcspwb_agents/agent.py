@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from dcspwb_agents import network
-from dcspwb_agents.archive import damaged, read_archive, write_archive
+from dcspwb_agents.archive import AGENT_WEIGHTS, damaged, read_archive, write_archive
 from dcspwb_agents.choosing import ScoringPolicy
 from dcspwb_agents.features import Features, feature_widths
 from dcspwb_agents.features.added import SEEN_SETTINGS
@@ -18,7 +18,7 @@ from dcspwb_env.kernel import action_count
 from dcspwb_env.limits import MAX_LOOKAHEAD, whole_number
 from dcspwb_env.outputs import PathLike
 
-WEIGHTS_FILE = "agent.npz"
+WEIGHTS_FILE = AGENT_WEIGHTS
 
 
 class Agent(ScoringPolicy):

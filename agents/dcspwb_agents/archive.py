@@ -17,6 +17,8 @@ from dcspwb_env.limits import MAX_FILE_BYTES
 from dcspwb_env.outputs import PathLike, whole_file
 
 Arrays = dict[str, NDArray[Any]]
+# In the folder of a run, by its trainer
+AGENT_WEIGHTS, GENERAL_WEIGHTS, RECIPE_WEIGHTS = "agent.npz", "general.npz", "policy.npz"
 ADDED_SETTINGS = ("fill", "max_delay", "return_slots", "return_times", "max_returns", "colour_weight", "batch_limit")
 
 
@@ -25,11 +27,34 @@ def format_version(plant: Plant) -> int:
     return 2 if plant.added_settings else 1
 
 
-def write_arrays(path: PathLike, kind: str, version: int, header: dict[str, Any], arrays: Arrays) -> None:
+def require_finite(path: PathLike, arrays: Arrays) -> None:
+    """Refuse the arrays of a run that has diverged, before they take the place of sound ones in `path`."""
+    for name, array in arrays.items():
+        if not np.isfinite(array).all():
+            raise InputError(
+                f"training has diverged: {name} is not finite, so {path} is left as it was. "
+                "Try a lower learning rate, or another seed"
+            )
+
+
+def write_arrays(
+    path: PathLike, kind: str, version: int, header: dict[str, Any], arrays: Arrays, comment: str = ""
+) -> None:
+    require_finite(path, arrays)
     text = json.dumps({"format": f"dcspwb {kind}", "format_version": version} | header)
     contents: dict[str, Any] = {"header": np.frombuffer(text.encode(), np.uint8), **arrays}
-    with whole_file(path) as scratch, scratch.open("wb") as file:
-        np.savez(file, **contents)
+    with whole_file(path) as scratch:
+        with scratch.open("wb") as file:
+            np.savez(file, **contents)
+        if comment:
+            with zipfile.ZipFile(scratch, "a") as archive:
+                archive.comment = comment.encode()
+
+
+def comment_of(path: Path) -> str:
+    """The zip comment of a file that `read_arrays` has read."""
+    with zipfile.ZipFile(path) as archive:
+        return archive.comment.decode(errors="replace")
 
 
 def read_arrays(path: Path, kind: str, versions: Sequence[int]) -> tuple[dict[str, Any], Arrays]:
@@ -40,6 +65,8 @@ def read_arrays(path: Path, kind: str, versions: Sequence[int]) -> tuple[dict[st
         arrays = _unzipped(path)
         header = json.loads(arrays.pop("header").tobytes())
         found, version = header.pop("format"), header.pop("format_version")
+    except (PermissionError, MemoryError) as error:
+        raise InputError(f"cannot read {path}: {getattr(error, 'strerror', 'there is too little memory')}") from error
     except Exception as error:  # Damage surfaces as any of a dozen errors from zipfile, zlib, NumPy and json.
         raise damaged(path, kind, error) from error
     if found != f"dcspwb {kind}":
@@ -60,9 +87,11 @@ def kind_of(path: Path) -> str | None:
     return None
 
 
-def write_archive(path: PathLike, kind: str, plant: Plant, header: dict[str, Any], arrays: Arrays) -> None:
+def write_archive(
+    path: PathLike, kind: str, plant: Plant, header: dict[str, Any], arrays: Arrays, comment: str = ""
+) -> None:
     """Arrays that were made for one plant."""
-    write_arrays(path, kind, format_version(plant), {"plant": _plant_to_json(plant)} | header, arrays)
+    write_arrays(path, kind, format_version(plant), {"plant": _plant_to_json(plant)} | header, arrays, comment)
 
 
 def read_archive(path: Path, kind: str) -> tuple[Plant, dict[str, Any], Arrays]:
@@ -93,7 +122,8 @@ def _unzipped(path: Path) -> Arrays:
     """As `np.load`, but sizes are checked before any memory is taken."""
     arrays = {}
     with zipfile.ZipFile(path) as archive:
-        if sum(member.file_size for member in archive.infolist()) > MAX_FILE_BYTES:
+        # Our own files are not compressed, and the checkpoint of a wide network may pass the limit.
+        if sum(member.file_size for member in archive.infolist()) > max(MAX_FILE_BYTES, path.stat().st_size):
             raise ValueError(f"it unpacks to more than {MAX_FILE_BYTES // 10**6} MB")
         for member in archive.infolist():
             with archive.open(member) as file:

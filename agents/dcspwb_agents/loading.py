@@ -3,10 +3,9 @@
 from pathlib import Path
 
 from dcspwb_agents.agent import Agent
-from dcspwb_agents.archive import kind_of
+from dcspwb_agents.archive import RECIPE_WEIGHTS, kind_of
 from dcspwb_agents.general import policy as general
 from dcspwb_agents.recipes import agent as recipe
-from dcspwb_agents.recipes.settings import RECIPE_WEIGHTS
 from dcspwb_baselines import Policy
 
 

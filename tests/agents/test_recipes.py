@@ -37,7 +37,7 @@ def test_the_folder_plays_as_the_model_does_and_holds_no_pickle(recipe, days, tm
     assert [point["steps"] for point in run.curve] == [128, 256]
     nets = [evaluate(agent, run.source.draw(seed)).net for seed in (1_900_000, 1_900_001)]
     assert run.curve[-1]["net"] == pytest.approx(np.mean(nets), abs=1e-4)
-    assert {path.suffix for path in run.folder.glob("*.*")} == {".npz", ".json"}
+    assert {path.suffix for path in run.folder.glob("[!.]*.*")} == {".npz", ".json"}
     for archive in run.folder.glob("*.npz"):
         with np.load(archive, allow_pickle=False) as arrays:
             assert len([arrays[name] for name in arrays]) == len(zipfile.ZipFile(archive).namelist())
@@ -88,6 +88,9 @@ def test_a_seed_repeats_a_run(days, tmp_path):
         (["--recipe", "lanes", "--set", "units=[8]"], "two for LanePolicy"),
         (["--recipe", "dqn", "--set", "policy=LanePolicy"], "not DQN"),
         (["--recipe", "ppo", "--set", "obs=dict"], "obs"),
+        (["--recipe", "lanes", "--set", "envs=5", "--set", "n_steps=13", "--set", "batch_size=64"], "batch of one"),
+        (["--recipe", "ppo", "--set", "envs=1", "--set", "n_steps=1"], "batch of one"),
+        (["--set", "envs=5", "--set", "rollout_steps=13", "--set", "batch_size=64"], "batch of one"),
     ],
     ids=str,
 )

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from dcspwb_agents.archive import damaged, read_arrays
+from dcspwb_agents.archive import GENERAL_WEIGHTS, damaged, read_arrays
 from dcspwb_agents.choosing import ScoringPolicy
 from dcspwb_agents.general.inputs import VERSION, Encoder, Inputs
 from dcspwb_agents.general.network import forward, weight_shapes
@@ -15,7 +15,7 @@ from dcspwb_env import View
 from dcspwb_env.kernel import LANE_FEATURES, Array
 from dcspwb_env.outputs import PathLike
 
-KIND, WEIGHTS_FILE = "general weights", "general.npz"
+KIND, WEIGHTS_FILE = "general weights", GENERAL_WEIGHTS
 _MAY_STORE = LANE_FEATURES.index("may_store")
 
 

@@ -7,6 +7,7 @@ Each rollout is used once and at once, so there is no ratio to clip.
 import argparse
 import itertools
 import time
+import warnings
 from pathlib import Path
 from typing import Any
 
@@ -21,9 +22,10 @@ from dcspwb_agents.general.made_up import FAMILIES, LATE_FAMILIES, TRUST
 from dcspwb_agents.general.policy import KIND, WEIGHTS_FILE, legal_moves
 from dcspwb_agents.general.rollouts import HINDSIGHT_SPANS, NO_ADVICE, TEMPERATURE, Group, Rollout
 from dcspwb_agents.lane_network import initialise
-from dcspwb_agents.training.checkpoint import CHECKPOINT_FILE, learned_arrays, restore
+from dcspwb_agents.training.checkpoint import CHECKPOINT_FILE, holds_a_run, learned_arrays, restore
 from dcspwb_agents.training.optimizer import MuonAndAdam
-from dcspwb_env import InputError
+from dcspwb_env import InputError, InputWarning
+from dcspwb_env.outputs import locked_folder
 
 FIRST_SEED = 6_000_000
 _CYCLE_ENDS = (18_000_000, 32_000_000, 46_000_000)  # The learning rate falls to 0 at each.
@@ -89,14 +91,30 @@ def _advantages(rollout: Rollout, values: np.ndarray) -> np.ndarray:
     return advantages
 
 
-def train(out: Path, steps: int, seed: int) -> None:
-    torch.manual_seed(FIRST_SEED + seed)
+def train(out: Path, steps: int, seed: int | None) -> None:
+    """Train in `out` until it has done `steps`, from its checkpoint if it has one. With no seed, a new run takes 0."""
+    with locked_folder(out):
+        _train(out, steps, seed)
+
+
+def _train(out: Path, steps: int, seed: int | None) -> None:
+    torch.manual_seed(FIRST_SEED + (seed or 0))
     learner = Learner()
     optimizer = MuonAndAdam(learner.parameters(), _LEARNING_RATE, torch.float32)
-    record: dict[str, Any] = {"steps": 0, "seconds": 0.0, "seed": seed}
+    record: dict[str, Any] = {"steps": 0, "seconds": 0.0, "seed": seed or 0}
     if (out / CHECKPOINT_FILE).exists():
         record, arrays = read_arrays(out / CHECKPOINT_FILE, _CHECKPOINT_KIND, versions=[VERSION])
         restore(out / CHECKPOINT_FILE, arrays, learner, optimizer)
+        if seed not in (None, record["seed"]):
+            warnings.warn(
+                f"the seed {seed} has no effect, since {out} goes on with its own, {record['seed']}",
+                InputWarning,
+                stacklevel=3,
+            )
+        # A kill may have come between the checkpoint and the weights.
+        write_arrays(out / WEIGHTS_FILE, KIND, VERSION, record, learner.weights())
+    elif holds_a_run(out):
+        raise InputError(f"{out} already holds a run, but no {CHECKPOINT_FILE} to go on from. Choose another --out")
     generator = np.random.default_rng([FIRST_SEED, record["seed"], record["steps"]])
     groups: dict[int, Group] = {}
     families = FAMILIES + LATE_FAMILIES * (record["steps"] >= _CYCLE_ENDS[-2])
@@ -126,7 +144,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--out", type=Path, required=True)
     parser.add_argument("--steps", type=int, nargs="+", default=_CYCLE_ENDS, help="Where each cycle of training ends.")
-    parser.add_argument("--seed", type=int, default=0)
+    parser.add_argument("--seed", type=int, help="Default: 0, or that of the run that is resumed.")
     arguments = parser.parse_args()
     torch.set_num_threads(1)
     torch.set_flush_denormal(True)
@@ -134,7 +152,9 @@ def main() -> None:
         for steps in arguments.steps:
             train(arguments.out, steps, arguments.seed)
     except InputError as error:
-        parser.error(str(error))
+        parser.exit(2, f"error: {error}\n")
+    except KeyboardInterrupt:
+        parser.exit(130, "Stopped. The same command goes on from the last checkpoint.\n")
 
 
 if __name__ == "__main__":

@@ -7,11 +7,13 @@ import sb3_contrib
 import stable_baselines3
 from torch import nn
 
+from dcspwb_agents.archive import RECIPE_WEIGHTS
 from dcspwb_agents.lane_policy import LanePolicy
 from dcspwb_agents.recipes.agent import RecipeAgent
-from dcspwb_agents.recipes.settings import RECIPE_WEIGHTS, RecipeSettings
+from dcspwb_agents.recipes.settings import RecipeSettings
 from dcspwb_agents.sb3 import DCSPwBVecEnv
 from dcspwb_agents.training.run import Run
+from dcspwb_agents.training.settings import refuse_batch_of_one
 from dcspwb_env import Instance
 from dcspwb_env.limits import require_memory
 
@@ -38,6 +40,9 @@ class RecipeRun(Run):
         )
         arguments: dict[str, Any] = dict(settings.arguments)
         kept = arguments.get("buffer_size") or settings.envs * arguments["n_steps"]
+        # Plain PPO copes with a last batch of one step, unless that is its whole rollout.
+        if settings.algorithm == "MaskablePPO" or (settings.algorithm == "PPO" and kept == 1):
+            refuse_batch_of_one(arguments["batch_size"], kept)
         require_memory(f"keeping {kept:,} steps", 3 * 4 * kept * int(np.prod(envs.observation_space.shape or ())))
         if "learning_starts" in arguments:  # The replay buffer is not kept, so a resumed run fills it anew.
             arguments["learning_starts"] += self.steps_done

@@ -8,13 +8,12 @@ from pathlib import Path
 from typing import Any
 
 from dcspwb_agents.network import LEEWAY, checked_leeway
-from dcspwb_agents.training.settings import RunSettings, setting
+from dcspwb_agents.training.settings import RunSettings, oversized_batch, setting
 from dcspwb_env import InputError, Source
 from dcspwb_env.days import open_days
 from dcspwb_env.errors import unknown
 from dcspwb_env.limits import amount, whole_number
 
-RECIPE_WEIGHTS = "policy.npz"
 FIRST_EVALUATION_SEED = 1_900_000
 _CHOICES = {
     "algorithm": ("MaskablePPO", "PPO", "DQN"),
@@ -95,6 +94,20 @@ class RecipeSettings(RunSettings):
 
     def value_of(self, name: str) -> Any:
         return self.arguments.get(name, getattr(self, name, None))
+
+    def without_effect(self) -> dict[str, str]:
+        arguments = self.arguments
+        causes = (
+            {"activation": "LanePolicy always uses ReLU"} if self.is_by_lanes else {"leeway": "only LanePolicy has one"}
+        )
+        if self.algorithm != "DQN":
+            return causes | oversized_batch(arguments["batch_size"], self.envs * arguments["n_steps"])
+        if arguments["learning_starts"] >= self.steps:
+            idle = "learning_starts", "learning_rate", "last_rate", "batch_size", "gradient_steps", "gamma"
+            causes |= dict.fromkeys(idle, f"the run's {self.steps:,} steps end before learning starts")
+        if arguments["target_update_interval"] > self.steps:
+            causes["target_update_interval"] = f"the run has only {self.steps:,} steps"
+        return causes
 
     def open_source(self) -> Source:
         """One day's own order is kept for testing, so training shuffles it."""

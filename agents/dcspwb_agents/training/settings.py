@@ -56,6 +56,10 @@ class RunSettings:
     def value_of(self, name: str) -> Any:
         return getattr(self, name, None)
 
+    def without_effect(self) -> dict[str, str]:
+        """The settings that the others leave with no effect, each with the cause."""
+        return {}
+
     @property
     def source_settings(self) -> dict[str, Any]:
         return {name: getattr(self, name) for name in ("plant", "lanes", "slots", "count", *ADDED_SETTINGS)}
@@ -89,6 +93,24 @@ class Settings(RunSettings):
     lane_units: int = setting(64, 4, 1024)
     context_units: int = setting(192, 4, 1024)
     evaluation_streams: int = setting(8, 1, 10_000)
+
+    def without_effect(self) -> dict[str, str]:
+        causes = oversized_batch(self.batch_size, self.envs * self.rollout_steps)
+        return causes if self.warm_start else causes | {"teacher_futures": "warm_start is 0"}
+
+
+def oversized_batch(batch_size: float, rollout: float) -> dict[str, str]:
+    """The entry of `without_effect` for a batch that is larger than PPO's rollout, if it is."""
+    return {"batch_size": f"a whole rollout has only {rollout:,} steps"} if batch_size > rollout else {}
+
+
+def refuse_batch_of_one(batch_size: float, rollout: float) -> None:
+    """MaskablePPO divides by the standard deviation of a batch's advantages, and one step has none."""
+    if rollout % batch_size == 1:
+        raise InputError(
+            f"a rollout of {rollout:,} steps in batches of {batch_size:,} leaves a batch of one step, from which PPO "
+            "cannot learn. Change batch_size or envs"
+        )
 
 
 def parse_setting(text: str) -> tuple[str, Any]:

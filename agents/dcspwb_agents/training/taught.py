@@ -15,7 +15,7 @@ from dcspwb_agents.training.envs import TrainingEnvs, columns_of
 from dcspwb_agents.training.mixes import Mixes
 from dcspwb_agents.training.policy import TaughtPolicy
 from dcspwb_agents.training.run import Run
-from dcspwb_agents.training.settings import Settings
+from dcspwb_agents.training.settings import Settings, refuse_batch_of_one
 from dcspwb_agents.training.teacher import Teacher
 from dcspwb_env import Instance
 from dcspwb_env.limits import require_memory
@@ -66,6 +66,7 @@ class TaughtRun(Run):
         if self.steps_done < settings.warm_start * settings.steps:
             envs.teacher = Teacher(self.source.plant, settings.teacher_futures, [*seed, 1])
         rollout = settings.envs * settings.rollout_steps
+        refuse_batch_of_one(settings.batch_size, rollout)
         require_memory(f"a rollout of {rollout:,} steps", 3 * 4 * rollout * envs.columns.width)
         capabilities: Any = getattr(torch.cpu, "get_capabilities", dict)()  # An older torch does not tell.
         self._precision = torch.bfloat16 if capabilities.get("avx512_bf16") else torch.float32

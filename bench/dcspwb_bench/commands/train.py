@@ -1,15 +1,16 @@
 """`dcspwb train`."""
 
 import shlex
+import warnings
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from dcspwb_agents.recipes.settings import RECIPE_WEIGHTS, RecipeSettings, recipes
+from dcspwb_agents.recipes.settings import RecipeSettings, recipes
 from dcspwb_agents.training.settings import Settings, parse_setting
 from dcspwb_bench.commands import options
-from dcspwb_env.errors import import_extra
+from dcspwb_env.errors import InputWarning, import_extra
 
 if TYPE_CHECKING:
     from dcspwb_agents.training.run import Run
@@ -50,17 +51,25 @@ def command(
     """
     named = {"source": source, "steps": steps, "seed": seed, "spread": spread, "lookahead": lookahead, **settings}
     given: dict[str, Any] = {name: value for name, value in (named | {"recipe": recipe}).items() if value is not None}
-    given.update(map(parse_setting, changes or ()))
-    has_recipe = (out / RECIPE_WEIGHTS).exists() if resume else recipe is not None
+    for name, value in map(parse_setting, changes or ()):
+        if name in given:
+            _warn(f"{name} is given twice: {value} counts, and {given[name]} does not")
+        given[name] = value
     if not resume:  # Refuse bad settings before the seconds that torch takes to load.
-        (RecipeSettings if has_recipe else Settings).from_given(given)
+        (Settings if recipe is None else RecipeSettings).from_given(given)
     for module in ("sb3_contrib", "tensorboard"):
         import_extra(module, "train")
     from dcspwb_agents.recipes.run import RecipeRun
+    from dcspwb_agents.training.checkpoint import read_checkpoint
     from dcspwb_agents.training.taught import TaughtRun
 
     import_extra("torch", "train").set_num_threads(threads)
+    has_recipe = read_checkpoint(out).has_recipe if resume else recipe is not None
     run = (RecipeRun if has_recipe else TaughtRun)(out, given, resume)
+    if stop_at is not None and stop_at > run.settings.steps:
+        _warn(f"--stop-at has no effect, since the run has only {run.settings.steps:,} steps")
+    elif (end := stop_at or given.get("steps")) and end < run.steps_done:
+        _warn(f"the run cannot end at {end:,} steps, since it has already done {run.steps_done:,}")
     _train_with_progress(run, stop_at)
     if run.interrupted:
         again = f"dcspwb train --resume --out {shlex.quote(str(out))}"
@@ -69,6 +78,10 @@ def command(
     share = f"; the envs took {run.env_share:.0%} of it" if isinstance(run, TaughtRun) else ""
     typer.echo(f"Trained {run.steps_done:,} steps in {run.seconds:,.0f} s{share}.")
     typer.echo(f"To play the agent, give compare or run its folder as a policy: {out}")
+
+
+def _warn(message: str) -> None:
+    warnings.warn(message, InputWarning, stacklevel=2)
 
 
 def _train_with_progress(run: "Run", stop_at: int | None) -> None:
