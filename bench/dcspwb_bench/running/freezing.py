@@ -2,6 +2,7 @@
 
 import dis
 import functools
+import importlib.util
 import inspect
 import io
 import pickle
@@ -133,7 +134,17 @@ def _identity(module: types.ModuleType) -> dict[str, Any]:
 def _blank_module(identity: dict[str, Any]) -> types.ModuleType:
     module = types.ModuleType(identity["__name__"])
     vars(module).update(identity)
+    # Numba imports a function's module as it compiles. Where that fails, it spoils the user's cache.
+    if identity["__file__"] and not _can_import(module.__name__.partition(".")[0]):
+        sys.modules.setdefault(module.__name__, module)
     return module
+
+
+def _can_import(package: str) -> bool:
+    try:
+        return importlib.util.find_spec(package) is not None
+    except ValueError:  # It is one of these copies.
+        return False
 
 
 def _as_imported(module: types.ModuleType) -> types.ModuleType:

@@ -1,6 +1,6 @@
 """A run depends only on its policy, source and seed."""
 
-import importlib
+import importlib.util
 import itertools
 import json
 import subprocess
@@ -221,3 +221,15 @@ def test_a_copied_policy_keeps_its_file_and_its_names(folder):
     )
     [line] = compare("paper-1", "mine.py:policy", cars=5, seeds=1).failure_lines()
     assert "TypeError: helper() takes 0 positional arguments but 1 was given (mine.py, line 5)" in line
+
+
+def test_an_object_from_a_file_off_the_path_leaves_a_sound_numba_cache(folder, monkeypatch):
+    (folder / "far.py").write_text(
+        "import numba\n@numba.njit(cache=True)\ndef lane(n): return n % 12\ndef policy(view): return lane(view.stored)"
+    )
+    spec = importlib.util.spec_from_file_location("far", folder / "far.py")
+    monkeypatch.setitem(sys.modules, "far", far := importlib.util.module_from_spec(spec))
+    spec.loader.exec_module(far)
+    assert not compare("paper-1", [far.policy], cars=5, seeds=1).failures
+    [entry] = folder.rglob("far.lane*.nbc")
+    assert b"<dynamic>" not in entry.read_bytes()

@@ -184,9 +184,9 @@ def test_a_worker_ends_with_its_parent_even_where_getppid_never_changes():
     parent = subprocess.Popen(["sleep", "600"])
     script = f"""
 import os, time
-from dcspwb_bench.running.workers import _end_with
+from dcspwb_bench.running.workers import end_with
 os.getppid = lambda: {parent.pid}
-_end_with({parent.pid})
+end_with({parent.pid})
 print(flush=True)
 time.sleep(600)
 """
