@@ -11,6 +11,7 @@ from dcspwb_env.errors import InputError, unknown
 from dcspwb_env.limits import MAX_CARS
 from dcspwb_env.outputs import PathLike
 from dcspwb_env.problem.instance import Instance
+from dcspwb_env.readers import folders
 from dcspwb_env.readers.benchmarks import csplib, hexaly, parameters, roadef
 from dcspwb_env.readers.documents import parse_json
 from dcspwb_env.readers.json_instance import instance_from_json
@@ -19,7 +20,8 @@ from dcspwb_env.readers.plant_file import PlantFile, read_plant_file
 from dcspwb_env.readers.recognising import json_kind, kind_of, workbook_tables
 from dcspwb_env.readers.sheets import spreadsheet
 from dcspwb_env.readers.tables import frames
-from dcspwb_env.readers.text import check_lines, decode, read_bytes
+from dcspwb_env.readers.tables.parquet import parquet_table
+from dcspwb_env.readers.text import check_lines, check_link, decode, read_bytes
 
 _FRAME = "DataFrame"
 
@@ -36,12 +38,12 @@ def load_instances(path: Readable, plant: PathLike | None = None, *, colours: bo
     `colours` says that they will have a weight, as a plant file's `colour_weight` does. A ROADEF or Hexaly file then
     gives its colours and its batch limit, and a spreadsheet must have a colour for each car.
     """
-    return _load(path, plant, colours, only_one=False)
+    return _load(path, _plant_file(plant, colours), colours, only_one=False)
 
 
 def load_instance(path: Readable, plant: PathLike | None = None, *, colours: bool = False) -> Instance:
     """As `load_instances`, for a path that names exactly one."""
-    return _load(path, plant, colours, only_one=True)[0]
+    return _load(path, _plant_file(plant, colours), colours, only_one=True)[0]
 
 
 def files_of(source: Readable) -> list[Path]:
@@ -52,37 +54,35 @@ def files_of(source: Readable) -> list[Path]:
     with at(path):
         if not (folder := _roadef_folder(path)):
             return [path]
-        folders = roadef.find_folders(folder).values()
-        files = [file for inner in folders for file in inner.iterdir() if file.suffix.lower() == ".txt"]
-        return files if folders else _day_files(folder)
+        if days := roadef.find_folders(folder).values():
+            return [file for day in days for file in day.iterdir() if file.suffix.lower() == ".txt"]
+        return folders.parts_of(folder) or [file for day in folders.days_in(folder) for file in files_of(day)]
 
 
-def _day_files(folder: Path) -> list[Path]:
-    """All but plant files, notes, and what an editor or the system keeps beside them."""
-    return sorted(
-        file
-        for file in folder.iterdir()
-        if file.is_file()
-        and file.suffix.lower() not in (".toml", ".md")
-        and not file.name.lower().startswith((".", "~$", "readme", "thumbs.db", "desktop.ini"))
-    )
+def _plant_file(path: PathLike | None, colours: bool) -> PlantFile | None:
+    return None if path is None else read_plant_file(_existing(_as_path(path), "plant file"), colours)
 
 
-def _read_day_files(
-    folder: Path, name: str | None, plant: PathLike | None, colours: bool, only_one: bool
+def _read_folder(
+    folder: Path, name: str | None, plant: PlantFile | None, colours: bool, only_one: bool
 ) -> list[Instance]:
     with at(folder):
-        if not (files := _day_files(folder)):
+        if parts := folders.parts_of(folder):
+            return _read_sheet(folder, "parts", parts, plant, name, only_one)
+        if not (files := folders.days_in(folder)):
             raise InputError(f"it holds no file of cars, and no folder in it has ROADEF's {' and '.join(roadef.FILES)}")
-    days = [day for file in files for day in _load(file, plant, colours, only_one=False)]
+    days, cars = [], 0
+    for file in files:
+        days += (more := _load(file, plant, colours, only_one=False))
+        # File by file, since a few bytes can ask for a million cars.
+        if (cars := cars + sum(len(day.cars) for day in more)) > MAX_CARS:
+            with at(folder):
+                raise too_many_cars()
     with at(folder):
-        if sum(len(day.cars) for day in days) > MAX_CARS:
-            raise too_many_cars()
         return [days[index] for index in _choose(folder, [day.name for day in days], name, only_one)]
 
 
-def _load(source: Readable, plant_path: PathLike | None, colours: bool, only_one: bool) -> list[Instance]:
-    plant = None if plant_path is None else read_plant_file(_existing(_as_path(plant_path), "plant file"), colours)
+def _load(source: Readable, plant: PlantFile | None, colours: bool, only_one: bool) -> list[Instance]:
     if frames.is_frame(source):
         with at(_FRAME):
             plant = _sheet_plant(plant, "a table of cars. Like a CSV file")
@@ -96,10 +96,14 @@ def _load(source: Readable, plant_path: PathLike | None, colours: bool, only_one
     takes_colours = plant.needs_colours if plant else colours
     if folder := _roadef_folder(_existing(path, "file or folder")):
         with at(folder):
-            folders = roadef.find_folders(folder)
-        if not folders:
-            return _read_day_files(folder, name, plant_path, colours, only_one)
-        kind, instances = "roadef", _read_folders(folder, folders, name, takes_colours, only_one)
+            days = roadef.find_folders(folder)
+        if not days:
+            return _read_folder(folder, name, plant, colours, only_one)
+        with at(folder):
+            others = [] if folder in days.values() else folders.days_in(folder)
+        if others and name is None:
+            warn(folder, f"only its ROADEF folders are read, not {listed(other.name for other in others)}")
+        kind, instances = "roadef", _read_roadef(folder, days, name, takes_colours, only_one)
     else:
         with at(path):
             content: Any = read_bytes(path)
@@ -143,13 +147,16 @@ def _read_sheet(
         tables = workbook_tables(content)
         plant = _sheet_plant(given, "a workbook. Like a CSV file")
         sheet, name = spreadsheet.read_workbook(path, tables, plant, name)
+    elif kind == "records":
+        plant = _sheet_plant(given, "a table in JSON. Like a CSV file")
+        sheet = spreadsheet.read_tables([frames.records_table(content)], plant)
     else:
-        plant = _sheet_plant(
-            given, "Parquet. Like a CSV file" if kind == "parquet" else "a table in JSON. Like a CSV file"
-        )
-        table = frames.parquet_table(content) if kind == "parquet" else frames.records_table(content)
-        sheet = spreadsheet.read_tables([table], plant)
-    instances = sheet.instances(path, plant, path.stem)
+        plant = _sheet_plant(given, "Parquet. Like a CSV file")
+        files = folders.read_parts(path, content) if kind == "parts" else [("", content, {})]
+        sheet = spreadsheet.read_tables([parquet_table(files)], plant)
+        if kind == "parts" and (doubt := folders.doubt_of_order(path, content, plant)):
+            sheet.notes.append(doubt)
+    instances = sheet.instances(path, plant, path.stem or path.resolve().stem)
     # A part goes by its value, or by its whole name.
     names = [
         one.name if one.name == name else part.value or one.name
@@ -185,13 +192,11 @@ def _read_csplib(path: Path, raw: bytes, name: str | None, only_one: bool) -> li
     return [demand.instance() for demand in chosen]
 
 
-def _read_folders(
-    root: Path, folders: dict[str, Path], name: str | None, colours: bool, only_one: bool
-) -> list[Instance]:
+def _read_roadef(root: Path, days: dict[str, Path], name: str | None, colours: bool, only_one: bool) -> list[Instance]:
     with at(root):
-        names = list(folders)
+        names = list(days)
         chosen = [names[index] for index in _choose(root, names, name, only_one)]
-    return [roadef.read_folder(folders[name], name, colours) for name in chosen]
+    return [roadef.read_folder(days[name], name, colours) for name in chosen]
 
 
 def _choose(path: Path, names: Sequence[str], name: str | None, only_one: bool) -> Sequence[int]:
@@ -249,5 +254,7 @@ def _exists(path: Path) -> bool:
 
 def _existing(path: Path, what: str) -> Path:
     if not _exists(path):
+        with at(path):
+            check_link(path)
         raise InputError(printable(f"{path}: there is no such {what}"))
     return path

@@ -4,6 +4,7 @@ import codecs
 import dataclasses
 import re
 from collections.abc import Iterable
+from contextlib import suppress
 from dataclasses import dataclass
 from datetime import date, time
 from decimal import Decimal
@@ -144,8 +145,7 @@ class PlantFile:
 
 def read_plant_file(path: Path, colours: bool) -> PlantFile:
     with at(path):
-        text = decode(read_bytes(path, _MAX_BYTES))
-        document = parse_json(text) if text.lstrip().startswith("{") else parse_toml(text)
+        document = _parse(decode(read_bytes(path, _MAX_BYTES)))
         fields.check_version(document)
         if "cars" in document:
             raise InputError("a plant file has no 'cars'; they come from the spreadsheet")
@@ -171,6 +171,19 @@ def read_plant_file(path: Path, colours: bool) -> PlantFile:
             _column(key, document[key])
         sheet_settings["needs_colours"] = colours or checked.colour_weight > 0
         return PlantFile(path, document, settings, options, where, **sheet_settings)
+
+
+def is_plant_file(path: Path) -> bool:
+    """Whether it has the keys of a plant file and no others, whatever its name."""
+    with suppress(InputError, OSError):
+        text = decode(read_bytes(path, _MAX_BYTES))
+        keys = set() if re.search(r'"cars"\s*:', text) else _parse(text).keys()
+        return bool(keys) and keys <= set(_KEYS)
+    return False
+
+
+def _parse(text: str) -> dict[str, Any]:
+    return parse_json(text) if text.lstrip().startswith("{") else parse_toml(text)
 
 
 def _check_placement(document: dict[str, Any]) -> None:

@@ -1,6 +1,8 @@
 """What kind of file it is, by its content. A kind that we know and do not read is refused by name."""
 
 import re
+import zipfile
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -21,6 +23,7 @@ _BINARY_FORMATS = {
     rb"7z\xbc\xaf": "a 7z archive; unpack it",
     rb"Rar!\x1a": "a RAR archive; unpack it",
     rb".{257}ustar[\0 ]": "a tar archive; unpack it",
+    rb"PARE.*PARE\Z": "an encrypted Parquet file; save it without a password or key",
     rb"%PDF-": f"a PDF; {_EXPORT}",
     rb"\{\\rtf": f"an RTF document; {_EXPORT}",
     rb"\x89PNG|\xff\xd8\xff|GIF8[79]a|II\*\0|MM\0\*": f"an image (PNG, JPEG, GIF or TIFF); {_EXPORT}",
@@ -52,13 +55,16 @@ _SUFFIXES = {
     ".lp .mps .opb": "a solver's model (LP, MPS or OPB); give the CSPLib file that it was made from",
     ".dbf .slk .dif": f"a dBase, SYLK or DIF table; {_RESAVE}",
 }
+_MODEL_SUFFIXES = (".mzn", ".fzn", ".essence", ".eprime", ".py")
+_SAVED_MODEL = r"policy\.pth|.*/data\.pkl"
 _ZIP_FORMATS = {
+    "encrypted-package": "a workbook with a password; save it without one",
     r"xl/workbook\.bin": "a binary xlsb workbook; save it as xlsx or CSV",
     r"word/.*": f"a Word document (docx); {_EXPORT}",
     r"ppt/.*": f"a PowerPoint presentation (pptx); {_EXPORT}",
     r"Index/.*\.iwa": f"a document of Apple's Numbers or Pages; {_EXPORT}",
     r".*\.npy": f"an archive of NumPy arrays (npz); {_EXPORT}",
-    r"policy\.pth|.*/data\.pkl": "a saved model, not a file of cars",
+    _SAVED_MODEL: "a saved model, not a file of cars",
 }
 _OLD_OFFICE_FORMATS = {
     "EncryptedPackage": "a workbook with a password; save it without one",
@@ -72,7 +78,7 @@ _PLANT_FILE = re.compile(r"^[ \t]*(\[\[[ \t]*rules[ \t]*\]\]|\[buffer\][ \t]*$)"
 def kind_of(path: Path, raw: bytes) -> str:
     if raw.startswith((b"PK\x03\x04", b"PK\x05\x06", b"\xd0\xcf\x11\xe0")):
         return "workbook"
-    if raw.startswith(b"PAR1") and (b"\0" in raw[:1000] or raw.endswith(b"PAR1")):
+    if is_parquet(raw):
         return "parquet"
     _refuse([what for start, what in _BINARY_FORMATS.items() if re.match(start, raw, re.DOTALL)])
     text = opening(raw)
@@ -93,6 +99,18 @@ def kind_of(path: Path, raw: bytes) -> str:
         return "csplib"
     # JSON behind some stray text: its parser has the better message.
     return "json" if suffix == ".json" and "{" in text else "csv"
+
+
+def is_parquet(raw: bytes) -> bool:
+    return raw.startswith(b"PAR1") and (b"\0" in raw[:1000] or raw.endswith(b"PAR1"))
+
+
+def is_model(path: Path) -> bool:
+    """Whether it is a solver's model or a trained one, which are often kept beside their instances."""
+    if path.suffix.lower() in (".zip", ".pt", ".pth") and path.is_file():
+        with suppress(zipfile.BadZipFile, OSError, ValueError, NotImplementedError), zipfile.ZipFile(path) as archive:
+            return any(re.fullmatch(_SAVED_MODEL, name) for name in archive.namelist())
+    return path.suffix.lower() in _MODEL_SUFFIXES
 
 
 def json_kind(document: Any) -> str:

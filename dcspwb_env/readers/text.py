@@ -35,6 +35,7 @@ _EXPONENT = re.compile(r"-?\d(?:\.\d+)?e[+-]\d\d")
 
 
 def read_bytes(path: Path, limit: int = MAX_FILE_BYTES) -> bytes:
+    check_link(path)
     size = path.stat().st_size
     if not path.is_file():
         raise InputError("it is not a plain file")
@@ -42,6 +43,11 @@ def read_bytes(path: Path, limit: int = MAX_FILE_BYTES) -> bytes:
     if not (raw := path.read_bytes()):
         raise InputError("the file is empty")
     return raw
+
+
+def check_link(path: Path) -> None:
+    if path.is_symlink() and not path.exists():
+        raise InputError(f"it is a broken link to {path.readlink()}; repair or delete it")
 
 
 def check_size(size: int, limit: int = MAX_FILE_BYTES) -> None:

@@ -21,7 +21,8 @@ _NAMES = {
     "counts": ("cars_in_class", "quantity", "numberPerClass"),
     "needs": ("class_option_need", "usage", "optionsRequired"),
 }
-_DZN_COMMENT = re.compile(r"%[^\n]*|/\*.*?(?:\*/|\Z)", re.DOTALL)
+# A string is matched too, as within it neither % nor ; means anything.
+_DZN_COMMENT = re.compile(r'%[^\n]*|/\*.*?(?:\*/|\Z)|("(?:[^"\\\n]|\\.)*+"?)', re.DOTALL)
 _DZN_START = re.compile(r"\s*+\w++\s*+=[^;=]*+(?:;\s*+(?:\w++\s*+=|\Z)|\[[^;]*+\Z)")
 _ESSENCE_COMMENT = re.compile(r"\$[^\n]*")
 _ESSENCE_START = re.compile(r"\s*+(?:language\s+essence|letting\s+\w+\s*(?:be\b|=|:))", re.IGNORECASE)
@@ -36,7 +37,7 @@ Flatten = Callable[[Any, tuple[int, ...]], list[int]]
 
 
 def is_dzn(opening: str) -> bool:
-    return bool(_DZN_START.match(_DZN_COMMENT.sub(" ", opening)))
+    return bool(_DZN_START.match(_dzn_code(opening)))
 
 
 def is_essence(opening: str) -> bool:
@@ -48,7 +49,7 @@ def is_json_of_a_model(document: dict[str, Any]) -> bool:
 
 
 def read_dzn(text: str, name: str) -> Instance:
-    statements = [statement.partition("=") for statement in _DZN_COMMENT.sub(" ", text).split(";") if statement.strip()]
+    statements = [statement.partition("=") for statement in _dzn_code(text).split(";") if statement.strip()]
     for before, sign, _ in statements:
         if not sign:
             raise InputError(f"{quoted(before.strip())} is no assignment of MiniZinc data; is the file cut short?")
@@ -101,6 +102,11 @@ def _instance(what: str, assignments: list[tuple[str, Any]], flatten: Flatten, n
     with at(keys["needs"]):
         kinds = [car_of(flags[start : start + options]) for start in range(0, len(flags), options)]
     return demanded(name, numbered_rules(limits, windows), kinds, counts, cars)
+
+
+def _dzn_code(text: str) -> str:
+    """Without its comments, and with its strings emptied."""
+    return _DZN_COMMENT.sub(lambda found: '""' if found[1] else " ", text)
 
 
 def _dzn_values(text: str, shape: tuple[int, ...]) -> list[int]:

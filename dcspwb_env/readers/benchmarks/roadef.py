@@ -15,7 +15,7 @@ from dcspwb_env.readers.benchmarks.demand import WEIGHTS, painted
 from dcspwb_env.readers.messages import at, quoted, too_many_cars, warn
 from dcspwb_env.readers.tables.delimited import delimited_tables
 from dcspwb_env.readers.tables.table import UNREADABLE, Header, Row, find_header, likelihood
-from dcspwb_env.readers.text import check_lines, decode, fold, possible_encodings, read_bytes
+from dcspwb_env.readers.text import check_lines, check_link, decode, fold, possible_encodings, read_bytes
 
 FILES = ("ratios.txt", "vehicles.txt")
 _BATCH_LIMIT = "paint_batch_limit.txt"
@@ -24,13 +24,18 @@ _OPTION_COLUMN = re.compile(r"[hl]prc\d*")
 
 def find_folders(root: Path) -> dict[str, Path]:
     """The instance folders at any depth, by name. Folders that share a name go by their path."""
-    folders, seen = [], set()
+    folders, seen, others = [], set(), []
     for place, inner, files in os.walk(root, onerror=_raise, followlinks=True):
         real = Path(place).resolve()
         inner[:] = [] if real in seen else sorted(name for name in inner if not name.startswith((".", "__")))
         if real not in seen and any(name.lower() in FILES for name in files):
             folders.append(Path(place))
+        elif real not in seen:
+            others += [Path(place, name) for name in files if not name.startswith(".")]
         seen.add(real)
+    for other in others if folders else ():  # A link to a folder that has gone is listed as a file.
+        with at(other):
+            check_link(other)
     names = [(folder.resolve() if folder.name in ("", "..") else folder).name for folder in folders]
     return {
         name if names.count(name) == 1 else folder.relative_to(root).as_posix(): folder

@@ -28,7 +28,7 @@ _NUMBER = r"(?: ?(?:no|nr|num|number|id|code|name))?"
 # A column's role by its whole name. "Due date", "cycle time" and "trim line" have none.
 _ROLES = {
     "sequence": rf"(?:\w+ )?(?:seq|sequence|séquence|sequenz|seqrank)(?: \w+)?{_NUMBER}|\w*reihenfolge"
-    r"|\w*[顺順][序番]号?|(?:arrival|build|production) (?:order|no|rank|position)",
+    r"|\w*[顺順][序番]号?|(?:arrival|build|production|plan|planned) (?:order|no|rank|position)",
     "time": rf"{_STAGE}(?:time ?stamp|date ?time|time|ts|at|arrival|arrived|built)(?: utc| local)?|\w+ time ?stamp"
     r"|zeit(?:stempel|punkt)?|uhrzeit|heure|horodatage|(?:进车|到达|上线|下线|过点|生产)?时间戳?",
     "number": r"order|rank|pos|position|no|nr|lfd nr|序号",
@@ -39,6 +39,12 @@ _ROLES = {
     r"|(?:(?:number|no|num|n) (?:of )?)?(?:cars|vehicles)|(?:car|unit|vehicle) count|demand|amount|(?:batch|lot) size"
     r"|anzahl|menge|stück(?:zahl)?|quantité|qté|(?:计划|生产)?(?:数量|台数)",
 }
+# The order that was planned, or in which the cars left. Sorted by it, they would have hardly any violations.
+_NOT_ARRIVAL = re.compile(
+    r"\b(?:(?:ge)?plan(?!t\b)|target|sched|soll|ziel|pr[ée]vu|th[ée]or|original|ausgang|sortie)"
+    r"|\b(?:due|out|outbound|exit|released?)\b|[计計][划劃画]|目标|排产|予定|出车"
+)
+_ARRIVAL = re.compile(r"arriv|entry|inbound|\bin\b|eingang|进车|到达")
 _SAMPLE = 2000
 _MOST_LINES = 20
 _MOST_CARS_A_ROW = 5000
@@ -48,12 +54,16 @@ def watched_columns(header: Header, used: Collection[int]) -> dict[int, str]:
     """By position, the role that each column that is not `used` may have."""
     roles = {}
     for position, cell in enumerate(header.cells[: header.width]):
-        name = " ".join(re.findall(r"[^\W_]+", fold(re.sub(r"(?<=[a-z])(?=[A-Z])", " ", cell[:60]))))
+        name = _words(cell)
         role = next((role for role, names in _ROLES.items() if re.fullmatch(names, name)), None)
         below = "".join(header.rows_below[0][1][position : position + 1]) if header.rows_below else ""
         if position not in used and name and (role or TIMESTAMP.match(below)):
             roles[position] = role or "other time"
     return roles
+
+
+def _words(name: str) -> str:
+    return " ".join(re.findall(r"[^\W_]+", fold(re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name[:60]))))
 
 
 def missing_keys(body: Body, roles: dict[int, str], part_of_rows: np.ndarray, plant: PlantFile) -> Iterator[str]:
@@ -74,10 +84,16 @@ def missing_keys(body: Body, roles: dict[int, str], part_of_rows: np.ndarray, pl
     if plant.order_column or plant.document.get("ordered") is False:
         return
     trends = [(role, column, _trend(role, column, part_of_rows)) for role, column in columns]
+    rising = [(role, _NOT_ARRIVAL.search(_words(column.name))) for role, column, trend in trends if trend == "rises"]
     # One column that rises explains the order of the rows, and one in disorder is then of some other station.
-    is_explained = any(trend == "rises" and role in ("sequence", "time") for role, _, trend in trends)
+    explaining = {role for role, is_plan in rising if not is_plan}
+    follows_plan = any(is_plan for _, is_plan in rising)
     for role, column, trend in trends:
-        if (trend == "falls" or (trend == "disorder" and not is_explained)) and not (role == "day" and has_several):
+        name = _words(column.name)
+        if _NOT_ARRIVAL.search(name) or (role == "day" and has_several):
+            continue
+        is_explained = explaining & {"sequence", "time"} or ("other time" in explaining and not _ARRIVAL.search(name))
+        if trend == "falls" or (trend == "disorder" and not is_explained and (role != "other time" or follows_plan)):
             yield (
                 f"the column {quoted(column.name)} does not rise, but the cars are read in the order of the rows; "
                 f'if it gives their arrival, put order_column = "{column.name}" atop the plant file'
@@ -132,7 +148,7 @@ def _trend(role: str, column: Column, part_of_rows: np.ndarray) -> str | None:
         return "disorder" if max(values) - min(values) + 1 == len(set(values)) == len(values) else None
     if role == "time":  # A small number may be a duration.
         return "disorder" if max(values) > 10**9 else None
-    return None if role == "other time" else "disorder"
+    return "disorder"
 
 
 def _wraps(values: Reading, cells: Sequence[str]) -> bool:

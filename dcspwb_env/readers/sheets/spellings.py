@@ -29,6 +29,10 @@ _CLOCKS = [
         r"(?:(?<=\d[ t-])|(?<=\d, ))(\d\d?)\.(\d\d)(?:\.(\d\d)(?:[.,](\d+))?)?",
     )
 ]
+# As a sheet shows a duration, "-1:30" or "125:10:00", and as Python writes one, "-1 days +22:30:00".
+_DURATION = re.compile(r"(?:(-?\d{1,6}) days?,? \+?|(-))?(\d{1,7}):([0-5]\d)(?::([0-5]\d(?:\.\d{1,9})?))?")
+# The days from which spreadsheets count: LibreOffice's, Excel's, and that of Excel for the Mac.
+_DAY_ZEROS = [date(*day).toordinal() * DAY for day in ((1899, 12, 30), (1899, 12, 31), (1904, 1, 1))]
 _MONTH_NAMES = "jan/jän feb/fév/fev mar/mär/mrz apr/avr may/mai jun/juin jul/juil aug/aoû sep oct/okt nov dec/dez/déc"
 _MONTHS = {name: number for number, names in enumerate(_MONTH_NAMES.split(), 1) for name in names.split("/")}
 _ZONES = {"z": 0, "utc": 0, "gmt": 0, "bst": 1, "cet": 1, "cest": 2, "mez": 1, "mesz": 2, "jst": 9, "kst": 9}
@@ -81,8 +85,7 @@ def number_readings(cells: Sequence[str]) -> list[Reading]:
 def time_readings(cells: Sequence[str]) -> list[Reading]:
     moments: list[_Moment] = []
     possible = {0, 1, 2}
-    for index, cell in enumerate(cells):
-        moment = _moment(cell.strip())
+    for index, moment in enumerate(_past_midnight([_moment(cell.strip()) for cell in cells])):
         if moment is None or moment.times == (None,) * 3:
             raise UnreadableError(index, "is not a number, a date or a time")
         first = moments[0] if moments else moment
@@ -101,7 +104,19 @@ def time_readings(cells: Sequence[str]) -> list[Reading]:
 
 
 def is_time_of_day(reading: Reading, cells: Sequence[str]) -> bool:
-    return ":" in cells[0] and max(reading) < 2 * DAY
+    return ":" in cells[0] and max(reading) <= DAY
+
+
+def _past_midnight(moments: list[_Moment | None]) -> list[_Moment | None]:
+    """Among times alone, a workbook gives 25:00 as one o'clock on the first day of its calendar."""
+    dates = [moment.times[2] or 0 for moment in moments if moment and moment.has_date]
+    if not 0 < len(dates) < len(moments):
+        return moments
+    zeros = [zero for zero in _DAY_ZEROS if zero + DAY <= min(dates) and max(dates) < zero + 60 * DAY]
+    return [
+        _Moment(((one.times[2] or 0) - zeros[-1],) * 3, has_date=False) if zeros and one and one.has_date else one
+        for one in moments
+    ]
 
 
 def _moment(cell: str) -> _Moment | None:
@@ -110,6 +125,10 @@ def _moment(cell: str) -> _Moment | None:
             moment = datetime.fromisoformat(cell)
             since = moment.replace(tzinfo=moment.tzinfo or UTC) - _EPOCH
             return _Moment((DAY + since // timedelta(microseconds=1) * 1000,) * 3, True, moment.tzinfo is not None)
+    if duration := _DURATION.fullmatch(cell):
+        whole_days, sign, hh, mm, ss = duration.groups("0")
+        length = int(whole_days) * DAY + int((3600 * int(hh) + 60 * int(mm) + Decimal(ss)) * SECOND)
+        return _Moment((-length if sign == "-" else length,) * 3, has_date=False)
     text, time, offset = plain_text(cell[:100]).replace("−", "-"), 0, None
     if clock := _CLOCKS[0].search(text) or _CLOCKS[1].search(text):
         before, hour, minute, second, fraction, after, hours_east, minutes_east = clock.groups("")

@@ -15,7 +15,7 @@ from dcspwb_env.readers.sheets import arranging, hints, soundness
 from dcspwb_env.readers.sheets.body import Body, read_body
 from dcspwb_env.readers.sheets.columns import doubts, read_colours, read_option
 from dcspwb_env.readers.tables.delimited import delimited_tables
-from dcspwb_env.readers.tables.table import Header, Table, find_header, likelihood
+from dcspwb_env.readers.tables.table import ID_COLUMNS, Header, Table, find_header, likelihood
 from dcspwb_env.readers.text import (
     check_lines,
     decode,
@@ -26,7 +26,6 @@ from dcspwb_env.readers.text import (
     possible_encodings,
 )
 
-_ID_COLUMNS = ("id", "vin", "car id", "car_id", "vehicle id", "vehicle_id", "ident")
 _NAME_THE_ENCODING = 'put encoding = "gbk" or "windows-1252" atop the plant file, or save the file as UTF-8'
 
 
@@ -139,7 +138,7 @@ def _choose_sheet(path: Path, headers: list[Header], is_named: bool) -> Header:
 def _read_cars(header: Header, plant: PlantFile) -> Sheet:
     positions = sorted({header.position(column) for column in plant.car_columns})
     keys = [header.position(column) for column in plant.row_columns]
-    id_column = plant.id_column or next((name for name in _ID_COLUMNS if header.names.count(name) == 1), None)
+    id_column = plant.id_column or next((name for name in ID_COLUMNS if header.names.count(name) == 1), None)
     id_position = header.position(id_column) if id_column else None
     # A rule or the ids may read the column that also gives the order, or the day.
     roles = hints.watched_columns(header, keys)

@@ -8,6 +8,7 @@ from xml.parsers import expat
 
 from dcspwb_env.errors import InputError
 from dcspwb_env.limits import MAX_FILE_BYTES
+from dcspwb_env.readers.tables.table import PASSWORD
 
 CHUNK = 1 << 18
 _MAX_DEPTH = 64
@@ -26,6 +27,9 @@ class Archive(zipfile.ZipFile):
         if raw.count(b"PK\x01\x02") > _MAX_PARTS:
             raise InputError(f"the archive has more than the limit of {_MAX_PARTS:,} parts")
         super().__init__(io.BytesIO(raw))
+        for part in self.infolist():  # Some Windows programs name the parts with backslashes.
+            part.filename = part.filename.replace("\\", "/").lstrip("/")
+            self.NameToInfo[part.filename] = part
         size = sum(part.file_size for part in self.infolist())
         if size > MAX_FILE_BYTES:
             raise InputError(f"it unpacks to {size:,} bytes, and the limit is {MAX_FILE_BYTES // 10**6} MB")
@@ -33,7 +37,7 @@ class Archive(zipfile.ZipFile):
     def chunks(self, name: str) -> Iterator[bytes]:
         part = copy.copy(self.getinfo(name))
         if part.flag_bits & 1:
-            raise InputError("it has a password; save it without one")
+            raise InputError(PASSWORD)
         # zipfile unpacks the other methods without bound, and no spreadsheet program uses them.
         if part.compress_type not in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED):
             raise InputError("it is packed in a way that workbooks are not; save it again as xlsx")
@@ -64,8 +68,9 @@ class Archive(zipfile.ZipFile):
         name: str,
         start: Callable[[str, Attributes], None] | None = None,
         text: Callable[[str], None] | None = None,
+        end: Callable[[str], None] | None = None,
     ) -> None:
-        """Check a part's XML, and pass on each element as it begins, and each text."""
+        """Check a part's XML, and pass on each element as it begins and ends. A text may come in several pieces."""
         depth = 0
 
         def enter(tag: str, attributes: Attributes) -> None:
@@ -75,9 +80,11 @@ class Archive(zipfile.ZipFile):
             if start:
                 start(local(tag), attributes)
 
-        def leave(_: str) -> None:
+        def leave(tag: str) -> None:
             nonlocal depth
             depth -= 1
+            if end:
+                end(local(tag))
 
         parser, fed = expat.ParserCreate(), 0
         parser.StartDoctypeDeclHandler, parser.CharacterDataHandler = _refuse_entities, text

@@ -7,7 +7,7 @@ from collections.abc import Iterator
 from functools import partial
 
 from dcspwb_env.errors import InputError
-from dcspwb_env.readers.tables.table import UNREADABLE, Row, Table
+from dcspwb_env.readers.tables.table import UNREADABLE, Row, Table, cell_text
 from dcspwb_env.readers.text import has_more_rows
 
 _DELIMITERS = ",;\t|，；"
@@ -17,6 +17,8 @@ _MAX_LINE = 1_000_000
 def delimited_tables(text: str) -> list[Table]:
     if '" ' in text:  # The strict parser takes no space after a closing quote.
         text = re.sub(f'" +(?=[{_DELIMITERS}\n]|$)', '"', text)
+    if '="' in text:  # Without its sign, such a formula is a quoted cell, which may hold the delimiter.
+        text = re.sub(f'(?<![^{_DELIMITERS}\n])=(?="[^"\n]+"(?![^{_DELIMITERS}\n]))', "", text)
     # StringIO would take four bytes a character.
     raw = text.encode(errors="replace")
     is_longer_than, is_unfinished = partial(has_more_rows, raw), not text.endswith("\n")
@@ -29,11 +31,11 @@ def delimited_tables(text: str) -> list[Table]:
 def _rows(raw: bytes, delimiter: str) -> Iterator[Row]:
     # Strict, because a stray quote would otherwise swallow the rows after it.
     reader = csv.reader(_lines(raw), delimiter=delimiter, skipinitialspace=True, strict=True)
-    line = 1
+    line, has_formulas = 1, b'="' in raw
     while True:
         try:
             for cells in reader:
-                yield line, cells
+                yield line, list(map(cell_text, cells)) if has_formulas else cells
                 line = reader.line_num + 1
             return
         except csv.Error as error:

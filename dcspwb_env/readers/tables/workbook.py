@@ -1,56 +1,58 @@
-"""What xlsx, ods and xls share: python-calamine reads their cells.
+"""What xlsx and xls share: python-calamine reads their cells.
 
 It gives an error and a formula without a result as blanks, drops the zeros of a padded number, does not say which
-rows are hidden, and allocates the whole rectangle around the cells. Each format's module makes up for those.
+rows are hidden, allocates the whole rectangle around the cells, and copies a shared text into each cell that has it.
+Each format's module makes up for those.
 """
 
 import io
+import re
+import struct
 import zipfile
 import zlib
-from collections.abc import Iterator
+from collections.abc import Container, Iterator
 from contextlib import contextmanager
 from xml.parsers import expat
 
 from python_calamine import CalamineError, CalamineSheet, CalamineWorkbook, PasswordError
 
 from dcspwb_env.errors import InputError
-from dcspwb_env.readers.tables.table import UNREADABLE, Row, cell_text, column_letters
+from dcspwb_env.readers.tables.table import PASSWORD, Row, cell_text, column_letters
 
-NO_RESULT = (
-    f"{UNREADABLE}a formula has no stored result; open the workbook in Excel or LibreOffice, recalculate it and save it"
-)
 # calamine takes 32 bytes for each, filled or not.
 MAX_CELLS = 70_000_000
+_MAX_CELLS_OF_SMALL_FILE = 20_000_000
 _DAMAGE = (
     *(zipfile.BadZipFile, zlib.error, expat.ExpatError, CalamineError, EOFError, OSError),
-    *(ValueError, TypeError, LookupError, ArithmeticError, RuntimeError),
+    *(ValueError, TypeError, LookupError, ArithmeticError, RuntimeError, struct.error),
 )
-
-Corrections = dict[int, dict[int, str]]
-"""By a row's number and a column's position, the text of cells that calamine would get wrong."""
+_ZERO_PADDING = re.compile(r"(00+)(?:_.|;.*)?")
 
 
 def open_book(raw: bytes) -> CalamineWorkbook:
     return CalamineWorkbook.from_filelike(io.BytesIO(raw))
 
 
-def sheet_rows(sheet: CalamineSheet, corrections: Corrections | None = None) -> Iterator[Row]:
-    """Each row that holds something."""
+def sheet_rows(sheet: CalamineSheet, kept: Container[int] = ()) -> Iterator[Row]:
+    """Each row that holds something, or whose number is among those `kept`."""
     top, left = sheet.start or (0, 0)
     for number, values in enumerate(sheet.to_python(), top + 1):
-        changes = corrections.get(number) if corrections else None
-        if changes or values.count("") < len(values):
-            cells = [""] * left + [value if type(value) is str else cell_text(value) for value in values]
-            for position, text in changes.items() if changes else ():
-                cells[position : position + 1] = [text]
-            yield number, cells
+        if values.count("") < len(values) or number in kept:
+            yield number, [""] * left + [value if type(value) is str else cell_text(value) for value in values]
 
 
-def check_extent(rows: int, columns: int) -> None:
-    if rows * columns > MAX_CELLS:
+def padded_width(number_format: str) -> int:
+    """The digits to which a format such as `000000` pads a number, or 0."""
+    return len(padding[1]) if (padding := _ZERO_PADDING.fullmatch(number_format[:255])) else 0
+
+
+def check_extent(rows: int, columns: int, size: int) -> None:
+    """Refuse too large a rectangle. A few far cells, of `size` bytes in all, get less room than a full table."""
+    limit = min(MAX_CELLS, max(_MAX_CELLS_OF_SMALL_FILE, 4 * size))
+    if rows * columns > limit:
         raise InputError(
             f"a sheet's cells reach to column {column_letters(columns - 1)} and row {rows:,}, and the limit is "
-            f"{MAX_CELLS:,} cells; delete those that lie far from the cars"
+            f"{limit:,} cells; delete those that lie far from the cars"
         )
 
 
@@ -62,7 +64,7 @@ def damage_named(what: str = "the workbook") -> Iterator[None]:
     except InputError:
         raise
     except PasswordError:
-        raise InputError("the workbook has a password; save it without one") from None
+        raise InputError(PASSWORD) from None
     except BaseException as error:
         # A panic in Rust is no Exception, and its class cannot be imported.
         if not isinstance(error, _DAMAGE) and type(error).__name__ != "PanicException":

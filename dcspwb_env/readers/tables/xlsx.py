@@ -3,14 +3,14 @@
 import posixpath
 import re
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import partial
 from itertools import dropwhile, takewhile
 from urllib.parse import unquote
 
-from dcspwb_env.readers.tables.archive import CHUNK, Archive, packed
-from dcspwb_env.readers.tables.table import Merge, Row, Table, column_position
-from dcspwb_env.readers.tables.workbook import NO_RESULT, check_extent, damage_named, open_book, sheet_rows
+from dcspwb_env.readers.tables.archive import CHUNK, Archive, Attributes, packed
+from dcspwb_env.readers.tables.table import NO_RESULT, Merge, Row, Table, check_unpacked, column_position
+from dcspwb_env.readers.tables.workbook import check_extent, damage_named, open_book, padded_width, sheet_rows
 
 _MERGE = re.compile(rb"""mergeCell\s+ref\s*=\s*["']\$?([A-Z]+)\$?(\d+):\$?([A-Z]+)\$?(\d+)["']""")
 _RESULT = re.compile(rb"(?:f>|f [^<>]*+>)\s*<(?:\w+:)?v(?: [^<>]*)?>(?:[^0<]|0[^<])")
@@ -23,7 +23,8 @@ _VALUE = re.compile(rb"<(?:\w+:)?(?:v|is)\b[^>]*>([^<]*)")
 _FORMULA = re.compile(rb"<(?:\w+:)?f\b")
 _SIGNS_OF_LOSS = [re.compile(sign) for sign in (rb"f[ />]", rb'"e"', rb"'e'", rb"v>\d{16}")]
 _WIDE_ESCAPE = re.compile(rb"_x(?<!_x005[Ff]_x)((?!00|[Dd][89A-Fa-f])[0-9A-Fa-f]{4})_")
-_ZERO_PADDING = re.compile(r"(00+)(?:_.|;.*)?")
+# A sum of hours may fall just short of a whole day, which calamine rounds to the start of the day before.
+_ALMOST_ONE = re.compile(rb"v>0\.9{9}\d*<")
 _OVERLAP = 1000
 _FAR = 200
 _LINK = b'<Relationships><Relationship Id="a" Type="%b" Target="%b"/></Relationships>'
@@ -38,6 +39,9 @@ class _Book:
     parts: dict[str, bytes]
     # The digits of each style that pads a number with zeros.
     paddings: dict[bytes, int]
+    text_lengths: list[int]
+    # By part, what the shared texts of each sheet that was read unpack to.
+    text_sizes: dict[str, int] = field(default_factory=dict)
 
 
 def xlsx_tables(archive: Archive) -> list[Table]:
@@ -79,7 +83,7 @@ def _links(archive: Archive, part: str) -> dict[str, tuple[str, str]]:
     links = {}
     for tag, link in archive.elements(listing) if listing else ():
         if tag == "Relationship":
-            target = posixpath.normpath(posixpath.join(folder, unquote(link["Target"]))).lstrip("/")
+            target = posixpath.normpath(posixpath.join(folder, unquote(link["Target"]).replace("\\", "/"))).lstrip("/")
             links[link["Id"]] = link["Type"].rpartition("/")[2], names.get(target.lower(), target)
     return links
 
@@ -90,9 +94,11 @@ def _book(archive: Archive, linked: dict[str, str], counts_from_1904: bool) -> _
         "xl/workbook.xml": _BOOK % counts_from_1904,
         "xl/_rels/workbook.xml.rels": _LINK % (_KINDS + b"worksheet", b"worksheets/a.xml"),
     }
+    lengths = []
     if (texts := linked.get("sharedStrings", "xl/sharedStrings.xml")) in archive.namelist():
+        lengths, xml = _text_lengths(archive, texts), _tidy(b"".join(archive.chunks(texts)))
         # calamine would reserve memory for whatever count is declared.
-        parts["xl/sharedStrings.xml"] = re.sub(rb"uniqueCount(?=\s*=)", b"declared", _tidy(archive.xml(texts)), count=1)
+        parts["xl/sharedStrings.xml"] = re.sub(rb"uniqueCount(?=\s*=)", b"declared", xml, count=1)
     paddings = {}
     if (styles := linked.get("styles", "xl/styles.xml")) in archive.namelist():
         elements = archive.elements(styles)
@@ -100,10 +106,32 @@ def _book(archive: Archive, linked: dict[str, str], counts_from_1904: bool) -> _
         after = list(dropwhile(lambda element: element[0] != "cellXfs", elements))
         used = [style for tag, style in takewhile(lambda element: element[0] != "cellStyleXfs", after) if tag == "xf"]
         for index, style in enumerate(used):
-            if padding := _ZERO_PADDING.fullmatch(codes.get(style.get("numFmtId"), "")[:255]):
-                paddings[b"%d" % index] = len(padding[1])
+            if width := padded_width(codes.get(style.get("numFmtId"), "")):
+                paddings[b"%d" % index] = width
         parts["xl/styles.xml"] = _tidy(archive.xml(styles))
-    return _Book(archive, parts, paddings)
+    return _Book(archive, parts, paddings, lengths)
+
+
+def _text_lengths(archive: Archive, part: str) -> list[int]:
+    lengths = [0]
+
+    def start(tag: str, _: Attributes) -> None:
+        if tag == "si":
+            lengths.append(0)
+
+    def text(piece: str) -> None:
+        lengths[-1] += len(piece)
+
+    archive.walk(part, start, text)
+    return lengths[1:]
+
+
+def _text_size(xml: bytes, lengths: list[int]) -> int:
+    """What the cells' shared texts unpack to, or 0 if they are too short to take much more room than the XML."""
+    if max(lengths, default=0) * xml.count(b"v>") < 4 * len(xml):
+        return 0
+    shared = (cell[3] for cell in _CELL.finditer(xml) if dict(_ATTRIBUTE.findall(cell[2])).get(b"t") == b"s")
+    return sum(lengths[int(value[1])] for cell in shared if (value := _VALUE.search(cell)) and value[1].strip())
 
 
 def _survey(archive: Archive, part: str) -> tuple[int, list[Merge], bool]:
@@ -124,7 +152,9 @@ def _survey(archive: Archive, part: str) -> tuple[int, list[Merge], bool]:
 
 def _rows(book: _Book, part: str, trusts_formulas: bool, hidden: set[int]) -> Iterator[Row]:
     def read(xml: bytes) -> Iterator[Row]:
-        xml = _within_reach(xml, _number_rows(xml, hidden))
+        xml = _ALMOST_ONE.sub(b"v>1<", _within_reach(xml, _number_rows(xml, hidden)))
+        book.text_sizes[part] = _text_size(xml, book.text_lengths)
+        check_unpacked(sum(book.text_sizes.values()))
         if book.paddings or any(sign.search(xml, xml.find(b"sheetData")) for sign in _SIGNS_OF_LOSS):
             xml = _CELL.sub(partial(_kept, book.paddings, trusts_formulas), xml)
         return sheet_rows(open_book(packed(book.parts | {"xl/worksheets/a.xml": xml})).get_sheet_by_index(0))
@@ -177,7 +207,7 @@ def _within_reach(xml: bytes, last_row: int) -> bytes:
         if column > right and (row > bottom + _FAR or column > right + _FAR)
     }
     kept = [end for letters, end in ends.items() if letters not in strays] if ends else [(last_row, 1)]
-    check_extent(max((row for row, _ in kept), default=0), max((column for _, column in kept), default=0))
+    check_extent(max((row for row, _ in kept), default=0), max((column for _, column in kept), default=0), len(xml))
     if strays:
         return _CELL.sub(lambda cell: b"" if (at := _PLACE.match(cell[0])) and at[1] in strays else cell[0], xml)
     return xml

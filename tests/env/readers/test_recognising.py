@@ -40,6 +40,8 @@ FORMATS = {
     "OpenDocument text": zipped({"mimetype": "application/vnd.oasis.opendocument.text", "content.xml": ""}),
     "zip archive": zipped({"day.csv": ""}),
     "password": b"\xd0\xcf\x11\xe0" + "EncryptedPackage\0".encode("utf-16-le"),
+    "with a password": zipped({"mimetype": "application/vnd.oasis.opendocument.spreadsheet", "encrypted-package": ""}),
+    "encrypted Parquet": b"PARE\0PARE",
     "XCSP3": '<instance format="XCSP3" type="CSP">',
     "JSON Lines": '{"id": 1}\n{"id": 2}\n',
     "save it as CSV": '{"id": {"0": 1}, "sunroof": {"0": true}}',

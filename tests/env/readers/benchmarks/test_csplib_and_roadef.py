@@ -82,6 +82,9 @@ def test_folders_of_folders(files):
     instance = load_instance(f"{files.folder}#two")
     with pytest.raises(InputError, match="never overwritten"):
         save_instance(instance, files.folder / "A/deep/two/vehicles.txt", [files.folder])
+    files.write("A/mon.csv", files.CSV)
+    with pytest.warns(InputWarning, match=r"only its ROADEF folders are read, not 'mon\.csv'"):
+        assert len(load_instances(files.folder / "A")) == 2
     (files.folder / "B/one/ratios.txt").unlink()
     with pytest.raises(InputError, match=r"ratios\.txt is missing"):
         load_instances(files.folder)

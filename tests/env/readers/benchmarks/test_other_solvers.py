@@ -107,3 +107,10 @@ def test_hexaly(files):
 )
 def test_refusals(files, text, old, new, message):
     assert message in files.refusal(text.replace(old, new), None)
+
+
+@pytest.mark.parametrize("title", ["90% use", "a; b = 2", "/* open", r"a \" % b"])
+def test_a_string_in_minizinc_data(files, title):
+    data = "n_cars = 3; n_options = 1; n_classes = 2; option_max_per_block = [1]; option_block_size = [2];"
+    text = f'title = "{title}"; {data} % 5" rims\ncars_in_class = [1, 2]; class_option_need = [| 1 | 0 |];'
+    assert files.cars(text, None) == [1, 0, 0]

@@ -7,7 +7,7 @@ import pytest
 
 from dcspwb_env import InputError
 from dcspwb_env.readers import load_instance, load_instances
-from dcspwb_env.readers.tables import frames
+from dcspwb_env.readers.tables import table
 
 pytestmark = pytest.mark.filterwarnings("error::dcspwb_env.InputWarning")
 pd = pytest.importorskip("pandas")
@@ -76,7 +76,7 @@ def test_limits_and_damage(files, read, monkeypatch):
         read(pd.DataFrame({"sunroof": np.ones(1_000_001, bool)}), files.SUNROOF_ONLY)
     raw = parquet(pd.DataFrame({"sunroof": ["y" * 1000] * 1000}))
     assert "cut short" in files.refusal(raw[:-20])
-    monkeypatch.setattr(frames, "MAX_FILE_BYTES", 100_000)
+    monkeypatch.setattr(table, "MAX_FILE_BYTES", 100_000)
     assert "unpacks to more" in files.refusal(raw)
     monkeypatch.setitem(sys.modules, "pyarrow", None)
     assert "'parquet' extra" in files.refusal(raw)
@@ -85,3 +85,29 @@ def test_limits_and_damage(files, read, monkeypatch):
 def test_json_with_an_object_for_each_row(files):
     records = [dict(zip(files.ROWS[0], row, strict=True)) for row in files.ROWS[1:]]
     assert files.read(json.dumps(records)) == files.read(files.CSV)
+
+
+@pytest.mark.parametrize("index", [pd.RangeIndex(7, 1, -2, name="vin"), pd.Index([7, 5, 3], name="vin")])
+def test_a_named_index(files, read, index):
+    assert read(pd.DataFrame({"sunroof": [1, 0, 1]}, index), files.SUNROOF_ONLY).ids == ("7", "5", "3")
+
+
+def test_binary_ids_and_zero_bytes(files, read):
+    frame = pd.DataFrame({"id": [b"A\0\xc8", b"B1\0\0"], "code": ["\0a", "b\0c"], "sunroof": [1, 0]})
+    assert read(frame, files.SUNROOF_ONLY).ids == ("4100c8", "B1")
+    assert read(frame, 'id_column = "code"\n' + files.SUNROOF_ONLY).ids == ("a", "b c")
+
+
+def test_durations(files, read):
+    hours = [100, -1, 25, 3, -2]
+    frame = pd.DataFrame({"id": hours, "at": pd.to_timedelta(hours, "h").as_unit("ns"), "sunroof": 1})
+    plant = 'order_column = "at"\n' + files.SUNROOF_ONLY
+    assert read(frame, plant).ids == files.read(frame.to_csv(), plant).ids == ("-2", "-1", "3", "25", "100")
+
+
+@pytest.mark.parametrize("header", [0, [0, 1]])
+def test_a_header_of_two_rows_and_guarded_zeros(files, read, header):
+    text = 'id,sunroof,axle,\n,,front,rear\n="01",yes,1,0\n="02",no,1,1\n'
+    plant = files.SUNROOF_ONLY + files.SUNROOF_ONLY.replace("sunroof", "rear")
+    instance = read(pd.read_csv(io.StringIO(text), header=header), plant)
+    assert (instance.ids, instance.cars.tolist()) == (("01", "02"), [1, 2])

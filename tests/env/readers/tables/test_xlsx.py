@@ -209,6 +209,7 @@ def test_cells_far_from_the_cars_take_no_memory(files):
 
     assert files.cars(files.workbook(change=write("XFD1048576", "ZZ2"))) == files.CARS
     assert "column XFD and row 1,048,576" in files.refusal(files.workbook(change=write("XFD1", "XFD1048576")))
+    assert "limit is 20,000,000 cells" in files.refusal(files.workbook(change=write("BA1", "BA1048576")))
 
 
 def test_a_sheet_longer_than_its_first_piece(files):
@@ -217,3 +218,32 @@ def test_a_sheet_longer_than_its_first_piece(files):
         files.workbook([("id", "sunroof")]), lambda xml: xml.replace(b"</sheetData>", rows + b"</sheetData>")
     )
     assert files.cars(raw, files.SUNROOF_ONLY) == [1, 0, 0] * 3000
+
+
+def test_parts_named_with_backslashes(files):
+    saved = io.BytesIO()
+    with zipfile.ZipFile(io.BytesIO(files.workbook())) as old, zipfile.ZipFile(saved, "w") as new:
+        for name in old.namelist():
+            new.writestr(name.replace("/", "\\"), old.read(name).replace(b"/worksheets/", b"\\worksheets\\"))
+    assert files.cars(saved.getvalue()) == files.CARS
+
+
+@pytest.mark.parametrize("year", [1900, 1904])
+@pytest.mark.parametrize("shown", ["h:mm", "[h]:mm"])
+def test_times_past_midnight(files, year, shown):
+    def as_times(book):
+        book.epoch = datetime.datetime(1904, 1, 1) if year == 1904 else book.epoch
+        for cell in book.active["C"]:
+            cell.number_format = shown
+
+    rows = [(round(hour), 1, hour / 24) for hour in (25, 3, 24 - 1e-13, 120, 23, 48)]
+    raw = files.workbook([("id", "sunroof", "at"), *rows], as_times)
+    assert files.read(raw, 'order_column = "at"\n' + files.SUNROOF_ONLY).ids == ("3", "23", "24", "25", "48", "120")
+
+
+def test_shared_texts_count_towards_the_limit(files):
+    rows = b'<row><c t="s"><v>1</v></c></row>' * 7000 + b"</sheetData>"
+    saved = io.BytesIO(files.edited(files.workbook(), lambda xml: xml.replace(b"</sheetData>", rows)))
+    with zipfile.ZipFile(saved, "a") as archive:
+        archive.writestr("xl/sharedStrings.xml", f"<sst><si><t>a</t></si><si><t>{'b' * 30_000}</t></si></sst>")
+    assert "unpacks to more than the limit" in files.refusal(saved.getvalue())
