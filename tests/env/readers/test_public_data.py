@@ -2,6 +2,7 @@
 
 import re
 from collections import Counter
+from dataclasses import replace
 from pathlib import Path
 
 import openpyxl
@@ -23,7 +24,8 @@ def test_the_contest_days(data, files, name):
     assert len(expected) == 318
     assert instance.cars.tolist() == expected
     assert load_instance(folder / f"{name}.csv", folder / "plant.toml") == instance
-    assert load_instance(folder / f"{name}.csv", EXAMPLES / "pbs2022.toml") == instance
+    numbered = load_instance(folder / f"{name}.csv", EXAMPLES / "pbs2022.toml")
+    assert numbered == replace(instance, ids=[str(row[0]) for row in rows])
     in_gbk = files.write(f"{name}.csv", (folder / f"{name}.csv").read_text("utf-8").encode("gbk"))
     assert load_instance(in_gbk, folder / "plant.toml") == instance
 
