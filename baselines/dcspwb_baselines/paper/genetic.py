@@ -81,13 +81,13 @@ def order_heads(plant: Record, state: State, breeder: Breeder, dice: Record, bes
     best_cost = np.inf
     for generation in range(generations):
         parents, log = breeder.populations[generation % 2], breeder.generations[generation]
-        log.best, log.mean = np.inf, 0.0
+        log.best, log["mean"] = np.inf, 0.0  # In plain Python, `log.mean` is a method of NumPy.
         mean_fitness = 0.0
         for member in range(size):
             cost = time_cost + _line_costs(plant, state, breeder.trial, parents[member, :heads])
             breeder.costs[member] = cost
             log.best = min(log.best, cost)
-            log.mean += cost / size
+            log["mean"] += cost / size
             mean_fitness += 1 / cost / size
             if cost < best_cost - TIE:
                 best_cost = cost

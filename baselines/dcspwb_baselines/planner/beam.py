@@ -199,7 +199,7 @@ def _price_options(
     for rule in range(plant.rules):
         spacing, price = beam.spacings[step & 1, parent, rule], beam.prices[rule]
         broken = doomed_charge(plant, rule, place, outline.line_end, spacing.rth_place, spacing.next_place)
-        felt = broken - min(knobs.flatten, 0.9) * max(broken - 1, 0)
+        felt = broken - min(knobs["flatten"], 0.9) * max(broken - 1, 0)  # `.flatten` is a method of NumPy.
         # An option earns `by_step` for each window that holds it. One too many takes over the oldest one's windows.
         earned = price.at_once + price.by_step * max(spacing.rth_place + plant.window[rule] - place, 1)
         share = outlook.options[rule].share
