@@ -191,13 +191,15 @@ def _signature(plant: Record, state: State) -> np.uint64:
 def _planned_move(plant: Record, state: State, mind: Mind, mask: Array, entry: int) -> tuple[int, int]:
     """The move that the plan calls for, and its lane: NO_LANE if the plan has none that is allowed."""
     standing = mind.standing[0]
-    step, berth = mind.plan[standing.released], standing.berths[standing.entered]
+    step = mind.plan[standing.released]
+    # Widened, so that each callee is compiled for one type.
+    lane, berth = int(np.int64(step.lane)), int(np.int64(standing.berths[standing.entered]))
     is_queued = standing.entered <= step.car < MAX_STEPS
-    can_enter = berth != NO_LANE and _is_allowed(plant, state, mask, action_of(plant.lanes, entry, np.int64(berth)))
-    can_release = _is_allowed(plant, state, mask, action_of(plant.lanes, RELEASE, np.int64(step.lane)))
+    can_enter = berth != NO_LANE and _is_allowed(plant, state, mask, action_of(plant.lanes, entry, berth))
+    can_release = _is_allowed(plant, state, mask, action_of(plant.lanes, RELEASE, lane))
     if not is_queued and can_release and (not can_enter or _is_full_enough(mind)):
-        return RELEASE, np.int64(step.lane)  # type: ignore[return-value]
-    return entry, np.int64(berth if can_enter else NO_LANE)  # type: ignore[return-value]
+        return RELEASE, lane
+    return entry, berth if can_enter else NO_LANE
 
 
 @compiled_view
