@@ -6,7 +6,7 @@ OTHERS := .venv-integrations
 # One thread for each test process, or they would fight over the cores.
 PYTEST = OMP_NUM_THREADS=1 $(1)/pytest --numprocesses auto --maxprocesses 4 --dist worksteal
 
-.PHONY: compare test lint check-installs check-floors check-integrations
+.PHONY: compare test lint check-plain check-installs check-floors check-integrations
 
 compare: .venv/core-installed
 	$(BIN)/dcspwb compare paper-1
@@ -20,6 +20,11 @@ lint: .venv/all-installed
 	$(BIN)/lint-imports --no-logo
 	$(BIN)/python .ci/check_boundaries.py
 	$(BIN)/mypy
+
+# Known answers, recorded numbers and the cache, with only Numba's public interface.
+check-plain: .venv/all-installed
+	DCSPWB_PLAIN_NUMBA=1 $(call PYTEST,$(BIN)) tests/baselines/paper/test_greedy.py tests/compatibility/test_numbers.py \
+		tests/env/kernel -k "known or table_1 or (test_numbers and (history or colours)) or test_compiler or test_paths"
 
 check-installs: .venv/all-installed
 	.ci/check-installs

@@ -32,6 +32,8 @@ LAYOUT = np.dtype(
     + [(f"{name}_share", "f4", MAX_LANES) for name in ("entry", "exit", "return")],
     align=True,
 )
+PLACE_FIELDS = tuple(name for name in LAYOUT.names or () if LAYOUT[name].kind == "i")
+"""The fields that follow from the plant's shape and the lookahead alone."""
 
 
 def part_shapes(plant: Plant, lookahead: int) -> dict[str, tuple[int, ...]]:

@@ -57,6 +57,9 @@ PLANT = np.dtype(
     ],
     align=True,
 )
+# A plant's shape, for which a large batch compiles its step: these fields, and which of the next are off.
+SHAPE_FIELDS = ("lanes", "slots", "capacity", "rules", "window", "return_slots", "counts_excess")
+WHEN_OFF = {"least_fill": 0, "most_fill": NO_LIMIT, "max_delay": NO_LIMIT, "batch_limit": NO_LIMIT, "colour_weight": 0}
 PROGRESS = _unpadded(
     [
         ("cars", "i4"),  # N

@@ -1,7 +1,5 @@
 """One step of a batch: of one episode, or of many."""
 
-import functools
-import hashlib
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
@@ -10,18 +8,32 @@ import numpy as np
 from dcspwb_env.kernel.actions import FETCH, RELEASE, STORE, act, actions_of, is_legal, next_marked, split_action
 from dcspwb_env.kernel.added_parts import has_marks, mark_entry, mark_exit
 from dcspwb_env.kernel.batch import CACHE_LINE, Batch, observe_row
-from dcspwb_env.kernel.jit import compiled, compiled_brief, compiled_inline, contents, prefetch
-from dcspwb_env.kernel.layout import pack_layout
+from dcspwb_env.kernel.jit import (
+    IS_PLAIN,
+    compiled,
+    compiled_brief,
+    compiled_inline,
+    constant_fields,
+    contents,
+    local_copy,
+    prefetch,
+    with_constants,
+)
+from dcspwb_env.kernel.layout import PLACE_FIELDS, pack_layout
 from dcspwb_env.kernel.observation import flag_arrival, flag_entry, flag_exit, flag_line, flag_mask
-from dcspwb_env.kernel.state import Array, Record, is_over, plant_array, state_at
+from dcspwb_env.kernel.state import SHAPE_FIELDS, WHEN_OFF, Array, Record, is_over, pack_plant, state_at
 from dcspwb_env.problem.plant import Plant
 
 # Why a step is refused.
 NOT_RUNNING, ILLEGAL, OUTSIDE_SPACE = -1, -2, -3
-# From this many rows, a step that is compiled for the one plant repays the seconds that it takes to compile.
+# From this many rows, a step that is compiled for the plant's shape repays the seconds that it takes to compile.
 ROWS_FOR_OWN_CODE = 256
+# How many such steps a process loads, as Numba never frees one, and how many the cache on disk keeps.
+MOST_SHAPES, _CACHED_SHAPES = 8, 32
 # A row's step has four stages. Each is this many rows ahead of the next, so that none waits for memory.
 _LEAD = 2
+
+_steps_by_shape: dict[bytes, Callable[..., int]] = {}
 
 
 class Steps(NamedTuple):
@@ -165,14 +177,28 @@ def step_rows(pinned: Any, actions: Array, steps: Steps, first: int, stop: int) 
     return _step_rows(batch.plant[0], batch.layout[0], pinned, actions, steps, first, stop)
 
 
-@functools.cache
 def step_rows_of(plant: Plant, lookahead: int) -> Callable[..., int]:
-    """`step_rows` with the plant as a constant, which unrolls its loops and drops the settings that are off."""
-    plants, layouts = plant_array(plant), np.array([pack_layout(plant, lookahead)])
+    """`step_rows` with the plant's shape as a constant, which unrolls its loops and drops the settings that are off.
 
+    Plants that differ only in weights, times or limits share one. After MOST_SHAPES, others get `step_rows` itself.
+    """
+    if IS_PLAIN:
+        return step_rows
+    record, layout = pack_plant(plant), pack_layout(plant, lookahead)
+    off = [name for name, value in WHEN_OFF.items() if record[name] == value]
+    constants = *constant_fields(record, [*SHAPE_FIELDS, *off]), *constant_fields(layout, list(PLACE_FIELDS))
+    shape = b"".join(array.tobytes() for array in constants)
+    if shape not in _steps_by_shape and len(_steps_by_shape) < MOST_SHAPES:
+        _steps_by_shape.setdefault(shape, _shaped_step(*constants))
+    return _steps_by_shape.get(shape, step_rows)
+
+
+def _shaped_step(plants: Array, plant_marks: Array, layouts: Array, layout_marks: Array) -> Callable[..., int]:
     def step(pinned: Any, actions: Array, steps: Steps, first: int, stop: int) -> int:
-        return _step_rows(plants[0], layouts[0], pinned, actions, steps, first, stop)
+        batch = contents(pinned)[0]
+        plant = with_constants(local_copy(batch.plant[0]), plants, plant_marks)
+        layout = with_constants(local_copy(batch.layout[0]), layouts, layout_marks)
+        return _step_rows(plant, layout, pinned, actions, steps, first, stop)
 
-    # The cache keeps one version for each name.
-    step.__qualname__ = f"step_rows_{hashlib.sha256(repr((plant, lookahead)).encode()).hexdigest()[:16]}"
-    return compiled(step)
+    step.__qualname__ = "shaped_step"  # It becomes part of a file's name.
+    return compiled(step, versions=_CACHED_SHAPES)

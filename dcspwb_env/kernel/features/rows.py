@@ -33,7 +33,9 @@ WHOLE_FEATURES = (
     *("least_doom", "least_loss", "sunk_cost", "batch", "urgency", "use", "backlog", "recent_price", "price_in_sight"),
     *("arriving_like_line", "arriving_colour_held"),
 )
-LANE_ROW, WHOLE_ROW = (np.dtype([(name, "f4") for name in names]) for names in (LANE_FEATURES, WHOLE_FEATURES))
+LANE_ROW, WHOLE_ROW = (
+    np.dtype((np.record, [(name, "f4") for name in names])) for names in (LANE_FEATURES, WHOLE_FEATURES)
+)
 _KIND_CARS, _RECENT_CARS = 64, 16
 _FAR = 1e9
 

@@ -3,6 +3,8 @@
 from numba.extending import is_jitted as is_compiled_function
 
 from dcspwb_env.kernel.jit.compiler import (
+    IS_PLAIN,
+    Pinned,
     compiled,
     compiled_allocating,
     compiled_brief,
@@ -13,18 +15,21 @@ from dcspwb_env.kernel.jit.compiler import (
 )
 from dcspwb_env.kernel.jit.events import compiling_seconds
 from dcspwb_env.kernel.jit.generators import seeded_numba
-from dcspwb_env.kernel.jit.memory import (
+from dcspwb_env.kernel.jit.primitives import (
     WIDENED_AT_ONCE,
     assume,
+    constant_fields,
+    contents,
     local_copy,
     move_bytes,
     prefetch,
     trailing_zeros,
     widen,
+    with_constants,
 )
-from dcspwb_env.kernel.jit.pinning import Pinned, contents
 
 __all__ = [
+    "IS_PLAIN",
     "WIDENED_AT_ONCE",
     "Pinned",
     "assume",
@@ -35,6 +40,7 @@ __all__ = [
     "compiled_inner",
     "compiled_view",
     "compiling_seconds",
+    "constant_fields",
     "contents",
     "entry_point",
     "is_compiled_function",
@@ -44,4 +50,5 @@ __all__ = [
     "seeded_numba",
     "trailing_zeros",
     "widen",
+    "with_constants",
 ]

@@ -1,5 +1,8 @@
 """What we notice of Numba's compiling: the time that it takes, and a first run's wait."""
 
+import functools
+import multiprocessing
+import sys
 import threading
 import time
 from contextlib import suppress
@@ -35,14 +38,32 @@ def _stop() -> None:
     _stopwatch.depth = max(_stopwatch.depth - 1, 0)
 
 
+@functools.cache
+def _announce_first_run() -> None:
+    """Tell a person at a terminal, once, why nothing seems to happen."""
+    with suppress(Exception):  # A script may have put anything in place of the stream, or closed it.
+        if sys.stderr.isatty() and multiprocessing.parent_process() is None:
+            print("dcspwb: compiling for this machine; later runs reuse the result.", file=sys.stderr)
+
+
 with suppress(Exception):  # Numba calls its events experimental.
     from numba.core import event
 
-    class _Listener(event.Listener):
+    class _Timer(event.Listener):
         def on_start(self, _: Any) -> None:
             _start()
 
         def on_end(self, _: Any) -> None:
             _stop()
 
-    event.register("numba:compiler_lock", _Listener())
+    class _Announcer(event.Listener):
+        def on_start(self, compiling: Any) -> None:
+            with suppress(AttributeError, LookupError, TypeError):
+                if compiling.data["dispatcher"].py_func.__module__.startswith("dcspwb_"):
+                    _announce_first_run()
+
+        def on_end(self, _: Any) -> None:
+            pass
+
+    event.register("numba:compiler_lock", _Timer())
+    event.register("numba:compile", _Announcer())
