@@ -54,7 +54,7 @@ SMALL = "--cars 8 --seeds 1"
     [
         ("inspect paper-1 --lanes 4 --lanes=8", "--lanes is given 2 times"),
         (f"compare {SMALL} --policies pgda -j1 --jobs 1", "--jobs is given 2 times"),
-        ("train --set envs=1 --set units=2 --set envs=0", "--set envs is given 2 times"),
+        ("train --set envs=1 --set units=2 --set envs=0", "envs is given twice"),
         (f"compare {SMALL} --policies pgda --restart", "--restart has no effect"),
         (f"compare {SMALL} --policies pgda --data here", "--data has no effect"),
         (f"compare {SMALL} --policies pgda --allow-pickle", "--allow-pickle has no effect"),

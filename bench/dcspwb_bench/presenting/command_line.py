@@ -17,13 +17,11 @@ class Command(TyperCommand):
     """Typer's own keeps the last of a repeated flag in silence."""
 
     def parse_args(self, ctx: Any, args: list[str]) -> list[str]:
-        values, _, typed = self.make_parser(ctx).parse_args(list(args))
+        *_, typed = self.make_parser(ctx).parse_args(list(args))
         for flag, times in Counter(typed).items():
-            given = {flag.opts[0]: times}
-            if flag.multiple:  # It is meant to be repeated, each time with another NAME=VALUE.
-                given = Counter(f"{flag.opts[0]} {text.partition('=')[0].strip()}" for text in values[str(flag.name)])
-            for name in (name for name in given if given[name] > 1):
-                warnings.warn(f"{name} is given {given[name]} times; only the last counts", InputWarning, stacklevel=2)
+            if times > 1 and not flag.multiple:
+                message = f"{flag.opts[0]} is given {times} times; only the last counts"
+                warnings.warn(message, InputWarning, stacklevel=2)
         return super().parse_args(ctx, args)
 
 
