@@ -9,7 +9,8 @@ from dcspwb_env.errors import InputError, check_keywords
 from dcspwb_env.problem.instance import Instance
 from dcspwb_env.problem.plant import differences
 from dcspwb_env.problem.scenarios import SCENARIOS
-from dcspwb_env.sources import SETTINGS, Source, key_of, open_source, read_instances
+from dcspwb_env.problem.settings import SETTINGS
+from dcspwb_env.sources import Source, key_of, open_source, read_instances
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,10 +53,14 @@ def open_days(given: Any, **settings: Any) -> Source:
     plant = settings.pop("plant", None) if any(map(_is_to_read, items)) else None
     sources: list[Source] = []
     for item in items:
-        parts = read_instances(item, plant, settings) if _is_to_read(item) else [item]
-        for source in (open_source(part, **settings) for part in parts):
+        for source in (open_source(part, **settings) for part in read_days(item, plant, settings)):
             sources += source.days if isinstance(source, Days) else [source]
     return _together(sources)
+
+
+def read_days(given: Any, plant: Any, settings: dict[str, Any]) -> list[Any]:
+    """The instances of a file, a folder or a table. Anything else stands for itself."""
+    return read_instances(given, plant, settings) if _is_to_read(given) else [given]
 
 
 def _together(days: Sequence[Source]) -> Source:

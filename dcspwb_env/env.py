@@ -22,10 +22,11 @@ from dcspwb_env.kernel.stepping import OUTSIDE_SPACE, step_single
 from dcspwb_env.kernel.streams import stream_key
 from dcspwb_env.outputs import PathLike
 from dcspwb_env.problem.instance import Instance
-from dcspwb_env.problem.plant import BUFFER_SETTINGS, PLANT_SETTINGS, differences
+from dcspwb_env.problem.plant import differences
 from dcspwb_env.problem.scenarios import DEFAULT_SCENARIO, SCENARIOS
+from dcspwb_env.problem.settings import BUFFER_SETTINGS, PLANT_SETTINGS, SETTINGS
 from dcspwb_env.simulation import ON_ILLEGAL, Simulation, Snapshot, is_strict, refuse_step
-from dcspwb_env.sources import SETTINGS, Source
+from dcspwb_env.sources import Source
 from dcspwb_env.spaces import ObservationFormat
 from dcspwb_env.specs import JsonSpec
 from dcspwb_env.view import View
@@ -54,25 +55,29 @@ class DCSPwBEnv(gym.Env[Any, Any]):
 
     ## Episode end
     Terminated after 2N steps and two for each return, never truncated. The last `info` holds `F`, `net`,
-    `violations`, `time_cost` and `makespan`; and `colour_cost` and `returns`, where those are on.
+    `violations`, `time_cost` and `makespan`, and the figure of each added setting, such as `colour_cost`.
 
-    ## Arguments
-    - `scenario`: "paper-1" (default) or another of docs/model.md; or
-    - `instance`: a path, an `Instance` or a `Source`, with `plant` for a spreadsheet and `order="shuffle"`.
-      From a list of them, a folder or a file of several, each reset draws one.
-    - `lanes`, `slots`, `move_time`, `entry_times`, `exit_times`, `rules`, `history`, `count`, `time_weight`,
-      `time_scale`, `cars` and `utilisation` change the scenario or the instance.
-    - `fill`, `max_delay`, `return_slots`, `return_times`, `max_returns`, `colour_weight` and `batch_limit` add to it.
-    - `lookahead`: how many cars after the arriving one are known.
-    - `obs`: "flat", "dict" or "features". `reward`: "F" or "net". `on_illegal`: "replace" or "raise".
-    - `render_mode`: see `metadata`.
+    Args:
+        scenario: The name of a scenario of docs/model.md. The default is "paper-1".
+        instance: In place of a scenario: a path, a table, an `Instance` or a `Source`. From a list of them, a folder
+            or a file of several, each reset draws one.
+        lookahead: How many cars after the arriving one are known.
+        obs: "flat", "dict" or "features".
+        reward: "F" or "net".
+        on_illegal: "replace" carries out the next legal action in place of an illegal one, and "raise" refuses it.
+        render_mode: "ansi", "rgb_array" or "human".
+        **settings: Changes to the scenario or the instance, as for `open_source`.
 
-    >>> env = gym.make("DCSPwB-v0")
-    >>> observation, info = env.reset(seed=0)
-    >>> info["action_mask"].tolist()
-    [1, 1, 1, 1, 1, 1, 0, 0, 0, 0, 0, 0]
-    >>> round(env.step(3)[1], 3)
-    -0.081
+    Raises:
+        InputError: If an argument is unknown or has a bad value, or if a file cannot be read.
+
+    Example:
+        >>> env = gym.make("DCSPwB-v0")
+        >>> observation, info = env.reset(seed=0)
+        >>> info["action_mask"].tolist()
+        [1, 1, 1, 1, 1, 1, 0, 0, 0, 0, 0, 0]
+        >>> round(env.step(3)[1], 3)
+        -0.081
     """
 
     metadata: ClassVar[dict[str, Any]] = {  # type: ignore[misc]
@@ -135,7 +140,18 @@ class DCSPwBEnv(gym.Env[Any, Any]):
         self._prepare_steps()
 
     def reset(self, *, seed: int | None = None, options: dict[str, Any] | None = None) -> tuple[Any, dict[str, Any]]:
-        """`options={"instance": day}` plays that day, of the env's own plant, for this episode."""
+        """Begin an episode.
+
+        Args:
+            seed: Chooses the stream of cars. Without a seed, the env goes on to the next stream of the last seed.
+            options: `{"instance": day}` plays that day for this one episode. It must have the env's own plant.
+
+        Returns:
+            The first observation, and an `info` that holds `action_mask`.
+
+        Raises:
+            InputError: If the day cannot be read, or has another plant.
+        """
         source, simulation = self._day_asked_for(options) or self._checked(self.source), self._simulation
         if source.cars > simulation._batch.streams.shape[1]:
             if self._is_row:
@@ -153,6 +169,19 @@ class DCSPwBEnv(gym.Env[Any, Any]):
         return self._shown(self._observation.copy()), {"action_mask": self._mask.copy()}
 
     def step(self, action: Any) -> tuple[Any, float, bool, bool, dict[str, Any]]:
+        """Store the arriving car, or move the head of a lane.
+
+        Args:
+            action: A whole number of the action space.
+
+        Returns:
+            The observation, the reward, `terminated`, `truncated` (always false) and `info`. The `info` holds the next
+            `action_mask` and the `action` that was carried out. After the last step it also holds the episode's costs.
+
+        Raises:
+            InputError: If the action is outside the space, or is illegal while `on_illegal` is "raise".
+            gymnasium.error.ResetNeeded: If no episode is running.
+        """
         step = self._step
         try:
             done, reward, ended = step(self._handle, operator.index(action))
@@ -171,21 +200,46 @@ class DCSPwBEnv(gym.Env[Any, Any]):
         return self._shown(observation), reward, ended, False, info
 
     def action_masks(self) -> NDArray[np.bool_]:
-        """The legal actions, as MaskablePPO asks for them."""
+        """Mark the legal actions, as MaskablePPO asks.
+
+        Returns:
+            A boolean for each action.
+        """
         return self.view().action_mask.view(np.bool_)
 
     def view(self) -> View:
-        """What a policy may know now. `view().imagine(seed)` is a copy with the unseen cars drawn anew."""
+        """Show what a policy may know now.
+
+        Returns:
+            A `View`, which is valid until the next step.
+        """
         return self._simulation.view()
 
     def save(self) -> Snapshot:
+        """Take a snapshot of this moment. Its size depends on the buffer, and not on the number of cars.
+
+        Returns:
+            The snapshot, for `restore`.
+        """
         return self._simulation.save()
 
     def restore(self, snapshot: Snapshot) -> None:
-        """Go back to a moment of this episode. `view()` then gives its observation and mask."""
+        """Go back to a moment of this episode. `view()` then gives its observation and its mask.
+
+        Args:
+            snapshot: What `save` gave.
+
+        Raises:
+            InputError: If the snapshot is of an episode with another plant, lookahead, history or cars.
+        """
         self._simulation.restore(snapshot)
 
     def render(self) -> Any:
+        """Draw the buffer.
+
+        Returns:
+            Text for "ansi", and an array of pixels for "rgb_array". For "human" it draws in a window and returns None.
+        """
         if self.render_mode is None:
             gym.logger.warn("render() needs a render_mode, such as gym.make('DCSPwB-v0', render_mode='ansi')")
             return None
@@ -201,6 +255,7 @@ class DCSPwBEnv(gym.Env[Any, Any]):
         return None
 
     def close(self) -> None:
+        """Close the window, if one is open."""
         if self._window is not None:
             self._window.close()
             self._window = None

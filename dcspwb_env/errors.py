@@ -2,7 +2,7 @@
 
 import difflib
 import importlib
-from collections.abc import Iterable, Sequence
+from collections.abc import Collection, Iterable
 from types import ModuleType
 
 
@@ -18,7 +18,7 @@ class UnknownSetting(InputError, TypeError):
     """A keyword that is not taken. Libraries that probe for keywords look for Python's usual error and words."""
 
 
-def check_keywords(given: Iterable[str], known: Sequence[str]) -> None:
+def check_keywords(given: Iterable[str], known: Collection[str]) -> None:
     for name in given:
         if name not in known:
             raise UnknownSetting(f"got an unexpected keyword argument {name!r}: {unknown('setting', name, known)}")

@@ -31,22 +31,31 @@ class EpisodeOver(ResetNeeded, RuntimeError):
 
 @dataclass(frozen=True)
 class Snapshot:
-    """A moment of an episode. It holds no unseen car, so it restores only into an episode on the same cars."""
+    """A moment of an episode, from `save`. It holds no unseen car, so it restores only an episode on the same cars."""
 
     _episode: tuple[Plant, int, bytes] = field(repr=False)
     _parts: tuple[bytes, ...] = field(repr=False)
 
 
 class Simulation:
-    """An episode on an instance, in the instance's order. It knows the future; its `view()` does not.
+    """An episode on an instance, without Gymnasium's spaces and seeds. It knows the future, and its `view()` does not.
 
-    >>> from dcspwb_env import open_source
-    >>> simulation = Simulation(open_source("paper-1").draw(seed=0))
-    >>> start = simulation.save()
-    >>> action, reward, ended = simulation.step(3)
-    >>> simulation.restore(start)
-    >>> simulation.view().stored
-    0
+    Args:
+        instance: The plant and the cars, which arrive in the instance's order.
+        lookahead: How many cars after the arriving one a view shows.
+        on_illegal: "replace" or "raise", as for the env.
+
+    Raises:
+        InputError: If an argument has a bad value.
+
+    Example:
+        >>> from dcspwb_env import open_source
+        >>> simulation = Simulation(open_source("paper-1").draw(seed=0))
+        >>> start = simulation.save()
+        >>> action, reward, ended = simulation.step(3)
+        >>> simulation.restore(start)
+        >>> simulation.view().stored
+        0
     """
 
     _known: Batch | None  # The batch, with its stream blank after the `_revealed` cars
@@ -60,7 +69,18 @@ class Simulation:
         self._begin(pooled_arrivals(instance)._replace(shuffles=False), 0, len(instance.cars), instance.colour_names)
 
     def step(self, action: int) -> tuple[int, float, bool]:
-        """Gives the action carried out, the reward, and whether the episode has ended."""
+        """Carry out an action.
+
+        Args:
+            action: A whole number, as for the env.
+
+        Returns:
+            The action that was carried out, the reward, and whether the episode has ended.
+
+        Raises:
+            InputError: If the action is out of range, or is illegal while `on_illegal` is "raise".
+            gymnasium.error.ResetNeeded: If the episode has ended.
+        """
         step = entry_point(step_unobserved, self._batch, 0, self._strict)
         try:
             outcome = step(self._batch, operator.index(action), self._strict)
@@ -71,7 +91,11 @@ class Simulation:
         return outcome
 
     def view(self) -> View:
-        """What a policy may know now. It is good until the next step."""
+        """Show what a policy may know now.
+
+        Returns:
+            A `View`, which is valid until the next step.
+        """
         progress, batch = self._state.progress, self._batch
         if not progress["cars"]:
             refuse_step(NOT_RUNNING, None, self._plant)
@@ -95,10 +119,22 @@ class Simulation:
         return View(self._plant, self._known, self._state, seen, self._seen_names, resume)
 
     def save(self) -> Snapshot:
-        """A snapshot of this moment. Its size depends on the buffer, not on the number of cars."""
+        """Take a snapshot of this moment. Its size depends on the buffer, and not on the number of cars.
+
+        Returns:
+            The snapshot, for `restore`.
+        """
         return Snapshot(self._episode(), tuple(part.tobytes() for part in self._changing_parts()))
 
     def restore(self, snapshot: Snapshot) -> None:
+        """Go back to a moment of this episode. `view()` then gives its observation and its mask.
+
+        Args:
+            snapshot: What `save` gave.
+
+        Raises:
+            InputError: If the snapshot is of an episode with another plant, lookahead, history or cars.
+        """
         if not isinstance(snapshot, Snapshot):
             raise InputError(f"restore takes what save() gave, not {type(snapshot).__name__}")
         if snapshot._episode != self._episode():

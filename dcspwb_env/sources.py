@@ -3,7 +3,7 @@
 import dataclasses
 import os
 import warnings
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -13,19 +13,23 @@ import numpy as np
 from dcspwb_env.errors import InputError, InputWarning, check_keywords, unknown
 from dcspwb_env.kernel.jit import entry_point
 from dcspwb_env.kernel.streams import Arrivals, draw_stream, mixed_arrivals, pooled_arrivals, stream_key
-from dcspwb_env.limits import MAX_CARS, MAX_LANES, amount, whole_number
+from dcspwb_env.limits import MAX_CARS, amount, whole_number
 from dcspwb_env.outputs import PathLike
 from dcspwb_env.problem.instance import Cars, Instance, renumbered
-from dcspwb_env.problem.plant import BUFFER_SETTINGS, PLANT_SETTINGS, Plant, usual_times, without_effect
+from dcspwb_env.problem.plant import Plant, with_settings, without_effect
 from dcspwb_env.problem.scenarios import DEFAULT_SCENARIO, DEFAULT_UTILISATION, SCENARIOS, Mix
-
-ORDERS = ("given", "shuffle")
-SETTINGS = (*BUFFER_SETTINGS, *PLANT_SETTINGS, "plant", "cars", "history", "utilisation", "order")
+from dcspwb_env.problem.settings import SETTINGS
 
 
 @dataclass(frozen=True, eq=False)
 class Source:
-    """A plant, and the way its cars arrive. Make one with `open_source`."""
+    """A plant and the way in which its cars arrive, which gives an instance for each seed. Make one with `open_source`.
+
+    Attributes:
+        name: The name of the scenario or the instance.
+        plant: The `Plant`.
+        cars: The number of cars in an episode.
+    """
 
     name: str
     plant: Plant
@@ -57,15 +61,29 @@ class Source:
 
     @property
     def arrivals(self) -> Arrivals:
-        """The kernel's form."""
+        """Internal, and may change: the kernel's form of this source."""
         return vars(self)["_arrivals"]
 
     def pick(self, key: int) -> "Source":
-        """The source that gives the stream of this key. One of many days gives a day."""
+        """Internal, and may change: choose the source of one episode.
+
+        Args:
+            key: The key of the episode's stream.
+
+        Returns:
+            One day, if this source holds several, and else this source.
+        """
         return self
 
     def draw(self, seed: int = 0) -> Instance:
-        """The instance that the env plays after `reset(seed=seed)`."""
+        """Draw the cars of one episode.
+
+        Args:
+            seed: A whole number from 0.
+
+        Returns:
+            The instance that the env plays after `reset(seed=seed)`.
+        """
         key, day = np.uint64(key_of(seed)), self._day
 
         def drawn(arrivals: Arrivals) -> tuple[Cars, Any]:
@@ -93,15 +111,26 @@ def key_of(seed: int) -> int:
 
 
 def open_source(source: PathLike | Instance | Source = DEFAULT_SCENARIO, **settings: Any) -> Source:
-    """A scenario's name, a path, a table or an instance, with any of the env's settings for the plant and its cars.
+    """Open a scenario or a file, from which an instance can then be drawn for each seed.
 
-    >>> open_source("five-options", lanes=8, cars=50).draw(seed=3).cars.shape
-    (50,)
+    Args:
+        source: A scenario's name, a path, a table (such as a pandas DataFrame) or an `Instance`.
+        **settings: Changes to it: any argument of `Plant` or `Buffer`, and `plant` (the plant file of a table),
+            `cars`, `history`, `utilisation` and `order`. docs/environment.md explains each.
+
+    Returns:
+        The `Source`.
+
+    Raises:
+        InputError: If the source cannot be read, or if a setting is unknown, has a bad value or does not apply to it.
+
+    Example:
+        >>> open_source("five-options", lanes=8, cars=50).draw(seed=3).cars.shape
+        (50,)
     """
     check_keywords(settings, SETTINGS)
     settings = {name: value for name, value in settings.items() if value is not None}
-    if settings.get("order", "given") not in ORDERS:
-        raise unknown("order", settings["order"], ORDERS)
+    SETTINGS["order"].checked(settings.get("order"))
 
     if isinstance(source, Mapping):
         source = _from_json(source)
@@ -136,9 +165,13 @@ def read_instances(
 
     if isinstance(path, str) and path.replace("-", "").isalnum() and not Path(path).exists():
         raise unknown("scenario or file", path, SCENARIOS)
-    weight = settings.get("colour_weight")
-    colours = weight is not None and amount("colour_weight", weight) > 0
+    colours = asks_for_colours(settings)
     return [load_instance(path, plant, colours=colours)] if only_one else load_instances(path, plant, colours=colours)
+
+
+def asks_for_colours(settings: Mapping[str, Any]) -> bool:
+    """Whether files must be read with their colours, which some formats give only on request."""
+    return SETTINGS["colour_weight"].checked(settings.get("colour_weight") or 0) > 0
 
 
 def source_to_json(source: Instance | Source) -> dict[str, Any]:
@@ -165,7 +198,7 @@ def _from_json(fields: Mapping[str, Any]) -> Instance | Source:
 def _from_scenario(name: str, settings: dict[str, Any]) -> Source:
     scenario = SCENARIOS[name]
     _refuse(settings, ("plant",), f"the scenario {name}: a plant file goes with a spreadsheet of cars")
-    plant, history = _changed_plant(scenario.plant, settings), settings.get("history", ())
+    plant, history = with_settings(scenario.plant, settings), settings.get("history", ())
     cars = settings.get("cars", scenario.cars)
     if isinstance(cars, list | tuple | np.ndarray):
         listed: dict[str, Any] = {key: settings[key] for key in ("order", "utilisation") if key in settings}
@@ -186,7 +219,7 @@ def _from_instance(instance: Instance, settings: dict[str, Any]) -> Source:
     changes: dict[str, Any] = {"ordered": instance.ordered and settings.get("order") != "shuffle"}
     if "history" in settings:
         changes |= {"history": settings["history"], "history_colours": None}
-    day = _moved(instance, _changed_plant(instance.plant, settings), **changes)
+    day = _moved(instance, with_settings(instance.plant, settings), **changes)
     return Source(day.name, day.plant, len(day.cars), day)
 
 
@@ -198,25 +231,6 @@ def _independent_mix(plant: Plant, utilisation: float) -> Mix:
     return [{name: chance} for name, chance in chances.items()]
 
 
-def _changed_plant(plant: Plant, settings: dict[str, Any]) -> Plant:
-    buffer = plant.buffer
-    changes = {name: settings[name] for name in BUFFER_SETTINGS if name in settings}
-    if changes.get("return_slots") == 0:
-        changes = {"return_times": None, "max_returns": 1} | changes
-    # The usual times follow the number of lanes. A plant's own times do not, and must then be given anew.
-    for name in ("entry_times", "exit_times", "return_times"):
-        times = getattr(buffer, name)
-        if times == usual_times(name, buffer.lanes):
-            changes.setdefault(name, None)
-        elif times and not any(times) and not buffer.move_time and "lanes" in changes:
-            changes.setdefault(name, [0] * whole_number("lanes", changes["lanes"], 1, MAX_LANES))
-    return dataclasses.replace(
-        plant,
-        buffer=dataclasses.replace(buffer, **changes),
-        **{name: settings[name] for name in PLANT_SETTINGS if name in settings},
-    )
-
-
 def _moved(day: Instance, plant: Plant, **changes: Any) -> Instance:
     """The same day in another plant."""
     if not isinstance(plant, Plant):
@@ -225,7 +239,7 @@ def _moved(day: Instance, plant: Plant, **changes: Any) -> Instance:
     return dataclasses.replace(day, plant=plant, **(moved | changes))
 
 
-def _refuse(settings: dict[str, Any], names: tuple[str, ...], where: str) -> None:
+def _refuse(settings: dict[str, Any], names: Iterable[str], where: str) -> None:
     for name in names:
         if name in settings:
             raise InputError(f"the setting {name!r} does not apply to {where}")

@@ -11,6 +11,7 @@ from dcspwb_env.errors import unknown
 from dcspwb_env.kernel.features.rows import LANE_FEATURES, feature_width
 from dcspwb_env.kernel.layout import LANE_PARTS, part_shapes
 from dcspwb_env.problem.plant import Plant
+from dcspwb_env.problem.settings import BUFFER_SETTINGS, SETTINGS
 
 OBSERVATIONS = ("flat", "dict", "features")
 
@@ -24,10 +25,9 @@ class ObservationFormat:
         self.obs = obs
         buffer, windows = plant.buffer, [rule.window for rule in plant.rules]
         self.layout = {"lanes": buffer.lanes, "slots": buffer.slots, "windows": windows, "lookahead": lookahead}
-        # Of the added settings, what counts is which parts they add: their values may change, as weights may.
-        added = {"fill": plant.fill, "max_delay": plant.max_delay, "colour_weight": plant.colour_weight or None}
-        self.layout |= {name: True for name, value in added.items() if value is not None}
-        self.layout |= {"return_slots": buffer.return_slots} if buffer.return_slots else {}
+        # The buffer's settings give the sizes of parts. The others only add parts, so their values may change.
+        added = {name: value for name, value in plant.added_settings.items() if not SETTINGS[name].needs}
+        self.layout |= {name: value if name in BUFFER_SETTINGS else True for name, value in added.items()}
         self.layout |= {"obs": obs} if obs == "features" else {}
         self._lanes = buffer.lanes
         self._parts: dict[str, tuple[slice, tuple[int, ...]]] = {}

@@ -9,9 +9,9 @@ from typing import Any
 import numpy as np
 from gymnasium.envs.registration import EnvSpec
 
-from dcspwb_env.days import Days, open_days
+from dcspwb_env.days import Days, read_days
 from dcspwb_env.problem.instance import Instance
-from dcspwb_env.problem.plant import Rule
+from dcspwb_env.problem.plant import RULE_KEYS, Rule
 from dcspwb_env.sources import Source, source_to_json
 
 
@@ -21,8 +21,8 @@ class _Spec(EnvSpec):
         given = arguments.get("instance")
         days = given if isinstance(given, list | tuple) else [given]
         if any(hasattr(day, "columns") for day in days):
-            source = open_days(given, plant=arguments.pop("plant", None), colour_weight=arguments.get("colour_weight"))
-            arguments["instance"] = [day._day for day in source.days] if isinstance(source, Days) else source._day
+            plant = arguments.pop("plant", None)
+            arguments["instance"] = [one for day in days for one in read_days(day, plant, arguments)]
         return EnvSpec.to_json(dataclasses.replace(self, kwargs=_plain(arguments)))
 
 
@@ -48,7 +48,7 @@ def _plain(value: Any) -> Any:
     if isinstance(value, Instance | Source):
         return source_to_json(value)
     if isinstance(value, Rule):
-        return {"name": value.name, "ratio": value.ratio, "weight": value.weight}
+        return {key: getattr(value, key) for key in RULE_KEYS}
     if isinstance(value, Mapping):
         return {key: _plain(item) for key, item in value.items()}
     if isinstance(value, list | tuple | set | range):

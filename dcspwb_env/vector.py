@@ -53,11 +53,30 @@ class Advance(NamedTuple):
 
 
 class DCSPwBVectorEnv(VectorEnv):
-    """`num_envs` episodes stepped by one compiled call, with exactly the results of `SyncVectorEnv`.
+    """Many episodes that one compiled call steps together, with exactly the results of `SyncVectorEnv`.
 
-    It takes the arguments of the single env, `autoreset_mode`, `max_episode_steps`, and `threads` (by default as many
-    as pay). `envs` are single envs that live in the batch's memory; `call`, `get_attr` and `render` go to them.
-    `advance`, `batch`, `format` and `make_room` serve our own adapters, and may change.
+    Args:
+        num_envs: The number of episodes side by side.
+        autoreset_mode: When an episode that has ended begins anew: "NextStep", "SameStep" or "Disabled".
+        threads: The threads that share a step. By default there are as many as make it faster.
+        max_episode_steps: Truncates an episode after this many steps.
+        disable_env_checker: Has no effect, since there is no checker here. `gym.make` takes it too.
+        **settings: The arguments of `DCSPwBEnv`. `render_mode` may also be a list mode, such as "ansi_list".
+
+    Attributes:
+        envs: A single env for each row, which shares the batch's memory. `call` and `get_attr` go to these.
+        batch: Internal, and may change: the kernel's arrays.
+        format: Internal, and may change: turns the kernel's observations into the form that `obs` asks for.
+
+    Raises:
+        InputError: If an argument is unknown or has a bad value, or if the batch would not fit in memory.
+
+    Example:
+        >>> envs = gym.make_vec("DCSPwB-v0", num_envs=8)
+        >>> observations, infos = envs.reset(seed=0)
+        >>> observations, rewards, terminated, truncated, infos = envs.step([3] * 8)
+        >>> observations.shape, infos["action_mask"].shape
+        ((8, 320), (8, 12))
     """
 
     metadata: dict[str, Any] = {**DCSPwBEnv.metadata, "autoreset_mode": AutoresetMode.NEXT_STEP}  # noqa: RUF012
@@ -70,7 +89,7 @@ class DCSPwBVectorEnv(VectorEnv):
         autoreset_mode: AutoresetMode | str = AutoresetMode.NEXT_STEP,
         threads: int | None = None,
         max_episode_steps: int | None = None,
-        disable_env_checker: bool | None = None,  # As `gym.make` takes it. There is no checker here to disable.
+        disable_env_checker: bool | None = None,
         **settings: Any,
     ) -> None:
         modes = [mode.value for mode in AutoresetMode]
@@ -118,6 +137,19 @@ class DCSPwBVectorEnv(VectorEnv):
     def reset(
         self, *, seed: int | Sequence[int | None] | None = None, options: dict[str, Any] | None = None
     ) -> tuple[Any, dict[str, Any]]:
+        """Begin an episode in every env, or in some.
+
+        Args:
+            seed: A seed for each env, or one number, of which env i then gets `seed + i`.
+            options: `reset_mask` is a boolean for each env, and chooses those to reset. `instance` is a day that they
+                play for this one episode.
+
+        Returns:
+            The observations, and an `info` that holds `action_mask`.
+
+        Raises:
+            InputError: If there is not one seed and one boolean for each env, or if the day has another plant.
+        """
         if isinstance(seed, int | np.integer):
             seeds: Sequence[int | None] = range(seed, seed + self.num_envs)
         else:
@@ -145,6 +177,19 @@ class DCSPwBVectorEnv(VectorEnv):
     def step(
         self, actions: Any
     ) -> tuple[Any, NDArray[np.float64], NDArray[np.bool_], NDArray[np.bool_], dict[str, Any]]:
+        """Step every env.
+
+        Args:
+            actions: A whole number for each env.
+
+        Returns:
+            The observations, the rewards, `terminated`, `truncated` and `info`, each with a row for each env.
+
+        Raises:
+            InputError: If an action is outside the space, or is illegal while `on_illegal` is "raise". No env has
+                moved then.
+            gymnasium.error.ResetNeeded: If an env has no running episode and does not begin one by itself.
+        """
         advance = self.advance(actions)
         steps, restarted = advance.steps, advance.restarted
         info = {"action_mask": steps.masks, "_action_mask": self._everyone.copy()}
@@ -164,7 +209,14 @@ class DCSPwBVectorEnv(VectorEnv):
         return self.format(steps.observations), steps.rewards, steps.ended, advance.truncated, info
 
     def advance(self, actions: Any) -> Advance:
-        """Step every env, and restart those that the autoreset mode says."""
+        """Internal, and may change: `step`, before its outcome is put in any library's form.
+
+        Args:
+            actions: A whole number for each env.
+
+        Returns:
+            The outcome, as the kernel's arrays.
+        """
         actions = np.asarray(actions)
         if actions.shape != (self.num_envs,) or actions.dtype.kind not in "iu":
             raise InputError(f"actions must be {self.num_envs} whole numbers, not {actions.dtype}{actions.shape}")
@@ -214,16 +266,33 @@ class DCSPwBVectorEnv(VectorEnv):
         return Advance(steps, truncated, restarted, figures, finals)
 
     def make_room(self, cars: int) -> None:
-        """Let `batch` hold days of this many cars."""
+        """Internal, and may change: let `batch` hold longer days.
+
+        Args:
+            cars: The number of cars in the longest day.
+        """
         if cars > self.batch.streams.shape[1]:
             self._live_in(batches.with_room(self.batch, cars))
 
     def action_masks(self) -> NDArray[np.bool_]:
-        """The legal actions, a row for each env."""
+        """Mark the legal actions.
+
+        Returns:
+            A row of booleans for each env.
+        """
         return batches.masks_of(self.batch).view(np.bool_)
 
     def call(self, name: str, *args: Any, **kwargs: Any) -> tuple[Any, ...]:
-        """Each env's attribute, or what it returns if it is a method."""
+        """Call a method of every env.
+
+        Args:
+            name: The method, or an attribute.
+            *args: The method's arguments.
+            **kwargs: Its keyword arguments.
+
+        Returns:
+            For each env, what the method returned, or the attribute's value.
+        """
         if name == "render" and self._frames:
             frames, self._frames = self._frames, [[] for _ in self._frames]
             return tuple(frames)
@@ -234,27 +303,56 @@ class DCSPwBVectorEnv(VectorEnv):
         return results
 
     def get_attr(self, name: str) -> tuple[Any, ...]:
+        """Read an attribute of every env.
+
+        Args:
+            name: The attribute.
+
+        Returns:
+            Its value for each env.
+        """
         return self.call(name)
 
     def set_attr(self, name: str, values: Any) -> None:
+        """Set an attribute of every env. A new `source` holds from each env's next episode.
+
+        Args:
+            name: The attribute.
+            values: A list with a value for each env, or one value for all.
+
+        Raises:
+            InputError: If a running env cannot follow the change, as for `lanes` or a source with another plant.
+        """
         values = values if isinstance(values, list | tuple) else [values] * self.num_envs
         if len(values) != self.num_envs:
             raise InputError(f"there are {len(values)} values for {self.num_envs} envs")
         set_in_rows(self, name, dict(enumerate(values)))
 
     def render(self) -> tuple[Any, ...]:
+        """Draw every env.
+
+        Returns:
+            Each env's picture. In a list mode, each env's pictures since its reset or the last call.
+        """
         return self.call("render")
 
     def close_extras(self, **kwargs: Any) -> None:
+        """Close every env.
+
+        Args:
+            **kwargs: Ignored.
+        """
         for env in getattr(self, "envs", ()):
             env.close()
 
     @property  # type: ignore[misc]
     def np_random(self) -> tuple[np.random.Generator, ...]:  # type: ignore[override]
+        """Each env's random generator."""
         return self.call("np_random")
 
     @property
     def np_random_seed(self) -> tuple[int, ...]:  # type: ignore[override]
+        """Each env's last seed."""
         return self.call("np_random_seed")
 
     def __getstate__(self) -> dict[str, Any]:

@@ -23,11 +23,24 @@ Resume = Callable[[Plant, Batch, Sequence[str]], Any]
 
 
 class View:
-    """The buffer at one moment, and the cars seen so far. Nothing reachable from here holds a later car.
+    """What a policy may know: the buffer at one moment, and the cars seen so far. It holds no later car.
 
-    A car is an integer whose bit k is the option of `plant.rules[k]`; `plant.option_names(car)` spells it out.
-    A colour is a number, from 1 in order of first appearance, or 0 for none; `colour_names` spells it out.
-    A view reads the running episode, so take what you want to keep before the next step.
+    Get one from the `view()` of an env or a `Simulation`. It reads the running episode, so copy what you want to keep
+    before the next step.
+
+    A car is an integer whose bit k is the option of `plant.rules[k]`, and `plant.option_names(car)` spells it out.
+    A colour is a number from 1, in order of first appearance, or 0 for none.
+
+    Attributes:
+        plant: The `Plant`.
+        colour_names: The name of each colour number seen so far.
+        known: Internal, and may change: the kernel's arrays, with the stream blank after the cars seen.
+
+    Example:
+        >>> from dcspwb_env import Simulation, open_source
+        >>> view = Simulation(open_source("paper-1").draw(seed=0)).view()
+        >>> view.to_come, view.legal_actions
+        (360, [0, 1, 2, 3, 4, 5])
     """
 
     __slots__ = ("_resume", "_seen", "_state", "colour_names", "known", "plant")
@@ -37,15 +50,16 @@ class View:
     ) -> None:
         self.plant, self.colour_names = plant, colour_names
         self.known = known
-        """The kernel's arrays, for our compiled policies. The stream is blank after the cars seen."""
         self._state, self._seen, self._resume = state, seen, resume
 
     @property
     def stored(self) -> int:
+        """The number of cars that have been stored."""
         return int(self._state.progress["stored"])
 
     @property
     def released(self) -> int:
+        """The number of cars that have been released, without the history."""
         return int(self._state.progress["released"])
 
     @property
@@ -55,6 +69,7 @@ class View:
 
     @property
     def now(self) -> float:
+        """The clock, in seconds."""
         return float(self._state.progress["now"])
 
     @property
@@ -64,6 +79,7 @@ class View:
 
     @property
     def lookahead(self) -> int:
+        """How many cars after the arriving one are known, at most."""
         return int(self.known.layout["lookahead"][0])
 
     @property
@@ -73,6 +89,7 @@ class View:
 
     @property
     def seen_colours(self) -> NDArray[np.uint8]:
+        """The colour of each car of `seen`."""
         return _read_only(self.known.colours[0, : self._seen])
 
     @property
@@ -82,6 +99,7 @@ class View:
 
     @property
     def arriving_colour(self) -> int | None:
+        """The colour of the arriving car, or None once all are stored."""
         return int(self.known.colours[0, self.stored]) if self.to_come else None
 
     @property
@@ -96,6 +114,7 @@ class View:
 
     @property
     def lane_colours(self) -> list[list[int]]:
+        """The colour of each car of `lanes`."""
         return self._lanes("colour")
 
     @property
@@ -115,6 +134,7 @@ class View:
 
     @property
     def return_colours(self) -> list[int]:
+        """The colour of each car of `return_lane`."""
         return self._returning("colour")
 
     @property
@@ -124,6 +144,7 @@ class View:
 
     @property
     def line_colours(self) -> list[int]:
+        """The colour of each car of `line`."""
         return self._recent("colour")
 
     @property
@@ -138,7 +159,7 @@ class View:
 
     @property
     def objective(self) -> dict[str, float]:
-        """`F`, `net`, `violations`, `time_cost` and `makespan` so far; and `colour_cost` and `returns`, where on."""
+        """The costs so far, under the keys that the env's last `info` has."""
         return objective_of(self.plant, self.known)
 
     @property
@@ -156,28 +177,68 @@ class View:
 
     @property
     def action_mask(self) -> NDArray[np.int8]:
+        """1 for each legal action, and 0 for the others."""
         return masks_of(self.known)[0]
 
     @property
     def legal_actions(self) -> list[int]:
+        """The legal actions, in rising order."""
         return np.flatnonzero(self.action_mask).tolist()
 
     def entry_wait(self, lane: int) -> float:
-        """How long the arriving car would stand before the lane."""
+        """Tell how long the arriving car would stand before a lane.
+
+        Args:
+            lane: The lane, from 0.
+
+        Returns:
+            The wait, in seconds.
+
+        Raises:
+            InputError: If there is no such lane.
+        """
         return self._forecast(self._lane(lane))[1]
 
     def release_time(self, lane: int) -> float:
-        """When the head of the lane could leave."""
+        """Tell when the head of a lane could leave.
+
+        Args:
+            lane: The lane, from 0.
+
+        Returns:
+            The time on the clock, in seconds.
+
+        Raises:
+            InputError: If there is no such lane, or it is empty.
+        """
         return self._forecast(self._lane_with_head(lane))[2]
 
     def release_cost(self, lane: int) -> float:
-        """What releasing the head of the lane would add to F."""
+        """Tell what releasing the head of a lane would cost now.
+
+        Args:
+            lane: The lane, from 0.
+
+        Returns:
+            What the release would add to F.
+
+        Raises:
+            InputError: If there is no such lane, or it is empty.
+        """
         return self._forecast(self._lane_with_head(lane))[3]
 
     def imagine(self, seed: int | np.random.Generator | None = None, unseen: Any = None) -> Any:
-        """A `Simulation` to search in, whose unseen cars are drawn anew from those seen so far, or are `unseen`.
+        """Make a copy of the episode to search in, with a sampled future in place of the true one.
 
-        Those are cars as an `Instance` takes them. If none of them has a colour, colours are drawn.
+        Args:
+            seed: Chooses the unseen cars, which are drawn from those seen so far.
+            unseen: Your own unseen cars instead, as an `Instance` takes them. If none has a colour, colours are drawn.
+
+        Returns:
+            A `Simulation` that goes on from this moment.
+
+        Raises:
+            InputError: If `unseen` does not hold exactly the cars that are not known yet.
         """
         missing, names = self.stored + self.to_come - self._seen, self.colour_names
         drawn = np.random.default_rng(seed).integers(self._seen, size=missing)

@@ -9,6 +9,7 @@ from dcspwb_env.drawing.layout import CAPTION, HEADER, LEGEND, MARGIN, WORDS, La
 from dcspwb_env.drawing.lettering import fit_name, font, width_of, write
 from dcspwb_env.drawing.sprites import ALARM, INK, MUTED, ROAD, WHITE
 from dcspwb_env.problem.plant import Plant
+from dcspwb_env.problem.settings import PLANT_SETTINGS
 
 
 @functools.lru_cache(maxsize=4)
@@ -19,7 +20,9 @@ def background(plant: Plant) -> Image.Image:
     caption, words = HEADER + CAPTION // 2, font(WORDS)
     ImageDraw.Draw(image).line((MARGIN, HEADER - 4, layout.width - MARGIN, HEADER - 4), ROAD)
     write(image, MARGIN, caption, "arriving", words, INK)
-    limits = "".join(f"; {name} {k}" for name, k in plant.added_settings.items() if name in ("fill", "max_delay"))
+    # The picture shows the buffer's settings and the costs. The other settings are limits, and are named here.
+    named = [name for name, setting in PLANT_SETTINGS.items() if not setting.figure and not setting.needs]
+    limits = "".join(f"; {name} {value}" for name, value in plant.added_settings.items() if name in named)
     write(image, layout.lanes_left, caption, f"lanes: first in, first out{limits}", words, INK)
     write(image, layout.heads - width_of("heads", words) - 4, caption, "heads", words, INK)
 

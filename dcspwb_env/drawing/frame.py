@@ -25,7 +25,7 @@ def draw_frame(view: View, title: str = "") -> NDArray[np.uint8]:
     _draw_arrivals(image, layout, view, paints)
     _draw_lanes(image, layout, view, paints)
     _draw_line(image, layout, view, paints)
-    if view.plant.colour_weight:
+    if layout.has_colour_row:
         _draw_key(image, layout, view, paints)
     return np.array(image)
 
@@ -79,7 +79,7 @@ def _draw_line(image: Image.Image, layout: Layout, view: View, paints: Paints) -
     write(image, MARGIN, layout.row_top(0) - 17, words, font(WORDS), INK)
     top, bottom = layout.row_top(0) - 3, layout.row_top(layout.rows) + 2
     # Colours that cost nothing have no row, and make do with a stripe in the margin.
-    paint_top = (layout.row_top(len(rules)) + 1 if rules else top) if view.plant.colour_weight else bottom - 1
+    paint_top = (layout.row_top(len(rules)) + 1 if rules else top) if layout.has_colour_row else bottom - 1
     paint_height = max(bottom + 1 - paint_top, 8)
     for age, colour in enumerate(view.line_colours[::-1][: layout.columns]):
         left = layout.column_left(age)

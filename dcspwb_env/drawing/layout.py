@@ -40,6 +40,7 @@ class Layout:
     columns: int  # The released cars shown
     column_width: int
     rows: int  # One for each rule, and then one for the colours if they cost anything
+    has_colour_row: bool
     row_height: int
     line_cell: tuple[int, int]
 
@@ -80,7 +81,7 @@ class Layout:
 @functools.lru_cache(maxsize=16)
 def lay_out(plant: Plant) -> Layout:
     buffer, rules, is_painted = plant.buffer, len(plant.rules), plant.colour_weight > 0
-    style, slots, banks = _fit_lanes(plant)
+    style, slots, banks = _fit_lanes(plant, is_painted)
     slot_width, lane_height = _slot_size(style)
     bank_lanes = math.ceil(buffer.lanes / banks)
     banks = math.ceil(buffer.lanes / bank_lanes)
@@ -107,15 +108,16 @@ def lay_out(plant: Plant) -> Layout:
         columns=columns,
         column_width=room // columns,
         rows=rows,
+        has_colour_row=is_painted,
         row_height=row_height,
         line_cell=line_cell,
     )
 
 
-def _fit_lanes(plant: Plant) -> tuple[CarStyle, int, int]:
+def _fit_lanes(plant: Plant, is_painted: bool) -> tuple[CarStyle, int, int]:
     """The most legible style in which the lanes fit, the slots shown of each, and the number of banks."""
     buffer, is_banked = plant.buffer, plant.buffer.lanes > _MOST_LANES_IN_ONE_BANK
-    for style in car_styles(len(plant.rules), plant.colour_weight > 0):
+    for style in car_styles(len(plant.rules), is_painted):
         slot_width, lane_height = _slot_size(style)
         # Long lanes are cut short rather than made illegible, since what matters is near the head.
         slots = min(buffer.slots, _MOST_LANE_WIDTH // slot_width, _MOST_CARS // buffer.lanes)

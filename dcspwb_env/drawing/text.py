@@ -5,6 +5,7 @@ from collections.abc import Sequence
 
 from dcspwb_env.drawing.paints import paints_of
 from dcspwb_env.kernel.state import RECENT_CARS
+from dcspwb_env.problem.plant import cost_names
 from dcspwb_env.view import View
 
 _LETTERS = string.ascii_uppercase + string.ascii_lowercase + string.digits + "#@"
@@ -51,7 +52,7 @@ def draw_text(view: View) -> str:
         rows.append(f"{cars:>{(column + 1) * RECENT_CARS}} {letter} {rule.ratio} {_shown(rule.name)}")
     if label_size:
         cars = "".join(f"{labels[colour] or '.':>{column}} " for colour in view.line_colours[-RECENT_CARS:])
-        batch = f", {view.batch_size} in batch" if view.plant.colour_weight else ""
+        batch = f", {view.batch_size} in batch" if "colour_cost" in view.objective else ""
         rows.append(f"{cars:>{(column + 1) * RECENT_CARS}} colour{batch}")
         rows.append("colours: " + ", ".join(f"{paint.label} = {_shown(paint.name)}" for paint in filter(None, paints)))
     return "\n".join(rows) + "\n"
@@ -59,10 +60,8 @@ def draw_text(view: View) -> str:
 
 def cost_terms(view: View, decimals: int) -> str:
     """The parts of F that this plant has."""
-    names = {"violations": "violations"} if view.plant.rules else {}
-    names |= {"colour_cost": "colour", "time_cost": "time"}
-    objective = view.objective
-    return " + ".join(f"{name} {objective[key]:.{decimals}f}" for key, name in names.items() if key in objective)
+    objective, shown = view.objective, cost_names(view.plant)[not view.plant.rules :]
+    return " + ".join(f"{name.removesuffix('_cost')} {objective[name]:.{decimals}f}" for name in shown)
 
 
 def _shown(name: str) -> str:

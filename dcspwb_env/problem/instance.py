@@ -12,7 +12,8 @@ from numpy.typing import NDArray
 from dcspwb_env.errors import InputError, unknown
 from dcspwb_env.limits import MAX_CARS, whole_number
 from dcspwb_env.problem.colours import number_colours
-from dcspwb_env.problem.plant import Plant, as_list
+from dcspwb_env.problem.plant import Plant
+from dcspwb_env.problem.settings import as_list
 
 Cars = NDArray[np.uint64]
 """One integer a car, whose bit k says whether it has the option of rule k."""
@@ -23,15 +24,25 @@ Colours = Sequence[str | None]
 class Instance:
     """A plant and its cars in arrival order.
 
-    `cars` and `history` (the cars released before the day, oldest first) take for each car a list of option names,
-    an integer, or a dict of `options` and `colour`. They are kept as read-only arrays whose bit k stands for rule k.
-    `ids` names the cars, and `colours` and `history_colours` give each a colour, which is any text. `ordered` is
-    false where the cars are only a demand, so that an order must be drawn.
+    Args:
+        plant: The `Plant`.
+        cars: For each car, a list of option names, an integer, or a dict with `options` and `colour`. The instance
+            keeps them as a read-only array of integers, in which bit k stands for the option of rule k.
+        name: The name in results.
+        ids: A name for each car.
+        history: The cars that were released before, oldest first, in the form of `cars`.
+        ordered: False if the cars are only a demand, so that an order must be drawn.
+        colours: The colour of each car, which is any text.
+        history_colours: The same for `history`.
 
-    >>> from dcspwb_env import Plant, Rule
-    >>> plant = Plant([Rule("o1", "1/2"), Rule("o2", "2/3")])
-    >>> Instance(plant, [["o1"], ["o1", "o2"], []]).cars.tolist()
-    [1, 3, 0]
+    Raises:
+        InputError: If a car has an unknown option or lacks what the plant needs, or if the lists differ in length.
+
+    Example:
+        >>> from dcspwb_env import Plant, Rule
+        >>> plant = Plant([Rule("o1", "1/2"), Rule("o2", "2/3")])
+        >>> Instance(plant, [["o1"], ["o1", "o2"], []]).cars.tolist()
+        [1, 3, 0]
     """
 
     plant: Plant
@@ -70,6 +81,7 @@ class Instance:
 
     @property
     def history_colour_numbers(self) -> NDArray[np.uint8]:
+        """The same for the cars of `history`."""
         return vars(self)["_numbers"][: len(self.history)]
 
     @property

@@ -3,27 +3,35 @@
 import operator
 import re
 import warnings
-from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
-from dataclasses import dataclass, field
+from collections.abc import Collection, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 from dcspwb_env.errors import InputError, InputWarning, unknown
-from dcspwb_env.limits import MAX_LANES, MAX_RETURNS, MAX_RULES, MAX_SLOTS, MAX_WINDOW, amount, whole_number
+from dcspwb_env.limits import MAX_RULES, MAX_WINDOW, amount, whole_number
+from dcspwb_env.problem.settings import BUFFER_SETTINGS, DEFAULTS, PLANT_SETTINGS, SETTINGS, Setting, as_list
 
-COUNTS = ("windows", "excess")
-RETURN_SETTINGS = ("return_slots", "return_times", "max_returns")
-BUFFER_SETTINGS = ("lanes", "slots", "move_time", "entry_times", "exit_times", *RETURN_SETTINGS)
-PLANT_SETTINGS = ("rules", "count", "time_weight", "time_scale", "fill", "max_delay", "colour_weight", "batch_limit")
+RULE_KEYS = ("name", "ratio", "weight")
+LANE_TIMES = ("entry_times", "exit_times", "return_times")
 _RATIO = re.compile(r"\s*(\d{1,18})\s*[/:／：]\s*(\d{1,18})\s*")
 
 
 @dataclass(frozen=True)
 class Rule:
-    """At most `limit` cars with this option among any `window` released in a row: the paper's r/s.
+    """A spacing rule r/s: at most r cars with the option among any s that are released in a row.
 
-    >>> rule = Rule("sunroof", "1 : 3", weight=0.4)
-    >>> rule.ratio, rule.limit, rule.window
-    ('1/3', 1, 3)
+    Args:
+        name: The name of the option.
+        ratio: r and s as text, such as "1/3". The rule keeps them as `limit` and `window`.
+        weight: The cost of each violation.
+
+    Raises:
+        InputError: If the name is empty, the ratio is not r/s with r ≤ s, or the weight is negative.
+
+    Example:
+        >>> rule = Rule("sunroof", "1 : 3", weight=0.4)
+        >>> rule.ratio, rule.limit, rule.window
+        ('1/3', 1, 3)
     """
 
     name: str
@@ -49,41 +57,48 @@ class Rule:
 
 @dataclass(frozen=True)
 class Buffer:
-    """`lanes` first-in first-out lanes of `slots` cars. Times are seconds; left out, they follow the paper's.
+    """Parallel first-in first-out lanes, and the times that cars take through them.
 
-    `return_slots` adds a lane from the exit back to the entry, which a car may take `max_returns` times.
+    Args:
+        lanes: The number of lanes.
+        slots: The number of cars that a lane holds.
+        move_time: The seconds that a car takes to move up by one slot.
+        entry_times: The seconds from the entry to each lane. By default they follow the paper's.
+        exit_times: The seconds from each lane to the exit, with the same default.
+        return_slots: The slots of a return lane, which runs from the exit back to the entry. With 0 there is none.
+        return_times: The seconds between each lane and the return lane, at either end.
+        max_returns: How often a car may go through the return lane.
 
-    >>> Buffer().entry_times
-    (18.0, 12.0, 6.0, 0.0, 12.0, 18.0)
+    Raises:
+        InputError: If a value is of the wrong type or past its limit, or if the values do not go together.
+
+    Example:
+        >>> Buffer().entry_times
+        (18.0, 12.0, 6.0, 0.0, 12.0, 18.0)
     """
 
-    lanes: int = 6
-    slots: int = 10
-    move_time: float = 9.0
-    entry_times: Sequence[float] = None  # type: ignore[assignment]
-    exit_times: Sequence[float] = None  # type: ignore[assignment]
-    return_slots: int = 0
-    return_times: Sequence[float] | None = None
-    max_returns: int = 1
+    lanes: int = DEFAULTS["lanes"]
+    slots: int = DEFAULTS["slots"]
+    move_time: float = DEFAULTS["move_time"]
+    entry_times: Sequence[float] = DEFAULTS["entry_times"]
+    exit_times: Sequence[float] = DEFAULTS["exit_times"]
+    return_slots: int = DEFAULTS["return_slots"]
+    return_times: Sequence[float] | None = DEFAULTS["return_times"]
+    max_returns: int = DEFAULTS["max_returns"]
 
     def __post_init__(self) -> None:
-        lanes = whole_number("lanes", self.lanes, 1, MAX_LANES)
-        vars(self).update(
-            lanes=lanes,
-            slots=whole_number("slots", self.slots, 1, MAX_SLOTS),
-            move_time=amount("move_time", self.move_time),
-            entry_times=_lane_times("entry_times", self.entry_times, lanes),
-            exit_times=_lane_times("exit_times", self.exit_times, lanes),
-            return_slots=whole_number("return_slots", self.return_slots, 0, MAX_SLOTS),
-            max_returns=whole_number("max_returns", self.max_returns, 1, MAX_RETURNS),
-        )
-        trips = _lane_times("return_times", self.return_times, lanes)
+        _check(self, BUFFER_SETTINGS)
+        has_own_returns = self.return_times is not None or self.max_returns != 1
+        for name in LANE_TIMES:
+            vars(self)[name] = times = getattr(self, name) or usual_times(name, self.lanes)
+            if len(times) != self.lanes:
+                raise InputError(f"{name} has {len(times)} times for {self.lanes} lanes; give one time a lane")
         if self.return_slots:
-            vars(self).update(return_times=trips)
-            self._refuse_short_cut(trips)
-        elif self.return_times is not None or self.max_returns != 1:
+            self._refuse_short_cut(vars(self)["return_times"])
+            return
+        if has_own_returns:
             warnings.warn("return_times and max_returns do nothing without return_slots", InputWarning, stacklevel=3)
-            vars(self).update(return_times=None, max_returns=1)
+        vars(self).update(return_times=None, max_returns=1)
 
     def _refuse_short_cut(self, trips: Sequence[float]) -> None:
         direct = min(map(operator.add, self.entry_times, self.exit_times))
@@ -97,31 +112,47 @@ class Buffer:
 
     @property
     def capacity(self) -> int:
+        """The number of cars that the lanes hold together, without the return lane."""
         return self.lanes * self.slots
 
 
 @dataclass(frozen=True)
 class Plant:
-    """Everything that scores a plan. A rule may be given as a `Rule` or as a dict of its arguments.
+    """A buffer, the spacing rules of assembly, and the weights of the costs: all that scores a plan.
 
-    `fill` paces the line, `max_delay` limits how many places a car may fall back, and `colour_weight` is the cost of
-    each new batch of a colour, which holds at most `batch_limit` cars.
+    Args:
+        rules: The spacing rules, each as a `Rule` or as a dict of its arguments.
+        buffer: The lanes.
+        count: "windows" counts a violated window as 1, and "excess" counts its cars above the limit.
+        time_weight: The weight of the time cost in F.
+        time_scale: The factor by which seconds are scaled in the time cost.
+        fill: Paces the line: once the buffer holds this many cars, one leaves for each that comes.
+        max_delay: The most places by which a car may fall back.
+        colour_weight: The cost of each new batch of one colour.
+        batch_limit: The most cars in a batch of one colour.
+
+    Raises:
+        InputError: If a value is of the wrong type or past its limit, or if the values do not go together.
+
+    Example:
+        >>> Plant([Rule("sunroof", "1/3")], Buffer(lanes=4, slots=8), fill=24).added_settings
+        {'fill': 24}
     """
 
     rules: Sequence[Rule]
     buffer: Buffer = field(default_factory=Buffer)
-    count: str = "windows"
-    time_weight: float = 0.1
-    time_scale: float = 0.01
-    fill: int | None = None
-    max_delay: int | None = None
-    colour_weight: float = 0.0
-    batch_limit: int | None = None
+    count: str = DEFAULTS["count"]
+    time_weight: float = DEFAULTS["time_weight"]
+    time_scale: float = DEFAULTS["time_scale"]
+    fill: int | None = DEFAULTS["fill"]
+    max_delay: int | None = DEFAULTS["max_delay"]
+    colour_weight: float = DEFAULTS["colour_weight"]
+    batch_limit: int | None = DEFAULTS["batch_limit"]
 
     def __post_init__(self) -> None:
-        rules = tuple(_as_rule(rule) for rule in as_list("rules", self.rules))
-        colour_weight = amount("colour_weight", self.colour_weight)
-        if colour_weight:  # The colour is one more rule to Algorithm 1.
+        vars(self)["rules"] = rules = tuple(_as_rule(rule) for rule in as_list("rules", self.rules))
+        _check(self, PLANT_SETTINGS)
+        if self.colour_weight:  # The colour is one more rule to Algorithm 1.
             whole_number("the number of rules beside a colour_weight", len(rules), 0, MAX_RULES - 1)
         else:
             whole_number("the number of rules", len(rules), 1, MAX_RULES)
@@ -129,20 +160,9 @@ class Plant:
         for name in names:
             if names.count(name) > 1:
                 raise InputError(f"two rules are named {name!r}; give each its own name")
-        if not isinstance(self.buffer, Buffer):
-            raise InputError(f"buffer must be a Buffer, not {self.buffer!r}")
-        if self.count not in COUNTS:
-            raise unknown("count", self.count, COUNTS)
-        vars(self).update(
-            rules=rules,
-            time_weight=amount("time_weight", self.time_weight),
-            time_scale=amount("time_scale", self.time_scale),
-            colour_weight=colour_weight,
-        )
-        for name, least in {"fill": 1, "max_delay": 0, "batch_limit": 1}.items():
-            if getattr(self, name) is not None:
-                vars(self)[name] = whole_number(name, getattr(self, name), least)
         buffer = self.buffer
+        if not isinstance(buffer, Buffer):
+            raise InputError(f"buffer must be a Buffer, not {buffer!r}")
         if self.fill is not None and self.fill > buffer.capacity:
             raise InputError(
                 f"fill is {self.fill:,}, above the capacity: {buffer.lanes} lanes of {buffer.slots} slots hold "
@@ -158,26 +178,77 @@ class Plant:
 
     @property
     def added_settings(self) -> dict[str, Any]:
-        """Those settings beyond the paper's plant that are on."""
-        return_lane = RETURN_SETTINGS if self.buffer.return_slots else ()
-        own = {"fill": self.fill, "max_delay": self.max_delay}
-        own_colours = {"colour_weight": self.colour_weight or None, "batch_limit": self.batch_limit}
-        settings = own | {name: getattr(self.buffer, name) for name in return_lane} | own_colours
-        return {name: value for name, value in settings.items() if value is not None}
+        """The settings beyond the paper's plant that are on, with their values."""
+        values = {name: value for name, value in settings_of(self).items() if SETTINGS[name].version > 1}
+        changed = {name for name, value in values.items() if value != DEFAULTS[name]}
+        on = (name for name in values if name in changed or SETTINGS[name].needs in changed)
+        return {name: values[name] for name in on if values[name] is not None}
 
     def option_names(self, car: int) -> list[str]:
-        """The options of a car, which is an integer whose bit k stands for the option of rule k."""
+        """Spell out a car.
+
+        Args:
+            car: An integer whose bit k stands for the option of rule k.
+
+        Returns:
+            The names of the car's options.
+        """
         return [rule.name for index, rule in enumerate(self.rules) if int(car) >> index & 1]
+
+
+def settings_of(plant: Plant) -> dict[str, Any]:
+    """The value of each setting of the plant and of its buffer."""
+    buffer = {name: getattr(plant.buffer, name) for name in BUFFER_SETTINGS}
+    return buffer | {name: getattr(plant, name) for name in PLANT_SETTINGS}
+
+
+def with_settings(plant: Plant, settings: Mapping[str, Any]) -> Plant:
+    """The plant with those of these settings that are its own or its buffer's."""
+    buffer = plant.buffer
+    changes = {name: settings[name] for name in BUFFER_SETTINGS if name in settings}
+    if changes.get("return_slots") == 0:
+        changes = {"return_times": None, "max_returns": 1} | changes
+    # The usual times follow the number of lanes. A plant's own times do not, and must then be given anew.
+    for name in LANE_TIMES:
+        times = getattr(buffer, name)
+        if times == usual_times(name, buffer.lanes):
+            changes.setdefault(name, None)
+        elif times and not any(times) and not buffer.move_time and "lanes" in changes:
+            changes.setdefault(name, [0] * SETTINGS["lanes"].checked(changes["lanes"]))
+    own = {name: settings[name] for name in PLANT_SETTINGS if name in settings}
+    return replace(plant, buffer=replace(buffer, **changes), **own)
+
+
+def differences(one: Plant, other: Plant) -> list[str]:
+    """The settings in which two plants differ."""
+    others = settings_of(other)
+    return [name for name, value in settings_of(one).items() if value != others[name]]
+
+
+def added_figures(plant: Plant) -> list[str]:
+    """The figures that results have on this plant beyond those of the paper's, such as `colour_cost`."""
+    return [figure for name in plant.added_settings if (figure := SETTINGS[name].figure)]
+
+
+def cost_names(plant: Plant) -> list[str]:
+    """The terms that add up to F on this plant."""
+    return ["violations", *(name for name in added_figures(plant) if name.endswith("_cost")), "time_cost"]
+
+
+def ignored_settings(plant: Plant, taken_into_account: Collection[str]) -> list[str]:
+    """The plant's added settings that are not among those given. One that only refines another goes with that one."""
+    return [name for name in plant.added_settings if not SETTINGS[name].needs and name not in taken_into_account]
 
 
 def without_effect(plant: Plant, given: Collection[str], cars: int, history: int) -> Iterator[str]:
     """Why each setting that was given, or is on, can change no cost or action on a day of this length."""
-    if plant.batch_limit is not None and not plant.colour_weight:
-        yield "batch_limit has no effect without a colour_weight"
-    if "batch_limit" in given and plant.colour_weight and (plant.batch_limit or 0) >= history + cars:
-        yield f"batch_limit has no effect, since it is not below the number of cars, {history + cars:,}"
-    if "max_delay" in given and (plant.max_delay or 0) >= cars:
-        yield f"max_delay has no effect, since it is not below the number of cars, {cars:,}"
+    added = plant.added_settings
+    for name in added:
+        if (needed := SETTINGS[name].needs) and needed not in added:
+            yield f"{name} has no effect without a {needed}"
+    for name, reach in {"batch_limit": history + cars, "max_delay": cars}.items():
+        if name in given and added.get(name, 0) >= reach:
+            yield f"{name} has no effect, since it is not below the number of cars, {reach:,}"
     for name in {"count", "utilisation"} & set(given) if not plant.rules else ():
         yield f"{name} has no effect in a plant without rules"
     buffer = plant.buffer
@@ -187,32 +258,14 @@ def without_effect(plant: Plant, given: Collection[str], cars: int, history: int
             yield f"{name} has no effect while {'all times are' if is_timeless else f'{other} is'} 0"
 
 
-def differences(one: Plant, other: Plant) -> list[str]:
-    """The settings in which two plants differ."""
-    parts = (BUFFER_SETTINGS, one.buffer, other.buffer), (PLANT_SETTINGS, one, other)
-    return [name for names, own, others in parts for name in names if getattr(own, name) != getattr(others, name)]
-
-
-def as_list(name: str, values: Any) -> list[Any]:
-    """The items of a list-like setting. Text and dicts iterate too, but never as their author meant."""
-    if isinstance(values, str | bytes | Mapping) or not isinstance(values, Iterable):
-        raise InputError(f"{name} must be a list, not {values!r}")
-    return list(values)
-
-
 def usual_times(name: str, lanes: int) -> tuple[float, ...]:
     """The default of `entry_times`, `exit_times` or `return_times`."""
     middle = lanes // 2
     return tuple(6.0 * (abs(lane - middle) + (name == "return_times" or lane > middle)) for lane in range(lanes))
 
 
-def _lane_times(name: str, times: Sequence[float] | None, lanes: int) -> tuple[float, ...]:
-    if times is None:
-        return usual_times(name, lanes)
-    times = as_list(name, times)
-    if len(times) != lanes:
-        raise InputError(f"{name} has {len(times)} times for {lanes} lanes; give one time a lane")
-    return tuple(amount(f"{name}[{lane}]", time) for lane, time in enumerate(times))
+def _check(owner: Any, settings: Mapping[str, Setting]) -> None:
+    vars(owner).update({name: setting.checked(getattr(owner, name)) for name, setting in settings.items()})
 
 
 def _as_rule(rule: object) -> Rule:
@@ -220,8 +273,7 @@ def _as_rule(rule: object) -> Rule:
         return rule
     if not isinstance(rule, Mapping):
         raise InputError(f"a rule must be a Rule or a dict with name, ratio and weight, not {rule!r}")
-    keys = ("name", "ratio", "weight")
     for key in rule:
-        if key not in keys:
-            raise unknown("key of a rule", key, keys)
+        if key not in RULE_KEYS:
+            raise unknown("key of a rule", key, RULE_KEYS)
     return Rule(rule.get("name", ""), rule.get("ratio", ""), rule.get("weight", 1.0))

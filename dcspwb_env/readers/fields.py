@@ -6,13 +6,12 @@ from typing import Any
 from dcspwb_env.errors import InputError, unknown
 from dcspwb_env.limits import MAX_RULES, whole_number
 from dcspwb_env.problem.instance import Cars, pack_cars
-from dcspwb_env.problem.plant import BUFFER_SETTINGS, PLANT_SETTINGS, Buffer, Plant, Rule
+from dcspwb_env.problem.plant import RULE_KEYS, Buffer, Plant, Rule
+from dcspwb_env.problem.settings import BUFFER_SETTINGS, FORMAT_VERSION, PLANT_SETTINGS
 from dcspwb_env.readers.messages import at
 from dcspwb_env.readers.text import fold
 
-FORMAT_VERSION = 2
 SHARED_KEYS = ("format_version", "name", "buffer", "history", "ordered", *PLANT_SETTINGS)
-RULE_KEYS = ("name", "ratio", "weight")
 _KINDS = {str: "text", bool: "true or false", list: "a list", dict: "a set of named fields"}
 
 

@@ -5,9 +5,9 @@ from collections.abc import Iterable, Sequence
 from typing import Any
 
 from dcspwb_env.outputs import PathLike, whole_file
+from dcspwb_env.problem.description import format_version, plant_to_json
 from dcspwb_env.problem.instance import Cars, Instance
-from dcspwb_env.problem.plant import BUFFER_SETTINGS, RETURN_SETTINGS, Plant
-from dcspwb_env.readers.fields import FORMAT_VERSION, RULE_KEYS
+from dcspwb_env.problem.plant import Plant
 from dcspwb_env.readers.loading import files_of
 from dcspwb_env.readers.messages import at
 from dcspwb_env.readers.text import check_size
@@ -18,28 +18,14 @@ _encode = json.JSONEncoder(ensure_ascii=False).encode
 def instance_to_json(instance: Instance) -> dict[str, Any]:
     """The instance as plain values in our JSON format, with the defaults spelt out and no setting that is off."""
     plant = instance.plant
-    is_first_version = not (plant.added_settings or any(instance.colours or ()) or any(instance.history_colours or ()))
     return {
-        "format_version": 1 if is_first_version else FORMAT_VERSION,
+        "format_version": max(format_version(plant), 2 if instance.colours or instance.history_colours else 1),
         "name": instance.name,
-        "buffer": buffer_to_json(plant),
-        "rules": [{key: getattr(rule, key) for key in RULE_KEYS} for rule in plant.rules],
-        **costs_to_json(plant),
+        **plant_to_json(plant),
         "ordered": bool(instance.ordered),
         "history": _cars_to_json(plant, instance.history, None, instance.history_colours),
         "cars": _cars_to_json(plant, instance.cars, instance.ids, instance.colours),
     }
-
-
-def buffer_to_json(plant: Plant) -> dict[str, Any]:
-    keys = [key for key in BUFFER_SETTINGS if key not in RETURN_SETTINGS or key in plant.added_settings]
-    return {key: list(value) if isinstance(value := getattr(plant.buffer, key), tuple) else value for key in keys}
-
-
-def costs_to_json(plant: Plant) -> dict[str, Any]:
-    """The plant's keys beside its buffer and its rules."""
-    keys = ("count", "time_weight", "time_scale", *(key for key in plant.added_settings if key not in RETURN_SETTINGS))
-    return {key: getattr(plant, key) for key in keys}
 
 
 def save_instance(instance: Instance, path: PathLike, inputs: Iterable[PathLike | None] = ()) -> None:

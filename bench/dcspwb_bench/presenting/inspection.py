@@ -15,10 +15,10 @@ from dcspwb_baselines import Fifo, evaluate
 from dcspwb_baselines.offline.unavoidable import unavoidable_violations
 from dcspwb_bench.running.no_effect import warn_of_no_effect
 from dcspwb_env import Instance
+from dcspwb_env.problem.description import plant_to_json
 from dcspwb_env.problem.scenarios import SCENARIOS
 from dcspwb_env.readers import load_instances
 from dcspwb_env.readers.messages import printable
-from dcspwb_env.readers.saving import buffer_to_json, costs_to_json
 from dcspwb_env.sources import open_source
 
 Facts = dict[str, Any]
@@ -72,8 +72,7 @@ def inspect_instance(instance: Instance) -> Facts:
         "ordered": instance.ordered,
         "first_id": instance.ids[0] if instance.ids else None,
         "last_id": instance.ids[-1] if instance.ids else None,
-        "buffer": buffer_to_json(plant),
-        **costs_to_json(plant),
+        **plant_to_json(plant),
         "rules": rules,
         "kinds": len(kinds),
         "commonest_kinds": [

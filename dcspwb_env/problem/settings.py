@@ -1,0 +1,132 @@
+"""The one table of settings. Keywords, flags, file keys, checks, digests and titles are all made from it."""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import KW_ONLY, dataclass
+from typing import Any
+
+from dcspwb_env.errors import InputError, unknown
+from dcspwb_env.limits import MAX_AMOUNT, MAX_CARS, MAX_LANES, MAX_RETURNS, MAX_SLOTS, amount, whole_number
+
+
+@dataclass(frozen=True)
+class Setting:
+    """One row of the table."""
+
+    name: str
+    kind: type
+    """The type of its value, or of each lane's value."""
+    default: Any
+    symbol: str
+    """What stands for its value in the help of its flag. Without a symbol it has no flag."""
+    help: str
+    _: KW_ONLY
+    least: int = 0
+    most: int | None = None
+    choices: tuple[str, ...] = ()
+    per_lane: bool = False
+    version: int = 1
+    """The first format version that holds it. After version 1, a setting is off by default and is then not stored."""
+    needs: str | None = None
+    """The setting without which it has no effect."""
+    figure: str | None = None
+    """The figure that results gain when it is on. A name that ends in `_cost` is a term of F."""
+
+    @property
+    def flag(self) -> str:
+        return f"--{self.name.replace('_', '-')}"
+
+    def checked(self, value: Any) -> Any:
+        """The value in its normal form, if it is of this setting's type and within its limits."""
+        if value is None and self.default is None:
+            return None
+        if not self.per_lane:
+            return self._checked(self.name, value)
+        values = as_list(self.name, value)
+        whole_number(f"the length of {self.name}", len(values), 1, MAX_LANES)
+        return tuple(self._checked(f"{self.name}[{lane}]", one) for lane, one in enumerate(values))
+
+    def from_text(self, text: str) -> Any:
+        """The value that is typed after its flag."""
+        try:
+            return [self.kind(part) for part in text.split(",")] if self.per_lane else self.kind(text)
+        except ValueError:
+            wanted = "a whole number" if self.kind is int else "a number"
+            wanted += " for each lane, as in 12,6,12" * self.per_lane
+            raise InputError(f"{self.flag} takes {wanted}, not {text!r}") from None
+
+    def to_text(self, value: Any) -> str:
+        """The inverse of `from_text`."""
+        return ",".join(map(str, value)) if self.per_lane else str(value)
+
+    def _checked(self, name: str, value: Any) -> Any:
+        if self.kind is int:
+            return whole_number(name, value, self.least, self.most)
+        if self.kind is float:
+            return amount(name, value, self.most or MAX_AMOUNT)
+        if self.choices and value not in self.choices:
+            raise unknown(name, value, self.choices)
+        return value
+
+
+def _by_name(*settings: Setting) -> dict[str, Setting]:
+    return {setting.name: setting for setting in settings}
+
+
+# fmt: off
+BUFFER_SETTINGS = _by_name(
+    Setting("lanes", int, 6, "L", "The number of lanes.", least=1, most=MAX_LANES),
+    Setting("slots", int, 10, "V", "The number of cars that a lane holds.", least=1, most=MAX_SLOTS),
+    Setting("move_time", float, 9.0, "S", "The seconds that a car takes to move up by one slot."),
+    Setting("entry_times", float, None, "S,S,...", "The seconds from the entry to each lane.", per_lane=True),
+    Setting("exit_times", float, None, "S,S,...", "The seconds from each lane to the exit.", per_lane=True),
+    Setting("return_slots", int, 0, "VR", "Add a return lane with this many slots.",
+            most=MAX_SLOTS, version=2, figure="returns"),
+    Setting("return_times", float, None, "S,S,...", "The seconds between each lane and the return lane.",
+            per_lane=True, version=2, needs="return_slots"),
+    Setting("max_returns", int, 1, "N", "How often a car may go through the return lane.",
+            least=1, most=MAX_RETURNS, version=2, needs="return_slots"),
+)
+"""The arguments of `Buffer`, which files keep under the key `buffer`."""
+
+PLANT_SETTINGS = _by_name(
+    Setting("rules", list, None, "", "The spacing rules of assembly."),
+    Setting("count", str, "windows", "windows|excess", "Count a violated window once, or by its excess cars.",
+            choices=("windows", "excess")),
+    Setting("time_weight", float, 0.1, "W", "The weight of the time cost in F."),
+    Setting("time_scale", float, 0.01, "SC", "The factor by which seconds are scaled in the time cost."),
+    Setting("fill", int, None, "K", "Pace the line: once the buffer holds K cars, one leaves for each that comes.",
+            least=1, version=2),
+    Setting("max_delay", int, None, "D", "No car may fall back by more than D places.", version=2),
+    Setting("colour_weight", float, 0.0, "C", "The cost of each new batch of one colour.",
+            version=2, figure="colour_cost"),
+    Setting("batch_limit", int, None, "B", "The most cars in a batch of one colour.",
+            least=1, version=2, needs="colour_weight"),
+)
+"""The arguments of `Plant`, but for its buffer."""
+
+STREAM_SETTINGS = _by_name(
+    Setting("plant", str, None, "FILE", "The plant file of a spreadsheet."),
+    Setting("cars", int, None, "N", "The number of cars in a scenario's streams.", least=1, most=MAX_CARS),
+    Setting("history", list, None, "", "The cars that were released before the episode, oldest first."),
+    Setting("utilisation", float, None, "U", "Give each option of a scenario on its own, with the chance U × r/s."),
+    Setting("order", str, None, "given|shuffle", "Play a file in its own order, or shuffle it.",
+            choices=("given", "shuffle")),
+)
+"""The settings that say which cars come."""
+# fmt: on
+
+SETTINGS = BUFFER_SETTINGS | PLANT_SETTINGS | STREAM_SETTINGS
+DEFAULTS = {name: setting.default for name, setting in SETTINGS.items()}
+FORMAT_VERSION = max(setting.version for setting in SETTINGS.values())
+
+
+def settings_up_to(version: int) -> frozenset[str]:
+    """The names of the settings that this format version holds."""
+    return frozenset(name for name, setting in SETTINGS.items() if setting.version <= version)
+
+
+def as_list(name: str, values: Any) -> list[Any]:
+    """The items of a list-like setting. Text and dicts iterate too, but never as their author meant."""
+    if isinstance(values, str | bytes | Mapping) or not isinstance(values, Iterable):
+        raise InputError(f"{name} must be a list, not {values!r}")
+    return list(values)
