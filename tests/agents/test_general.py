@@ -8,11 +8,12 @@ import pytest
 from hypothesis import given, settings
 
 from dcspwb_agents import GeneralAgent, general
-from dcspwb_agents.general import made_up, network
+from dcspwb_agents.general import network
 from dcspwb_agents.general.inputs import Encoder, Inputs
 from dcspwb_baselines import PGDA, evaluate
 from dcspwb_bench import compare, load_policy
 from dcspwb_env import InputError, Instance, Simulation, open_source
+from dcspwb_env.generators.training import LATE_FAMILIES, TRAINING_FAMILIES, other_order
 from dcspwb_env.problem.scenarios import SCENARIOS
 from odd_plants import any_instances
 from reference import Reference
@@ -76,13 +77,11 @@ def test_a_users_own_folder_named_agent_keeps_its_meaning(tmp_path, monkeypatch)
     assert run["actions"] == evaluate(GeneralAgent(), cars=12).actions.tolist()
 
 
-@pytest.mark.parametrize(
-    "family", dict.fromkeys(made_up.FAMILIES + made_up.LATE_FAMILIES), ids=lambda family: family.__name__
-)
-def test_another_order_of_a_made_up_day_has_its_cars(family):
+@pytest.mark.parametrize("family", dict.fromkeys(TRAINING_FAMILIES + LATE_FAMILIES), ids=lambda family: family.__name__)
+def test_another_order_of_a_synthetic_instance_has_its_cars(family):
     generator = np.random.default_rng(0)
     for day in (family(generator) for _ in range(8)):
-        other = made_up.other_order(day, generator)
+        other = other_order(day, generator)
         cars = [sorted(zip(one.cars.tolist(), one.colours or one.cars, strict=True)) for one in (day, other)]
         assert cars[0] == cars[1] and other.plant == day.plant
 

@@ -17,11 +17,11 @@ from tensorboard.backend.event_processing.event_accumulator import EventAccumula
 from dcspwb_agents import Agent
 from dcspwb_agents.features import cost_scale
 from dcspwb_agents.training.envs import TrainingEnvs
-from dcspwb_agents.training.mixes import Mixes
 from dcspwb_agents.training.taught import TaughtRun
 from dcspwb_agents.training.teacher import Teacher
 from dcspwb_baselines import Random, evaluate, replay
 from dcspwb_env import InputError, Instance, Simulation, open_source
+from dcspwb_env.generators.varied import VariedStreams
 
 EXAMPLES = Path(__file__).parents[2] / "examples"
 
@@ -80,7 +80,7 @@ def test_numpy_chooses_as_torch_does(tmp_path, tiny, more):
 @pytest.mark.parametrize("scenario", ["paper-1", "return-lane", "cross-dock"])
 def test_training_rewards_sum_to_the_net(scenario):
     source = open_source(scenario, cars=25)
-    envs = TrainingEnvs(1, source, Mixes(source, 0, 0), 0, [0])
+    envs = TrainingEnvs(1, source, VariedStreams(source, 0, 0), 0, [0])
     envs.reset()
     generator = np.random.default_rng(0)
     for _ in range(3):
@@ -130,7 +130,7 @@ def test_hundreds_of_lanes_get_fewer_envs(tmp_path, tiny, monkeypatch):
 @pytest.mark.parametrize("futures", [0, 2])
 def test_the_teacher_advises_only_legal_moves(futures):
     source = open_source("five-options", cars=40, slots=2)
-    envs = TrainingEnvs(4, source, Mixes(source, 0, 0), 0, [0])
+    envs = TrainingEnvs(4, source, VariedStreams(source, 0, 0), 0, [0])
     envs.teacher = Teacher(source.plant, futures, [0])
     observations = envs.reset()
     for _ in range(120):

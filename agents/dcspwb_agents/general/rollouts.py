@@ -7,13 +7,14 @@ from gymnasium.vector import AutoresetMode
 from numpy.random import Generator
 
 from dcspwb_agents.general.inputs import Encoder, Inputs
-from dcspwb_agents.general.made_up import Family, other_order
 from dcspwb_agents.general.network import forward
 from dcspwb_agents.general.policy import legal_scores
 from dcspwb_agents.network import Weights
 from dcspwb_baselines.planner.decision import decide, new_mind
 from dcspwb_baselines.planner.knobs import tuned_table
 from dcspwb_env import DCSPwBVectorEnv
+from dcspwb_env.generators.families import Family
+from dcspwb_env.generators.training import other_order
 from dcspwb_env.kernel import (
     LANE_FEATURES,
     RELEASE,

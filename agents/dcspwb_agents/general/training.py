@@ -18,16 +18,19 @@ from torch import Tensor, nn
 from dcspwb_agents.archive import read_arrays, write_arrays
 from dcspwb_agents.general import network
 from dcspwb_agents.general.inputs import VERSION, Inputs
-from dcspwb_agents.general.made_up import FAMILIES, LATE_FAMILIES, TRUST
 from dcspwb_agents.general.policy import KIND, WEIGHTS_FILE, legal_moves
 from dcspwb_agents.general.rollouts import HINDSIGHT_SPANS, NO_ADVICE, TEMPERATURE, Group, Rollout
 from dcspwb_agents.lane_network import initialise
 from dcspwb_agents.training.checkpoint import CHECKPOINT_FILE, holds_a_run, learned_arrays, restore
 from dcspwb_agents.training.optimizer import MuonAndAdam
 from dcspwb_env import InputError, InputWarning
+from dcspwb_env.generators.families import Family, few_kinds_instance, paint_instance
+from dcspwb_env.generators.training import LATE_FAMILIES, TRAINING_FAMILIES, shifting_instance
 from dcspwb_env.outputs import locked_folder
 
 FIRST_SEED = 6_000_000
+# The final weight of the expert labels, where it is not 1. With many rules the rewards alone are too noisy.
+_LABEL_WEIGHTS: dict[Family, float] = {few_kinds_instance: 0.15, shifting_instance: 0.3, paint_instance: 0.15}
 _CYCLE_ENDS = (18_000_000, 32_000_000, 46_000_000)  # The learning rate falls to 0 at each.
 _EPISODES, _STEPS, _GROUPS = 32, 32, 2  # Of an update
 _LEARNING_RATE, _GAMMA, _LAMBDA = 2e-3, 0.98, 0.9
@@ -117,7 +120,7 @@ def _train(out: Path, steps: int, seed: int | None) -> None:
         raise InputError(f"{out} already holds a run, but no {CHECKPOINT_FILE} to go on from. Choose another --out")
     generator = np.random.default_rng([FIRST_SEED, record["seed"], record["steps"]])
     groups: dict[int, Group] = {}
-    families = FAMILIES + LATE_FAMILIES * (record["steps"] >= _CYCLE_ENDS[-2])
+    families = TRAINING_FAMILIES + LATE_FAMILIES * (record["steps"] >= _CYCLE_ENDS[-2])
     turns, weights, saved_at = itertools.cycle(enumerate(families)), learner.weights(), time.process_time()
     while record["steps"] < steps:
         done = record["steps"] / steps
@@ -127,7 +130,7 @@ def _train(out: Path, steps: int, seed: int | None) -> None:
         for place, family in itertools.islice(turns, _GROUPS):
             if place not in groups or groups[place].steps_left <= 0:
                 groups[place] = Group(family, _EPISODES, _TEACHER_WIDTH, generator)
-            trust = TRUST.get(family, 1.0) ** warmth
+            trust = _LABEL_WEIGHTS.get(family, 1.0) ** warmth
             rollout = groups[place].play(weights, _STEPS, _ADVISED * trust**0.5)
             learner.loss(rollout, trust, _REWARD_WEIGHT * warmth).backward()
             record["steps"] += rollout.actions.size

@@ -10,9 +10,9 @@ from stable_baselines3.common.vec_env.base_vec_env import VecEnvStepReturn
 
 from dcspwb_agents.features import Features, cost_scale, feature_widths
 from dcspwb_agents.sb3 import DCSPwBVecEnv
-from dcspwb_agents.training.mixes import Mixes
 from dcspwb_agents.training.teacher import Teacher
 from dcspwb_env import Plant, Source
+from dcspwb_env.generators.varied import VariedStreams
 from dcspwb_env.kernel import (
     FETCH,
     RELEASE,
@@ -66,7 +66,7 @@ class TrainingEnvs(DCSPwBVecEnv):
 
     _autoreset_mode = AutoresetMode.DISABLED
 
-    def __init__(self, num_envs: int, source: Source, mixes: Mixes, lookahead: int, seed: list[int]) -> None:
+    def __init__(self, num_envs: int, source: Source, mixes: VariedStreams, lookahead: int, seed: list[int]) -> None:
         plant, rules = source.plant, len(source.plant.rules)
         require_memory(f"training on streams of {mixes.longest:,} cars", num_envs * mixes.longest * (9 + 4 * rules))
         super().__init__(num_envs, instance=source, threads=1)

@@ -12,12 +12,12 @@ from torch import nn
 from dcspwb_agents.agent import WEIGHTS_FILE, Agent
 from dcspwb_agents.training.advantages import AdvantageBuffer
 from dcspwb_agents.training.envs import TrainingEnvs, columns_of
-from dcspwb_agents.training.mixes import Mixes
 from dcspwb_agents.training.policy import TaughtPolicy
 from dcspwb_agents.training.run import Run
 from dcspwb_agents.training.settings import Settings, refuse_batch_of_one
 from dcspwb_agents.training.teacher import Teacher
 from dcspwb_env import Instance
+from dcspwb_env.generators.varied import VariedStreams
 from dcspwb_env.limits import require_memory
 
 _MOST_ROLLOUT_VALUES = 2**27
@@ -59,7 +59,7 @@ class TaughtRun(Run):
 
     def _make_model(self) -> nn.Module:
         settings = self.settings
-        self._mixes = Mixes(self.source, settings.spread, _FIRST_TRAINING_SEED)
+        self._mixes = VariedStreams(self.source, settings.spread, _FIRST_TRAINING_SEED)
         # With the steps in the seed, a resumed run does not meet the same streams again.
         seed = [_TRAINING_STREAMS, settings.seed, self.steps_done]
         self._envs = envs = TrainingEnvs(settings.envs, self.source, self._mixes, settings.lookahead, seed)
@@ -94,5 +94,5 @@ class TaughtRun(Run):
     def _evaluation_days(self) -> list[Instance]:
         """Streams of the source's own mix, the same for every seed, and never a file's own day."""
         generator = np.random.default_rng([_EVALUATION_STREAMS, _FIRST_TRAINING_SEED])
-        mixes = Mixes(self.source, 0, _FIRST_TRAINING_SEED) if self.settings.spread else self._mixes
-        return [mixes.draw_day(generator) for _ in range(self.settings.evaluation_streams)]
+        mixes = VariedStreams(self.source, 0, _FIRST_TRAINING_SEED) if self.settings.spread else self._mixes
+        return [mixes.draw_instance(generator) for _ in range(self.settings.evaluation_streams)]

@@ -17,8 +17,8 @@ from dcspwb_baselines.planner.knobs import (
     table_text,
     tuned_table,
 )
-from dcspwb_baselines.planner.made_up import FAMILIES
 from dcspwb_env import Instance, View
+from dcspwb_env.generators.families import TUNING_FAMILIES
 from dcspwb_env.kernel import Array
 
 FIRST_SEED = 5_000_000
@@ -51,7 +51,7 @@ def tune(table: Array, families: Sequence[str], pairs: int, width: int, pace: fl
     table, powers, kept = table.copy(), dict.fromkeys(families, 0.0), []
     for pair in range(pairs):
         family = families[pair % len(families)]
-        make_day, lookahead = FAMILIES[family]
+        make_day, lookahead = TUNING_FAMILIES[family]
         day = make_day(generator)
         nudge = _nudges_for(day, lookahead) * generator.choice([-1, 1], len(NUDGES))
         change = np.outer(nudge, np.arange(len(TRAITS)) < _KIND_TRAITS)
@@ -70,7 +70,9 @@ def tune(table: Array, families: Sequence[str], pairs: int, width: int, pace: fl
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--families", nargs="+", choices=FAMILIES, default=list(FAMILIES), help="Repeats weigh more.")
+    parser.add_argument(
+        "--families", nargs="+", choices=TUNING_FAMILIES, default=[*TUNING_FAMILIES], help="Repeats weigh more."
+    )
     parser.add_argument("--pairs", type=int, default=8000)
     parser.add_argument("--width", type=int, default=12)
     parser.add_argument("--pace", type=float, default=0.1)

@@ -7,10 +7,11 @@ import pytest
 from hypothesis import given, settings
 
 from dcspwb_baselines import PGDA, Mixed, Planner, Random, evaluate, replay
-from dcspwb_baselines.planner import made_up, tuning
+from dcspwb_baselines.planner import tuning
 from dcspwb_baselines.planner.decision import NO_ACTION, decide, new_mind
 from dcspwb_baselines.planner.knobs import NUDGES, TABLE_FILE, TRAITS, table_text, tuned_table
 from dcspwb_env import Buffer, InputError, Instance, Plant, Rule, Simulation, open_source
+from dcspwb_env.generators.families import TUNING_FAMILIES
 from odd_plants import random_instance, seeds
 
 TUNING_SEEDS = range(5_000_000, 5_000_004)
@@ -98,7 +99,7 @@ def test_one_wide_search_beats_a_vote_where_there_is_more_to_sort(family):
     def total(**forced):
         generator, net = np.random.default_rng(TUNING_SEEDS[0]), 0
         for _ in range(8):
-            day = made_up.FAMILIES[family][0](generator)
+            day = TUNING_FAMILIES[family][0](generator)
             mind = new_mind(day.plant, 100, tuned_table())
             for name, value in forced.items():
                 mind.standing[name] = value
@@ -207,7 +208,7 @@ def test_a_table_is_written_as_it_is_read():
     assert table_text(tuned_table()) == TABLE_FILE.read_text(encoding="utf-8")
 
 
-@pytest.mark.parametrize("family", made_up.FAMILIES)
+@pytest.mark.parametrize("family", TUNING_FAMILIES)
 def test_every_family_makes_days_that_cost_something(family):
     generator = np.random.default_rng(0)
-    assert all(evaluate(PGDA(), made_up.FAMILIES[family][0](generator)).net > 0 for _ in range(8))
+    assert all(evaluate(PGDA(), TUNING_FAMILIES[family][0](generator)).net > 0 for _ in range(8))

@@ -12,12 +12,12 @@ from dcspwb_bench.studies.results.streams import (
     ALL_POLICIES,
     BY_EXCESS,
     BY_WINDOWS,
-    full_use_instance,
     results_rows,
 )
 from dcspwb_bench.studies.results.tables import habits_table, headline_table
 from dcspwb_bench.studies.rows import Row, run_study
 from dcspwb_env import InputWarning
+from dcspwb_env.generators.full_use import full_use_instance
 
 CARS = 8
 

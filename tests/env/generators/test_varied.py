@@ -3,14 +3,14 @@ import dataclasses
 import numpy as np
 import pytest
 
-from dcspwb_agents.training.mixes import Mixes
 from dcspwb_env import Instance, open_source
+from dcspwb_env.generators.varied import VariedStreams
 
 PLANT = open_source("paper-1").plant
 
 
 def draws(source, spread, count):
-    mixes, generator = Mixes(source, spread, 0), np.random.default_rng(0)
+    mixes, generator = VariedStreams(source, spread, 0), np.random.default_rng(0)
     return [mixes.draw(generator) for _ in range(count)]
 
 
@@ -31,8 +31,8 @@ def test_colours_stay_with_their_options_and_their_history():
     day = Instance(
         plant, [1, 2, 2, 2] * 50, colours=["red", "blue", "BLUE", "grey"] * 50, history=[0], history_colours=["Grey"]
     )
-    mixes, generator = Mixes(open_source(day, order="shuffle"), 0, 0), np.random.default_rng(0)
-    drawn = mixes.draw_day(generator)
+    mixes, generator = VariedStreams(open_source(day, order="shuffle"), 0, 0), np.random.default_rng(0)
+    drawn = mixes.draw_instance(generator)
     assert set(zip(drawn.cars.tolist(), map(str.lower, drawn.colours), strict=True)) == {
         (1, "red"),
         (2, "blue"),

@@ -1,13 +1,13 @@
-"""The streams that an agent trains on, drawn around the mix of a source."""
+"""Streams whose mix of cars is drawn around that of a source."""
 
 import dataclasses
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from dcspwb_env import Instance, Source
 from dcspwb_env.kernel import Array, compiled_allocating
 from dcspwb_env.problem.colours import number_colours
+from dcspwb_env.problem.instance import Instance
 
 SHORTEST, LONGEST = 60, 1000
 _SAMPLED_CARS = 20_000
@@ -19,14 +19,15 @@ class Stream(NamedTuple):
     chances: Array  # float32[N, rules]: each option's true chance, given all that came before the car
 
 
-class Mixes:
+class VariedStreams:
     """With a `spread` of 0, streams of the source's length and mix of kinds.
 
-    Above 0, each stream has a length and a mix of its own: other shares, correlated options, spells of a different
+    Above 0, each stream has a length and a mix of its own: other shares, correlated options, regimes of a different
     mix and bursts of one kind. The spread is the usual distance of an option's log-odds from the source's.
     """
 
-    def __init__(self, source: Source, spread: float, seed: int) -> None:
+    def __init__(self, source: Any, spread: float, seed: int) -> None:
+        """`source` is a `Source`, whose mix is estimated from its streams for the seeds from `seed` on."""
         self._source, self._spread = source, spread
         self.longest = LONGEST if spread else source.cars
         days = [source.draw(seed + draw) for draw in range(-(-_SAMPLED_CARS // source.cars))]
@@ -45,7 +46,7 @@ class Mixes:
 
     def draw(self, generator: np.random.Generator) -> Stream:
         kinds, options, weights = self._own
-        cars, spells, repeats = self._source.cars, 0.0, 0.0
+        cars, regimes, repeats = self._source.cars, 0.0, 0.0
         shares = weights @ options
         if self._spread:
             cars = round(SHORTEST * (LONGEST / SHORTEST) ** generator.random() ** 1.5)
@@ -57,23 +58,23 @@ class Mixes:
                 if generator.random() < 0.1:
                     kinds, options, weights = self._untied
                 weights = weights * np.exp(generator.normal(0, generator.uniform(0, 2), len(weights)))
-                spells = self._spread * max(generator.uniform(-1, 1.5), 0)
+                regimes = self._spread * max(generator.uniform(-1, 1.5), 0)
                 repeats = min(self._spread, 1) * max(generator.uniform(-0.7, 0.5), 0)
 
-        mean_spell = np.exp(generator.uniform(np.log(10), np.log(120)))
-        spell_of_car = np.cumsum(generator.random(cars) < (spells > 0) / mean_spell)
-        tilts = generator.normal(0, spells, (spell_of_car[-1] + 1, len(shares)))
+        mean_regime = np.exp(generator.uniform(np.log(10), np.log(120)))
+        regime_of_car = np.cumsum(generator.random(cars) < (regimes > 0) / mean_regime)
+        tilts = generator.normal(0, regimes, (regime_of_car[-1] + 1, len(shares)))
         mixes = _fit_shares(weights, options, shares) * np.exp(tilts @ options.T)
         mixes /= mixes.sum(axis=1, keepdims=True)
-        # Row s of the sums runs from s to s + 1, so one search serves all spells.
-        place = np.searchsorted(mixes.cumsum(), spell_of_car + generator.random(cars), side="right")
-        kind = np.clip(place - spell_of_car * len(kinds), 0, len(kinds) - 1)
+        # Row s of the sums runs from s to s + 1, so one search serves all regimes.
+        place = np.searchsorted(mixes.cumsum(), regime_of_car + generator.random(cars), side="right")
+        kind = np.clip(place - regime_of_car * len(kinds), 0, len(kinds) - 1)
         kind = kind[np.maximum.accumulate(np.arange(cars) * (generator.random(cars) >= repeats))]
-        chances = (mixes @ options)[spell_of_car]
+        chances = (mixes @ options)[regime_of_car]
         chances[1:] += repeats * (options[kind[:-1]] - chances[1:])
         return Stream(kinds["car"][kind], kinds["colour"][kind], chances.astype(np.float32))
 
-    def draw_day(self, generator: np.random.Generator) -> Instance:
+    def draw_instance(self, generator: np.random.Generator) -> Instance:
         stream = self.draw(generator)
         colours = [self._colour_names[number] or None for number in stream.colours.tolist()]
         return dataclasses.replace(self._day, cars=stream.cars, colours=colours, ids=None)
