@@ -12,9 +12,9 @@ from numpy.typing import NDArray
 
 from dcspwb_env.days import open_days
 from dcspwb_env.errors import InputError, InputWarning, check_keywords, unknown
-from dcspwb_env.kernel.actions import STORE, action_count, move_of
+from dcspwb_env.kernel.actions import action_count, move_of
 from dcspwb_env.kernel.batch import Batch, new_batch, objective_of, observe_rows, with_room
-from dcspwb_env.kernel.costs import unavoidable_cost
+from dcspwb_env.kernel.costs import STORE, unavoidable_cost
 from dcspwb_env.kernel.features.rows import features_of
 from dcspwb_env.kernel.features.survey import new_survey
 from dcspwb_env.kernel.jit import Pinned, entry_point

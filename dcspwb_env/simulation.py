@@ -15,7 +15,8 @@ from dcspwb_env.errors import InputError, unknown
 from dcspwb_env.kernel.actions import action_count, why_illegal
 from dcspwb_env.kernel.batch import Batch, new_batch, start_row
 from dcspwb_env.kernel.jit import entry_point
-from dcspwb_env.kernel.state import state_at, writable
+from dcspwb_env.kernel.records import writable
+from dcspwb_env.kernel.state import state_at
 from dcspwb_env.kernel.stepping import ILLEGAL, NOT_RUNNING, OUTSIDE_SPACE, step_unobserved
 from dcspwb_env.kernel.streams import Arrivals, draw_stream, pooled_arrivals
 from dcspwb_env.problem.instance import Instance

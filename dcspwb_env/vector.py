@@ -14,12 +14,12 @@ from dcspwb_env.days import Days
 from dcspwb_env.env import ARGUMENTS, DCSPwBEnv
 from dcspwb_env.errors import InputError, unknown
 from dcspwb_env.kernel import batch as batches
-from dcspwb_env.kernel.actions import STORE, action_count, move_of
-from dcspwb_env.kernel.costs import OBJECTIVE, named_objective
+from dcspwb_env.kernel.actions import action_count, move_of
+from dcspwb_env.kernel.costs import OBJECTIVE, STORE, named_objective
 from dcspwb_env.kernel.features.rows import features_of
 from dcspwb_env.kernel.features.survey import new_survey
 from dcspwb_env.kernel.jit import Pinned, entry_point
-from dcspwb_env.kernel.state import writable
+from dcspwb_env.kernel.records import writable
 from dcspwb_env.kernel.stepping import ROWS_FOR_OWN_CODE, Steps, check_rows, step_rows, step_rows_of
 from dcspwb_env.kernel.streams import stream_key
 from dcspwb_env.limits import whole_number

@@ -155,7 +155,7 @@ class View:
     @property
     def batch_size(self) -> int:
         """The cars in the line's last batch of one colour."""
-        return int(self._state.progress["batch_size"])
+        return int(self._state.line_end["batch_size"])
 
     @property
     def objective(self) -> dict[str, float]:
@@ -270,7 +270,7 @@ class View:
         return np.roll(ring, -progress["return_head"])[: progress["return_filled"]].tolist()
 
     def _recent(self, field: str) -> list[int]:
-        ring, end = self._state.recent[field], int(self._state.progress["line"])
+        ring, end = self._state.recent[field], int(self._state.line_end["length"])
         return ring.take(np.arange(end - min(end, remembered_cars(self.plant)), end), mode="wrap").tolist()
 
     def _lane(self, lane: int) -> int:

@@ -7,7 +7,7 @@ from dcspwb_baselines.paper.policies import Baseline
 from dcspwb_baselines.policy import as_policy, policy_seed, reset_policy
 from dcspwb_baselines.result import Result, replay
 from dcspwb_env import Instance, Simulation, Source, open_source
-from dcspwb_env.kernel import compiling_seconds
+from dcspwb_env.kernel.jit import compiling_seconds
 from dcspwb_env.limits import MAX_LOOKAHEAD, whole_number
 from dcspwb_env.outputs import PathLike
 from dcspwb_env.problem.scenarios import DEFAULT_SCENARIO

@@ -8,34 +8,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from dcspwb_env import InputError, Instance
-from dcspwb_env.kernel import (
-    FETCH,
-    RELEASE,
-    STORE,
-    Array,
-    State,
-    act,
-    actions_of,
-    begin,
-    compiled,
-    entry_point,
-    is_legal,
-    is_over,
-    lane_of,
-    most_steps,
-    move_of,
-    named_objective,
-    new_states,
-    objective,
-    plant_array,
-    return_slot_at,
-    slot_at,
-    state_at,
-)
-
-TRIP = np.dtype(
-    [("lane", "i8"), ("release_position", "i8"), ("arrival_time", "f8"), ("release_time", "f8")], align=True
-)
+from dcspwb_env.kernel import play_actions
+from dcspwb_env.problem.plant import cost_names, objective_names
 
 
 @dataclass(frozen=True, eq=False)
@@ -66,8 +40,12 @@ class Result:
     @property
     def objective(self) -> dict[str, float]:
         """The figures that the env's last `info` holds."""
-        figures = self.F, self.net, self.violations, self.time_cost, self.makespan, self.colour_cost, self.returns
-        return named_objective(self.instance.plant, figures)
+        return {name: getattr(self, name) for name in objective_names(self.instance.plant)}
+
+    @property
+    def costs(self) -> dict[str, float]:
+        """The terms that add up to F on this plant, by name."""
+        return {name: getattr(self, name) for name in cost_names(self.instance.plant)}
 
     @functools.cached_property
     def routes(self) -> list[list[int]]:
@@ -102,60 +80,4 @@ def replay(instance: Instance, actions: Any, *, seconds: float = 0.0, replaced: 
             f"{instance.name} has no order of its own, so each run shuffles it: replay the plan on the order that was "
             "played, which is `result.instance`, or `open_source(instance).draw(seed)`"
         )
-    plant, cars, actions = instance.plant, len(instance.cars), np.asarray(actions)
-    least, most = 2 * cars, most_steps(plant, cars)
-    if actions.ndim != 1 or not least <= len(actions) <= most or actions.dtype.kind not in "iu":
-        length = least if least == most else f"{least} to {most}"
-        raise InputError(f"a plan for {instance.name} is a list of {length} whole numbers")
-    actions = actions.astype(np.int64)
-    states, plan, fetches = new_states(plant, 1), np.empty(cars, TRIP), np.empty((len(actions) - least, 2), np.int64)
-    arguments = plant_array(plant), states, *day_of(instance), actions, plan, fetches
-    steps, (total, net, violations, time_cost, makespan, colour_cost, returns) = entry_point(_replay, *arguments)(
-        *arguments
-    )
-    if steps < len(actions):
-        raise InputError(f"step {steps} of the plan for {instance.name}, action {actions[steps]}, is illegal")
-    if states.progress["released"][0] < cars:
-        raise InputError(f"the plan for {instance.name} ends with cars still to release")
-    figures = total, net, violations, time_cost, makespan, tuple(states.tallies["violations"][0].tolist())
-    rounds = int(returns), fetches[: int(returns)]
-    return Result(instance, *figures, actions, plan, seconds, replaced, colour_cost, *rounds)
-
-
-def day_of(instance: Instance) -> tuple[Array, Array, Array, Array]:
-    """The history and its colours, then the cars and theirs, as the kernel's `begin` and `act` take them."""
-    return instance.history, instance.history_colour_numbers, instance.cars, instance.colour_numbers
-
-
-@compiled
-def _replay(
-    plants: Array,
-    states: State,
-    history: Array,
-    history_colours: Array,
-    stream: Array,
-    colours: Array,
-    actions: Array,
-    plan: Array,
-    fetches: Array,
-) -> tuple[int, tuple[float, ...]]:
-    """Gives the number of steps before the first illegal one, and the objective."""
-    plant, state = plants[0], state_at(states, 0)
-    progress, steps, fetched = state.progress, 0, 0
-    begin(plant, state, history, history_colours, len(stream))
-    for action in actions:
-        if is_over(state) or not (0 <= action < actions_of(plant) and is_legal(plant, state, action)):
-            break
-        move, lane = move_of(plant.lanes, action), lane_of(plant.lanes, action)
-        head = slot_at(plant, state, lane, 0).car
-        if move == FETCH and fetched < len(fetches):
-            fetches[fetched, 0], fetches[fetched, 1] = return_slot_at(plant, state, 0).car, lane
-            fetched += 1
-        act(plant, state, action, stream, colours)
-        if move == STORE:
-            trip = plan[progress.stored - 1]
-            trip.lane, trip.arrival_time = lane, progress.now
-        elif move == RELEASE:
-            plan[head].release_position, plan[head].release_time = progress.released - 1, progress.now
-        steps += 1
-    return steps, objective(plant, state)
+    return Result(instance, **play_actions(instance, np.asarray(actions)), seconds=seconds, replaced=replaced)

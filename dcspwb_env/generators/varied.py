@@ -5,7 +5,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from dcspwb_env.kernel import Array, compiled_allocating
+from dcspwb_env.kernel.jit import compiled_allocating
+from dcspwb_env.kernel.records import Array
 from dcspwb_env.problem.colours import number_colours
 from dcspwb_env.problem.instance import Instance
 

@@ -6,20 +6,14 @@ An action is a move on a lane. The moves trust their caller to have checked that
 import numpy as np
 
 from dcspwb_env.kernel.clock import later, release_time, store_time
-from dcspwb_env.kernel.costs import (
-    NO_BITS,
-    extend_line,
-    fetch_cost,
-    release_cost,
-    send_cost,
-    store_cost,
-    window_charge,
-)
+from dcspwb_env.kernel.costs import FETCH, RELEASE, SEND, STORE, release_cost, time_cost
 from dcspwb_env.kernel.jit import assume, compiled_inline, compiled_inner
-from dcspwb_env.kernel.state import NO_LANE, NO_LIMIT, Array, Record, State, held, return_slot_at, slot_at
+from dcspwb_env.kernel.line import NO_BITS, clear_line, push_car
+from dcspwb_env.kernel.plant import NO_LIMIT
+from dcspwb_env.kernel.records import Array, Record
+from dcspwb_env.kernel.state import NO_LANE, State, free_slots, held, line_of, recent_at, return_slot_at, slot_at
 from dcspwb_env.problem.plant import Plant
 
-STORE, RELEASE, SEND, FETCH = range(4)
 # For each move: its words, and what it needs.
 _MOVES = (
     ("store in", "a car must be waiting, the lane have room, and the buffer hold fewer cars than any `fill`"),
@@ -102,14 +96,20 @@ def can_store(plant: Record, state: State) -> bool:
 
 @compiled_inline
 def may_store(plant: Record, state: State, lane: int) -> bool:
-    return takes_cars(plant, state) & (state.lanes[lane].filled < plant.slots)
+    return takes_cars(plant, state) & (free_slots(plant, state, lane) > 0)
 
 
 @compiled_inline
 def may_release(plant: Record, state: State, lane: int) -> bool:
-    due = state.progress.due_lane if plant.max_delay < NO_LIMIT else NO_LANE
+    due = state.progress.forced_lane if plant.max_delay < NO_LIMIT else NO_LANE
     is_allowed = (due == NO_LANE) | (due == lane)
     return gives_cars(plant, state) & (state.lanes[lane].filled > 0) & is_allowed
+
+
+@compiled_inline
+def releases_to_deadline(plant: Record, state: State, arrival: int) -> int:
+    """How many other cars may still leave before the car of this arrival position must. Huge without `max_delay`."""
+    return arrival + plant.max_delay - state.progress.released
 
 
 @compiled_inline
@@ -120,7 +120,7 @@ def may_send(plant: Record, state: State, lane: int) -> bool:
 
 @compiled_inline
 def may_fetch(plant: Record, state: State, lane: int) -> bool:
-    return (state.progress.return_filled > 0) & (state.lanes[lane].filled < plant.slots)
+    return (state.progress.return_filled > 0) & (free_slots(plant, state, lane) > 0)
 
 
 @compiled_inline
@@ -194,16 +194,23 @@ def _note_head(track: Record, head: Record) -> None:
 
 
 @compiled_inline
+def _add_to_line(plant: Record, state: State, options: np.uint64, colour: int) -> None:
+    broken_rules = push_car(plant, line_of(state), options, colour)
+    newest = recent_at(state, 1)
+    newest.options, newest.colour, newest.broken_rules = options, colour, broken_rules
+
+
+@compiled_inline
 def store(plant: Record, state: State, lane: int, options: np.uint64, colour: int) -> float:
     """Store the arriving car, which has these options and this colour. Each move gives its cost."""
     progress = state.progress
     slot = _enter(plant, state, lane, plant.entry_time[lane], options, colour)
     slot.car, slot.returns = progress.stored, 0
     if progress.released - progress.stored == plant.max_delay:
-        progress.due_lane = lane
+        progress.forced_lane = lane
     progress.stored += 1
     state.lanes[lane].entered += 1
-    return store_cost(plant, lane)
+    return time_cost(plant, STORE, lane)
 
 
 @compiled_inline
@@ -211,15 +218,15 @@ def release(plant: Record, state: State, lane: int) -> float:
     """Release the head of the lane."""
     progress, track = state.progress, state.lanes[lane]
     cost = release_cost(plant, state, lane)
-    extend_line(plant, state, track.head_options, track.head_colour)
+    _add_to_line(plant, state, track.head_options, track.head_colour)
     _leave(plant, state, lane, plant.exit_time[lane])
     progress.released += 1
     if plant.max_delay < NO_LIMIT:
-        progress.due_lane = NO_LANE
+        progress.forced_lane = NO_LANE
         for other in range(plant.lanes):
-            is_due = slot_at(plant, state, other, 0).car == progress.released - plant.max_delay
+            is_due = releases_to_deadline(plant, state, slot_at(plant, state, other, 0).car) == 0
             if is_due & (state.lanes[other].filled > 0):
-                progress.due_lane = other
+                progress.forced_lane = other
     return cost
 
 
@@ -233,7 +240,7 @@ def send(plant: Record, state: State, lane: int) -> float:
     slot.ready = progress.out_free + plant.return_transit_time
     progress.return_filled += 1
     state.lanes[lane].sent += 1
-    return send_cost(plant, lane)
+    return time_cost(plant, SEND, lane)
 
 
 @compiled_inline
@@ -246,7 +253,7 @@ def fetch(plant: Record, state: State, lane: int) -> float:
     progress.return_head = (progress.return_head + 1) * (progress.return_head + 1 < plant.return_slots)
     progress.return_filled -= 1
     state.lanes[lane].fetched += 1
-    return fetch_cost(plant, lane)
+    return time_cost(plant, FETCH, lane)
 
 
 @compiled_inline
@@ -265,11 +272,9 @@ def act(plant: Record, state: State, action: int, stream: Array, colours: Array)
 def begin(plant: Record, state: State, history: Array, history_colours: Array, cars: int) -> None:
     """Empty the buffer for an episode of `cars` cars, after the cars of `history` have been released."""
     progress = state.progress
-    progress.cars, progress.due_lane = cars, NO_LANE
-    progress.stored = progress.released = progress.line = progress.return_head = progress.return_filled = 0
-    progress.batch_size = progress.colour = 0
-    progress.now = progress.in_free = progress.out_free = progress.sunk_cost = 0.0
-    progress.full_rules = progress.tight_rules = NO_BITS
+    progress.cars, progress.forced_lane = cars, NO_LANE
+    progress.stored = progress.released = progress.return_head = progress.return_filled = 0
+    progress.now = progress.in_free = progress.out_free = 0.0
     for lane in range(plant.lanes):
         track = state.lanes[lane]
         track.filled = track.head = track.entered = track.sent = track.fetched = 0
@@ -278,18 +283,16 @@ def begin(plant: Record, state: State, history: Array, history_colours: Array, c
         state.slots[slot].ready = 0.0
     for place in range(len(state.recent)):
         state.recent[place].options = NO_BITS
-    for rule in range(plant.rules):
-        state.tallies[rule].load = 0
-        progress.full_rules |= np.uint64(plant.limit[rule] == 0) << np.uint64(rule)
-        progress.tight_rules |= np.uint64(window_charge(plant, rule, 1, 1)) << np.uint64(rule)
 
     # Batches are counted from the first car of all, and windows need only the last.
     skipped = len(history) - len(state.recent) if plant.colour_weight == 0 else 0
-    for car in range(skipped * (skipped > 0), len(history)):
-        extend_line(plant, state, history[car], history_colours[car])
+    skipped *= skipped > 0
+    clear_line(plant, line_of(state), len(history) - skipped + cars)
+    for car in range(skipped, len(history)):
+        _add_to_line(plant, state, history[car], history_colours[car])
     # History costs nothing itself.
-    progress.batches = 0
+    state.line_end.batches = 0
     for rule in range(plant.rules):
-        state.tallies[rule].violations = 0
+        state.tails[rule].violations = 0
     for place in range(len(state.recent)):
         state.recent[place].broken_rules = NO_BITS

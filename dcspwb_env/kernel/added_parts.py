@@ -9,7 +9,9 @@ import numpy as np
 from dcspwb_env.kernel.jit import compiled_inline, local_copy, widen
 from dcspwb_env.kernel.layout import COLOUR_BITS
 from dcspwb_env.kernel.observation import at_most_one, put_options
-from dcspwb_env.kernel.state import NO_LIMIT, Array, Record, State, held, return_slot_at, slot_at
+from dcspwb_env.kernel.plant import NO_LIMIT
+from dcspwb_env.kernel.records import Array, Record
+from dcspwb_env.kernel.state import State, held, return_slot_at, slot_at
 
 # The bits of each byte, lowest first.
 _BITS = np.unpackbits(np.arange(256, dtype=np.uint8), bitorder="little")
@@ -83,7 +85,7 @@ def _observe_returns(plant: Record, layout: Record, state: State, marks: Array, 
 
 @compiled_inline
 def _observe_colours(plant: Record, layout: Record, state: State, colours: Array, marks: Array, out: Array) -> None:
-    progress, bits = local_copy(state.progress), _BITS
+    progress, line_end, bits = local_copy(state.progress), local_copy(state.line_end), _BITS
     for place in range(plant.capacity):
         widen(out, layout.lane_colours + place * COLOUR_BITS, bits, (marks[np.uint64(place)] & _COLOUR) * COLOUR_BITS)
     for ahead in range(1 + layout.lookahead):
@@ -92,9 +94,9 @@ def _observe_colours(plant: Record, layout: Record, state: State, colours: Array
     for depth in range(plant.return_slots):
         colour = return_slot_at(plant, state, depth).colour if depth < progress.return_filled else 0
         widen(out, layout.return_colours + depth * COLOUR_BITS, bits, np.int64(colour) * COLOUR_BITS)
-    widen(out, layout.line_colour, bits, np.int64(progress.colour) * COLOUR_BITS)
-    out[layout.batch] = progress.batch_size / plant.batch_limit if plant.batch_limit < NO_LIMIT else 0.0
-    _put_likeness(plant, marks, progress.colour, out, layout.like_line)
+    widen(out, layout.line_colour, bits, np.int64(line_end.colour) * COLOUR_BITS)
+    out[layout.batch] = line_end.batch_size / plant.batch_limit if plant.batch_limit < NO_LIMIT else 0.0
+    _put_likeness(plant, marks, line_end.colour, out, layout.like_line)
     arriving = colours[progress.stored] if progress.stored < progress.cars else np.uint8(0)
     _put_likeness(plant, marks, arriving, out, layout.like_arriving)
 

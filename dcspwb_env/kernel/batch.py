@@ -12,7 +12,9 @@ from dcspwb_env.kernel.costs import OBJECTIVE, named_objective, objective, relea
 from dcspwb_env.kernel.jit import compiled, compiled_brief, compiled_inline, entry_point
 from dcspwb_env.kernel.layout import pack_layout
 from dcspwb_env.kernel.observation import observe, start_flags
-from dcspwb_env.kernel.state import Array, Record, State, new_states, plant_array, state_at
+from dcspwb_env.kernel.plant import plant_array
+from dcspwb_env.kernel.records import Array, Record
+from dcspwb_env.kernel.state import State, new_states, state_at
 from dcspwb_env.kernel.streams import Arrivals, draw_stream
 from dcspwb_env.limits import MAX_LOOKAHEAD, require_memory, whole_number
 from dcspwb_env.problem.plant import Plant

@@ -1,7 +1,8 @@
 """When a move can happen. The clock never changes what is legal, or what it costs."""
 
 from dcspwb_env.kernel.jit import compiled_inline
-from dcspwb_env.kernel.state import Record, State
+from dcspwb_env.kernel.records import Record
+from dcspwb_env.kernel.state import State
 
 
 @compiled_inline

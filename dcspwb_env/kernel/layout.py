@@ -7,7 +7,8 @@ import numpy as np
 from dcspwb_env.kernel.actions import action_count
 from dcspwb_env.kernel.costs import dearest_release
 from dcspwb_env.kernel.jit import WIDENED_AT_ONCE
-from dcspwb_env.kernel.state import NO_LIMIT, Record
+from dcspwb_env.kernel.plant import NO_LIMIT
+from dcspwb_env.kernel.records import Record
 from dcspwb_env.limits import MAX_LANES
 from dcspwb_env.problem.plant import Plant
 

@@ -8,10 +8,6 @@ action mask is kept with them.
 import numpy as np
 
 from dcspwb_env.kernel.actions import (
-    FETCH,
-    RELEASE,
-    SEND,
-    STORE,
     action_of,
     actions_of,
     lanes_are_independent,
@@ -21,7 +17,7 @@ from dcspwb_env.kernel.actions import (
     may_store,
 )
 from dcspwb_env.kernel.clock import entry_wait, release_time
-from dcspwb_env.kernel.costs import release_cost
+from dcspwb_env.kernel.costs import FETCH, RELEASE, SEND, STORE, release_cost
 from dcspwb_env.kernel.jit import (
     WIDENED_AT_ONCE,
     compiled_inline,
@@ -31,22 +27,16 @@ from dcspwb_env.kernel.jit import (
     move_bytes,
     widen,
 )
-from dcspwb_env.kernel.state import (
-    NO_LANE,
-    Array,
-    Record,
-    State,
-    bit_at,
-    is_over,
-    recent_at,
-    slot_at,
-)
+from dcspwb_env.kernel.records import Array, Record, bit_at
+from dcspwb_env.kernel.state import NO_LANE, State, is_over, recent_at, slot_at
 
 
 @compiled_view
 def _reading(state: State) -> State:
     """The state for a function that only reads it. Else each write to an array would make it read all again."""
-    return State(local_copy(state.progress), state.lanes, state.slots, state.tallies, state.recent)
+    return State(
+        local_copy(state.progress), state.lanes, state.slots, local_copy(state.line_end), state.tails, state.recent
+    )
 
 
 @compiled_inline
@@ -175,7 +165,7 @@ def observe(plant: Record, layout: Record, state: State, flags: Array, mask: Arr
     for lane in range(lanes):
         out[np.uint64(layout.exit_time + lane)] = layout.exit_share[lane]
     for rule in range(plant.rules):
-        out[np.uint64(layout.load + rule)] = np.float32(state.tallies[rule].load) / np.float32(plant.window[rule])
+        out[np.uint64(layout.load + rule)] = np.float32(state.tails[rule].load) / np.float32(plant.window[rule])
     to_come = progress.cars - progress.stored
     out[np.uint64(layout.to_come)] = to_come / progress.cars
     out[np.uint64(layout.to_come + 1)] = at_most_one(to_come / plant.capacity)

@@ -5,9 +5,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from dcspwb_env.kernel.actions import FETCH, RELEASE, STORE, act, actions_of, is_legal, next_marked, split_action
+from dcspwb_env.kernel.actions import act, actions_of, is_legal, next_marked, split_action
 from dcspwb_env.kernel.added_parts import has_marks, mark_entry, mark_exit
 from dcspwb_env.kernel.batch import CACHE_LINE, Batch, observe_row
+from dcspwb_env.kernel.costs import FETCH, RELEASE, STORE
 from dcspwb_env.kernel.jit import (
     IS_PLAIN,
     compiled,
@@ -21,7 +22,9 @@ from dcspwb_env.kernel.jit import (
 )
 from dcspwb_env.kernel.layout import PLACE_FIELDS, pack_layout
 from dcspwb_env.kernel.observation import flag_arrival, flag_entry, flag_exit, flag_line, flag_mask
-from dcspwb_env.kernel.state import SHAPE_FIELDS, WHEN_OFF, Array, Record, is_over, pack_plant, state_at
+from dcspwb_env.kernel.plant import SHAPE_FIELDS, WHEN_OFF, pack_plant
+from dcspwb_env.kernel.records import Array, Record
+from dcspwb_env.kernel.state import is_over, state_at
 from dcspwb_env.problem.plant import Plant
 
 # Why a step is refused.
@@ -130,7 +133,8 @@ def _fetch_state(plant: Record, layout: Record, batch: Batch, row: int) -> None:
         prefetch(batch.states.lanes, row * plant.lanes + lane)
     for place in range(0, plant.capacity * has_marks(plant), CACHE_LINE // 4):
         prefetch(batch.marks, row * plant.capacity + place)
-    prefetch(batch.states.tallies, row * plant.rules)
+    prefetch(batch.states.tails, row * plant.rules)
+    prefetch(batch.states.line_end, row)
     prefetch(batch.states.progress, row)
 
 
@@ -141,8 +145,7 @@ def _fetch_for(plant: Record, batch: Batch, row: int, action: int) -> None:
     track, progress, ring = state.lanes[np.uint64(lane)], state.progress, len(state.recent) - 1
     depth = track.head + 1 + (track.filled - 1) * (move == STORE)
     prefetch(state.slots, lane * plant.slots + depth - plant.slots * (depth >= plant.slots))
-    prefetch(state.recent, progress.line & ring)
-    prefetch(state.recent, progress.line - 2 & ring)
+    prefetch(state.recent, state.line_end.length & ring)
     prefetch(batch.streams[row], progress.stored + 1)
     prefetch(batch.colours[row], progress.stored)
 

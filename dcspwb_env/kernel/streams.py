@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from dcspwb_env.kernel.jit import compiled, compiled_inline
-from dcspwb_env.kernel.state import Array
+from dcspwb_env.kernel.records import Array
 from dcspwb_env.problem.instance import Instance
 from dcspwb_env.problem.scenarios import Mix
 

@@ -225,14 +225,15 @@ def differences(one: Plant, other: Plant) -> list[str]:
     return [name for name, value in settings_of(one).items() if value != others[name]]
 
 
-def added_figures(plant: Plant) -> list[str]:
-    """The figures that results have on this plant beyond those of the paper's, such as `colour_cost`."""
-    return [figure for name in plant.added_settings if (figure := SETTINGS[name].figure)]
+def objective_names(plant: Plant) -> list[str]:
+    """The figures of a result on this plant: five on every plant, and one for each added setting that brings one."""
+    added = [figure for name in plant.added_settings if (figure := SETTINGS[name].figure)]
+    return ["F", "net", "violations", "time_cost", "makespan", *sorted(added)]
 
 
 def cost_names(plant: Plant) -> list[str]:
     """The terms that add up to F on this plant."""
-    return ["violations", *(name for name in added_figures(plant) if name.endswith("_cost")), "time_cost"]
+    return ["violations", *(name for name in objective_names(plant)[5:] if name.endswith("_cost")), "time_cost"]
 
 
 def ignored_settings(plant: Plant, taken_into_account: Collection[str]) -> list[str]:

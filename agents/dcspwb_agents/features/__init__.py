@@ -9,7 +9,8 @@ import numpy as np
 from dcspwb_agents.features import added, spacing
 from dcspwb_agents.features.rows import Encoder
 from dcspwb_env import Plant
-from dcspwb_env.kernel import Array, Batch, entry_point, new_states, plant_array
+from dcspwb_env.kernel import Array, Batch, new_lines, new_states, plant_array
+from dcspwb_env.kernel.jit import entry_point
 
 
 def cost_scale(plant: Plant) -> float:
@@ -36,7 +37,7 @@ class Features:
             lookahead,
             cost_scale(own),
             self.lane_width,
-            new_states(plant, 1),
+            new_lines(plant, 1),
             np.zeros(len(rules)),
             cars,
         )

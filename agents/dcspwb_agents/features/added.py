@@ -7,21 +7,22 @@ import numpy as np
 from dcspwb_agents.features.rows import FRONT_CARS, Encoder, capped, put, put_options
 from dcspwb_env import Plant
 from dcspwb_env.kernel import (
+    SEND,
     Array,
     Record,
     State,
     can_store,
-    compiled,
-    compiled_inner,
+    cost_of_car,
     held,
-    line_cost,
+    line_of,
     return_slot_at,
-    send_cost,
     slot_at,
     starts_batch,
     state_at,
+    time_cost,
     weight_of,
 )
+from dcspwb_env.kernel.jit import compiled, compiled_inner
 from dcspwb_env.limits import MAX_COLOURS
 
 SEEN_SETTINGS = ("fill", "max_delay", "return_slots", "colour_weight")
@@ -101,7 +102,7 @@ def encode(plants: Array, states: State, colours: Array, encoder: Encoder, added
 def _lane_returns(plant: Record, state: State, encoder: Encoder, lane: int, out: Array, at: int) -> int:
     filled = state.lanes[lane].filled
     at = put(out, at, filled > 0 and slot_at(plant, state, lane, 0).returns < plant.max_returns)
-    at = put(out, at, capped(encoder.cost_scale * send_cost(plant, lane), 2.0))
+    at = put(out, at, capped(encoder.cost_scale * time_cost(plant, SEND, lane), 2.0))
     # How the next car to come back would fit behind the last
     both = filled > 0 and state.progress.return_filled > 0
     last, next_back = slot_at(plant, state, lane, filled - (filled > 0)), return_slot_at(plant, state, 0)
@@ -117,7 +118,9 @@ def _whole_returns(plant: Record, state: State, encoder: Encoder, out: Array, at
     at = put(out, at, filled / plant.return_slots)
     at = put(out, at, filled == plant.return_slots)
     at = put(
-        out, at, (filled > 0) * encoder.cost_scale * line_cost(plant, state, next_back.options, next_back.colour) / 2
+        out,
+        at,
+        (filled > 0) * encoder.cost_scale * cost_of_car(plant, line_of(state), next_back.options, next_back.colour) / 2,
     )
     for depth in range(_RETURNING_CARS):
         at = put(out, at, depth < filled)
@@ -145,7 +148,7 @@ def _count_colours(plant: Record, state: State, known: Array, counts: Array) -> 
 @compiled_inner
 def _lane_colours(plant: Record, state: State, arriving: int, counts: Array, lane: int, out: Array, at: int) -> None:
     """Colours are only ever compared, so their numbers tell nothing. An absent car has the colour 0."""
-    filled, in_line = state.lanes[lane].filled, state.progress.colour
+    filled, in_line = state.lanes[lane].filled, state.line_end.colour
     head = tail = front_run = back_run = 0
     before = np.int64(in_line)
     for depth in range(plant.slots):
@@ -172,10 +175,10 @@ def _lane_colours(plant: Record, state: State, arriving: int, counts: Array, lan
 def _whole_colours(
     plant: Record, state: State, known: Array, lookahead: int, counts: Array, out: Array, at: int
 ) -> None:
-    in_line, batch_size = state.progress.colour, state.progress.batch_size
+    in_line, batch_size = state.line_end.colour, state.line_end.batch_size
     arriving = known[0] if len(known) else 0
     at = put(out, at, batch_size / plant.batch_limit)
-    at = put(out, at, starts_batch(plant, in_line, batch_size, in_line))
+    at = put(out, at, starts_batch(plant, line_of(state), in_line))
     at = put(out, at, arriving > 0 and arriving == in_line)
     for colour in (np.int64(in_line), np.int64(arriving)):
         at = put(out, at, counts[_HEADS, colour] > 0)

@@ -4,7 +4,8 @@ from typing import NamedTuple, TypeVar
 
 import numpy as np
 
-from dcspwb_env.kernel import Array, State, bit_at, compiled_inline
+from dcspwb_env.kernel import Array, Line, bit_at
+from dcspwb_env.kernel.jit import compiled_inline
 
 Number = TypeVar("Number", int, float)
 
@@ -16,7 +17,7 @@ class Encoder(NamedTuple):
     lookahead: int
     cost_scale: float  # 1 / the mean weight
     lane_width: int
-    trial: State  # A batch of one
+    trial: Line  # A batch of one
     at_stake: Array  # float64[rules]: room for the prices of options
     cars: Array  # uint64[L, more than 2V]: each lane from its head, then blanks, which a negative depth reads too
 

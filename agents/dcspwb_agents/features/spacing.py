@@ -6,23 +6,23 @@ from dcspwb_agents.features.rows import FRONT_CARS, Encoder, capped, put, put_op
 from dcspwb_env import Plant
 from dcspwb_env.kernel import (
     Array,
+    Line,
     Record,
     State,
     bit_at,
-    compiled,
-    compiled_inline,
-    compiled_inner,
     copy_line,
     detour_cost,
-    extend_line,
     held,
+    line_at,
+    line_of,
+    push_car,
     recent_at,
-    rewind_line,
     slot_at,
     state_at,
     weight_of,
     window_charge,
 )
+from dcspwb_env.kernel.jit import compiled, compiled_inline, compiled_inner
 
 ALIKE_CARS = 6  # Of a lane, from its last car, compared with the arriving one
 _BACK_CARS = 3  # Of a lane, from its last car
@@ -48,7 +48,6 @@ def encode(plants: Array, states: State, streams: Array, encoder: Encoder, out: 
         state, stream = state_at(states, row), streams[row]
         progress = state.progress
         arriving = stream[progress.stored] if progress.stored < progress.cars else np.uint64(0)
-        copy_line(state, encoder.trial, 0)
         _price_options(plant, state, encoder)
         _unroll_lanes(plant, state, encoder)
         for lane in range(plant.lanes):
@@ -65,16 +64,16 @@ def _unroll_lanes(plant: Record, state: State, encoder: Encoder) -> None:
 
 
 @compiled_inline
-def _own_cost(plant: Record, state: State, options: np.uint64) -> float:
+def _own_cost(plant: Record, line: Line, options: np.uint64) -> float:
     """The part of the next release's violations that depends on which car it is."""
-    return weight_of(plant, options & state.progress.tight_rules)
+    return weight_of(plant, options & line.end.tight_rules)
 
 
 @compiled_inline
 def _price_options(plant: Record, state: State, encoder: Encoder) -> None:
     """What each option on the next car would cost in all the windows that hold it, if plain cars followed."""
     for rule in range(plant.rules):
-        load, window, windows = state.tallies[rule].load, plant.window[rule], 0
+        load, window, windows = state.tails[rule].load, plant.window[rule], 0
         for age in range(window - 1, -1, -1):
             if load < plant.limit[rule]:
                 break
@@ -121,13 +120,14 @@ def _encode_lane(
         at_stake += bit_at(head, rule) * encoder.at_stake[rule]
         at = put(out, at, bit_at(head, rule) * encoder.at_stake[rule])
     at = put(out, at, at_stake)
-    trial = state_at(encoder.trial, 0)
+    copy_line(line_of(state), encoder.trial, 0)
+    trial = line_at(encoder.trial, 0)
     for depth in range(_TRIAL_CARS):
         options = cars[depth]
-        cost = trial.progress.sunk_cost * (depth > 0) + _own_cost(plant, trial, options)
+        cost = trial.end.sunk_cost * (depth > 0) + _own_cost(plant, trial, options)
         at = put(out, at, encoder.cost_scale * cost * (depth < filled) / 2)
         if depth + 1 < _TRIAL_CARS:
-            extend_line(plant, trial, options, 0)
+            push_car(plant, trial, options, 0)
         if depth == 0:
             least, free = 4 / encoder.cost_scale, 0
             for other in range(plant.lanes):
@@ -135,9 +135,8 @@ def _encode_lane(
                 if place < state.lanes[other].filled:
                     cost = _own_cost(plant, trial, encoder.cars[other, place])
                     least, free = capped(least, cost), free + (cost == 0)
-            at = put(out, at, encoder.cost_scale * (trial.progress.sunk_cost + least) * (filled > 0) / 2)
+            at = put(out, at, encoder.cost_scale * (trial.end.sunk_cost + least) * (filled > 0) / 2)
             at = put(out, at, capped(free, 3) / 3 * (filled > 0))
-    rewind_line(state, encoder.trial, 0)
 
 
 @compiled_inner
@@ -152,16 +151,16 @@ def _encode_whole(plant: Record, state: State, stream: Array, encoder: Encoder, 
         at = put(out, at, car < progress.cars)
         at = put_options(out, at, encoder.rules, stream[car] if car < progress.cars else np.uint64(0))
     for age in range(1, 1 + _LINE_CARS):
-        at = put(out, at, progress.line >= age)
+        at = put(out, at, state.line_end.length >= age)
         at = put_options(out, at, encoder.rules, recent_at(state, age).options)
-    at = put_options(out, at, encoder.rules, progress.tight_rules)
+    at = put_options(out, at, encoder.rules, state.line_end.tight_rules)
 
     seen = capped(progress.stored + 1, progress.cars)
     for rule in encoder.rules:
         allowed = plant.limit[rule] / plant.window[rule]
         at = put(out, at, encoder.at_stake[rule])
-        at = put(out, at, state.tallies[rule].load > plant.limit[rule])
-        at = put(out, at, state.tallies[rule].load / (plant.limit[rule] or 1))
+        at = put(out, at, state.tails[rule].load > plant.limit[rule])
+        at = put(out, at, state.tails[rule].load / (plant.limit[rule] or 1))
         waiting = 0
         for lane in range(plant.lanes):
             for depth in range(plant.slots):

@@ -17,9 +17,6 @@ from dcspwb_env.kernel import (
     State,
     Survey,
     bit_at,
-    compiled,
-    compiled_inline,
-    entry_point,
     features_of,
     having,
     least,
@@ -29,6 +26,7 @@ from dcspwb_env.kernel import (
     state_at,
     take_survey,
 )
+from dcspwb_env.kernel.jit import compiled, compiled_inline, entry_point
 
 VERSION = 1
 # The rules with the most at stake get rows and cells, which bounds a decision's time. The features count them all.
@@ -112,7 +110,7 @@ def _encode_rule(
             heads += bit_at(survey.cars[lane, 0].options, rule)
             lasts += bit_at(survey.cars[lane, filled - 1].options, rule)
     # How many plain cars must leave before the option is free again
-    wait, load = 0, state.tallies[rule].load
+    wait, load = 0, state.tails[rule].load
     while load >= limit and wait < window - 1:
         load -= bit_at(recent_at(state, window - 1 - wait).options, rule)
         wait += 1
@@ -130,7 +128,7 @@ def _encode_rule(
         squashed(stop * allowed / 30),
         squashed((state.progress.cars - state.progress.released) / window / 8),
         squashed(wait / 3),
-        least(state.tallies[rule].load / (limit + 0.5 * (limit == 0)), 4.0) / 2,
+        least(state.tails[rule].load / (limit + 0.5 * (limit == 0)), 4.0) / 2,
         1.0 * arriving,
         heads / plant.lanes,
         lasts / plant.lanes,
@@ -138,13 +136,13 @@ def _encode_rule(
     )
     for index in range(len(values)):
         out[index] = values[index]
-    for index in range(1, len(option.dooms)):
-        out[len(values) + index - 1] = 2 * squashed(option.dooms[index] / 2)
+    for index in range(1, len(option.committed)):
+        out[len(values) + index - 1] = 2 * squashed(option.committed[index] / 2)
 
 
 @compiled_inline
 def _encode_cell(plant: Record, state: State, survey: Survey, lane: int, rule: int, arriving: int, out: Array) -> None:
-    filled, cars, dooms = state.lanes[lane].filled, survey.cars[lane], survey.options[rule].dooms
+    filled, cars, dooms = state.lanes[lane].filled, survey.cars[lane], survey.options[rule].committed
     at = _FRONT_CARS + _BACK_CARS
     pattern, count, load = 1, 0, 0
     for depth in range(filled):

@@ -15,17 +15,8 @@ from dcspwb_baselines.planner.knobs import tuned_table
 from dcspwb_env import DCSPwBVectorEnv
 from dcspwb_env.generators.families import Family
 from dcspwb_env.generators.training import other_order
-from dcspwb_env.kernel import (
-    LANE_FEATURES,
-    RELEASE,
-    Array,
-    Batch,
-    compiled,
-    entry_point,
-    having,
-    least,
-    state_at,
-)
+from dcspwb_env.kernel import LANE_FEATURES, RELEASE, Array, Batch, having, least, state_at
+from dcspwb_env.kernel.jit import compiled, entry_point
 
 HINDSIGHT_SPANS = (1, 4, 16, 64)
 NO_ADVICE = -1

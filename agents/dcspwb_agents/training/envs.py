@@ -22,17 +22,15 @@ from dcspwb_env.kernel import (
     State,
     action_count,
     bit_at,
-    compiled,
     detour_cost,
-    entry_point,
-    exit_cost,
     lane_of,
     move_of,
     pack_plant,
     start_row,
     state_at,
-    store_cost,
+    time_cost,
 )
+from dcspwb_env.kernel.jit import compiled, entry_point
 from dcspwb_env.limits import MAX_COLOURS, require_memory
 
 
@@ -134,8 +132,8 @@ def _refund(plant: Plant, action: int) -> float:
     """Leaves of a store's cost its lane's detour, exit included. A car that goes round gets that exit back."""
     record, lanes = pack_plant(plant), plant.buffer.lanes
     lane = lane_of(lanes, action)
-    paid_ahead = exit_cost(record, lane)
-    unavoidable = store_cost(record, lane) - detour_cost(record, lane)
+    paid_ahead = time_cost(record, RELEASE, lane)
+    unavoidable = time_cost(record, STORE, lane) - detour_cost(record, lane)
     return {STORE: unavoidable, RELEASE: paid_ahead, SEND: paid_ahead, FETCH: -paid_ahead}[move_of(lanes, action)]
 
 

@@ -10,8 +10,9 @@ from typing import NamedTuple
 import numpy as np
 
 from dcspwb_baselines.offline.leeway import patience, reach
-from dcspwb_env import Instance
-from dcspwb_env.kernel import Array, compiled, compiled_inline, compiled_inner
+from dcspwb_env import Instance, Simulation
+from dcspwb_env.kernel import Array, Line, line_of, state_at
+from dcspwb_env.kernel.jit import compiled, compiled_inline, compiled_inner
 
 BATCH = 2**20
 """What a batch costs in the tables, which hold whole numbers so that the bound is exact."""
@@ -32,13 +33,9 @@ class BatchTables(NamedTuple):
     limit: int
 
 
-def first_batch(instance: Instance) -> tuple[int, int]:
-    """The colour and size of the batch with which the history ends. Both are 0 with no history."""
-    colours = instance.history_colour_numbers
-    if not len(colours):
-        return 0, 0
-    run = len(colours) - 1 - int(np.flatnonzero(colours != colours[-1]).max(initial=-1))
-    return int(colours[-1]), (run - 1) % (instance.plant.batch_limit or run) + 1
+def first_line(instance: Instance) -> Line:
+    """The released line before the first step, which holds the history."""
+    return line_of(state_at(Simulation(instance).view().known.states, 0))
 
 
 def relax_batches(instance: Instance, entries: int) -> tuple[BatchTables, int]:
@@ -48,7 +45,8 @@ def relax_batches(instance: Instance, entries: int) -> tuple[BatchTables, int]:
     blank = BatchTables(np.zeros((0, 0), _BAND), np.zeros(0, np.int64), np.zeros(0, np.int64), limit)
     if not plant.colour_weight:
         return blank, 0
-    last, size = first_batch(instance)
+    end = first_line(instance).end
+    last, size = int(end.colour), int(end.batch_size)
     demand = np.bincount(instance.colour_numbers, minlength=last + 1)
     first_room = (np.arange(len(demand)) == last) * (limit - size) * bool(size)
     # Whatever the buffer, each colour needs enough batches to hold its cars.

@@ -9,13 +9,15 @@ from dcspwb_baselines.search.shortlist import Shortlist, clear, offer, trim
 from dcspwb_env.kernel import (
     Array,
     Record,
+    batch_cost,
+    batch_size_after,
     bit_at,
-    compiled,
-    compiled_inline,
-    compiled_inner,
-    doomed_charge,
-    starts_batch,
+    committed_violations,
+    copy_line,
+    line_at,
+    push_car,
 )
+from dcspwb_env.kernel.jit import compiled, compiled_inline, compiled_inner
 
 
 @compiled
@@ -40,7 +42,7 @@ def advance(
         clear(shortlist, width)
         for parent in range(count):
             _score_groups(tables, parents.places[parent], scratch, released)
-            base = parents.nodes[parent].cost + _score_options(plant, day, guide, parents, parent, scratch, released)
+            base = parents.nodes[parent].cost + _score_options(plant, day, guide, parents, parent, scratch)
             _offer_moves(plant, day, tables, batches, guide, parents, parent, scratch, shortlist, released, base)
         trim(shortlist)
         count = shortlist.status[0].count
@@ -72,27 +74,17 @@ def _mix_after(tables: Tables, group: int, mix: int, kind: int, released: int) -
 
 
 @compiled_inner
-def _score_options(
-    plant: Record, day: Day, guide: Guide, parents: Nodes, parent: int, scratch: Scratch, released: int
-) -> float:
+def _score_options(plant: Record, day: Day, guide: Guide, parents: Nodes, parent: int, scratch: Scratch) -> float:
     """Give the score of releasing a car without options, and note what each option would add to it."""
     score = 0.0
     for rule in range(plant.rules):
         backlog, crowding = parents.backlog[parent, rule], guide.crowding[rule]
         score += crowding[backlog]
         scratch.option_score[rule] = crowding[max(backlog - 1, 0)] - crowding[backlog]
-    for untabled in day.untabled:
-        scratch.option_score[untabled.rule] += _doomed_cost(plant, day, untabled, parents.latest[parent], released)
+    line = line_at(parents.lines, parent)
+    for rule in day.untabled:
+        scratch.option_score[rule] += plant.weight[rule] * committed_violations(plant, line, rule)
     return score
-
-
-@compiled_inline
-def _doomed_cost(plant: Record, day: Day, untabled: Record, latest: Array, released: int) -> float:
-    """What the windows cost that a car with the rule's option would lose."""
-    place, end = day.history + released, day.history + len(day.cars)
-    rth_place = latest[untabled.stop - 2] if plant.limit[untabled.rule] else place
-    charge = doomed_charge(plant, untabled.rule, place, end, rth_place, latest[untabled.stop - 1])
-    return plant.weight[untabled.rule] * charge
 
 
 @compiled_inner
@@ -141,7 +133,7 @@ def _offer_moves(
     furthest = _open_ranks(day, parents.room[parent], node.overtaken, ranks, scratch)
     if released - parents.waiting[parent, 0] == day.patience:
         furthest = 0
-    visit = released * len(parents.nodes) + parent
+    visit, line = released * len(parents.nodes) + parent, line_at(parents.lines, parent)
     least_blocking, all_idle = 0.0, 0
     for lane in range(len(day.detour)):
         least_blocking += guide.blocking * max(scratch.lanes[lane].first - 1, 0) ** 2
@@ -153,8 +145,7 @@ def _offer_moves(
         kind, colour = scratch.kinds[day.kind[car]], day.colour[car]
         if kind.visit != visit:
             kind.visit, kind.rank = visit, -1
-            cost, kind.batch_size = _batch_after(plant, node, colour)
-            score = base + cost
+            score, kind.batch_size = base + batch_cost(plant, line, colour), batch_size_after(plant, line, colour)
             if len(own):
                 to_go = all_idle - idle_value(batches, colour, released + 1, own[colour])
                 to_go += best_run(batches, colour, released + 1, own[colour] + 1, batches.limit - kind.batch_size)[0]
@@ -192,14 +183,6 @@ def _blocking(guide: Guide, lanes: Array, rank: int) -> tuple[int, np.uint64]:
     return total, key
 
 
-@compiled_inline
-def _batch_after(plant: Record, node: Record, colour: int) -> tuple[float, int]:
-    """What a car of this colour would pay, and the size of its batch."""
-    if starts_batch(plant, node.colour, node.batch_size, colour):
-        return plant.colour_weight, 1
-    return 0.0, node.batch_size + 1
-
-
 @compiled_inner
 def _release(
     plant: Record,
@@ -215,19 +198,17 @@ def _release(
     parent, ranks = move.parent, parents.waiting.shape[1]
     car, joining = parents.waiting[parent, move.rank], released + ranks
     before, node = parents.nodes[parent], children.nodes[child]
-    cost, node.batch_size = _batch_after(plant, before, day.colour[car])
-    node.cost, node.colour = before.cost + cost + day.detour[move.lane], day.colour[car]
+    copy_line(line_at(parents.lines, parent), children.lines, child)
+    line = line_at(children.lines, child)
+    node.cost = before.cost + batch_cost(plant, line, day.colour[car]) + day.detour[move.lane]
     node.cars_key = before.cars_key + guide.kind_key[day.kind[car]].kind
     node.ending_key = before.ending_key * day.forgetting + guide.kind_key[day.kind[car]].options
     node.overtaken = max(before.overtaken - 1, move.rank, day.kept)
     for colour in range(parents.own.shape[1]):
-        children.own[child, colour] = parents.own[parent, colour] + (colour == node.colour)
-    for untabled in day.untabled:
-        fitted = bit_at(day.cars[car], untabled.rule)
-        node.cost += fitted * _doomed_cost(plant, day, untabled, parents.latest[parent], released)
-        children.latest[child, untabled.start] = day.history + released
-        for index in range(untabled.start + fitted, untabled.stop):
-            children.latest[child, index] = parents.latest[parent, index - fitted]
+        children.own[child, colour] = parents.own[parent, colour] + (colour == day.colour[car])
+    for rule in day.untabled:
+        node.cost += bit_at(day.cars[car], rule) * plant.weight[rule] * committed_violations(plant, line, rule)
+    push_car(plant, line, day.cars[car], day.colour[car])
 
     _drop(parents.waiting[parent], move.rank, joining, children.waiting[child])
     for lane in range(parents.room.shape[1]):

@@ -12,7 +12,7 @@ from fractions import Fraction
 from types import ModuleType
 from typing import Any
 
-from dcspwb_baselines.offline.batches import first_batch
+from dcspwb_baselines.offline.batches import first_line
 from dcspwb_baselines.offline.leeway import patience, reach
 from dcspwb_baselines.offline.plans import play_plan, ways_through
 from dcspwb_baselines.offline.prices import batch_price, common_unit, lane_prices, rule_prices
@@ -173,7 +173,8 @@ def _add_rule(model: Any, instance: Instance, index: int, leaves_at: dict[tuple[
 def _add_batches(model: Any, instance: Instance, leaves_at: dict[tuple[int, int], Any]) -> Any:
     """The batches that are paid for: one starts at each change of colour, and in each run of `batch_limit` places."""
     colours, limit = instance.colour_numbers.tolist(), instance.plant.batch_limit
-    last, size = first_batch(instance)
+    end = first_line(instance).end
+    last, size = int(end.colour), int(end.batch_size)
     starts = [model.new_bool_var("") for _ in colours]
     for colour in set(colours):
         before, cars = int(colour == last), [car for car, own in enumerate(colours) if own == colour]

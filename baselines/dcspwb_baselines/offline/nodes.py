@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dcspwb_env.kernel import Array
+from dcspwb_env.kernel import Array, Line
 
 NODE = np.dtype(
     [
@@ -19,13 +19,10 @@ NODE = np.dtype(
         ("cars_key", "u8"),  # A hash of how many of each kind have been released
         ("ending_key", "u8"),  # A hash of the last few released
         ("overtaken", "i8"),  # The waiting cars that were stored before the latest release
-        ("colour", "i4"),  # Of the batch under way
-        ("batch_size", "i4"),
     ],
     align=True,
 )
 PLACE = np.dtype([("mix", "i4"), ("ending", "i4")], align=True)
-UNTABLED = np.dtype([("rule", "i8"), ("start", "i8"), ("stop", "i8")], align=True)
 STEP = np.dtype([("parent", "i4"), ("rank", "u1"), ("lane", "u2")])
 LANE_VIEW = np.dtype([("first", "i8"), ("last", "i8")], align=True)
 KIND_VIEW = np.dtype([("visit", "i8"), ("rank", "i8"), ("batch_size", "i8"), ("score", "f8")], align=True)
@@ -43,8 +40,7 @@ class Day(NamedTuple):
     slots: Array  # int64[L]
     kept: int  # The cars that stay in the buffer at each release of a paced line
     patience: int
-    history: int  # The cars in the line before the day
-    untabled: Array  # UNTABLED: the rules that no table covers, and the part of `Nodes.latest` that each has
+    untabled: Array  # int64: the rules that no table covers
     forgetting: np.uint64  # The power of two that multiplies `ending_key` at each release
 
 
@@ -63,7 +59,7 @@ class Nodes(NamedTuple):
     """Partial plans with equally many cars released."""
 
     nodes: Array  # NODE[width]
-    latest: Array  # int32[width, ...]: for each untabled rule, the places of the r + 1 latest cars with its option
+    lines: Line
     waiting: Array  # int32[width, ranks]
     room: Array  # int16[width, L, ranks], or no lanes at all where each car can have one to itself
     backlog: Array  # int32[width, rules]: the waiting cars with each option

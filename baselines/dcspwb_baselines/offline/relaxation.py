@@ -13,7 +13,8 @@ from dcspwb_baselines.offline.groups import Group
 from dcspwb_baselines.offline.leeway import patience, reach
 from dcspwb_baselines.offline.prices import common_unit
 from dcspwb_env import Instance
-from dcspwb_env.kernel import Array, compiled, compiled_inline
+from dcspwb_env.kernel import Array
+from dcspwb_env.kernel.jit import compiled, compiled_inline
 
 TABLE = np.dtype(
     [("start", "i8"), ("mixes", "i8"), ("endings", "i8"), ("kinds", "i8"), ("first_mix", "i8"), ("unit", "f8")],

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dcspwb_baselines.offline.batches import first_batch
+from dcspwb_baselines.offline.batches import first_line
 from dcspwb_baselines.offline.beam import advance
 from dcspwb_baselines.offline.bound import Proof
 from dcspwb_baselines.offline.leeway import patience
@@ -18,7 +18,6 @@ from dcspwb_baselines.offline.nodes import (
     NODE,
     PLACE,
     STEP,
-    UNTABLED,
     Day,
     Guide,
     Nodes,
@@ -28,7 +27,7 @@ from dcspwb_baselines.offline.plans import Ways, play_plan
 from dcspwb_baselines.result import Result
 from dcspwb_baselines.search.shortlist import new_shortlist
 from dcspwb_env import Instance
-from dcspwb_env.kernel import LONG_AGO, Array, pack_plant
+from dcspwb_env.kernel import Array, new_lines, pack_plant
 
 _MEMORY = 250_000_000
 _SECONDS_BETWEEN_CHECKS = 0.01
@@ -64,7 +63,9 @@ class Search:
         options = np.unique(instance.cars, return_inverse=True)[1]
         kinds, kind = np.unique(options * 256 + colours, return_inverse=True)
         self._kind_options, self._kind_colours = np.divmod(kinds, 256)
-        untabled, self._latest = _untabled_rules(instance, {rule for group in proof.groups for rule in group.rules})
+        tabled = {rule for group in proof.groups for rule in group.rules}
+        costly = [index for index, rule in enumerate(plant.rules) if rule.weight and rule.limit < rule.window]
+        self._first_line = first_line(instance)
         remembered = min(max((rule.window for rule in plant.rules), default=1) - 1, 8)
         self._day = Day(
             instance.cars,
@@ -74,11 +75,11 @@ class Search:
             slots,
             self._ranks - 1 if plant.fill else 0,
             patience(instance),
-            len(instance.history),
-            untabled,
+            np.array([index for index in costly if index not in tabled], np.int64),
             np.uint64(pow(2, -(-64 // max(remembered, 1)), 2**64)),
         )
-        node_bytes = sum(part.nbytes for part in self._first_nodes(1))
+        nodes, lines, *others = self._first_nodes(1)
+        node_bytes = sum(part.nbytes for part in (nodes, *lines, *others))
         move_bytes = sum(part.nbytes for part in new_shortlist(1)) + cars * STEP.itemsize
         self._max_width = max(_MEMORY // (2 * node_bytes + move_bytes), 1)
         self._pace = 1e-5 + 1e-9 * node_bytes  # The seconds that a node took in the latest search; at first, a guess
@@ -122,20 +123,18 @@ class Search:
         instance, plant = self._instance, self._instance.plant
         nodes = Nodes(
             np.zeros(width, NODE),
-            np.zeros((width, len(self._latest)), np.int32),
+            new_lines(plant, width),
             np.zeros((width, self._ranks), np.int32),
             np.zeros((width, self._lanes, self._ranks), np.int16),
             np.zeros((width, len(plant.rules)), np.int32),
             np.zeros((width, len(self._batches.bands)), np.int32),
             np.zeros((width, len(self._tables.groups)), PLACE),
         )
-        nodes.latest[0], nodes.waiting[0] = self._latest, np.arange(self._ranks)
+        (nodes.lines.end[0], nodes.lines.tails[0]), nodes.waiting[0] = self._first_line, np.arange(self._ranks)
         nodes.room[0], nodes.nodes["overtaken"] = self._day.slots[: self._lanes, None], self._day.kept
         options = instance.cars[: self._ranks, None] >> np.arange(len(plant.rules), dtype=np.uint64)
         nodes.backlog[0] = (options & np.uint64(1)).sum(axis=0)
         nodes.places["mix"][0] = self._tables.groups["first_mix"]
-        if plant.colour_weight:
-            nodes.nodes["colour"], nodes.nodes["batch_size"] = first_batch(instance)
         return nodes
 
     def _scratch(self) -> Scratch:
@@ -174,15 +173,3 @@ class Search:
             keys[4, 0] * np.uint64(bool(plant.colour_weight and plant.batch_limit)),
             lane_key * bool(self._lanes),
         )
-
-
-def _untabled_rules(instance: Instance, tabled: set[int]) -> tuple[Array, list[int]]:
-    """`Day.untabled`, and a row of `Nodes.latest` for the history alone."""
-    untabled, latest = [], list[int]()
-    for index, rule in enumerate(instance.plant.rules):
-        if rule.weight and rule.limit < rule.window and index not in tabled:
-            kept = rule.limit + 1
-            places = np.flatnonzero(instance.history >> np.uint64(index) & np.uint64(1))[::-1][:kept].tolist()
-            untabled.append((index, len(latest), len(latest) + kept))
-            latest += places + [LONG_AGO] * (kept - len(places))
-    return np.array(untabled, UNTABLED), latest

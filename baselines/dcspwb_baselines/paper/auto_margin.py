@@ -19,10 +19,7 @@ from dcspwb_env.kernel import (
     State,
     action_of,
     can_store,
-    compiled,
-    compiled_inline,
     copy_state,
-    entry_point,
     is_over,
     new_states,
     release,
@@ -31,6 +28,7 @@ from dcspwb_env.kernel import (
     uniform,
     writable,
 )
+from dcspwb_env.kernel.jit import compiled, compiled_inline, entry_point
 from dcspwb_env.limits import whole_number
 
 _PAPER_MARGIN = 2

@@ -7,19 +7,19 @@ import numpy as np
 from dcspwb_baselines.paper.storing import TIE
 from dcspwb_env.kernel import (
     Array,
+    Line,
     Record,
     State,
-    compiled_inline,
-    compiled_inner,
     copy_line,
-    extend_line,
-    line_cost,
-    new_states,
-    rewind_line,
-    state_at,
+    cost_of_car,
+    line_at,
+    line_of,
+    new_lines,
+    push_car,
     trip_cost,
     uniform,
 )
+from dcspwb_env.kernel.jit import compiled_inline, compiled_inner
 from dcspwb_env.problem.plant import Plant
 
 DICE = np.dtype([("key", "u8"), ("rolls", "i8")], align=True)
@@ -36,7 +36,7 @@ class Breeder(NamedTuple):
     populations: Array  # int64[2, population, L]: this generation and the next, by turns
     costs: Array  # float64[population]: ΔF, the inverse of fitness
     places: Array  # int64[L]: where a lane stands in the crossover region
-    trial: State  # A batch of one, on which an order is tried out
+    trial: Line  # Room for one, on which an order is tried out
     generations: Array  # GENERATION[generations]: how the last search went
 
 
@@ -47,7 +47,7 @@ def new_breeder(plant: Plant, population: int, generations: int, schedules: list
         np.zeros((2, population, lanes), np.int64),
         np.zeros(population),
         np.zeros(lanes, np.int64),
-        new_states(plant, 1),
+        new_lines(plant, 1),
         np.zeros(generations, GENERATION),
     )
 
@@ -76,7 +76,6 @@ def order_heads(plant: Record, state: State, breeder: Breeder, dice: Record, bes
     size, generations = len(breeder.costs), len(breeder.generations)
     for member in range(size):
         _shuffle(best[:heads], breeder.populations[0, member], dice)
-    copy_line(state, breeder.trial, 0)
 
     best_cost = np.inf
     for generation in range(generations):
@@ -111,14 +110,14 @@ def chance(schedule: Record, generation: int, generations: int, lead: float) -> 
 
 
 @compiled_inline
-def _line_costs(plant: Record, state: State, trials: State, order: Array) -> float:
-    trial = state_at(trials, 0)
+def _line_costs(plant: Record, state: State, trials: Line, order: Array) -> float:
+    copy_line(line_of(state), trials, 0)
+    trial = line_at(trials, 0)
     cost = 0.0
     for lane in order:
         track = state.lanes[lane]
-        cost += line_cost(plant, trial, track.head_options, track.head_colour)
-        extend_line(plant, trial, track.head_options, track.head_colour)
-    rewind_line(state, trials, 0)
+        cost += cost_of_car(plant, trial, track.head_options, track.head_colour)
+        push_car(plant, trial, track.head_options, track.head_colour)
     return cost
 
 

@@ -4,20 +4,22 @@ import numpy as np
 
 from dcspwb_baselines.paper.storing import TIE, cheapest_lane
 from dcspwb_env.kernel import (
+    RELEASE,
     Record,
     State,
+    batch_cost,
     can_store,
-    colour_cost,
-    compiled_inline,
-    exit_cost,
     held,
+    line_of,
     may_release,
     may_store,
     release_time,
     slot_at,
     store_time,
+    time_cost,
     weight_of,
 )
+from dcspwb_env.kernel.jit import compiled_inline
 
 # What a releasing rule gives in place of a lane, to let the arriving car be stored.
 HOLD = -1
@@ -30,9 +32,8 @@ def greedy_head(plant: Record, state: State, latest: float) -> int:
     for lane in range(plant.lanes):
         track = state.lanes[lane]
         if may_release(plant, state, lane) and (latest == np.inf or release_time(plant, state, lane) <= latest):
-            cost = exit_cost(plant, lane) + weight_of(plant, track.head_options & state.progress.full_rules)
-            if plant.colour_weight > 0:
-                cost += colour_cost(plant, state, track.head_colour)
+            cost = time_cost(plant, RELEASE, lane) + weight_of(plant, track.head_options & state.line_end.full_rules)
+            cost += batch_cost(plant, line_of(state), track.head_colour)
             if cost < best_cost - TIE:
                 best, best_cost = lane, cost
     return best

@@ -19,9 +19,6 @@ from dcspwb_env.kernel import (
     actions_of,
     begin,
     can_store,
-    compiled,
-    compiled_inline,
-    compiled_inner,
     held,
     is_legal,
     is_over,
@@ -29,6 +26,7 @@ from dcspwb_env.kernel import (
     may_release,
     state_at,
 )
+from dcspwb_env.kernel.jit import compiled, compiled_inline, compiled_inner
 
 STORING_RULES = ("algorithm1", "cheapest", "random")
 STORE_ALGORITHM_1, STORE_CHEAPEST, STORE_RANDOM = range(3)

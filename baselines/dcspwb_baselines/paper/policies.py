@@ -12,7 +12,6 @@ from dcspwb_baselines.paper import pairs
 from dcspwb_baselines.paper.genetic import new_breeder
 from dcspwb_baselines.paper.greedy import HOLD
 from dcspwb_baselines.policy import Policy, as_releasing_rule, as_storing_rule
-from dcspwb_baselines.result import day_of
 from dcspwb_env import InputError, Instance, Plant, View
 from dcspwb_env.errors import unknown
 from dcspwb_env.kernel import (
@@ -20,13 +19,14 @@ from dcspwb_env.kernel import (
     SEND,
     STORE,
     action_of,
-    entry_point,
+    day_of,
     lanes_of,
     most_steps,
     new_states,
     plant_array,
     writable,
 )
+from dcspwb_env.kernel.jit import entry_point
 from dcspwb_env.limits import MAX_LANES, MAX_SLOTS, amount, whole_number
 
 StoringRule = Callable[[View], int]

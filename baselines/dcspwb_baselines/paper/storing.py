@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from dcspwb_env.kernel import Record, State, bit_at, compiled_inline, detour_cost, entry_wait, may_store, slot_at
+from dcspwb_env.kernel import Record, State, bit_at, detour_cost, entry_wait, free_slots, may_store, slot_at
+from dcspwb_env.kernel.jit import compiled_inline
 
 TIE = 1e-9
 
@@ -18,8 +19,8 @@ def algorithm_1(plant: Record, state: State, options: np.uint64, colour: int) ->
         if best < 0 or score > best_score:
             best, best_score = lane, score
         elif score == best_score:
-            filled, best_filled = state.lanes[lane].filled, state.lanes[best].filled
-            if filled < best_filled or (filled == best_filled and plant.entry_time[lane] < plant.entry_time[best]):
+            free, best_free = free_slots(plant, state, lane), free_slots(plant, state, best)
+            if free > best_free or (free == best_free and plant.entry_time[lane] < plant.entry_time[best]):
                 best = lane
     return best
 
@@ -28,16 +29,14 @@ def algorithm_1(plant: Record, state: State, options: np.uint64, colour: int) ->
 def _match(plant: Record, state: State, lane: int, options: np.uint64, colour: int) -> np.uint64:
     if entry_wait(plant, state, lane) > 0:
         return np.uint64(0)
-    filled, ranks = state.lanes[lane].filled, plant.rules + (plant.colour_weight > 0)
+    filled = state.lanes[lane].filled
     if filled == 0:
-        return (~np.uint64(0) >> np.uint64(64 - ranks)) - np.uint64(1)
+        return plant.all_ranks - np.uint64(1)
     last = slot_at(plant, state, lane, filled - 1)
     agreed, score = ~(options ^ last.options), np.uint64(0)
     for rule in range(plant.rules):
         score |= plant.rank_bit[rule] * np.uint64(bit_at(agreed, rule))
-    if ranks > plant.rules:
-        score |= plant.rank_bit[plant.rules] * np.uint64(colour == last.colour)
-    return score
+    return score | plant.rank_bit[plant.rules] * np.uint64(colour == last.colour)
 
 
 @compiled_inline

@@ -15,19 +15,22 @@ from dcspwb_baselines.search.shortlist import Shortlist, clear, new_shortlist, o
 from dcspwb_env import Plant
 from dcspwb_env.kernel import (
     NO_LANE,
-    NO_LIMIT,
     Array,
+    Line,
     Record,
     State,
-    bit_at,
-    compiled_inline,
-    compiled_inner,
-    compiled_view,
+    batch_cost,
+    committed_violations,
+    copy_line,
     detour_cost,
-    doomed_charge,
-    starts_batch,
-    trailing_zeros,
+    line_at,
+    line_of,
+    new_lines,
+    push_car,
+    slots_of,
+    windows_at_limit,
 )
+from dcspwb_env.kernel.jit import compiled_inline, compiled_inner, compiled_view, trailing_zeros
 
 _HEAD = -1  # For a rank: the car is not of the queue, but at the head of its lane
 _ONE = np.uint64(1)
@@ -40,23 +43,11 @@ NODE = np.dtype(
         ("remaining_key", "u8"),
         ("waiting", "u8"),  # A bit for each car of the queue
         ("in_lanes", "i4"),
-        ("colour", "i2"),
-        ("open_lanes", "i2"),  # Those that are empty
-        ("batch_size", "i4"),
+        ("open_lanes", "i4"),  # Those that are empty
     ],
     align=True,
 )
 TRACK = np.dtype([("head", "i2"), ("blocked", "i1"), ("emptied_at", "i1")], align=True)
-SPACING = np.dtype(
-    [
-        ("marks", "u8"),  # A bit for each planned release with the option, the latest lowest
-        ("planned", "i4"),  # Their number
-        ("load", "i4"),  # The cars with the option among the last s − 1
-        ("rth_place", "i4"),  # Of the r-th latest of them,
-        ("next_place", "i4"),  # and of the one before that
-    ],
-    align=True,
-)
 PRICE = np.dtype([("price", "f8"), ("at_once", "f8"), ("by_step", "f8"), ("rise", "f8"), ("recent", "u8")], align=True)
 RANK = np.dtype([("cost", "f8"), ("lane", "i4"), ("room", "i2"), ("eased", "i2")], align=True)
 # `car` is a place in `Scene.cars`, and `paid` what its release costs in violations and batches.
@@ -64,11 +55,11 @@ STEP = np.dtype([("paid", "f8"), ("parent", "i4"), ("lane", "i2"), ("car", "i2")
 
 
 class Beam(NamedTuple):
-    """Room for a search. The first axis of the first three is the step, modulo 2."""
+    """Room for a search. The first axis of the first two is the step, modulo 2."""
 
     nodes: Array  # NODE[2, width]
     tracks: Array  # TRACK[2, width, L]
-    spacings: Array  # SPACING[2, width, rules]
+    lines: Line  # 2 × width of them; see `_line_index`
     steps: Array  # STEP[MAX_STEPS, width]
     worth: Array  # float64[MAX_STEPS + 1]: of a cost at each step
     prices: Array  # PRICE[rules]
@@ -80,7 +71,7 @@ def new_beam(plant: Plant, width: int) -> Beam:
     return Beam(
         np.zeros((2, width), NODE),
         np.zeros((2, width, plant.buffer.lanes), TRACK),
-        np.zeros((2, width, len(plant.rules)), SPACING),
+        new_lines(plant, 2 * width),
         np.zeros((MAX_STEPS, width), STEP),
         np.zeros(MAX_STEPS + 1),
         np.zeros(len(plant.rules), PRICE),
@@ -125,20 +116,22 @@ def search(
 
 
 @compiled_inline
+def _line_index(beam: Beam, step: int, node: int) -> int:
+    return (step & 1) * beam.steps.shape[1] + node
+
+
+@compiled_inline
 def _begin(plant: Record, state: State, scene: Scene, beam: Beam, sent: int) -> None:
     root, outline = beam.nodes[0, 0], scene.outline[0]
     root.score, root.remaining_key = 0.0, 0
     root.waiting, root.in_lanes = (_ONE << np.uint64(outline.queued)) - _ONE, outline.in_lanes - (sent != NO_LANE)
-    root.colour, root.batch_size = outline.colour, outline.batch_size
+    copy_line(line_of(state), beam.lines, 0)
     beam.worth[0], root.open_lanes = 1.0, 0
     for lane in range(plant.lanes):
         track = beam.tracks[0, 0, lane]
         track.head, track.blocked, track.emptied_at = scene.spans[lane].start + (lane == sent), 0, 0
         root.open_lanes += track.head == scene.spans[lane].end
     for rule in range(plant.rules):
-        spacing, limit = beam.spacings[0, 0, rule], plant.limit[rule]
-        spacing.marks, spacing.planned, spacing.load = 0, 0, state.tallies[rule].load
-        spacing.rth_place, spacing.next_place = scene.places[rule, limit], scene.places[rule, limit + 1]
         beam.prices[rule].recent = (1 << max(min(plant.window[rule], _MERGED_ON + 1) - 2, 0)) - 1
 
 
@@ -148,7 +141,7 @@ def _offer_moves(plant: Record, scene: Scene, outlook: Outlook, beam: Beam, step
     node, tracks = beam.nodes[step & 1, parent], beam.tracks[step & 1, parent]
     knobs, terms, worth = outlook.knobs[0], outlook.terms[0], beam.worth[step]
     base, key = _price_options(plant, scene, outlook, beam, step, parent)
-    due = _due_lane(scene, tracks, step) if plant.max_delay != NO_LIMIT else NO_LANE
+    due = _due_lane(scene, tracks, step) if scene.outline[0].has_deadlines else NO_LANE
     berth, berth_cost = NO_LANE, np.inf
     for lane in range(max(due, 0), plant.lanes if due == NO_LANE else due + 1):
         track, span = tracks[lane], scene.spans[lane]
@@ -156,7 +149,7 @@ def _offer_moves(plant: Record, scene: Scene, outlook: Outlook, beam: Beam, step
         if left:
             if span.is_held and not step:
                 continue
-            earned = knobs.unblock * (left == plant.slots) + knobs.clear * (left == 1)
+            earned = knobs.unblock * (left == slots_of(plant, lane)) + knobs.clear * (left == 1)
             score = base - worth * terms.unit * earned
             _offer_car(plant, beam, step, parent, scene.cars[track.head], score, key, _HEAD, lane)
         elif not track.blocked:
@@ -180,7 +173,7 @@ def idle_time(beam: Beam, track: Record, step: int) -> float:
 @compiled_inline
 def _due_lane(scene: Scene, tracks: Array, step: int) -> int:
     for lane in range(len(tracks)):
-        if tracks[lane].head < scene.spans[lane].end and scene.cars[tracks[lane].head].due == step:
+        if tracks[lane].head < scene.spans[lane].end and scene.cars[tracks[lane].head].deadline == step:
             return lane
     return NO_LANE
 
@@ -190,24 +183,23 @@ def _price_options(
     plant: Record, scene: Scene, outlook: Outlook, beam: Beam, step: int, parent: int
 ) -> tuple[float, np.uint64]:
     """Note what each option adds to the next release. Give the score and the key of that release without any."""
-    node, outline = beam.nodes[step & 1, parent], scene.outline[0]
-    score, key, place = node.score, np.uint64(0), outline.place + step
+    node, line = beam.nodes[step & 1, parent], line_at(beam.lines, _line_index(beam, step, parent))
+    score, key, planned = node.score, np.uint64(0), (_ONE << np.uint64(step)) - _ONE
     knobs, terms, worth = outlook.knobs[0], outlook.terms[0], beam.worth[step]
     openness = terms.fading * min(node.open_lanes, 3) * (7 - min(node.open_lanes, 3)) / 12
     score -= worth * terms.unit * knobs.opening * openness
     worth *= 1 - min(knobs.mending, 0.9) * openness
     for rule in range(plant.rules):
-        spacing, price = beam.spacings[step & 1, parent, rule], beam.prices[rule]
-        broken = doomed_charge(plant, rule, place, outline.line_end, spacing.rth_place, spacing.next_place)
+        tail, price, broken = line.tails[rule], beam.prices[rule], committed_violations(plant, line, rule)
         felt = broken - min(knobs["flatten"], 0.9) * max(broken - 1, 0)  # `.flatten` is a method of NumPy.
         # An option earns `by_step` for each window that holds it. One too many takes over the oldest one's windows.
-        earned = price.at_once + price.by_step * max(spacing.rth_place + plant.window[rule] - place, 1)
+        earned = price.at_once + price.by_step * max(windows_at_limit(plant, line, rule), 1)
         share = outlook.options[rule].share
-        behind = share * (step + 1) - spacing.planned
+        behind = share * (step + 1) - _count_bits(tail.bits & planned)
         price.price = worth * plant.weight[rule] * felt - earned - price.rise * (behind - 0.5)
         score += price.rise * share * behind
-        score -= price.by_step * min(spacing.load, plant.limit[rule])
-        key = key * np.uint64(0x9E3779B97F4A7C15) + (spacing.marks & price.recent)
+        score -= price.by_step * min(tail.load, plant.limit[rule])
+        key = key * np.uint64(0x9E3779B97F4A7C15) + (tail.bits & price.recent)
     return score, node.remaining_key + key * np.uint64(0xD6E8FEB86659FD93)
 
 
@@ -219,10 +211,7 @@ def _offer_car(
     while options:
         score += beam.prices[trailing_zeros(options)].price
         options &= options - _ONE
-    if plant.colour_weight:
-        node = beam.nodes[step & 1, parent]
-        is_new = starts_batch(plant, node.colour, node.batch_size, car.colour)
-        score += beam.worth[step] * plant.colour_weight * is_new
+    score += beam.worth[step] * batch_cost(plant, line_at(beam.lines, _line_index(beam, step, parent)), car.colour)
     if score < beam.shortlist.status[0].cutoff:
         offer(beam.shortlist, score, key + car.leaving_key + car.ending_key, parent, rank, lane)
 
@@ -233,7 +222,7 @@ def _offer_later_cars(
 ) -> None:
     """Offer each car of the queue but its first, through the lane that suits it best."""
     node, tracks, terms = beam.nodes[step & 1, parent], beam.tracks[step & 1, parent], outlook.terms[0]
-    is_due = scene.cars[trailing_zeros(node.waiting)].due == step
+    is_due = scene.cars[trailing_zeros(node.waiting)].deadline == step
     ranks = 1 if is_due else min(max(terms.reach - node.in_lanes, 1), MAX_STEPS)
     blocking = beam.worth[step] * terms.unit * max(outlook.knobs[0].blocking, 0.0) / terms.usable
     for rank in range(ranks):
@@ -241,7 +230,7 @@ def _offer_later_cars(
         entry.cost, entry.room, entry.eased = np.inf, 0, 0
     # `room` is for the cars before each rank, and `eased` what its leaving takes off the squares of `blocked`.
     for lane in range(plant.lanes):
-        blocked, free = tracks[lane].blocked, plant.slots - (scene.spans[lane].end - tracks[lane].head)
+        blocked, free = tracks[lane].blocked, slots_of(plant, lane) - (scene.spans[lane].end - tracks[lane].head)
         for rank in range(min(blocked, ranks)):
             beam.ranks[rank].eased += 2 * blocked - 1
         for rank in range(blocked, ranks):
@@ -252,7 +241,7 @@ def _offer_later_cars(
             cost = beam.worth[step] * detour_cost(plant, lane) - blocking * blocked * blocked
             for rank in range(blocked, ranks):
                 entry = beam.ranks[rank]
-                if entry.room - min(rank - blocked, plant.slots) < rank:  # The cars overtaken need the other lanes.
+                if entry.room - min(rank - blocked, slots_of(plant, lane)) < rank:  # Overtaken cars need other lanes.
                     break
                 if cost < entry.cost:
                     entry.cost, entry.lane = cost, lane
@@ -276,30 +265,17 @@ def _release(plant: Record, scene: Scene, beam: Beam, step: int, child: int) -> 
     for lane in range(plant.lanes):
         tracks[lane] = beam.tracks[old, move.parent, lane]
     index = _take_head(node, tracks[move.lane], step) if move.rank == _HEAD else _take_queued(node, tracks, move)
-    car, outline = scene.cars[index], scene.outline[0]
+    car = scene.cars[index]
     node.open_lanes += index + 1 == scene.spans[move.lane].end and move.rank == _HEAD
     node.score, node.remaining_key = move.score, node.remaining_key + car.leaving_key
-    paid = 0.0
-    if plant.colour_weight:
-        is_new = starts_batch(plant, node.colour, node.batch_size, car.colour)
-        node.colour, node.batch_size = car.colour, 1 if is_new else node.batch_size + 1
-        paid = plant.colour_weight * is_new
-    spacings, place = beam.spacings[new, child], outline.place + step
-    for rule in range(plant.rules):
-        before, spacing, has = beam.spacings[old, move.parent, rule], spacings[rule], bit_at(car.options, rule)
-        spacing.marks = before.marks << _ONE | np.uint64(has)
-        expired = bit_at(spacing.marks, min(plant.window[rule] - 1, MAX_STEPS)) + bit_at(scene.expiring[step], rule)
-        spacing.planned, spacing.load = before.planned + has, before.load + has - expired
-        spacing.rth_place, spacing.next_place = before.rth_place, before.next_place
-    options = car.options
+    copy_line(line_at(beam.lines, _line_index(beam, old, move.parent)), beam.lines, _line_index(beam, new, child))
+    line = line_at(beam.lines, _line_index(beam, new, child))
+    paid, options = batch_cost(plant, line, car.colour), car.options
     while options:
         rule = int(np.int64(trailing_zeros(options)))
-        spacing = spacings[rule]
-        broken = doomed_charge(plant, rule, place, outline.line_end, spacing.rth_place, spacing.next_place)
-        paid += plant.weight[rule] * broken
-        spacing.next_place = spacing.rth_place if plant.limit[rule] else place
-        spacing.rth_place = _nth_place(scene, rule, spacing.marks, place, plant.limit[rule])
+        paid += plant.weight[rule] * committed_violations(plant, line, rule)
         options &= options - _ONE
+    push_car(plant, line, car.options, car.colour)
     record = beam.steps[step, child]
     record.paid, record.parent, record.lane, record.car = paid, move.parent, move.lane, index
 
@@ -326,9 +302,9 @@ def _take_queued(node: Record, tracks: Array, move: Record) -> int:
 
 
 @compiled_inline
-def _nth_place(scene: Scene, rule: int, marks: np.uint64, place: int, nth: int) -> int:
-    """The place of the nth latest car with the option, where the latest mark is at `place`."""
-    while nth > 1 and marks:
-        marks &= marks - _ONE
-        nth -= 1
-    return place - int(np.int64(trailing_zeros(marks))) if marks else int(scene.places[rule, nth])
+def _count_bits(bits: np.uint64) -> int:
+    """The compiler turns this loop into one instruction."""
+    count = 0
+    while bits:
+        bits, count = bits & bits - _ONE, count + 1
+    return count

@@ -20,17 +20,12 @@ from dcspwb_env.kernel import (
     State,
     action_of,
     actions_of,
-    compiled,
-    compiled_inline,
-    compiled_inner,
-    compiled_view,
-    entry_point,
-    exit_cost,
-    fetch_cost,
+    free_slots,
     is_legal,
-    send_cost,
     state_at,
+    time_cost,
 )
+from dcspwb_env.kernel.jit import compiled, compiled_inline, compiled_inner, compiled_view, entry_point
 
 # A plan serves for a few releases, and for one store, and for one more with each few cars of lookahead.
 _RELEASES_SERVED, _SIGHTED_FOR_A_STORE = 3, 10
@@ -158,7 +153,7 @@ def _restrict(plant: Record, state: State, mind: Mind, mask: Array, entry: int) 
         is_held = _is_forbidden(plant, state, mask, action_of(plant.lanes, RELEASE, lane))
         mind.scene.spans[lane].is_held = is_held and not must_enter
         is_closed = _is_forbidden(plant, state, mask, action_of(plant.lanes, entry, lane)) and not must_release
-        if is_closed or (is_held and state.lanes[lane].filled == plant.slots):
+        if is_closed or (is_held and not free_slots(plant, state, lane)):
             mind.outlook.berths[lane].cost = np.inf
 
 
@@ -287,13 +282,13 @@ def _lane_to_send(plant: Record, state: State, mind: Mind, mask: Array) -> int:
     steps = min(terms.steps, mind.scene.outline[0].in_lanes - 1, MAX_STEPS - 1)
     best, least, least_fetch = NO_LANE, np.inf, np.inf
     for lane in range(plant.lanes):
-        least_fetch = min(least_fetch, fetch_cost(plant, lane) + exit_cost(plant, lane))
+        least_fetch = min(least_fetch, time_cost(plant, FETCH, lane) + time_cost(plant, RELEASE, lane))
     for lane in range(NO_LANE, plant.lanes if at_stake else NO_LANE):
         cost = 0.0
         if lane != NO_LANE:
             if state.lanes[lane].filled < 2 or not _is_allowed(plant, state, mask, action_of(plant.lanes, SEND, lane)):
                 continue
-            cost = send_cost(plant, lane) - exit_cost(plant, lane) + least_fetch
+            cost = time_cost(plant, SEND, lane) - time_cost(plant, RELEASE, lane) + least_fetch
             cost += max(mind.outlook.knobs[0].send, 0.0) * terms.unit
         if cost < at_stake:
             made, node = search(plant, state, mind.scene, mind.outlook, beam, width, steps, lane)

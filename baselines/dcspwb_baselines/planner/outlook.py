@@ -7,19 +7,8 @@ import numpy as np
 from dcspwb_baselines.planner.knobs import KNOBS, TRAITS
 from dcspwb_baselines.planner.scene import MAX_STEPS, Scene, kind_key
 from dcspwb_env import Plant
-from dcspwb_env.kernel import (
-    Array,
-    Record,
-    State,
-    bit_at,
-    compiled_inline,
-    compiled_inner,
-    detour_cost,
-    held,
-    paid_colour,
-    slot_at,
-    uniform,
-)
+from dcspwb_env.kernel import Array, Record, State, bit_at, detour_cost, free_slots, held, paid_colour, slot_at, uniform
+from dcspwb_env.kernel.jit import compiled_inline, compiled_inner
 
 # The shares of the options and of the kinds come from this many of the latest cars.
 _OPTION_MEMORY, _KIND_MEMORY = 512, 128
@@ -237,9 +226,9 @@ def _price_lanes(plant: Record, state: State, scene: Scene, outlook: Outlook) ->
     for lane in range(plant.lanes):
         berth, filled = outlook.berths[lane], state.lanes[lane].filled
         berth.is_match = berth.kind == kind
-        length = filled * plant.lanes / terms.usable
-        shape = knobs.length * length + knobs.empty * (filled == 0) + knobs.last_slot * (filled >= plant.slots - 1)
-        if filled == plant.slots:
+        length, free = filled * plant.lanes / terms.usable, free_slots(plant, state, lane)
+        shape = knobs.length * length + knobs.empty * (filled == 0) + knobs.last_slot * (free <= 1)
+        if not free:
             shape += _OUT_OF_THE_QUESTION if held(state) < plant.least_fill else max(knobs.full, 0.0)
         if filled and not berth.is_match:
             shape += knobs.other_kind + knobs.cover * outlook.kinds[0, berth.kind] / terms.sampled

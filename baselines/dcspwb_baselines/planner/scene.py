@@ -8,29 +8,15 @@ from typing import NamedTuple
 import numpy as np
 
 from dcspwb_env import Plant
-from dcspwb_env.kernel import (
-    LONG_AGO,
-    Array,
-    Record,
-    State,
-    bit_at,
-    compiled_inline,
-    compiled_inner,
-    paid_colour,
-    recent_at,
-    return_slot_at,
-    slot_at,
-)
+from dcspwb_env.kernel import Array, Record, State, paid_colour, releases_to_deadline, return_slot_at, slot_at
+from dcspwb_env.kernel.jit import compiled_inline, compiled_inner
 
 # A plan's releases, and the cars of the queue, are bits of one 64-bit word.
 MAX_STEPS = 63
 
 OUTLINE = np.dtype(
     [
-        ("place", "i8"),  # In the line, of the next car to be released
-        ("line_end", "i8"),
-        ("colour", "i8"),  # Of the latest car released
-        ("batch_size", "i8"),
+        ("has_deadlines", "?"),
         ("in_lanes", "i8"),
         ("queued", "i8"),
         ("sighted", "i8"),  # The cars of the queue that come after the arriving one
@@ -43,7 +29,7 @@ CAR = np.dtype(
     [
         ("options", "u8"),
         ("colour", "i8"),
-        ("due", "i8"),  # The step of a plan at which `max_delay` lets no other car leave
+        ("deadline", "i8"),  # The step of a plan at which no other car may leave
         ("ending_key", "u8"),  # A hash of its options and colour
         ("leaving_key", "u8"),  # What its leaving adds to the hash of the cars that remain
     ],
@@ -57,17 +43,14 @@ class Scene(NamedTuple):
     outline: Array  # OUTLINE[1]
     cars: Array  # CAR: the queue, then the front of each lane
     spans: Array  # SPAN[L]: each lane's cars in `cars`. Those past MAX_STEPS count, but are not there to read.
-    places: Array  # int64[rules, r + 2]: at [k, j], the place of the j-th latest car with option k
-    expiring: Array  # uint64[MAX_STEPS]: the options that the line's windows lose after each step
 
 
 def new_scene(plant: Plant) -> Scene:
     lanes, depth = plant.buffer.lanes, min(plant.buffer.slots, MAX_STEPS)
     spans = np.zeros(lanes, SPAN)
     spans["start"] = MAX_STEPS + depth * np.arange(lanes)
-    places = np.zeros((len(plant.rules), max((rule.limit for rule in plant.rules), default=0) + 2), np.int64)
     cars = np.zeros(MAX_STEPS + depth * lanes, CAR)
-    return Scene(np.zeros(1, OUTLINE), cars, spans, places, np.zeros(MAX_STEPS, np.uint64))
+    return Scene(np.zeros(1, OUTLINE), cars, spans)
 
 
 @compiled_inline
@@ -85,34 +68,14 @@ def kind_key(options: np.uint64, colour: int) -> np.uint64:
 @compiled_inner
 def read_scene(plant: Record, state: State, seen: Array, colours: Array, scene: Scene, fetches: bool) -> None:
     """Without `fetches`, the cars of the return lane are left out."""
-    _read_line(plant, state, scene)
     _read_lanes(plant, state, scene)
     _read_queue(plant, state, seen, colours, scene, fetches)
 
 
 @compiled_inline
-def _read_line(plant: Record, state: State, scene: Scene) -> None:
-    progress, outline = state.progress, scene.outline[0]
-    outline.place, outline.line_end = progress.line, progress.line + progress.cars - progress.released
-    outline.colour, outline.batch_size = paid_colour(plant, progress.colour), progress.batch_size
-    for step in range(MAX_STEPS):
-        scene.expiring[step] = 0
-    for rule in range(plant.rules):
-        found, window = 0, plant.window[rule]
-        for nth in range(plant.limit[rule] + 2):
-            scene.places[rule, nth] = LONG_AGO
-        for age in range(1, window):
-            if bit_at(recent_at(state, age).options, rule):
-                found += 1
-                if found <= plant.limit[rule] + 1:
-                    scene.places[rule, found] = progress.line - age
-                if window - 1 - age < MAX_STEPS:
-                    scene.expiring[window - 1 - age] |= np.uint64(1) << np.uint64(rule)
-
-
-@compiled_inline
 def _read_lanes(plant: Record, state: State, scene: Scene) -> None:
     scene.outline[0].in_lanes = 0
+    scene.outline[0].has_deadlines = releases_to_deadline(plant, state, 0) < MAX_STEPS
     for lane in range(plant.lanes):
         span, filled = scene.spans[lane], state.lanes[lane].filled
         span.end = span.start + filled
@@ -144,6 +107,6 @@ def _read_queue(plant: Record, state: State, seen: Array, colours: Array, scene:
 @compiled_inline
 def _describe(plant: Record, state: State, car: Record, options: np.uint64, colour: int, arrival: int) -> None:
     car.options, car.colour = options, paid_colour(plant, colour)
-    car.due = arrival + plant.max_delay - state.progress.released
+    car.deadline = releases_to_deadline(plant, state, arrival)
     car.ending_key = kind_key(options, car.colour)
     car.leaving_key = scramble(~car.ending_key)

@@ -4,7 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dcspwb_env.kernel import Array, compiled_inner
+from dcspwb_env.kernel import Array
+from dcspwb_env.kernel.jit import compiled_inner
 
 MOVE = np.dtype([("score", "f8"), ("key", "u8"), ("parent", "i4"), ("rank", "i2"), ("lane", "i2")], align=True)
 STATUS = np.dtype([("width", "i8"), ("count", "i8"), ("buckets", "i8"), ("cutoff", "f8")], align=True)

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from dcspwb_bench.choosing.user_code import Home
-from dcspwb_env.kernel import seeded_numba
+from dcspwb_env.kernel.jit import seeded_numba
 
 
 @contextmanager

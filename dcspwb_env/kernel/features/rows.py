@@ -2,21 +2,15 @@
 
 import numpy as np
 
-from dcspwb_env.kernel.actions import may_fetch, may_release, may_send, may_store
+from dcspwb_env.kernel.actions import may_fetch, may_release, may_send, may_store, releases_to_deadline
 from dcspwb_env.kernel.batch import Batch
-from dcspwb_env.kernel.costs import colour_cost, detour_cost, send_cost, starts_batch, weight_of
-from dcspwb_env.kernel.features.survey import (
-    TRIAL_CARS,
-    Survey,
-    distance,
-    least,
-    paid_colour,
-    price_of,
-    squashed,
-    take_survey,
-)
+from dcspwb_env.kernel.costs import SEND, detour_cost, time_cost
+from dcspwb_env.kernel.features.survey import TRIAL_CARS, Survey, distance, least, price_of, squashed, take_survey
 from dcspwb_env.kernel.jit import compiled, compiled_inline, compiled_inner, entry_point
-from dcspwb_env.kernel.state import NO_LIMIT, Array, Record, State, bit_at, held, return_slot_at, slot_at, state_at
+from dcspwb_env.kernel.line import batch_cost, copy_line, line_at, paid_colour, push_colour
+from dcspwb_env.kernel.plant import NO_LIMIT, slots_of, weight_of
+from dcspwb_env.kernel.records import Array, Record, bit_at
+from dcspwb_env.kernel.state import State, free_slots, held, line_of, return_slot_at, slot_at, state_at
 
 LANE_FEATURES = (
     *("may_store", "may_release", "may_send", "may_fetch", "fill", "is_empty", "last_slot", "detour", "return_cost"),
@@ -76,19 +70,21 @@ def _write_rows(batch: Batch, survey: Survey, lookahead: int, first: int, out: A
 
 
 @compiled_inner
-def _doom(plant: Record, state: State, survey: Survey, lane: int, before: int, car: Record) -> float:
+def _commitment(plant: Record, state: State, survey: Survey, lane: int, before: int, car: Record) -> float:
     """What the car commits the line to, were it released after the lane's first `before` cars."""
     cars, cost = survey.cars[lane], 0.0
     for rule in range(plant.rules):
         index = 1
         for depth in range(before):
             index = 2 * index + bit_at(cars[depth].options, rule)
-        cost += bit_at(car.options, rule) * plant.weight[rule] * survey.options[rule].dooms[index]
-    colour, size = np.int64(state.progress.colour), np.int64(state.progress.batch_size)
-    for depth in range(before):
-        size = size * (not starts_batch(plant, colour, size, cars[depth].colour)) + 1
-        colour = cars[depth].colour
-    return survey.per_unit * (cost + plant.colour_weight * starts_batch(plant, colour, size, car.colour))
+        cost += bit_at(car.options, rule) * plant.weight[rule] * survey.options[rule].committed[index]
+    if plant.colour_weight > 0:
+        copy_line(line_of(state), survey.lines, 0)
+        line = line_at(survey.lines, 0)
+        for depth in range(before):
+            push_colour(plant, line, cars[depth].colour)
+        cost += batch_cost(plant, line, car.colour)
+    return survey.per_unit * cost
 
 
 @compiled_inner
@@ -96,36 +92,37 @@ def _try_heads(plant: Record, state: State, survey: Survey, rows: Array) -> None
     for lane in range(plant.lanes):
         trial, filled, row = survey.trials[lane], state.lanes[lane].filled, rows[lane]
         for depth in range(TRIAL_CARS):
-            trial.dooms[depth] = 0
+            trial.committed[depth] = 0
             if depth < filled:
-                trial.dooms[depth] = _doom(plant, state, survey, lane, depth, survey.cars[lane, depth])
-        next_doom = next_loss = _FAR
+                trial.committed[depth] = _commitment(plant, state, survey, lane, depth, survey.cars[lane, depth])
+        next_cost = next_loss = _FAR
         free = 0
         for other in range(plant.lanes * (filled > 0)):
             gone = np.int64(other == lane)
             if gone < state.lanes[other].filled:
                 car = survey.cars[other, gone]
-                doom = _doom(plant, state, survey, lane, 1, car)
-                next_doom, next_loss, free = (
-                    least(next_doom, doom),
-                    least(next_loss, doom - car.price),
-                    free + (doom == 0),
+                cost = _commitment(plant, state, survey, lane, 1, car)
+                next_cost, next_loss, free = (
+                    least(next_cost, cost),
+                    least(next_loss, cost - car.price),
+                    free + (cost == 0),
                 )
-        has_next = next_doom < _FAR
-        trial.loss = trial.dooms[0] - survey.cars[lane, 0].price
+        has_next = next_cost < _FAR
+        trial.loss = trial.committed[0] - survey.cars[lane, 0].price
         trial.pair_loss = trial.loss + next_loss * has_next
-        row.next_doom, row.free_next = squashed(next_doom * has_next), squashed(free / 2)
+        row.next_doom, row.free_next = squashed(next_cost * has_next), squashed(free / 2)
 
 
 @compiled_inline
 def _describe_lane(plant: Record, state: State, survey: Survey, lane: int, row: Record) -> None:
     filled = state.lanes[lane].filled
     row.may_store, row.may_release = may_store(plant, state, lane), may_release(plant, state, lane)
-    row.fill, row.is_empty, row.last_slot = filled / plant.slots, filled == 0, filled == plant.slots - 1
+    row.fill, row.is_empty = filled / slots_of(plant, lane), filled == 0
+    row.last_slot = free_slots(plant, state, lane) == 1
     row.detour = squashed(16 * survey.per_unit * detour_cost(plant, lane))
     if plant.return_slots:
         row.may_send, row.may_fetch = may_send(plant, state, lane), may_fetch(plant, state, lane)
-        row.return_cost = squashed(survey.per_unit * send_cost(plant, lane))
+        row.return_cost = squashed(survey.per_unit * time_cost(plant, SEND, lane))
 
 
 @compiled_inner
@@ -142,16 +139,17 @@ def _apart(plant: Record, state: State, survey: Survey, lane: int, car: Record, 
 
 @compiled_inline
 def _describe_front(plant: Record, state: State, survey: Survey, lane: int, row: Record) -> None:
-    progress, filled, cars, dooms = (
-        state.progress,
-        state.lanes[lane].filled,
-        survey.cars[lane],
-        survey.trials[lane].dooms,
-    )
+    filled, cars, committed = state.lanes[lane].filled, survey.cars[lane], survey.trials[lane].committed
     head = cars[0]
-    own_cost = weight_of(plant, head.options & progress.tight_rules) + colour_cost(plant, state, head.colour)
+    own_cost = weight_of(plant, head.options & state.line_end.tight_rules) + batch_cost(
+        plant, line_of(state), head.colour
+    )
     row.head_cost = squashed(survey.per_unit * own_cost)
-    row.head_doom, row.second_doom, row.third_doom = squashed(dooms[0]), squashed(dooms[1]), squashed(dooms[2])
+    row.head_doom, row.second_doom, row.third_doom = (
+        squashed(committed[0]),
+        squashed(committed[1]),
+        squashed(committed[2]),
+    )
     row.head_price, row.head_apart = squashed(head.price / 2), _apart(plant, state, survey, lane, head, False)
     if filled > 1:
         row.second_price = squashed(cars[1].price / 2)
@@ -161,10 +159,10 @@ def _describe_front(plant: Record, state: State, survey: Survey, lane: int, row:
     run, slack = 0, _FAR
     for depth in range(filled - 1, -1, -1):
         run = (run + 1) * (distance(plant, survey, cars[depth], head.options, head.colour) == 0)
-        if (plant.colour_weight > 0) & (cars[depth].colour == progress.colour):
+        if (plant.colour_weight > 0) & (cars[depth].colour == state.line_end.colour):
             row.line_colour_near = 1 / (1 + depth)
         if plant.max_delay < NO_LIMIT:
-            own = slot_at(plant, state, lane, depth).car + plant.max_delay - progress.released
+            own = releases_to_deadline(plant, state, slot_at(plant, state, lane, depth).car)
             slack = least(slack, 1.0 * (own - depth))
             row.head_urgency, row.lane_urgency = 1 - squashed(own / 8), 1 - squashed(slack / 8)
     row.front_run = squashed((run - 1) / 2)
@@ -236,13 +234,15 @@ def _describe_whole(plant: Record, state: State, seen: Array, colours: Array, su
     row.room = squashed((least(plant.most_fill, plant.capacity) - held(state)) / 4)
     row.return_fill = progress.return_filled / plant.return_slots if plant.return_slots else 0.0
     row.to_come, row.buffers_to_come = to_come / progress.cars, squashed(to_come / plant.capacity)
-    row.sunk_cost = squashed(survey.per_unit * progress.sunk_cost)
-    row.batch = progress.batch_size / plant.batch_limit * (plant.batch_limit < NO_LIMIT) * (plant.colour_weight > 0)
+    row.sunk_cost = squashed(survey.per_unit * state.line_end.sunk_cost)
+    row.batch = (
+        state.line_end.batch_size / plant.batch_limit * (plant.batch_limit < NO_LIMIT) * (plant.colour_weight > 0)
+    )
     if to_come:
         row.is_arriving, row.arriving_price = 1, squashed(price_of(plant, survey, seen[stored]) / 2)
         row.arriving_share = _share_of_kind(plant, seen, colours, seen[stored], paid_colour(plant, colours[stored]))
         if plant.colour_weight:
-            row.arriving_like_line = colours[stored] == progress.colour
+            row.arriving_like_line = colours[stored] == state.line_end.colour
             row.arriving_colour_held = squashed(survey.colour_counts[colours[stored]] / 4)
 
     weights = use = backlog = usual = 0.0
@@ -268,15 +268,15 @@ def _mean_price(plant: Record, survey: Survey, seen: Array, first: int, stop: in
 
 @compiled_inline
 def _compare_lanes(plant: Record, state: State, survey: Survey, rows: Array, whole: Record) -> None:
-    doom = loss = pair_loss = _FAR
+    cost = loss = pair_loss = _FAR
     empty, fit = 0, np.float32(1)
     for lane in range(plant.lanes):
         trial, row = survey.trials[lane], rows[lane]
         if row.is_empty:
             empty += 1
         else:
-            doom, loss, pair_loss = (
-                least(doom, trial.dooms[0]),
+            cost, loss, pair_loss = (
+                least(cost, trial.committed[0]),
                 least(loss, trial.loss),
                 least(pair_loss, trial.pair_loss),
             )
@@ -284,7 +284,7 @@ def _compare_lanes(plant: Record, state: State, survey: Survey, rows: Array, who
             fit = least(fit, row.unlike_last) if row.may_store else fit
     whole.empty_lanes, whole.best_fit = squashed(empty / 2), fit
     if empty < plant.lanes:
-        whole.least_doom, whole.least_loss = squashed(doom), 0.5 + (squashed(loss) - squashed(-loss)) / 2
+        whole.least_doom, whole.least_loss = squashed(cost), 0.5 + (squashed(loss) - squashed(-loss)) / 2
     for lane in range(plant.lanes):
         trial, row = survey.trials[lane], rows[lane]
         if not row.is_empty:

@@ -4,9 +4,20 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from dcspwb_env.kernel.costs import LONG_AGO, doomed_charge, weight_of
 from dcspwb_env.kernel.jit import compiled_inline, compiled_inner
-from dcspwb_env.kernel.state import Array, Record, State, bit_at, recent_at, slot_at
+from dcspwb_env.kernel.line import (
+    NO_BITS,
+    Line,
+    committed_violations,
+    copy_line,
+    line_at,
+    new_lines,
+    paid_colour,
+    push_car,
+)
+from dcspwb_env.kernel.plant import weight_of
+from dcspwb_env.kernel.records import Array, Record, bit_at
+from dcspwb_env.kernel.state import State, line_of, slot_at
 from dcspwb_env.limits import MAX_COLOURS
 from dcspwb_env.problem.plant import Plant
 
@@ -19,13 +30,11 @@ OPTION = np.dtype(
         ("waiting", "f8"),  # Cars in the lanes that have it
         ("backlog", "f8"),
         ("price", "f8"),
-        # The violations that a car with it dooms. The index is 1 for the next car, and then gains a bit for each car
-        # that goes before: 2 after one without the option, 3 after one with it, 4 after two without, and so on.
-        ("dooms", "f8", 2**TRIAL_CARS),
+        ("committed", "f8", 2**TRIAL_CARS),  # The violations that a car with it commits each of `Survey.lines` to
     ]
 )
 CAR = np.dtype([("options", "u8"), ("colour", "i8"), ("price", "f8")])
-TRIAL = np.dtype([("dooms", "f8", TRIAL_CARS), ("loss", "f8"), ("pair_loss", "f8")])
+TRIAL = np.dtype([("committed", "f8", TRIAL_CARS), ("loss", "f8"), ("pair_loss", "f8")])
 
 
 class Survey(NamedTuple):
@@ -35,7 +44,8 @@ class Survey(NamedTuple):
     options: Array  # OPTION[rules]
     cars: Array  # CAR[L, V]: each lane from its head. Colours that cost nothing are all 0.
     trials: Array  # TRIAL[L]: of releasing the lane's first cars in a row
-    places: Array  # int64: those of the latest cars with an option
+    # Line 1 is the released one. Line 2i is line i and a car with no options, and line 2i + 1 the same with all.
+    lines: Line  # Line 0 is for trials of batches.
     colour_counts: Array  # int64: the cars of each colour in the lanes
 
 
@@ -46,7 +56,7 @@ def new_survey(plant: Plant) -> Survey:
         np.zeros(len(rules), OPTION),
         np.zeros((buffer.lanes, buffer.slots), CAR),
         np.zeros(buffer.lanes, TRIAL),
-        np.zeros(max((rule.limit for rule in rules), default=0) + TRIAL_CARS + 2, np.int64),
+        new_lines(plant, 2**TRIAL_CARS),
         np.zeros(MAX_COLOURS + 1, np.int64),
     )
 
@@ -61,12 +71,6 @@ def least(one: Any, other: Any) -> Any:
 def squashed(amount: float) -> float:
     """From 0 to 1, and a half at 1."""
     return amount / (1 + amount) if amount > 0 else 0.0
-
-
-@compiled_inline
-def paid_colour(plant: Record, colour: int) -> int:
-    """Colours that cost nothing must not tell cars apart."""
-    return np.int64(colour) * np.int64(plant.colour_weight > 0)  # type: ignore[return-value]
 
 
 @compiled_inline
@@ -118,31 +122,19 @@ def take_survey(plant: Record, state: State, seen: Array, survey: Survey) -> Non
         option.backlog = (option.waiting + 0.4) / (in_lanes * option.allowed + 0.5)
         worth = least(0.4 * option.use * option.use + 0.5 * option.backlog, 2.0) * (0 < limit < plant.window[rule])
         option.price = survey.per_unit * plant.weight[rule] * worth
-        _note_dooms(plant, state, rule, survey)
+    _note_commitments(plant, state, survey)
     for lane in range(plant.lanes):
         for depth in range(state.lanes[lane].filled):
             survey.cars[lane, depth].price = price_of(plant, survey, survey.cars[lane, depth].options)
 
 
 @compiled_inline
-def _note_dooms(plant: Record, state: State, rule: int, survey: Survey) -> None:
-    progress, limit, places = state.progress, plant.limit[rule], survey.places
-    # At TRIAL_CARS + j is the place of the j-th latest car with the option. Cars on trial go in before it.
-    for nth in range(len(places)):
-        places[nth] = LONG_AGO
-    found = 0
-    for age in range(1, plant.window[rule]):
-        if bit_at(recent_at(state, age).options, rule) & (found <= limit):
-            found += 1
-            places[TRIAL_CARS + found] = progress.line - age
-    line_end = progress.line + progress.cars - progress.released
-    for before in range(TRIAL_CARS):
-        for pattern in range(1 << before):
-            start = TRIAL_CARS
-            for car in range(before):
-                if pattern >> before - 1 - car & 1:
-                    places[start] = progress.line + car
-                    start -= 1
-            rth, beyond = places[start + limit], places[start + limit + 1]
-            charge = doomed_charge(plant, rule, progress.line + before, line_end, rth, beyond)
-            survey.options[rule].dooms[(1 << before) + pattern] = charge
+def _note_commitments(plant: Record, state: State, survey: Survey) -> None:
+    copy_line(line_of(state), survey.lines, 1)
+    for index in range(1, 2**TRIAL_CARS):
+        line = line_at(survey.lines, index)
+        if index > 1:
+            copy_line(line_at(survey.lines, index // 2), survey.lines, index)
+            push_car(plant, line, ~NO_BITS if index & 1 else NO_BITS, 0)
+        for rule in range(plant.rules):
+            survey.options[rule].committed[index] = committed_violations(plant, line, rule)

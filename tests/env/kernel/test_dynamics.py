@@ -5,7 +5,8 @@ from hypothesis import given, settings
 
 from dcspwb_baselines import Fifo, evaluate, replay
 from dcspwb_env import Buffer, Instance, Plant, Rule
-from dcspwb_env.kernel import LONG_AGO, doomed_charge, pack_plant
+from dcspwb_env.kernel.line import clear_line, committed_violations, line_at, new_lines, push_car
+from dcspwb_env.kernel.plant import pack_plant
 from odd_plants import any_instances, seeds
 from reference import Reference
 
@@ -56,17 +57,22 @@ def test_every_step_agrees_with_the_reference(instance, seed):
 
 
 @given(any_instances)
-def test_doomed_windows_add_up_to_the_windows_that_close(instance):
-    plant, line = pack_plant(instance.plant), instance.cars.tolist()
-    counts = evaluate(
-        Fifo(), Instance(Plant(instance.plant.rules or [Rule("a", "1/1")], count=instance.plant.count), line)
-    )
-    for index, rule in enumerate(instance.plant.rules[:5]):
-        places, total = [LONG_AGO] * (rule.limit + 1), 0
-        for place in (place for place, car in enumerate(line) if car >> index & 1):
-            total += doomed_charge(plant, index, place, len(line), places[-rule.limit], places[-rule.limit - 1])
-            places.append(place)
-        assert total == counts.rule_violations[index]
+def test_committed_violations_add_up_to_the_windows_that_close(instance):
+    rules, cars = instance.plant.rules[:5], [*instance.history.tolist(), *instance.cars.tolist()]
+    plant = Plant(rules or [Rule("a", "1/1")], count=instance.plant.count)
+    record, line, totals = pack_plant(plant), line_at(new_lines(plant, 1), 0), [0] * len(rules)
+    clear_line(record, line, len(cars))
+    with np.errstate(over="ignore"):
+        for car in cars:
+            for index in (index for index in range(len(rules)) if car >> index & 1):
+                totals[index] += committed_violations(record, line, index)
+            push_car(record, line, np.uint64(car), 0)
+    for index, rule in enumerate(rules):
+        loads = [
+            sum(car >> index & 1 for car in cars[end - rule.window : end]) for end in range(rule.window, len(cars) + 1)
+        ]
+        excesses = [load - rule.limit for load in loads if load > rule.limit]
+        assert totals[index] == line.tails[index].violations == (sum if plant.count == "excess" else len)(excesses)
 
 
 @pytest.mark.parametrize(

@@ -8,7 +8,7 @@ from gymnasium.utils.env_checker import check_env
 from hypothesis import given, settings
 
 from dcspwb_env import open_source
-from dcspwb_env.kernel import LANE_FEATURES, WHOLE_FEATURES
+from dcspwb_env.kernel.features.rows import LANE_FEATURES, WHOLE_FEATURES
 from dcspwb_env.problem.scenarios import SCENARIOS
 from odd_plants import random_instance, random_real_instance, seeds
 from reference import Reference
