@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 from dcspwb_env.drawing.sprites import NUMBERED, SHAPES, CarStyle, car_styles
 from dcspwb_env.kernel.state import remembered_cars
-from dcspwb_env.problem.plant import Buffer, Plant
+from dcspwb_env.problem.plant import Buffer, Plant, cost_names
 
 WORDS = 12  # The size of ordinary text
 MARGIN = 12
@@ -80,7 +80,7 @@ class Layout:
 
 @functools.lru_cache(maxsize=16)
 def lay_out(plant: Plant) -> Layout:
-    buffer, rules, is_painted = plant.buffer, len(plant.rules), plant.colour_weight > 0
+    buffer, rules, is_painted = plant.buffer, len(plant.rules), "colour_cost" in cost_names(plant)
     style, slots, banks = _fit_lanes(plant, is_painted)
     slot_width, lane_height = _slot_size(style)
     bank_lanes = math.ceil(buffer.lanes / banks)

@@ -9,6 +9,7 @@ from dcspwb_env.kernel.jit import compiled_allocating
 from dcspwb_env.kernel.records import Array
 from dcspwb_env.problem.colours import number_colours
 from dcspwb_env.problem.instance import Instance
+from dcspwb_env.problem.plant import cost_names
 
 SHORTEST, LONGEST = 60, 1000
 _SAMPLED_CARS = 20_000
@@ -34,7 +35,7 @@ class VariedStreams:
         days = [source.draw(seed + draw) for draw in range(-(-_SAMPLED_CARS // source.cars))]
         self._day, sample = days[0], np.concatenate([day.cars for day in days])
         colours, self._colour_names = np.zeros(len(sample), np.uint8), [""]
-        if source.plant.colour_weight:
+        if "colour_cost" in cost_names(source.plant):
             names = [*(self._day.history_colours or ()), *(name for day in days for name in day.colours or ())]
             colours, self._colour_names = number_colours(names)
             colours = colours[-len(sample) :]

@@ -8,7 +8,7 @@ import numpy as np
 from dcspwb_env.kernel.clock import later, release_time, store_time
 from dcspwb_env.kernel.costs import FETCH, RELEASE, SEND, STORE, release_cost, time_cost
 from dcspwb_env.kernel.jit import assume, compiled_inline, compiled_inner
-from dcspwb_env.kernel.line import NO_BITS, clear_line, push_car
+from dcspwb_env.kernel.line import NO_BITS, clear_line, forgettable_cars, push_car
 from dcspwb_env.kernel.plant import NO_LIMIT
 from dcspwb_env.kernel.records import Array, Record
 from dcspwb_env.kernel.state import NO_LANE, State, free_slots, held, line_of, recent_at, return_slot_at, slot_at
@@ -284,9 +284,7 @@ def begin(plant: Record, state: State, history: Array, history_colours: Array, c
     for place in range(len(state.recent)):
         state.recent[place].options = NO_BITS
 
-    # Batches are counted from the first car of all, and windows need only the last.
-    skipped = len(history) - len(state.recent) if plant.colour_weight == 0 else 0
-    skipped *= skipped > 0
+    skipped = forgettable_cars(plant, len(history), len(state.recent))
     clear_line(plant, line_of(state), len(history) - skipped + cars)
     for car in range(skipped, len(history)):
         _add_to_line(plant, state, history[car], history_colours[car])

@@ -6,13 +6,13 @@ from typing import NamedTuple
 import numpy as np
 
 from dcspwb_env.kernel.actions import begin
-from dcspwb_env.kernel.added_parts import observe_added
+from dcspwb_env.kernel.added_parts import has_marks, observe_added
 from dcspwb_env.kernel.clock import entry_wait, release_time, store_time
 from dcspwb_env.kernel.costs import OBJECTIVE, named_objective, objective, release_cost
 from dcspwb_env.kernel.jit import compiled, compiled_brief, compiled_inline, entry_point
 from dcspwb_env.kernel.layout import pack_layout
 from dcspwb_env.kernel.observation import observe, start_flags
-from dcspwb_env.kernel.plant import plant_array
+from dcspwb_env.kernel.plant import pack_plant, plant_array
 from dcspwb_env.kernel.records import Array, Record
 from dcspwb_env.kernel.state import State, new_states, state_at
 from dcspwb_env.kernel.streams import Arrivals, draw_stream
@@ -41,7 +41,7 @@ def new_batch(plant: Plant, cars: int, lookahead: int, size: int) -> Batch:
     episode_bytes = sum(part.nbytes for part in new_states(plant, 1)) + 9 * cars + flags + 3 * 4 * width + 4000
     require_memory(f"{size:,} envs of {cars:,} cars with {width:,} observed values", size * episode_bytes)
     days = np.zeros((size, cars), np.uint64), np.zeros((size, cars), np.uint8)
-    is_marked = plant.max_delay is not None or plant.buffer.return_slots > 0 or plant.colour_weight > 0
+    is_marked = has_marks(pack_plant(plant))
     shown = np.zeros((size, flags), np.uint8), np.zeros((size, plant.buffer.capacity * is_marked), np.int32)
     arrays, parts = _side_by_side([*new_states(plant, size), *days, *shown]), len(State._fields)
     return Batch(plant_array(plant), np.array([layout]), State(*arrays[:parts]), *arrays[parts:])

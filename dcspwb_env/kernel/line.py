@@ -80,6 +80,12 @@ def clear_line(plant: Record, line: Line, final_length: int) -> None:
 
 
 @compiled_inline
+def forgettable_cars(plant: Record, history: int, longest_window: int) -> int:
+    """How many of the history's first cars bear on no cost. Batches are counted from the first car of all."""
+    return (history - longest_window) * ((history > longest_window) & (plant.colour_weight == 0))
+
+
+@compiled_inline
 def cost_of_car(plant: Record, line: Line, options: np.uint64, colour: int) -> float:
     """What a car would pay if it came next: for the windows that it completes, and for a new batch."""
     cost = line.end.sunk_cost + weight_of(plant, options & line.end.tight_rules)

@@ -18,6 +18,7 @@ from dcspwb_env.problem.settings import as_list
 Cars = NDArray[np.uint64]
 """One integer a car, whose bit k says whether it has the option of rule k."""
 Colours = Sequence[str | None]
+NO_COLOUR = "has no colour, and with a colour_weight every car needs one"
 
 
 @dataclass(frozen=True, eq=False)
@@ -117,10 +118,7 @@ def renumbered(cars: Cars, old: Plant, new: Plant) -> Cars:
 
 def require_colours(name: str, numbers: NDArray[np.uint8], plant: Plant) -> None:
     if plant.colour_weight and not numbers.all():
-        raise InputError(
-            f"{name}[{numbers.argmin()}] has no colour, and with colour_weight = {plant.colour_weight:g} every car "
-            "needs one (a sheet gives them in its colour_column)"
-        )
+        raise InputError(f"{name}[{numbers.argmin()}] {NO_COLOUR} (a sheet gives them in its colour_column)")
 
 
 def pack_cars(name: str, cars: Any, plant: Plant, colours: Colours | None = None) -> tuple[Cars, Colours | None]:

@@ -34,7 +34,7 @@ def _five_options() -> Scenario:
 
 
 def _large() -> Scenario:
-    """Made up in the manner of a Renault day: a few heavy rules near full use, many light ones, some rare."""
+    """Synthetic, in the manner of a Renault day: a few heavy rules near full use, many light ones, some rare."""
     groups = (  # Ratio, weight and utilisation. The options of a line exclude each other, as engines do.
         (("2/3", 1, 0.90), ("1/4", 1, 0.85)),
         (("1/2", 1, 0.90), ("1/5", 1, 0.80), ("1/15", 1, 0.70)),

@@ -63,6 +63,11 @@ def plant_settings(fields: dict[str, Any], rule_keys: Collection[str] = RULE_KEY
     return settings
 
 
+def needs_colours(fields: dict[str, Any], colours: bool) -> bool:
+    """Whether colours will cost: by these fields, or as `colours` says, by the caller's settings."""
+    return colours or bool(fields.get("colour_weight"))
+
+
 def plant_of(settings: dict[str, Any], colours: bool) -> Plant:
     """`colours` says that the caller has a colour_weight for it. Until then, a plant without rules has one of 1."""
     is_waiting = colours and not settings.get("rules") and not settings.get("colour_weight")

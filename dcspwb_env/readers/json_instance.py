@@ -10,7 +10,7 @@ def instance_from_json(document: Any, default_name: str = "instance", colours: b
     """The inverse of `instance_to_json`."""
     fields.expect("an instance", document, dict)
     fields.check_version(document)
-    has_colours = colours or document.get("colour_weight")
+    has_colours = fields.needs_colours(document, colours)
     fields.check_keys(document, (*fields.SHARED_KEYS, "cars"), ("cars",) if has_colours else ("rules", "cars"))
     plant = fields.plant_of(fields.plant_settings(document), colours)
     cars, ids, paints = fields.read_cars("cars", document["cars"], plant)

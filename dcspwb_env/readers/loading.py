@@ -30,19 +30,50 @@ Readable = PathLike | Any
 
 
 def load_instances(path: Readable, plant: PathLike | None = None, *, colours: bool = False) -> list[Instance]:
-    """Every instance in a file, a folder or a DataFrame. `file#name` picks one of several, or a workbook's sheet.
+    """Read every instance of a file, a folder or a table.
 
-    `plant` is the path of a plant file. A spreadsheet needs one. For any other format, the fields that
-    it gives replace the file's own, with a warning.
+    Args:
+        path: A file, a folder or a pandas DataFrame. `file#name` picks one of several instances, or a workbook's sheet.
+        plant: The path of a plant file. A spreadsheet needs one. For any other format, the fields that it gives
+            replace the file's own, with a warning.
+        colours: Whether you will give colours a cost. A ROADEF or Hexaly file then gives its colours and its batch
+            limit, and a spreadsheet must have a colour for each car.
 
-    `colours` says that they will have a weight, as a plant file's `colour_weight` does. A ROADEF or Hexaly file then
-    gives its colours and its batch limit, and a spreadsheet must have a colour for each car.
+    Returns:
+        The instances, in the order of the file or of the folder's names.
+
+    Raises:
+        InputError: If anything cannot be read, or is past a limit. The message names the file and the place.
     """
     return _load(path, _plant_file(plant, colours), colours, only_one=False)
 
 
 def load_instance(path: Readable, plant: PathLike | None = None, *, colours: bool = False) -> Instance:
-    """As `load_instances`, for a path that names exactly one."""
+    """Read a file, a folder or a table that holds exactly one instance.
+
+    Args:
+        path: A file, a folder or a pandas DataFrame. `file#name` picks one of several instances, or a workbook's sheet.
+        plant: The path of a plant file. A spreadsheet needs one. For any other format, the fields that it gives
+            replace the file's own, with a warning.
+        colours: Whether you will give colours a cost. A ROADEF or Hexaly file then gives its colours and its batch
+            limit, and a spreadsheet must have a colour for each car.
+
+    Returns:
+        The instance.
+
+    Raises:
+        InputError: If it cannot be read, is past a limit, or holds several instances.
+
+    Example:
+        >>> import tempfile
+        >>> from dcspwb_env import open_source
+        >>> from dcspwb_env.readers import save_instance
+        >>> day = open_source("paper-1", cars=5).draw(seed=0)
+        >>> with tempfile.TemporaryDirectory() as folder:
+        ...     save_instance(day, f"{folder}/day.json")
+        ...     load_instance(f"{folder}/day.json") == day
+        True
+    """
     return _load(path, _plant_file(plant, colours), colours, only_one=True)[0]
 
 

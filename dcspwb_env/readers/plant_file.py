@@ -77,7 +77,7 @@ class PlantFile:
     sheet: str | None = None
     encoding: str | None = None
     blank_means_no: bool = False
-    # Whether colours will cost: by this file's colour_weight, or by the caller's.
+    # Whether colours will cost: by this file's settings, or by the caller's.
     needs_colours: bool = False
 
     @property
@@ -156,7 +156,7 @@ def read_plant_file(path: Path, colours: bool) -> PlantFile:
             raise InputError("it gives no rules and no buffer, so it describes no plant")
         # The values are checked now, while the message can name this file.
         rules = settings.get("rules") or [Rule("any", "1/1")]
-        checked = Plant(**{"buffer": Buffer(MAX_LANES, MAX_SLOTS), **settings, "rules": rules})
+        Plant(**{"buffer": Buffer(MAX_LANES, MAX_SLOTS), **settings, "rules": rules})
         for key, kind in {**_SHEET_KEYS, "name": str, "ordered": bool}.items():
             if key in document:
                 fields.expect(key, document[key], kind)
@@ -169,7 +169,7 @@ def read_plant_file(path: Path, colours: bool) -> PlantFile:
             sheet_settings[key] = [_column(key, name) for name in _one_or_more(key, document.get(key))]
         for key in document.keys() & {"quantity_column", "colour_column"}:
             _column(key, document[key])
-        sheet_settings["needs_colours"] = colours or checked.colour_weight > 0
+        sheet_settings["needs_colours"] = fields.needs_colours(document, colours)
         return PlantFile(path, document, settings, options, where, **sheet_settings)
 
 

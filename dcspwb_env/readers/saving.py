@@ -16,7 +16,19 @@ _encode = json.JSONEncoder(ensure_ascii=False).encode
 
 
 def instance_to_json(instance: Instance) -> dict[str, Any]:
-    """The instance as plain values in our JSON format, with the defaults spelt out and no setting that is off."""
+    """Give an instance as plain values in our JSON format, with the defaults spelt out and no setting that is off.
+
+    Args:
+        instance: The instance.
+
+    Returns:
+        A dict that `json.dumps` takes. Its `format_version` is the first that can hold the instance.
+
+    Example:
+        >>> from dcspwb_env import Instance, Plant, Rule
+        >>> instance_to_json(Instance(Plant([Rule("o1", "1/2")]), [["o1"], []]))["cars"]
+        [['o1'], []]
+    """
     plant = instance.plant
     return {
         "format_version": max(format_version(plant), 2 if instance.colours or instance.history_colours else 1),
@@ -29,7 +41,16 @@ def instance_to_json(instance: Instance) -> dict[str, Any]:
 
 
 def save_instance(instance: Instance, path: PathLike, inputs: Iterable[PathLike | None] = ()) -> None:
-    """Write JSON that reads back equal: whole or not at all, and never over one of `inputs`."""
+    """Write an instance as JSON that reads back equal. The file is written whole or not at all.
+
+    Args:
+        instance: The instance.
+        path: The file to write.
+        inputs: Files or folders that must not be overwritten, such as those that the instance was read from.
+
+    Raises:
+        InputError: If the file cannot be written, is one of `inputs`, or would be too large to read back.
+    """
     # Only a lone surrogate, as from a badly encoded file name, cannot be encoded.
     raw = instance_to_text(instance).encode("utf-8", "replace")
     with at(f"cannot write {path}, since it could not be read back"):

@@ -9,7 +9,7 @@ import numpy as np
 
 from dcspwb_env.errors import InputError
 from dcspwb_env.limits import MAX_CARS, MAX_RULES, MAX_WINDOW, whole_number
-from dcspwb_env.problem.instance import Instance
+from dcspwb_env.problem.instance import NO_COLOUR, Instance
 from dcspwb_env.problem.plant import Plant, Rule
 from dcspwb_env.readers.benchmarks.demand import WEIGHTS, painted
 from dcspwb_env.readers.messages import at, quoted, too_many_cars, warn
@@ -117,7 +117,7 @@ def _read_vehicles(path: Path, plant: Plant, name: str, colours: bool) -> tuple[
         if paint_at is not None:
             paints.append(cells[paint_at].strip())
             if not paints[-1]:
-                raise InputError(f"line {number}: the car has no colour, and with a colour_weight every car needs one")
+                raise InputError(f"line {number}: the car {NO_COLOUR}")
     before = _day_before(path, list(starts.values()), ranks)
     packed = np.array(cars, np.uint64)
     return Instance(plant, packed[before:], name, ids[before:], packed[:before]), paints

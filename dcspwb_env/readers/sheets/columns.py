@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from dcspwb_env.errors import InputError
+from dcspwb_env.problem.instance import NO_COLOUR
 from dcspwb_env.readers.messages import listed, quoted
 from dcspwb_env.readers.plant_file import Option, Wanted
 from dcspwb_env.readers.tables.table import UNREADABLE
@@ -113,7 +114,7 @@ def read_colours(column: Column, is_needed: bool) -> list[str | None]:
     check_readable(column)
     if is_needed and (blanks := MISSING & column.counts.keys()):
         place = column.first(blanks)[0]
-        raise InputError(f"{place}: the car has no colour, and with a colour_weight every car needs one; fill it in")
+        raise InputError(f"{place}: the car {NO_COLOUR}; fill it in")
     spellings = dict(zip(column.folded[::-1], map(str.strip, column.typed[::-1]), strict=True))
     colours = [None if value in MISSING else spellings[value] for value in column.folded]
     return [colours[code] for code in column.codes.tolist()]
