@@ -6,6 +6,7 @@ from typing import Any
 from dcspwb_baselines.paper.policies import Baseline
 from dcspwb_baselines.policy import as_policy, policy_seed, reset_policy
 from dcspwb_baselines.result import Result, replay
+from dcspwb_baselines.support import warn_of_unsupported
 from dcspwb_env import Instance, Simulation, Source, open_source
 from dcspwb_env.kernel.jit import compiling_seconds
 from dcspwb_env.limits import MAX_LOOKAHEAD, whole_number
@@ -39,6 +40,7 @@ def evaluate(
     else:
         instance = open_source(source, **settings).draw(seed)
     policy = as_policy(policy)
+    warn_of_unsupported(policy, instance.plant)
     reset_policy(policy, policy_seed(whole_number("seed", seed, 0)))
 
     if isinstance(policy, Baseline) and policy._is_compiled():

@@ -5,6 +5,7 @@ import inspect
 from typing import Any, Protocol
 
 from dcspwb_baselines.models.playing import Player, ReleasingModel, StoringModel, WholeModel, is_model
+from dcspwb_baselines.support import warn_of_unsupported
 from dcspwb_env import InputError, Plant, View
 from dcspwb_env.kernel import RELEASE, lanes_of
 
@@ -57,6 +58,10 @@ class _Rule:
         if not callable(self._choose):
             raise InputError(f"a half of a policy is a baseline, a model or a function of the view, not {rule!r}")
 
+    @property
+    def _policy_parts(self) -> tuple[Any, ...]:
+        return (self._rule,)
+
     def reset(self, seed: int) -> None:
         reset_policy(self._rule, seed)
 
@@ -65,9 +70,11 @@ class _Rule:
             self._rule.check(plant, lookahead)
 
     def choose_store(self, view: View) -> int:
+        warn_of_unsupported(self._rule, view.plant)
         return self._choose(view)
 
     def choose_release(self, view: View) -> int | None:
         """A rule is asked only when it has a head to name."""
+        warn_of_unsupported(self._rule, view.plant)
         can_release = lanes_of(view.plant.buffer.lanes, RELEASE, view.action_mask).any()
         return self._choose(view) if can_release else None

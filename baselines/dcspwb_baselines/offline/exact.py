@@ -19,7 +19,10 @@ from dcspwb_baselines.offline.prices import batch_price, common_unit, lane_price
 from dcspwb_baselines.result import Result
 from dcspwb_env import InputError, Instance
 from dcspwb_env.errors import import_extra
+from dcspwb_env.problem.plant import ignored_settings
+from dcspwb_env.problem.settings import settings_up_to
 
+SUPPORTED_SETTINGS = settings_up_to(2)
 MAX_CARS = 120
 # CP-SAT reports its bound as a float, which holds whole numbers up to this exactly.
 _MAX_OBJECTIVE = 2**52
@@ -30,6 +33,8 @@ def load_cp_sat(instance: Instance) -> ModuleType:
     """The library, if it is installed and the model can take the instance."""
     if instance.plant.buffer.return_slots:
         raise InputError("the exact model has no return lane; solve without 'exact', or without 'return_slots'")
+    if names := ignored_settings(instance.plant, SUPPORTED_SETTINGS):
+        raise InputError(f"the exact model cannot take {', '.join(names)} into account; solve without 'exact'")
     if len(instance.cars) > MAX_CARS:
         raise InputError(
             f"the exact model takes at most {MAX_CARS} cars, and {instance.name} has {len(instance.cars):,}; "

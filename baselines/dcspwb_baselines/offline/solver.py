@@ -7,6 +7,7 @@ import operator
 import time
 from dataclasses import dataclass
 from fractions import Fraction
+from types import SimpleNamespace
 
 from dcspwb_baselines.evaluation import evaluate
 from dcspwb_baselines.offline.bound import prove
@@ -16,8 +17,10 @@ from dcspwb_baselines.offline.schedule import plans_of
 from dcspwb_baselines.offline.search import Search, Style
 from dcspwb_baselines.paper.policies import PGDA, Fifo
 from dcspwb_baselines.result import Result
+from dcspwb_baselines.support import warn_of_unsupported, without_support_warnings
 from dcspwb_env import InputError, Instance, Plant, Rule, open_source
 from dcspwb_env.limits import amount, whole_number
+from dcspwb_env.problem.settings import settings_up_to
 
 # The tables' size follows from the seconds asked for, not from the clock, so a bound is the same on any machine.
 _ENTRIES_A_SECOND = 10_000_000
@@ -38,6 +41,11 @@ class Solution:
     """Whether the plan meets the bound."""
 
 
+def solver_support() -> SimpleNamespace:
+    """Stands for `solve` where the functions of `support` take a policy."""
+    return SimpleNamespace(__name__="solve", supported_settings=settings_up_to(2))
+
+
 def solve(instance: Instance, seconds: float = 20.0, seed: int = 0, *, exact: bool = False) -> Solution:
     """Plan with the whole order known, for at most `seconds` of wall time once the code is compiled.
 
@@ -56,6 +64,7 @@ def solve(instance: Instance, seconds: float = 20.0, seed: int = 0, *, exact: bo
         instance = open_source(instance).draw(seed)
     if exact:
         load_cp_sat(instance)
+    warn_of_unsupported(solver_support(), instance.plant)
     _compile(bool(instance.plant.colour_weight))
 
     start = time.perf_counter()
@@ -71,7 +80,8 @@ def solve(instance: Instance, seconds: float = 20.0, seed: int = 0, *, exact: bo
 
 
 def _search(instance: Instance, seconds: float, seed: int, deadline: float) -> tuple[Result, Fraction]:
-    best = min((evaluate(policy, instance) for policy in (Fifo(), PGDA())), key=_net)
+    with without_support_warnings():
+        best = min((evaluate(policy, instance) for policy in (Fifo(), PGDA())), key=_net)
     proof = prove(instance, min(int(seconds * _ENTRIES_A_SECOND), _MAX_ENTRIES))
     plans = plans_of([Search(instance, proof, ways) for ways in ways_through(instance.plant)], seed, deadline)
     while not _meets(best, proof.bound) and (plan := next(plans, None)):

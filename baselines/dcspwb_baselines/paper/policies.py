@@ -12,6 +12,7 @@ from dcspwb_baselines.paper import pairs
 from dcspwb_baselines.paper.genetic import new_breeder
 from dcspwb_baselines.paper.greedy import HOLD
 from dcspwb_baselines.policy import Policy, as_releasing_rule, as_storing_rule
+from dcspwb_baselines.support import warn_of_unsupported
 from dcspwb_env import InputError, Instance, Plant, View
 from dcspwb_env.errors import unknown
 from dcspwb_env.kernel import (
@@ -28,6 +29,7 @@ from dcspwb_env.kernel import (
 )
 from dcspwb_env.kernel.jit import entry_point
 from dcspwb_env.limits import MAX_LANES, MAX_SLOTS, amount, whole_number
+from dcspwb_env.problem.settings import settings_up_to
 
 StoringRule = Callable[[View], int]
 """Gives the lane for the arriving car."""
@@ -53,6 +55,7 @@ class _Memory:
 class Baseline(CopiedDeeply):
     """A releasing rule, with one of the storing rules "algorithm1", "cheapest" and "random"."""
 
+    supported_settings = settings_up_to(2)
     _releasing: int
     _margin = 0
     _keeps_history = False
@@ -108,6 +111,7 @@ class Baseline(CopiedDeeply):
         return choice
 
     def _pair_for(self, plant: Plant, memory: _Memory) -> pairs.Pair:
+        warn_of_unsupported(self, plant)
         if plant is not memory.plant and plant != memory.plant:
             choice = self._storing, self._releasing, self._margin
             memory.pair = pairs.new_pair(choice, new_breeder(plant, *self._breeding))
@@ -250,6 +254,10 @@ class Mixed(CopiedDeeply):
         self._halves = as_storing_rule(store), as_releasing_rule(release)
         self.choose_store: StoringRule = self._halves[0].choose_store
         self.choose_release: ReleasingRule = self._halves[1].choose_release
+
+    @property
+    def _policy_parts(self) -> tuple[Any, ...]:
+        return self._halves
 
     def reset(self, seed: int) -> None:
         for half in self._halves:

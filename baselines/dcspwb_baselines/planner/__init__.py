@@ -7,9 +7,11 @@ import numpy as np
 from dcspwb_baselines.memory import CopiedDeeply, PerThread
 from dcspwb_baselines.planner.decision import NO_ACTION, Mind, decide, kept_arrays, new_mind
 from dcspwb_baselines.planner.knobs import tuned_table
+from dcspwb_baselines.support import warn_of_unsupported
 from dcspwb_env import InputError, Plant, View
 from dcspwb_env.kernel import RELEASE, STORE, Array, lanes_of
 from dcspwb_env.limits import whole_number
+from dcspwb_env.problem.settings import settings_up_to
 
 _MAX_BUDGET = 10**9
 # The work of a partial plan grows with lanes + rules. On the paper's plant, this much budget pays for one.
@@ -39,6 +41,8 @@ class Planner(CopiedDeeply):
         >>> evaluate(Mixed(store=PGDA(), release=Planner(600)), cars=20).replaced
         0
     """
+
+    supported_settings = settings_up_to(2)
 
     def __init__(self, budget: int = 30_000) -> None:
         self._budget = whole_number("budget", budget, 0, _MAX_BUDGET)
@@ -89,6 +93,7 @@ class Planner(CopiedDeeply):
 
     def _best_of(self, view: View, mask: Array, lookahead: int) -> int:
         """The best of the legal actions that the mask allows, by a plan with this much of the view's lookahead."""
+        warn_of_unsupported(self, view.plant)
         with self._memory.use(view) as memory:
             memory.fit(view.plant, beam_width(view.plant, view.lookahead, self._budget))
             action = int(decide(view.known, lookahead, memory.mind, memory.is_same_day(view), mask[None])[0])
