@@ -13,6 +13,7 @@ Array: TypeAlias = Any
 
 def unpadded(fields: list[tuple[str, str]]) -> np.dtype[Any]:
     """A record whose spare bytes are a field too. NumPy would leave stray memory in them, and that may hold cars."""
+    fields = sorted(fields, key=lambda field: -np.dtype(field[1]).itemsize)  # Largest first leaves no gaps.
     spare = -np.dtype(fields).itemsize % 8
     record = np.dtype([*fields, *((f"spare_{byte}", "u1") for byte in range(spare))], align=True)
     return np.dtype((np.record, record))  # With this type, Python too can read the fields as attributes.
