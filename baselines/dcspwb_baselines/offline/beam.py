@@ -5,7 +5,7 @@ import numpy as np
 from dcspwb_baselines.offline.batches import BATCH, BatchTables, best_run, idle_value
 from dcspwb_baselines.offline.nodes import MAX_RANKS, Day, Guide, Nodes, Scratch
 from dcspwb_baselines.offline.relaxation import Tables
-from dcspwb_baselines.search.shortlist import Shortlist, clear, offer, trim
+from dcspwb_baselines.search.candidates import Candidates, clear, offer, trim
 from dcspwb_env.kernel import (
     Array,
     Record,
@@ -29,7 +29,7 @@ def advance(
     guide: Guide,
     layers: tuple[Nodes, Nodes],
     scratch: Scratch,
-    shortlist: Shortlist,
+    candidates: Candidates,
     steps: Array,
     start: int,
     stop: int,
@@ -39,15 +39,15 @@ def advance(
     """From `count` nodes with `start` cars released, go on to `stop` cars. Gives the number of nodes there."""
     for released in range(start, stop):
         parents, children = layers[released % 2], layers[1 - released % 2]
-        clear(shortlist, width)
+        clear(candidates, width)
         for parent in range(count):
             _score_groups(tables, parents.places[parent], scratch, released)
             base = parents.nodes[parent].cost + _score_options(plant, day, guide, parents, parent, scratch)
-            _offer_moves(plant, day, tables, batches, guide, parents, parent, scratch, shortlist, released, base)
-        trim(shortlist)
-        count = shortlist.status[0].count
+            _offer_moves(plant, day, tables, batches, guide, parents, parent, scratch, candidates, released, base)
+        trim(candidates)
+        count = candidates.status[0].count
         for child in range(count):
-            move, step = shortlist.moves[child], steps[released, child]
+            move, step = candidates.moves[child], steps[released, child]
             step.parent, step.rank, step.lane = move.parent, move.rank, move.lane
             _release(plant, day, tables, guide, parents, move, children, child, released)
     return count
@@ -123,12 +123,12 @@ def _offer_moves(
     parents: Nodes,
     parent: int,
     scratch: Scratch,
-    shortlist: Shortlist,
+    candidates: Candidates,
     released: int,
     base: float,
 ) -> None:
     """Offer, for each lane, the first car of each kind that can leave through it."""
-    node, own, status = parents.nodes[parent], parents.own[parent], shortlist.status[0]
+    node, own, status = parents.nodes[parent], parents.own[parent], candidates.status[0]
     ranks = min(len(scratch.total_room), len(day.cars) - released)
     furthest = _open_ranks(day, parents.room[parent], node.overtaken, ranks, scratch)
     if released - parents.waiting[parent, 0] == day.patience:
@@ -169,7 +169,7 @@ def _offer_moves(
                 score = kind.score + day.detour[lane] + guide.blocking * (blocking + rank**2 - first**2)
                 if score < status.cutoff:
                     lane_key = guide.lane_key[lane] * np.uint64(rank**2 - first**2)
-                    offer(shortlist, score, key + lane_key, parent, rank, lane)
+                    offer(candidates, score, key + lane_key, parent, rank, lane)
 
 
 @compiled_inline

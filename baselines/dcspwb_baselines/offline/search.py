@@ -25,7 +25,7 @@ from dcspwb_baselines.offline.nodes import (
 )
 from dcspwb_baselines.offline.plans import Ways, play_plan
 from dcspwb_baselines.result import Result
-from dcspwb_baselines.search.shortlist import new_shortlist
+from dcspwb_baselines.search.candidates import new_candidates
 from dcspwb_env import Instance
 from dcspwb_env.kernel import Array, new_lines, pack_plant
 
@@ -80,7 +80,7 @@ class Search:
         )
         nodes, lines, *others = self._first_nodes(1)
         node_bytes = sum(part.nbytes for part in (nodes, *lines, *others))
-        move_bytes = sum(part.nbytes for part in new_shortlist(1)) + cars * STEP.itemsize
+        move_bytes = sum(part.nbytes for part in new_candidates(1)) + cars * STEP.itemsize
         self._max_width = max(_MEMORY // (2 * node_bytes + move_bytes), 1)
         self._pace = 1e-5 + 1e-9 * node_bytes  # The seconds that a node took in the latest search; at first, a guess
 
@@ -93,7 +93,7 @@ class Search:
         cars = len(self._instance.cars)
         layers, steps = (self._first_nodes(width), self._first_nodes(width)), np.zeros((cars, width), STEP)
         arguments = pack_plant(self._instance.plant), self._day, self._tables, self._batches, self._guide(style, width)
-        workspace = layers, self._scratch(), new_shortlist(width), steps
+        workspace = layers, self._scratch(), new_candidates(width), steps
         released, count, nodes, start = 0, 1, 0, time.perf_counter()
         while released < cars:
             seconds = deadline - time.perf_counter()

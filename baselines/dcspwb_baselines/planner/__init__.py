@@ -5,8 +5,8 @@ from typing import Any
 import numpy as np
 
 from dcspwb_baselines.memory import CopiedDeeply, PerThread
-from dcspwb_baselines.planner.decision import NO_ACTION, Mind, decide, kept_arrays, new_mind
-from dcspwb_baselines.planner.knobs import tuned_table
+from dcspwb_baselines.planner.decision import NO_ACTION, Workspace, decide, kept_arrays, new_workspace
+from dcspwb_baselines.planner.parameters import tuned_table
 from dcspwb_baselines.support import warn_of_unsupported
 from dcspwb_env import InputError, Plant, View
 from dcspwb_env.kernel import RELEASE, STORE, Array, lanes_of
@@ -14,22 +14,22 @@ from dcspwb_env.limits import whole_number
 from dcspwb_env.problem.settings import settings_up_to
 
 _MAX_BUDGET = 10**9
-# The work of a partial plan grows with lanes + rules. On the paper's plant, this much budget pays for one.
+# The work of a partial plan grows with lanes + rules. On the paper's plant, one plan takes 60 of the budget.
 _BUDGET_FOR_A_PLAN, _PAPER_SIZE = 60, 6 + 3
 # Keeps the search's arrays near 100 MB.
 _MOST_WORK = 10**6
-# This many of the latest cars tell one day from another.
+# A new episode is detected by comparing this many of the latest cars.
 _CARS_COMPARED = 128
 
 
 def beam_width(plant: Plant, lookahead: int, budget: int) -> int:
-    # With a long lookahead a plan serves for more decisions, so it may cost more.
+    # With a long lookahead a plan is reused for more decisions, so its search may take longer.
     work = min(budget * _PAPER_SIZE * (30 + min(lookahead, 60)) // 30 // _BUDGET_FOR_A_PLAN, _MOST_WORK)
     return max(work // max(plant.buffer.lanes + len(plant.rules), _PAPER_SIZE), 1)
 
 
 class Planner(CopiedDeeply):
-    """Plans the releases of the cars in the buffer and in sight, and makes the plan's first move.
+    """Plans the releases of the cars in the buffer and the lookahead, and makes the plan's first move.
 
     It also serves as either half of `Mixed`, `InboundOnly` and `OutboundOnly`. Nothing is random.
 
@@ -87,7 +87,7 @@ class Planner(CopiedDeeply):
         lanes = view.plant.buffer.lanes
         if not lanes_of(lanes, RELEASE, view.action_mask).any():
             return None
-        # A plan with the cars in sight would count on lanes for them that the other half will not choose.
+        # A plan with the lookahead would assume lanes for those cars that the storing half may not choose.
         move, lane = divmod(self._best_of(view, _mask_of(view, STORE, RELEASE), lookahead=0), lanes)
         return lane if move == RELEASE else None
 
@@ -96,7 +96,7 @@ class Planner(CopiedDeeply):
         warn_of_unsupported(self, view.plant)
         with self._memory.use(view) as memory:
             memory.fit(view.plant, beam_width(view.plant, view.lookahead, self._budget))
-            action = int(decide(view.known, lookahead, memory.mind, memory.is_same_day(view), mask[None])[0])
+            action = int(decide(view.known, lookahead, memory.work, memory.is_same_day(view), mask[None])[0])
         if action == NO_ACTION:
             raise InputError("the planner has no legal action to choose from")
         return action
@@ -106,9 +106,9 @@ class Planner(CopiedDeeply):
 
 
 class _Memory:
-    """The last plan, the cars for which it was made, and room for a search."""
+    """The last plan, the cars for which it was made, and the arrays of the search."""
 
-    mind: Mind
+    work: Workspace
 
     def __init__(self) -> None:
         self._fitted: tuple[Plant, int] | None = None
@@ -116,7 +116,7 @@ class _Memory:
 
     def fit(self, plant: Plant, width: int) -> None:
         if self._fitted != (plant, width):
-            self.mind = new_mind(plant, width, tuned_table().copy())
+            self.work = new_workspace(plant, width, tuned_table().copy())
         self._fitted = plant, width
 
     def is_same_day(self, view: View) -> bool:
@@ -131,15 +131,15 @@ class _Memory:
         return is_same
 
     def __getstate__(self) -> tuple[Any, ...]:
-        """A copy makes its own room for a search, which is large and has arrays that share memory."""
-        return self._fitted, self._seen, self._latest_cars, kept_arrays(self.mind) if self._fitted else ()
+        """A copy allocates its own workspace, which is large and has arrays that share memory."""
+        return self._fitted, self._seen, self._latest_cars, kept_arrays(self.work) if self._fitted else ()
 
     def __setstate__(self, contents: tuple[Any, ...]) -> None:
         fitted, self._seen, self._latest_cars, arrays = contents
         self._fitted = None
         if fitted:
             self.fit(*fitted)
-            for own, saved in zip(kept_arrays(self.mind), arrays, strict=True):
+            for own, saved in zip(kept_arrays(self.work), arrays, strict=True):
                 own[:] = saved
 
 

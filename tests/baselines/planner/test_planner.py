@@ -8,8 +8,8 @@ from hypothesis import given, settings
 
 from dcspwb_baselines import PGDA, Mixed, Planner, Random, evaluate, replay
 from dcspwb_baselines.planner import tuning
-from dcspwb_baselines.planner.decision import NO_ACTION, decide, new_mind
-from dcspwb_baselines.planner.knobs import NUDGES, TABLE_FILE, TRAITS, table_text, tuned_table
+from dcspwb_baselines.planner.decision import NO_ACTION, decide, new_workspace
+from dcspwb_baselines.planner.parameters import FEATURES, PERTURBATIONS, TABLE_FILE, table_text, tuned_table
 from dcspwb_env import Buffer, InputError, Instance, Plant, Rule, Simulation, open_source
 from dcspwb_env.generators.families import TUNING_FAMILIES
 from odd_plants import random_instance, seeds
@@ -63,13 +63,13 @@ def test_without_its_prices_the_search_empties_a_buffer_at_the_least_cost(seed):
     day = Instance(plant, cars[3:], history=cars[:3], colours=colours[3:], history_colours=colours[:3])
     stores = rng.permutation([0, 0, 1, 1, 2, 2]).tolist()
 
-    simulation, table = Simulation(day, on_illegal="raise"), np.zeros((len(NUDGES), len(TRAITS)))
-    table[list(NUDGES).index("ceiling"), :3] = -30
-    mind = new_mind(plant, 100, table)
+    simulation, table = Simulation(day, on_illegal="raise"), np.zeros((len(PERTURBATIONS), len(FEATURES)))
+    table[list(PERTURBATIONS).index("max_price"), :3] = -30
+    work = new_workspace(plant, 100, table)
     for lane in stores:
         simulation.step(lane)
     for _ in stores:
-        simulation.step(int(decide(simulation.view().known, 0, mind, may_keep_plan=True)[0]))
+        simulation.step(int(decide(simulation.view().known, 0, work, may_keep_plan=True)[0]))
 
     def net(releases):
         try:
@@ -100,10 +100,10 @@ def test_one_wide_search_beats_a_vote_where_there_is_more_to_sort(family):
         generator, net = np.random.default_rng(TUNING_SEEDS[0]), 0
         for _ in range(8):
             day = TUNING_FAMILIES[family][0](generator)
-            mind = new_mind(day.plant, 100, tuned_table())
+            work = new_workspace(day.plant, 100, tuned_table())
             for name, value in forced.items():
-                mind.standing[name] = value
-            net += evaluate(lambda view, mind=mind: int(decide(view.known, 0, mind, True)[0]), day).net
+                work.cached[name] = value
+            net += evaluate(lambda view, work=work: int(decide(view.known, 0, work, True)[0]), day).net
         return net
 
     assert total() < total(voters=5)
@@ -150,12 +150,12 @@ def test_a_copy_of_a_used_planner_plays_as_it_does():
 @given(seed=seeds)
 def test_the_choice_lies_within_any_mask(seed):
     day, rng = day_with_settings(seed), np.random.default_rng(seed)
-    simulation, mind, ended = Simulation(day, 12, "raise"), new_mind(day.plant, 3, tuned_table()), False
+    simulation, work, ended = Simulation(day, 12, "raise"), new_workspace(day.plant, 3, tuned_table()), False
     while not ended:
         view = simulation.view()
         mask = rng.random(len(view.action_mask)) < rng.choice([0.2, 0.8])
         allowed = np.flatnonzero(mask & view.action_mask).tolist()
-        action = decide(view.known, 12, mind, True, mask[None])[0]
+        action = decide(view.known, 12, work, True, mask[None])[0]
         assert action in (allowed or [NO_ACTION])
         ended = simulation.step(action if allowed else view.legal_actions[0])[2]
 
@@ -165,8 +165,8 @@ def test_with_its_best_head_forbidden_it_releases_the_next_best():
     simulation = Simulation(Instance(plant, [["dear"], ["cheap"], []], history=[["dear", "cheap"]]))
     for lane in range(3):
         simulation.step(lane)
-    mind, masks = new_mind(plant, 10, tuned_table()), np.array([[[1, 1, 1, 1, 1, 1]], [[1, 1, 1, 1, 1, 0]]])
-    assert [decide(simulation.view().known, 0, mind, False, mask)[0] for mask in masks] == [5, 4]
+    work, masks = new_workspace(plant, 10, tuned_table()), np.array([[[1, 1, 1, 1, 1, 1]], [[1, 1, 1, 1, 1, 0]]])
+    assert [decide(simulation.view().known, 0, work, False, mask)[0] for mask in masks] == [5, 4]
 
 
 @settings(max_examples=20)
@@ -197,11 +197,11 @@ def test_a_bad_budget_is_refused():
         Planner(budget=-1)
 
 
-def test_tuning_mends_a_knob_that_is_far_off():
-    table, ceiling = tuned_table().copy(), list(NUDGES).index("ceiling")
-    table[ceiling, :3] += 0.7
+def test_tuning_corrects_a_parameter_that_is_far_off():
+    table, row = tuned_table().copy(), list(PERTURBATIONS).index("max_price")
+    table[row, :3] += 0.7
     tuned = tuning.tune(table, ["short-rules"], pairs=60, width=2, pace=0.1, seed=0)
-    assert tuned[ceiling, 0] < table[ceiling, 0] - 0.02
+    assert tuned[row, 0] < table[row, 0] - 0.02
 
 
 def test_a_table_is_written_as_it_is_read():

@@ -1,0 +1,113 @@
+"""The cars that the planner knows at one decision, laid out as the root state of its search.
+
+The *queue* is the known cars that have no lane yet: those in the return lane, the arriving one and the lookahead.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from dcspwb_env import Plant, kernel
+from dcspwb_env.kernel import Array, Record, State, paid_colour, releases_to_deadline, return_slot_at, slot_at
+from dcspwb_env.kernel.jit import compiled_inline, compiled_inner
+
+# The search keeps a plan's releases, and the cars of the queue, as the bits of a 64-bit word.
+MAX_STEPS = 63
+
+SUMMARY = np.dtype(
+    [
+        ("has_deadlines", "?"),
+        ("in_lanes", "i8"),
+        ("queued", "i8"),
+        ("ahead", "i8"),  # The cars of the queue that come after the arriving one
+        ("unseen", "i8"),  # The cars still to come after the queue
+        ("must_release", "?"),  # Whether the mask forbids every store, so that a plan must begin with a head
+    ],
+    align=True,
+)
+CAR = np.dtype(
+    [
+        ("options", "u8"),
+        ("colour", "i8"),
+        ("deadline", "i8"),  # The last step of a plan at which it may leave
+        ("kind_hash", "u8"),  # A hash of its options and colour
+        ("release_hash", "u8"),  # What its release adds to the hash of the remaining cars
+    ],
+    align=True,
+)
+# `is_masked`: the action mask forbids the lane's head to be a plan's first release.
+SPAN = np.dtype([("start", "i8"), ("end", "i8"), ("is_masked", "?")], align=True)
+
+
+class KnownCars(NamedTuple):
+    summary: Array  # OUTLINE[1]
+    cars: Array  # CAR: the queue, then the front of each lane
+    spans: Array  # SPAN[L]: each lane's cars in `cars`. Only the first MAX_STEPS of a lane are stored.
+
+
+def new_known_cars(plant: Plant) -> KnownCars:
+    lanes = plant.buffer.lanes
+    depth = min(max(kernel.slots_of(kernel.pack_plant(plant), lane) for lane in range(lanes)), MAX_STEPS)
+    spans = np.zeros(lanes, SPAN)
+    spans["start"] = MAX_STEPS + depth * np.arange(lanes)
+    cars = np.zeros(MAX_STEPS + depth * lanes, CAR)
+    return KnownCars(np.zeros(1, SUMMARY), cars, spans)
+
+
+@compiled_inline
+def hash_bits(bits: np.uint64) -> np.uint64:
+    bits = (bits ^ bits >> np.uint64(30)) * np.uint64(0xBF58476D1CE4E5B9)
+    bits = (bits ^ bits >> np.uint64(27)) * np.uint64(0x94D049BB133111EB)
+    return bits ^ bits >> np.uint64(31)
+
+
+@compiled_inline
+def kind_key(options: np.uint64, colour: int) -> np.uint64:
+    return hash_bits(options + np.uint64(colour + 1) * np.uint64(0x9E3779B97F4A7C15))
+
+
+@compiled_inner
+def read_known_cars(plant: Record, state: State, seen: Array, colours: Array, known: KnownCars, fetches: bool) -> None:
+    """Fill `known` from the state. The cars of the return lane are included only if `fetches` is true."""
+    _read_lanes(plant, state, known)
+    _read_queue(plant, state, seen, colours, known, fetches)
+
+
+@compiled_inline
+def _read_lanes(plant: Record, state: State, known: KnownCars) -> None:
+    known.summary[0].in_lanes = 0
+    known.summary[0].has_deadlines = releases_to_deadline(plant, state, 0) < MAX_STEPS
+    for lane in range(plant.lanes):
+        span, filled = known.spans[lane], state.lanes[lane].filled
+        span.end = span.start + filled
+        known.summary[0].in_lanes += filled
+        # The hash covers a lane's cars and not its number, so plans that differ by a swap of equal lanes merge.
+        behind = np.uint64(0)
+        for depth in range(min(filled, MAX_STEPS) - 1, -1, -1):
+            slot, car = slot_at(plant, state, lane, depth), known.cars[span.start + depth]
+            _describe(plant, state, car, slot.options, slot.colour, slot.car)
+            from_here = hash_bits(behind + car.kind_hash)
+            car.release_hash, behind = behind - from_here, from_here
+
+
+@compiled_inline
+def _read_queue(plant: Record, state: State, seen: Array, colours: Array, known: KnownCars, fetches: bool) -> None:
+    progress, summary = state.progress, known.summary[0]
+    returning = min(progress.return_filled, MAX_STEPS) if fetches else 0
+    coming = min(len(seen) - progress.stored, MAX_STEPS - returning)
+    for depth in range(returning):
+        slot = return_slot_at(plant, state, depth)
+        _describe(plant, state, known.cars[depth], slot.options, slot.colour, slot.car)
+    for arrival in range(progress.stored, progress.stored + coming):
+        car = known.cars[returning + arrival - progress.stored]
+        _describe(plant, state, car, seen[arrival], colours[arrival], arrival)
+    summary.queued, summary.ahead = returning + coming, max(coming - 1, 0)
+    summary.unseen = progress.cars - progress.stored - coming
+
+
+@compiled_inline
+def _describe(plant: Record, state: State, car: Record, options: np.uint64, colour: int, arrival: int) -> None:
+    car.options, car.colour = options, paid_colour(plant, colour)
+    car.deadline = releases_to_deadline(plant, state, arrival)
+    car.kind_hash = kind_key(options, car.colour)
+    car.release_hash = hash_bits(~car.kind_hash)
