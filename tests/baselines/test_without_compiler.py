@@ -8,9 +8,10 @@ import sys
 
 from dcspwb_baselines import DGA, GA, GDA, PGDA, AutoPGDA, Fifo, Mixed, Planner, Random, evaluate
 from dcspwb_baselines.offline import solve
-from dcspwb_baselines.offline.bound import prove
-from dcspwb_baselines.offline.plans import ways_through
-from dcspwb_baselines.offline.search import Search, Style
+from dcspwb_baselines.offline.bound import lower_bound
+from dcspwb_baselines.offline.plans import layouts_of
+from dcspwb_baselines.offline.problem import Problem
+from dcspwb_baselines.offline.search import Penalties, Search
 from dcspwb_env import open_source
 
 
@@ -19,11 +20,11 @@ def decisions_on(day, lookahead):
     policies = [Fifo(), Random(), GDA(), PGDA(), GA(**small), DGA(**small), Planner(200), Mixed(Planner(0), Planner(0))]
     found = [evaluate(policy, day, lookahead=lookahead).actions.tolist() for policy in policies]
     # `solve` follows the clock, so its parts are compared at a fixed width.
-    proof = prove(day, 3000)
-    for ways in ways_through(day.plant):
-        search = Search(day, proof, ways)
-        found.append(search.run(Style(0.1, 0.1), 3, math.inf).actions.tolist())
-    return [*found, str(proof.bound)]
+    relaxation = lower_bound(Problem(day), 3000)
+    for layout in layouts_of(Problem(day)):
+        search = Search(Problem(day), relaxation, layout)
+        found.append(search.run(Penalties(0.1, 0.1), 3, math.inf).actions.tolist())
+    return [*found, str(relaxation.bound)]
 
 
 def decisions():

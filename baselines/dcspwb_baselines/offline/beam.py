@@ -1,11 +1,15 @@
-"""The compiled steps of a beam search over the order of release. `nodes` says what a node holds."""
+"""The compiled steps of a beam search over the order of release. `nodes` describes a node.
+
+Each step releases one car. A move's score is its node's cost so far, plus the relaxations' cost to go, plus penalties
+for blocked lanes and for a backlog of options. Moves that lead to the same state are merged, and the best are kept.
+"""
 
 import numpy as np
 
-from dcspwb_baselines.offline.batches import BATCH, BatchTables, best_run, idle_value
-from dcspwb_baselines.offline.nodes import MAX_RANKS, Day, Guide, Nodes, Scratch
+from dcspwb_baselines.offline.batches import BATCH, best_run, idle_value
+from dcspwb_baselines.offline.nodes import MAX_RANKS, Heuristic, Inputs, Nodes, Workspace
 from dcspwb_baselines.offline.relaxation import Tables
-from dcspwb_baselines.search.candidates import Candidates, clear, offer, trim
+from dcspwb_baselines.search.candidates import clear, offer, trim
 from dcspwb_env.kernel import (
     Array,
     Record,
@@ -22,48 +26,35 @@ from dcspwb_env.kernel.jit import compiled, compiled_inline, compiled_inner
 
 @compiled
 def advance(
-    plant: Record,
-    day: Day,
-    tables: Tables,
-    batches: BatchTables,
-    guide: Guide,
-    layers: tuple[Nodes, Nodes],
-    scratch: Scratch,
-    candidates: Candidates,
-    steps: Array,
-    start: int,
-    stop: int,
-    count: int,
-    width: int,
+    plant: Record, data: Inputs, heuristic: Heuristic, work: Workspace, start: int, stop: int, count: int, width: int
 ) -> int:
-    """From `count` nodes with `start` cars released, go on to `stop` cars. Gives the number of nodes there."""
+    """Extend the `count` nodes with `start` cars released to `stop` cars. Return the number of nodes there."""
+    layers, candidates, steps = work.layers, work.candidates, work.steps
     for released in range(start, stop):
         parents, children = layers[released % 2], layers[1 - released % 2]
         clear(candidates, width)
         for parent in range(count):
-            _score_groups(tables, parents.places[parent], scratch, released)
-            base = parents.nodes[parent].cost + _score_options(plant, day, guide, parents, parent, scratch)
-            _offer_moves(plant, day, tables, batches, guide, parents, parent, scratch, candidates, released, base)
+            _offer_moves(plant, data, heuristic, parents, parent, work, released)
         trim(candidates)
         count = candidates.status[0].count
         for child in range(count):
             move, step = candidates.moves[child], steps[released, child]
             step.parent, step.rank, step.lane = move.parent, move.rank, move.lane
-            _release(plant, day, tables, guide, parents, move, children, child, released)
+            _release(plant, data, parents, move, children, child, released)
     return count
 
 
 @compiled_inner
-def _score_groups(tables: Tables, places: Array, scratch: Scratch, released: int) -> None:
+def _score_groups(tables: Tables, table_states: Array, work: Workspace, released: int) -> None:
     """Look up each group's cost to go after a car of each kind."""
-    for group in range(len(places)):
-        table, place = tables.groups[group], places[group]
-        layer = table.start + (released + 1) * table.mixes * table.endings
+    for group in range(len(table_states)):
+        table, place = tables.groups[group], table_states[group]
+        layer = table.start + (released + 1) * table.mixes * table.suffixes
         for kind in range(table.kinds):
-            # Of a kind that is not waiting the mix is nonsense, and the score is never used.
+            # If no car of this kind waits, the mix is invalid, but then its score is never used.
             mix = min(max(_mix_after(tables, group, place.mix, kind, released), 0), table.mixes - 1)
-            to_go = tables.to_go[layer + mix * table.endings + tables.follow[group, place.ending, kind]]
-            scratch.group_score[group, kind] = table.unit * (tables.charge[group, place.ending, kind] + to_go)
+            to_go = tables.to_go[layer + mix * table.suffixes + tables.follow[group, place.suffix, kind]]
+            work.group_score[group, kind] = table.unit * (tables.charge[group, place.suffix, kind] + to_go)
 
 
 @compiled_inline
@@ -74,159 +65,147 @@ def _mix_after(tables: Tables, group: int, mix: int, kind: int, released: int) -
 
 
 @compiled_inner
-def _score_options(plant: Record, day: Day, guide: Guide, parents: Nodes, parent: int, scratch: Scratch) -> float:
-    """Give the score of releasing a car without options, and note what each option would add to it."""
+def _score_options(
+    plant: Record, data: Inputs, heuristic: Heuristic, parents: Nodes, parent: int, work: Workspace
+) -> float:
+    """Return the score of releasing a car without options, and set what each option would add to it."""
     score = 0.0
     for rule in range(plant.rules):
-        backlog, crowding = parents.backlog[parent, rule], guide.crowding[rule]
-        score += crowding[backlog]
-        scratch.option_score[rule] = crowding[max(backlog - 1, 0)] - crowding[backlog]
+        backlog, backlog_penalty = parents.backlog[parent, rule], heuristic.backlog_penalty[rule]
+        score += backlog_penalty[backlog]
+        work.option_score[rule] = backlog_penalty[max(backlog - 1, 0)] - backlog_penalty[backlog]
     line = line_at(parents.lines, parent)
-    for rule in day.untabled:
-        scratch.option_score[rule] += plant.weight[rule] * committed_violations(plant, line, rule)
+    for rule in data.untabled:
+        work.option_score[rule] += plant.weight[rule] * committed_violations(plant, line, rule)
     return score
 
 
 @compiled_inner
-def _open_ranks(day: Day, room: Array, stored: int, ranks: int, scratch: Scratch) -> int:
-    """Note the ranks that can leave through each lane, and give the last of all."""
-    total = scratch.total_room
+def _open_ranks(data: Inputs, room: Array, stored: int, ranks: int, work: Workspace) -> int:
+    """Set the range of ranks that can leave through each lane, and return the highest such rank."""
+    total = work.total_room
     for rank in range(ranks):
         total[rank] = 0
     for lane in range(len(room)):
         for rank in range(ranks):
             total[rank] += room[lane, rank]
     furthest = 0 if len(room) else ranks - 1
-    scratch.lanes[0].last = furthest
+    work.lanes[0].last = furthest
     for lane in range(len(room)):
         first = 0
         for rank in range(ranks):
             first += room[lane, rank] == 0
-        if not day.slots[lane]:  # A car that has waited did not take the passage.
+        if not data.slots[lane]:  # A car that has waited did not take the passage.
             first = stored
         # The first car that the other lanes have no room for cannot be overtaken in this one.
         last = min(first, ranks - 1)
         while last < ranks - 1 and total[last] - room[lane, last] > last:
             last += 1
-        scratch.lanes[lane].first, scratch.lanes[lane].last = first, last
+        work.lanes[lane].first, work.lanes[lane].last = first, last
         furthest = max(furthest, last)
     return min(furthest, MAX_RANKS - 1)
 
 
 @compiled_inner
 def _offer_moves(
-    plant: Record,
-    day: Day,
-    tables: Tables,
-    batches: BatchTables,
-    guide: Guide,
-    parents: Nodes,
-    parent: int,
-    scratch: Scratch,
-    candidates: Candidates,
-    released: int,
-    base: float,
+    plant: Record, data: Inputs, heuristic: Heuristic, parents: Nodes, parent: int, work: Workspace, released: int
 ) -> None:
     """Offer, for each lane, the first car of each kind that can leave through it."""
+    tables, batches, candidates = data.tables, data.batches, work.candidates
+    _score_groups(tables, parents.table_states[parent], work, released)
+    base = parents.nodes[parent].cost + _score_options(plant, data, heuristic, parents, parent, work)
     node, own, status = parents.nodes[parent], parents.own[parent], candidates.status[0]
-    ranks = min(len(scratch.total_room), len(day.cars) - released)
-    furthest = _open_ranks(day, parents.room[parent], node.overtaken, ranks, scratch)
-    if released - parents.waiting[parent, 0] == day.patience:
+    ranks = min(len(work.total_room), len(data.cars) - released)
+    furthest = _open_ranks(data, parents.room[parent], node.overtaken, ranks, work)
+    if released - parents.waiting[parent, 0] == data.delay_limit:
         furthest = 0
     visit, line = released * len(parents.nodes) + parent, line_at(parents.lines, parent)
     least_blocking, all_idle = 0.0, 0
-    for lane in range(len(day.detour)):
-        least_blocking += guide.blocking * max(scratch.lanes[lane].first - 1, 0) ** 2
+    for lane in range(len(data.detour)):
+        least_blocking += heuristic.blocking * max(work.lanes[lane].first - 1, 0) ** 2
     for colour in range(len(own)):
         all_idle += idle_value(batches, colour, released + 1, own[colour])
 
     for rank in range(furthest + 1):
         car = parents.waiting[parent, rank]
-        kind, colour = scratch.kinds[day.kind[car]], day.colour[car]
+        kind, colour = work.kinds[data.kind[car]], data.colour[car]
         if kind.visit != visit:
             kind.visit, kind.rank = visit, -1
             score, kind.batch_size = base + batch_cost(plant, line, colour), batch_size_after(plant, line, colour)
             if len(own):
                 to_go = all_idle - idle_value(batches, colour, released + 1, own[colour])
                 to_go += best_run(batches, colour, released + 1, own[colour] + 1, batches.limit - kind.batch_size)[0]
-                score += guide.foresight * to_go / BATCH
+                score += heuristic.batch_weight * to_go / BATCH
             for group in range(len(tables.groups)):
-                score += scratch.group_score[group, tables.kind[car, group]]
+                score += work.group_score[group, tables.kind[car, group]]
             for rule in range(plant.rules):
-                score += scratch.option_score[rule] * bit_at(day.cars[car], rule)
+                score += work.option_score[rule] * bit_at(data.cars[car], rule)
             kind.score = score
-        twin, kind.rank = kind.rank, rank
+        previous, kind.rank = kind.rank, rank
         if kind.score + least_blocking >= status.cutoff:
             continue
-        keys, blocking, key = guide.kind_key[day.kind[car]], -1, np.uint64(0)
-        for lane in range(len(day.detour)):
-            first = scratch.lanes[lane].first
-            if twin < first <= rank <= scratch.lanes[lane].last:
+        keys, blocking, key = data.kind_key[data.kind[car]], -1, np.uint64(0)
+        for lane in range(len(data.detour)):
+            first = work.lanes[lane].first
+            if previous < first <= rank <= work.lanes[lane].last:
                 if blocking < 0:
-                    blocking, key = _blocking(guide, scratch.lanes, rank)
-                    key += node.cars_key + keys.kind + node.ending_key * day.forgetting + keys.options
-                    key += keys.colour + guide.size_key * np.uint64(kind.batch_size)
-                score = kind.score + day.detour[lane] + guide.blocking * (blocking + rank**2 - first**2)
+                    blocking, key = _blocking(heuristic, work.lanes, rank)
+                    key += node.cars_key + keys.kind + node.suffix_key * data.key_shift + keys.options
+                    key += keys.colour + data.size_key * np.uint64(kind.batch_size)
+                score = kind.score + data.detour[lane] + heuristic.blocking * (blocking + rank**2 - first**2)
                 if score < status.cutoff:
-                    lane_key = guide.lane_key[lane] * np.uint64(rank**2 - first**2)
+                    lane_key = heuristic.lane_key[lane] * np.uint64(rank**2 - first**2)
                     offer(candidates, score, key + lane_key, parent, rank, lane)
 
 
 @compiled_inline
-def _blocking(guide: Guide, lanes: Array, rank: int) -> tuple[int, np.uint64]:
-    """The summed squares of the cars that cannot use each lane, once the car of this rank is gone, and their key."""
+def _blocking(heuristic: Heuristic, lanes: Array, rank: int) -> tuple[int, np.uint64]:
+    """The sum over lanes of (the cars that cannot use the lane)² once this rank has left, and a hash of the counts."""
     total, key = 0, np.uint64(0)
     for lane in range(len(lanes)):
         blocked = lanes[lane].first - (rank < lanes[lane].first)
         total += blocked**2
-        key += guide.lane_key[lane] * np.uint64(blocked**2)
+        key += heuristic.lane_key[lane] * np.uint64(blocked**2)
     return total, key
 
 
 @compiled_inner
 def _release(
-    plant: Record,
-    day: Day,
-    tables: Tables,
-    guide: Guide,
-    parents: Nodes,
-    move: Record,
-    children: Nodes,
-    child: int,
-    released: int,
+    plant: Record, data: Inputs, parents: Nodes, move: Record, children: Nodes, child: int, released: int
 ) -> None:
-    parent, ranks = move.parent, parents.waiting.shape[1]
+    """Create the child node for a move."""
+    tables, parent, ranks = data.tables, move.parent, parents.waiting.shape[1]
     car, joining = parents.waiting[parent, move.rank], released + ranks
     before, node = parents.nodes[parent], children.nodes[child]
     copy_line(line_at(parents.lines, parent), children.lines, child)
     line = line_at(children.lines, child)
-    node.cost = before.cost + batch_cost(plant, line, day.colour[car]) + day.detour[move.lane]
-    node.cars_key = before.cars_key + guide.kind_key[day.kind[car]].kind
-    node.ending_key = before.ending_key * day.forgetting + guide.kind_key[day.kind[car]].options
-    node.overtaken = max(before.overtaken - 1, move.rank, day.kept)
+    node.cost = before.cost + batch_cost(plant, line, data.colour[car]) + data.detour[move.lane]
+    node.cars_key = before.cars_key + data.kind_key[data.kind[car]].kind
+    node.suffix_key = before.suffix_key * data.key_shift + data.kind_key[data.kind[car]].options
+    node.overtaken = max(before.overtaken - 1, move.rank, data.kept)
     for colour in range(parents.own.shape[1]):
-        children.own[child, colour] = parents.own[parent, colour] + (colour == day.colour[car])
-    for rule in day.untabled:
-        node.cost += bit_at(day.cars[car], rule) * plant.weight[rule] * committed_violations(plant, line, rule)
-    push_car(plant, line, day.cars[car], day.colour[car])
+        children.own[child, colour] = parents.own[parent, colour] + (colour == data.colour[car])
+    for rule in data.untabled:
+        node.cost += bit_at(data.cars[car], rule) * plant.weight[rule] * committed_violations(plant, line, rule)
+    push_car(plant, line, data.cars[car], data.colour[car])
 
     _drop(parents.waiting[parent], move.rank, joining, children.waiting[child])
     for lane in range(parents.room.shape[1]):
         room = children.room[child, lane]
-        _drop(parents.room[parent, lane], move.rank, day.slots[lane], room)
+        _drop(parents.room[parent, lane], move.rank, data.slots[lane], room)
         # Earlier cars cannot follow this one, and those that came while it waited found its slot taken.
         for rank in range(node.overtaken if lane == move.lane else 0):
             room[rank] = room[rank] - 1 if rank >= move.rank else 0
 
-    arriving = day.cars[joining] if joining < len(day.cars) else np.uint64(0)
+    arriving = data.cars[joining] if joining < len(data.cars) else np.uint64(0)
     for rule in range(plant.rules):
-        change = bit_at(arriving, rule) - bit_at(day.cars[car], rule)
+        change = bit_at(arriving, rule) - bit_at(data.cars[car], rule)
         children.backlog[child, rule] = parents.backlog[parent, rule] + change
     for group in range(len(tables.groups)):
-        place, kind = parents.places[parent, group], tables.kind[car, group]
-        node.cost += tables.groups[group].unit * tables.charge[group, place.ending, kind]
-        children.places[child, group].mix = _mix_after(tables, group, place.mix, kind, released)
-        children.places[child, group].ending = tables.follow[group, place.ending, kind]
+        place, kind = parents.table_states[parent, group], tables.kind[car, group]
+        node.cost += tables.groups[group].unit * tables.charge[group, place.suffix, kind]
+        children.table_states[child, group].mix = _mix_after(tables, group, place.mix, kind, released)
+        children.table_states[child, group].suffix = tables.follow[group, place.suffix, kind]
 
 
 @compiled_inline

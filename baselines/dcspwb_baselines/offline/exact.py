@@ -1,6 +1,6 @@
 """The paper's model (Eq. 1 to 6) on CP-SAT, with each lane's capacity holding at every moment.
 
-It also knows `fill`, `max_delay` and colours.
+It adds a paced line, each car's position window, and colours.
 """
 
 import itertools
@@ -12,10 +12,8 @@ from fractions import Fraction
 from types import ModuleType
 from typing import Any
 
-from dcspwb_baselines.offline.batches import first_line
-from dcspwb_baselines.offline.leeway import patience, reach
-from dcspwb_baselines.offline.plans import play_plan, ways_through
-from dcspwb_baselines.offline.prices import batch_price, common_unit, lane_prices, rule_prices
+from dcspwb_baselines.offline.plans import layouts_of, play_plan
+from dcspwb_baselines.offline.problem import Problem, common_unit
 from dcspwb_baselines.result import Result
 from dcspwb_env import InputError, Instance
 from dcspwb_env.errors import import_extra
@@ -47,16 +45,16 @@ def solve_exactly(
     instance: Instance, deadline: float, seed: int = 0, hint: Result | None = None, bound: Fraction = Fraction()
 ) -> tuple[Result | None, Fraction]:
     """The best plan found by the deadline, if any, and a lower bound on `net`. `bound` is one already proven."""
-    cp_sat = load_cp_sat(instance)
-    model, plant = cp_sat.CpModel(), instance.plant
-    leaves_at, position = _add_order(model, instance)
-    in_lane = _add_lanes(model, instance, position)
+    cp_sat, problem = load_cp_sat(instance), Problem(instance)
+    model = cp_sat.CpModel()
+    leaves_at, position = _add_order(model, problem)
+    in_lane = _add_lanes(model, problem, position)
     by_lane = [sum(lanes) for lanes in zip(*in_lane, strict=True)]
-    counts = [_add_rule(model, instance, rule, leaves_at) for rule in range(len(plant.rules))]
-    counts += [_add_batches(model, instance, leaves_at) if plant.colour_weight else 0, *by_lane]
+    counts = [_add_rule(model, problem, rule, leaves_at) for rule in range(len(problem.rules))]
+    counts += [_add_batches(model, problem, leaves_at) if problem.batch_price else 0, *by_lane]
 
-    prices = [*rule_prices(plant), batch_price(plant), *lane_prices(plant)]
-    most_count = len(instance.cars) * max((rule.window for rule in plant.rules), default=1)
+    prices = [*problem.rule_prices, problem.batch_price, *problem.lane_prices]
+    most_count = len(problem.cars) * max((rule.window for rule in problem.rules), default=1)
     unit = max(common_unit(prices), sum(prices, Fraction()) * most_count / _MAX_OBJECTIVE)
     # A price with too many digits is rounded down, so that the model's bound is still one on `net`.
     net = sum(price // unit * count for price, count in zip(prices, counts, strict=True))
@@ -78,11 +76,10 @@ def solve_exactly(
         # Every instance has a plan, so the model or the bound that it was given is wrong.
         found = "INFEASIBLE" if status == cp_sat.INFEASIBLE else f"MODEL_INVALID ({solver.solution_info()})"
         raise RuntimeError(f"a bug in dcspwb: CP-SAT calls the model of {instance.name} {found}")
+    bound = max(bound, unit * round(solver.best_objective_bound))
     order = sorted(range(len(position)), key=lambda car: solver.value(position[car]))
     lanes = [[solver.value(flag) for flag in flags].index(1) for flags in in_lane]
-    return play_plan(instance, ways_through(plant)[0], order, lanes), max(
-        bound, unit * round(solver.best_objective_bound)
-    )
+    return play_plan(problem, layouts_of(problem)[0], order, lanes), bound
 
 
 def _run(solver: Any, model: Any) -> Any:
@@ -112,12 +109,12 @@ def _run(solver: Any, model: Any) -> Any:
     return solving.result()
 
 
-def _add_order(model: Any, instance: Instance) -> tuple[dict[tuple[int, int], Any], list[Any]]:
+def _add_order(model: Any, problem: Problem) -> tuple[dict[tuple[int, int], Any], list[Any]]:
     """Each car takes one place in the released line, and each place one car."""
-    cars = range(len(instance.cars))
+    cars = range(len(problem.cars))
     leaves_at, position = {}, []
     for car in cars:
-        places = cars[max(car - reach(instance) + 1, 0) : car + patience(instance) + 1]
+        places = cars[max(car - problem.reach + 1, 0) : car + problem.delay_limit + 1]
         leaves_at.update({(car, place): model.new_bool_var("") for place in places})
         model.add_exactly_one(leaves_at[car, place] for place in places)
         position.append(model.new_int_var(places[0], places[-1], ""))
@@ -127,17 +124,17 @@ def _add_order(model: Any, instance: Instance) -> tuple[dict[tuple[int, int], An
     return leaves_at, position
 
 
-def _add_lanes(model: Any, instance: Instance, position: list[Any]) -> list[list[Any]]:
+def _add_lanes(model: Any, problem: Problem, position: list[Any]) -> list[list[Any]]:
     """Each car takes one lane, in which it overtakes nobody and which never holds more than V cars."""
-    buffer, fill, cars = instance.plant.buffer, instance.plant.fill, len(position)
-    in_lane = [[model.new_bool_var("") for _ in range(buffer.lanes)] for _ in range(cars)]
+    lanes, fill, cars = len(problem.slots), problem.fill, len(position)
+    in_lane = [[model.new_bool_var("") for _ in range(lanes)] for _ in range(cars)]
     for flags in in_lane:
         model.add_exactly_one(flags)
     for early, late in itertools.combinations(range(cars), 2):
         overtakes = model.new_bool_var("")
         model.add(position[late] < position[early]).only_enforce_if(overtakes)
         model.add(position[late] > position[early]).only_enforce_if(~overtakes)
-        for lane in range(buffer.lanes):
+        for lane in range(lanes):
             model.add_bool_or(~overtakes, ~in_lane[early][lane], ~in_lane[late][lane])
 
     # Time is counted in releases. A car must be stored by the first release of itself or of a later car.
@@ -149,36 +146,36 @@ def _add_lanes(model: Any, instance: Instance, position: list[Any]) -> list[list
             model.add(stored[car] == max(car - fill + 1, 0))
         else:
             model.add_min_equality(stored[car], [position[car], *stored[car + 1 : car + 2]])
-    for lane in range(buffer.lanes):
+    for lane in range(lanes):
         visits = [
             model.new_optional_interval_var(stored[car], stays[car], position[car] + 1, in_lane[car][lane], "")
             for car in range(cars)
         ]
-        model.add_cumulative(visits, [1] * cars, buffer.slots)
+        model.add_cumulative(visits, [1] * cars, problem.slots[lane])
     return in_lane
 
 
-def _add_rule(model: Any, instance: Instance, index: int, leaves_at: dict[tuple[int, int], Any]) -> Any:
+def _add_rule(model: Any, problem: Problem, index: int, leaves_at: dict[tuple[int, int], Any]) -> Any:
     """The rule's violations: only full windows count (Eq. 6), and the history fills the first ones."""
-    rule, cars = instance.plant.rules[index], instance.cars.tolist()
-    line: list[Any] = [options >> index & 1 for options in instance.history[-rule.window :].tolist()]
+    rule, cars = problem.rules[index], problem.cars.tolist()
+    line: list[Any] = [options >> index & 1 for options in problem.history[-rule.window :].tolist()]
     past, violations = len(line), []
     for place in range(len(cars)):
         line.append(model.new_bool_var(""))
         fitted = (car for car, options in enumerate(cars) if options >> index & 1 and (car, place) in leaves_at)
         model.add(line[-1] == sum(leaves_at[car, place] for car in fitted))
     worst = rule.window - rule.limit
-    cars_a_violation = 1 if instance.plant.count == "excess" else max(worst, 1)
+    cars_a_violation = 1 if problem.count == "excess" else max(worst, 1)
     for end in range(max(past + 1, rule.window), len(line) + 1):
         violations.append(model.new_int_var(0, worst // cars_a_violation, ""))
         model.add(sum(line[end - rule.window : end]) <= rule.limit + cars_a_violation * violations[-1])
     return sum(violations)
 
 
-def _add_batches(model: Any, instance: Instance, leaves_at: dict[tuple[int, int], Any]) -> Any:
+def _add_batches(model: Any, problem: Problem, leaves_at: dict[tuple[int, int], Any]) -> Any:
     """The batches that are paid for: one starts at each change of colour, and in each run of `batch_limit` places."""
-    colours, limit = instance.colour_numbers.tolist(), instance.plant.batch_limit
-    end = first_line(instance).end
+    colours, limit = problem.colour_numbers.tolist(), problem.batch_limit
+    end = problem.first_line.end
     last, size = int(end.colour), int(end.batch_size)
     starts = [model.new_bool_var("") for _ in colours]
     for colour in set(colours):

@@ -9,23 +9,24 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from dcspwb_baselines.offline.leeway import patience, reach
-from dcspwb_baselines.offline.prices import common_unit, rule_prices
-from dcspwb_env import Instance
-from dcspwb_env.kernel import Array, pack_plant, window_charge
+from dcspwb_baselines.offline.problem import Problem, common_unit
+from dcspwb_env.kernel import Array, window_charge
 
 _MAX_WINDOW = 32
-_MAX_ENDINGS = 256
+_MAX_STATES = 256
 _MAX_KINDS = 16
-# What a mix of waiting cars costs to visit, in table entries.
+# A mix is the number of waiting cars of each kind. Visiting one takes about as long as this many table entries.
 _VISIT = 4
 
 
-class Endings(NamedTuple):
-    """An automaton over the ways in which the released line can end, as far as some rules can tell. 0 is the start."""
+class Automaton(NamedTuple):
+    """A finite automaton whose state is the suffix of the released line, as far as it matters to some rules.
 
-    follow: Array  # int32[endings, kinds]: the ending after a car of this kind
-    charge: Array  # int32[endings, kinds]: what releasing it costs
+    State 0 is the start.
+    """
+
+    follow: Array  # int32[suffixes, kinds]: the suffix after a car of this kind
+    charge: Array  # int32[suffixes, kinds]: what releasing it costs
 
 
 class Group(NamedTuple):
@@ -33,8 +34,8 @@ class Group(NamedTuple):
     kinds: list[int]
     """The options of each kind of car that these rules tell apart, the most common first."""
     spans: list[int]
-    """How many values the number waiting of each kind can take. The first follows from the others, so has 1."""
-    endings: Endings
+    """For each kind, how many values its count in a mix can take. The first count follows from the others."""
+    automaton: Automaton
     unit: Fraction
     """What a charge of 1 is worth."""
 
@@ -45,23 +46,23 @@ class Group(NamedTuple):
     @property
     def work(self) -> int:
         """The cost of one release in the table, in entries."""
-        return self.mixes * (len(self.endings.follow) + _VISIT)
+        return self.mixes * (len(self.automaton.follow) + _VISIT)
 
 
-def group_rules(instance: Instance, entries: int) -> list[Group]:
+def group_rules(problem: Problem, entries: int) -> list[Group]:
     """Disjoint groups whose tables hold at most `entries` in all. A rule that does not fit is in none."""
-    spare = entries // (len(instance.cars) + 1)
+    spare = entries // (len(problem.cars) + 1)
     if spare <= _VISIT:
         return []
-    rules, maker = instance.plant.rules, _GroupMaker(instance)
-    singles = [group for rule in maker.endings if (group := maker.make((rule,), spare))]
+    rules, maker = problem.rules, _GroupMaker(problem)
+    singles = [group for rule in maker.automata if (group := maker.make((rule,), spare))]
     groups = []
     for group in sorted(singles, key=lambda group: group.work / rules[group.rules[0]].weight):
         if group.work <= spare:
             groups.append(group)
             spare -= group.work
 
-    # Rules solved together cannot each pick their own order, so a merger never lowers the bound.
+    # Rules solved together cannot each pick their own order, so merging groups never lowers the bound.
     heaviest_first = sorted((group.rules[0] for group in groups), key=lambda rule: -rules[rule].weight)
     for pair in itertools.combinations(heaviest_first, 2):
         parts = [group for group in groups if set(pair) & set(group.rules)]
@@ -73,14 +74,16 @@ def group_rules(instance: Instance, entries: int) -> list[Group]:
 
 
 class _GroupMaker:
-    def __init__(self, instance: Instance) -> None:
-        self.instance = instance
-        self.prices = rule_prices(instance.plant)
-        self.demand = Counter(instance.cars.tolist())
-        self.endings = {
-            index: endings
-            for index, rule in enumerate(instance.plant.rules)
-            if rule.weight and rule.limit < rule.window <= _MAX_WINDOW and (endings := _rule_endings(instance, index))
+    def __init__(self, problem: Problem) -> None:
+        self.problem = problem
+        self.prices = problem.rule_prices
+        self.demand = Counter(problem.cars.tolist())
+        self.automata = {
+            index: automaton
+            for index, rule in enumerate(problem.rules)
+            if rule.weight
+            and rule.limit < rule.window <= _MAX_WINDOW
+            and (automaton := _rule_automaton(problem, index))
         }
 
     def make(self, rules: tuple[int, ...], most_work: int) -> Group | None:
@@ -91,61 +94,61 @@ class _GroupMaker:
         kinds = [options for options, _ in demand.most_common()]
         unit = common_unit([self.prices[rule] for rule in rules])
         weights = [int(self.prices[rule] / unit) for rule in rules]
-        if len(kinds) > _MAX_KINDS or sum(weights) * _MAX_WINDOW * len(self.instance.cars) >= 2**31:
+        if len(kinds) > _MAX_KINDS or sum(weights) * _MAX_WINDOW * len(self.problem.cars) >= 2**31:
             return None
         spans = [1, *(self._most_waiting(mask, options, demand[options]) + 1 for options in kinds[1:])]
-        parts = [[table.tolist() for table in self.endings[rule]] for rule in rules]
+        parts = [[table.tolist() for table in self.automata[rule]] for rule in rules]
 
-        def release(ending: tuple[int, ...], options: int) -> tuple[Hashable, int]:
+        def release(suffix: tuple[int, ...], options: int) -> tuple[Hashable, int]:
             after, cost = [], 0
-            for rule, weight, own, (follow, charge) in zip(rules, weights, ending, parts, strict=True):
+            for rule, weight, own, (follow, charge) in zip(rules, weights, suffix, parts, strict=True):
                 after.append(follow[own][options >> rule & 1])
                 cost += weight * charge[own][options >> rule & 1]
             return tuple(after), cost
 
-        most = min(_MAX_ENDINGS, most_work // math.prod(spans) - _VISIT)
-        endings = _explore((0,) * len(rules), kinds, release, most)
-        return endings and Group(rules, kinds, spans, endings, unit)
+        most = min(_MAX_STATES, most_work // math.prod(spans) - _VISIT)
+        automaton = _explore((0,) * len(rules), kinds, release, most)
+        return automaton and Group(rules, kinds, spans, automaton, unit)
 
     def _most_waiting(self, mask: int, options: int, demand: int) -> int:
         """The most cars of a kind that can be within reach at once. All of them lie in one stretch of the day."""
-        cars, within_reach = self.instance.cars, reach(self.instance)
-        if (stretch := within_reach + patience(self.instance)) < len(cars):
+        cars, within_reach = self.problem.cars, self.problem.reach
+        if (stretch := within_reach + self.problem.delay_limit) < len(cars):
             before = np.cumsum(np.r_[0, cars & np.uint64(mask) == options])
             demand = int((before[stretch:] - before[:-stretch]).max())
         return min(demand, within_reach)
 
 
-def _rule_endings(instance: Instance, index: int) -> Endings | None:
-    """An ending holds, for each open window from the oldest on, its charge for each number of further options."""
-    size, plant = instance.plant.rules[index].window, pack_plant(instance.plant)
+def _rule_automaton(problem: Problem, index: int) -> Automaton | None:
+    """One rule's automaton. A state lists each open window's violations for each number of further options."""
+    size, plant = problem.rules[index].window, problem.packed_plant
     unbegun = tuple(int(window_charge(plant, index, load, size)) for load in range(size + 1))
 
-    def release(ending: tuple[tuple[int, ...], ...], has_option: int) -> tuple[Any, int]:
-        full, *still_open = (charges[1:] if has_option else charges[:-1] for charges in (*ending, unbegun))
+    def release(suffix: tuple[tuple[int, ...], ...], has_option: int) -> tuple[Any, int]:
+        full, *still_open = (charges[1:] if has_option else charges[:-1] for charges in (*suffix, unbegun))
         return tuple(still_open), full[0]
 
     # A window that began before the line did never fills, so it cannot be violated.
     start = tuple((0,) * (unfilled + 1) for unfilled in range(1, size))
-    for options in instance.history[-size:].tolist():
+    for options in problem.history[-size:].tolist():
         start = release(start, options >> index & 1)[0]
-    return _explore(start, (0, 1), release, _MAX_ENDINGS)
+    return _explore(start, (0, 1), release, _MAX_STATES)
 
 
 def _explore(
     start: Hashable, kinds: Sequence[int], release: Callable[[Any, int], tuple[Hashable, int]], most: int
-) -> Endings | None:
-    """The endings that can be reached from `start`, unless there are more than `most`."""
+) -> Automaton | None:
+    """The automaton of the states that can be reached from `start`, or None if there are more than `most`."""
     numbers, found = {start: 0}, [start]
     follow, charge = [], []
-    for ending in found:
+    for suffix in found:
         if len(found) > most:
             return None
         for kind in kinds:
-            after, cost = release(ending, kind)
+            after, cost = release(suffix, kind)
             if after not in numbers:
                 numbers[after] = len(found)
                 found.append(after)
             follow.append(numbers[after])
             charge.append(cost)
-    return Endings(*(np.array(table, np.int32).reshape(len(found), -1) for table in (follow, charge)))
+    return Automaton(*(np.array(table, np.int32).reshape(len(found), -1) for table in (follow, charge)))

@@ -10,11 +10,12 @@ from fractions import Fraction
 from types import SimpleNamespace
 
 from dcspwb_baselines.evaluation import evaluate
-from dcspwb_baselines.offline.bound import prove
+from dcspwb_baselines.offline.bound import lower_bound
 from dcspwb_baselines.offline.exact import load_cp_sat, solve_exactly
-from dcspwb_baselines.offline.plans import ways_through
+from dcspwb_baselines.offline.plans import layouts_of
+from dcspwb_baselines.offline.problem import Problem
 from dcspwb_baselines.offline.schedule import plans_of
-from dcspwb_baselines.offline.search import Search, Style
+from dcspwb_baselines.offline.search import Penalties, Search
 from dcspwb_baselines.paper.policies import PGDA, Fifo
 from dcspwb_baselines.result import Result
 from dcspwb_baselines.support import warn_of_unsupported, without_support_warnings
@@ -65,28 +66,29 @@ def solve(instance: Instance, seconds: float = 20.0, seed: int = 0, *, exact: bo
     if exact:
         load_cp_sat(instance)
     warn_of_unsupported(solver_support(), instance.plant)
-    _compile(bool(instance.plant.colour_weight))
+    problem = Problem(instance)
+    _compile(bool(problem.batch_price))
 
     start = time.perf_counter()
-    best, bound = _search(instance, seconds, seed, start + seconds * (_SEARCH_SHARE_BEFORE_EXACT if exact else 1))
+    best, bound = _search(problem, seconds, seed, start + seconds * (_SEARCH_SHARE_BEFORE_EXACT if exact else 1))
     if exact and not _meets(best, bound):
         found, bound = solve_exactly(instance, start + seconds, seed, best, bound)
         best = min(best, found or best, key=_net)
     if bound > best.net + _rounding(best):
         raise RuntimeError(f"a bug in dcspwb: the bound {float(bound)} is above a plan's net of {best.net}")
     result = dataclasses.replace(best, seconds=time.perf_counter() - start)
-    # `net` is a sum of floats, which can fall a hair below the exact figure.
+    # `net` is a sum of floats, which can be slightly below the exact figure.
     return Solution(result, min(float(bound), result.net), _meets(best, bound))
 
 
-def _search(instance: Instance, seconds: float, seed: int, deadline: float) -> tuple[Result, Fraction]:
+def _search(problem: Problem, seconds: float, seed: int, deadline: float) -> tuple[Result, Fraction]:
     with without_support_warnings():
-        best = min((evaluate(policy, instance) for policy in (Fifo(), PGDA())), key=_net)
-    proof = prove(instance, min(int(seconds * _ENTRIES_A_SECOND), _MAX_ENTRIES))
-    plans = plans_of([Search(instance, proof, ways) for ways in ways_through(instance.plant)], seed, deadline)
-    while not _meets(best, proof.bound) and (plan := next(plans, None)):
+        best = min((evaluate(policy, problem.instance) for policy in (Fifo(), PGDA())), key=_net)
+    relaxation = lower_bound(problem, min(int(seconds * _ENTRIES_A_SECOND), _MAX_ENTRIES))
+    plans = plans_of([Search(problem, relaxation, layout) for layout in layouts_of(problem)], seed, deadline)
+    while not _meets(best, relaxation.bound) and (plan := next(plans, None)):
         best = min(best, plan, key=_net)
-    return best, proof.bound
+    return best, relaxation.bound
 
 
 def _meets(result: Result, bound: Fraction) -> bool:
@@ -102,6 +104,8 @@ def _rounding(result: Result) -> float:
 def _compile(coloured: bool) -> None:
     """Compile or load all that a search calls, before the clock starts."""
     plant = Plant([Rule("option", "1/2")], colour_weight=float(coloured))
-    instance = Instance(plant, [["option"], ["option"], []], colours=["red", "blue", "red"])
-    Search(instance, prove(instance, _ENTRIES_A_SECOND), ways_through(plant)[0]).run(Style(0.0, 0.0), 1, math.inf)
-    evaluate(PGDA(), instance)
+    problem = Problem(Instance(plant, [["option"], ["option"], []], colours=["red", "blue", "red"]))
+    Search(problem, lower_bound(problem, _ENTRIES_A_SECOND), layouts_of(problem)[0]).run(
+        Penalties(0.0, 0.0), 1, math.inf
+    )
+    evaluate(PGDA(), problem.instance)

@@ -1,7 +1,7 @@
 """The violations that remain in the best order for each rule on its own, whatever the buffer.
 
-A rule r/s wants z = s − r *plain* cars, those without its option, in each window. The line is the last
-s − 1 cars of the history and then the day's; a window goes by the position of its first car.
+A rule r/s needs z = s − r *plain* cars, those without its option, in each window. The line is the last
+s − 1 cars of the history and then the day's; a window is numbered by the position of its first car.
 """
 
 from bisect import bisect_left

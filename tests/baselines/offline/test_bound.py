@@ -5,8 +5,9 @@ import pytest
 
 from dcspwb_baselines.offline import solve
 from dcspwb_baselines.offline.batches import relax_batches
-from dcspwb_baselines.offline.bound import prove
+from dcspwb_baselines.offline.bound import lower_bound
 from dcspwb_baselines.offline.groups import group_rules
+from dcspwb_baselines.offline.problem import Problem
 from dcspwb_baselines.offline.relaxation import relax
 from dcspwb_env import Buffer, Instance, Plant, Rule
 from tiny_days import HAIR, optimum, tiny_day
@@ -45,20 +46,21 @@ def paid_batches(instance, order):
 
 def test_no_bound_is_above_the_optimum_whatever_the_size_of_the_tables():
     for instance, entries in itertools.product(map(tiny_day, range(150)), (0, 300, 20_000)):
-        assert 0 <= prove(instance, entries).bound <= optimum(instance) + HAIR, instance
+        assert 0 <= lower_bound(Problem(instance), entries).bound <= optimum(instance) + HAIR, instance
 
 
 def test_a_group_costs_what_its_best_order_without_lanes_does():
     for instance in map(tiny_day, range(150)):
-        groups, orders = group_rules(instance, 10**6), orders_without_lanes(instance)
-        for group, least in zip(groups, relax(instance, groups)[1], strict=True):
+        groups, orders = group_rules(Problem(instance), 10**6), orders_without_lanes(instance)
+        for group, least in zip(groups, relax(Problem(instance), groups)[1], strict=True):
             assert float(least) == pytest.approx(violations(instance, orders, group.rules).min()), instance
 
 
 def test_the_fewest_batches_are_nearly_always_those_of_the_best_order_without_lanes():
     days = [day for day in map(tiny_day, range(300)) if day.plant.colour_weight]
     gaps = [
-        min(paid_batches(day, order) for order in orders_without_lanes(day).tolist()) - relax_batches(day, 20_000)[1]
+        min(paid_batches(day, order) for order in orders_without_lanes(day).tolist())
+        - relax_batches(Problem(day), 20_000)[1]
         for day in days
     ]
     assert min(gaps) == 0
@@ -68,13 +70,13 @@ def test_the_fewest_batches_are_nearly_always_those_of_the_best_order_without_la
 def test_without_a_table_each_colour_needs_batches_enough_for_its_cars():
     plant = Plant([], Buffer(2, 2), colour_weight=0.5, batch_limit=3)
     day = Instance(plant, [[]] * 9, colours=list("rrrrrbbbb"), history=[[]] * 4, history_colours=list("rrrr"))
-    assert prove(day, 0).bound == 0.5 * (1 + 2)
+    assert lower_bound(Problem(day), 0).bound == 0.5 * (1 + 2)
 
 
 def test_the_bound_counts_the_lanes_that_a_paced_line_must_use():
     """Two of any three cars in the buffer are outside the cheapest lane, and none stays for more than four cars."""
     plant = Plant([Rule("a", "1/2")], Buffer(3, 1, 9, [0, 6, 12], [0, 6, 12]), fill=3, max_delay=1)
-    assert float(prove(Instance(plant, [[]] * 11), 0).bound) == pytest.approx(3 * (0.012 + 0.024))
+    assert float(lower_bound(Problem(Instance(plant, [[]] * 11)), 0).bound) == pytest.approx(3 * (0.012 + 0.024))
 
 
 def test_the_bound_counts_the_detour_that_mends_a_window():

@@ -5,11 +5,12 @@ import pytest
 
 from dcspwb_baselines import DGA, GDA, PGDA, Fifo, Random, evaluate
 from dcspwb_baselines.offline import solve
-from dcspwb_baselines.offline.bound import prove
+from dcspwb_baselines.offline.bound import lower_bound
 from dcspwb_baselines.offline.groups import group_rules
-from dcspwb_baselines.offline.plans import ways_through
+from dcspwb_baselines.offline.plans import layouts_of
+from dcspwb_baselines.offline.problem import Problem
 from dcspwb_baselines.offline.relaxation import relax
-from dcspwb_baselines.offline.search import Search, Style
+from dcspwb_baselines.offline.search import Penalties, Search
 from dcspwb_env import Buffer, DCSPwBEnv, InputError, Instance, Plant, Rule, open_source
 from odd_plants import random_instance
 from tiny_days import HAIR, TUNING_SEED, optimum, tiny_day
@@ -24,9 +25,11 @@ def net_in_the_env(result):
 
 
 def search_once(instance, width, entries=10**7):
-    proof = prove(instance, entries)
-    searches = [Search(instance, proof, ways) for ways in ways_through(instance.plant)]
-    return min((search.run(Style(0.0005, 0.15, 1.5), width, np.inf) for search in searches), key=lambda plan: plan.net)
+    relaxation = lower_bound(Problem(instance), entries)
+    searches = [Search(Problem(instance), relaxation, layout) for layout in layouts_of(Problem(instance))]
+    return min(
+        (search.run(Penalties(0.0005, 0.15, 1.5), width, np.inf) for search in searches), key=lambda plan: plan.net
+    )
 
 
 def test_the_optimum_lies_between_the_bound_and_every_policy():
@@ -49,7 +52,7 @@ def test_the_search_nearly_always_finds_the_optimum_of_a_tiny_day_on_any_plant(e
 def test_every_plan_of_the_search_is_legal_on_odd_plants():
     for instance in map(random_instance, range(40)):
         plan = search_once(instance, 3, 20_000)
-        assert prove(instance, 20_000).bound - HAIR <= plan.net == net_in_the_env(plan)
+        assert lower_bound(Problem(instance), 20_000).bound - HAIR <= plan.net == net_in_the_env(plan)
 
 
 @pytest.mark.parametrize("fill", [None, 2])
@@ -92,7 +95,7 @@ def test_even_a_search_once_is_far_ahead_of_pgda(scenario, width, share):
 @pytest.mark.parametrize(("day", "lane_free", "net"), [(1, 63.6, 66.5), (2, 31.6, 35.0)])
 def test_the_contest_days(data, day, lane_free, net):
     instance = open_source(data / "pbs2022" / f"attachment{day}.xlsx", plant=data / "pbs2022" / "plant.toml").draw()
-    assert float(sum(relax(instance, group_rules(instance, 10**7))[1])) == lane_free
+    assert float(sum(relax(Problem(instance), group_rules(Problem(instance), 10**7))[1])) == lane_free
     assert lane_free < solve(instance, seconds=1).bound <= search_once(instance, 300).net <= net
 
 
