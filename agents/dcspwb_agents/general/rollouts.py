@@ -10,8 +10,8 @@ from dcspwb_agents.general.inputs import Encoder, Inputs
 from dcspwb_agents.general.network import forward
 from dcspwb_agents.general.policy import legal_scores
 from dcspwb_agents.network import Weights
-from dcspwb_baselines.planner.decision import decide, new_mind
-from dcspwb_baselines.planner.knobs import tuned_table
+from dcspwb_baselines.planner.decision import decide, new_workspace
+from dcspwb_baselines.planner.parameters import tuned_table
 from dcspwb_env import DCSPwBVectorEnv
 from dcspwb_env.generators.families import Family
 from dcspwb_env.generators.training import other_order
@@ -46,7 +46,7 @@ class Group:
         self._envs = DCSPwBVectorEnv(size, instance=days, autoreset_mode=AutoresetMode.SAME_STEP, threads=1)
         self._envs.reset(seed=generator.integers(2**32, 2**62, size).tolist())
         self._encoder, self._generator = Encoder(day.plant), generator
-        self._mind = new_mind(day.plant, teacher_width, tuned_table())
+        self._mind = new_workspace(day.plant, teacher_width, tuned_table())
         self.steps_left = 2 * len(day.cars)
 
     def play(self, weights: Weights, steps: int, advised: float) -> Rollout:

@@ -5,8 +5,8 @@ Left to itself, PPO settles on storing rules that leave the heads too much alike
 
 import numpy as np
 
-from dcspwb_baselines.planner.decision import decide, new_mind
-from dcspwb_baselines.planner.knobs import NUDGES, TRAITS, tuned_table
+from dcspwb_baselines.planner.decision import decide, new_workspace
+from dcspwb_baselines.planner.parameters import FEATURES, PERTURBATIONS, tuned_table
 from dcspwb_env import Plant
 from dcspwb_env.kernel import Array, Batch, action_count
 
@@ -26,9 +26,9 @@ class Teacher:
     def __init__(self, plant: Plant, futures: int, seed: list[int]) -> None:
         table = tuned_table().copy()
         if not futures:
-            unplanned = [_LEFT_OUT_OF_A_SHORT_PLAN * (trait in _KINDS) for trait in TRAITS]
-            table[list(NUDGES).index("unplanned")] = unplanned
-        self._mind = new_mind(plant, _LEAST_WIDTH + _WIDTH_FOR_A_FUTURE * futures, table)
+            unplanned = [_LEFT_OUT_OF_A_SHORT_PLAN * (trait in _KINDS) for trait in FEATURES]
+            table[list(PERTURBATIONS).index("unplanned")] = unplanned
+        self._mind = new_workspace(plant, _LEAST_WIDTH + _WIDTH_FOR_A_FUTURE * futures, table)
         self._chances = np.eye(action_count(plant))
 
     def advise(self, batch: Batch, lookahead: int, masks: Array) -> Array:

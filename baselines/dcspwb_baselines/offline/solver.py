@@ -105,7 +105,6 @@ def _compile(coloured: bool) -> None:
     """Compile or load all that a search calls, before the clock starts."""
     plant = Plant([Rule("option", "1/2")], colour_weight=float(coloured))
     problem = Problem(Instance(plant, [["option"], ["option"], []], colours=["red", "blue", "red"]))
-    Search(problem, lower_bound(problem, _ENTRIES_A_SECOND), layouts_of(problem)[0]).run(
-        Penalties(0.0, 0.0), 1, math.inf
-    )
+    search = Search(problem, lower_bound(problem, _ENTRIES_A_SECOND), layouts_of(problem)[0])
+    search.run(Penalties(0.0, 0.0), 1, math.inf)
     evaluate(PGDA(), problem.instance)

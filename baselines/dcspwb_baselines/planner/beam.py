@@ -51,9 +51,7 @@ NODE = np.dtype(
     align=True,
 )
 LANE_STATE = np.dtype([("head", "i2"), ("blocked", "i1"), ("emptied_at", "i1")], align=True)
-PRICE = np.dtype(
-    [("price", "f8"), ("immediate", "f8"), ("by_step", "f8"), ("slope", "f8"), ("recent", "u8")], align=True
-)
+PRICE = np.dtype([("net", "f8"), ("up_front", "f8"), ("per_step", "f8"), ("slope", "f8"), ("recent", "u8")], align=True)
 RANK = np.dtype([("cost", "f8"), ("lane", "i4"), ("room", "i2"), ("eased", "i2")], align=True)
 # `car` is an index into `KnownCars.cars`, and `paid` is the cost of its release in violations and batches.
 STEP = np.dtype([("paid", "f8"), ("parent", "i4"), ("lane", "i2"), ("car", "i2")], align=True)
@@ -95,14 +93,13 @@ def search(
     params = heuristic.params[0]
     spread = min(max(params.price_spread, 0.0), 1.3)
     for step in range(steps):
-        rate = context.discounting * min(
-            max(params.discount + params.discount_far * step * step / (steps * steps), 0.0), 0.5
-        )
+        rate = params.discount + params.discount_far * step * step / (steps * steps)
+        rate = context.discounting * min(max(rate, 0.0), 0.5)
         beam.factor[step + 1] = beam.factor[step] * (1 - rate)
         for rule in range(plant.rules):
             shadow_price = price_factor * heuristic.options[rule].perturbed
-            beam.prices[rule].immediate = (1 - spread) * shadow_price
-            beam.prices[rule].by_step = spread * shadow_price / plant.window[rule]
+            beam.prices[rule].up_front = (1 - spread) * shadow_price
+            beam.prices[rule].per_step = spread * shadow_price / plant.window[rule]
             beam.prices[rule].slope = price_factor * heuristic.options[rule].slope
         price_factor *= 1 - rate * params.price_discount
         clear(beam.candidates, width)
@@ -199,13 +196,13 @@ def _price_options(
     for rule in range(plant.rules):
         tail, price, violations = line.tails[rule], beam.prices[rule], committed_violations(plant, line, rule)
         counted = violations - min(params.overlap_rebate, 0.9) * max(violations - 1, 0)
-        # An option earns `by_step` for each window that holds it. Above the limit, it replaces the oldest option.
-        earned = price.immediate + price.by_step * max(windows_at_limit(plant, line, rule), 1)
+        # An option earns `per_step` for each window that holds it. Above the limit, it replaces the oldest option.
+        earned = price.up_front + price.per_step * max(windows_at_limit(plant, line, rule), 1)
         share = heuristic.options[rule].share
         behind = share * (step + 1) - _count_bits(tail.bits & planned)
-        price.price = factor * plant.weight[rule] * counted - earned - price.slope * (behind - 0.5)
+        price.net = factor * plant.weight[rule] * counted - earned - price.slope * (behind - 0.5)
         score += price.slope * share * behind
-        score -= price.by_step * min(tail.load, plant.limit[rule])
+        score -= price.per_step * min(tail.load, plant.limit[rule])
         key = key * np.uint64(0x9E3779B97F4A7C15) + (tail.bits & price.recent)
     return score, node.remaining_key + key * np.uint64(0xD6E8FEB86659FD93)
 
@@ -216,7 +213,7 @@ def _offer_car(
 ) -> None:
     options = car.options
     while options:
-        score += beam.prices[trailing_zeros(options)].price
+        score += beam.prices[trailing_zeros(options)].net
         options &= options - _ONE
     score += beam.factor[step] * batch_cost(plant, line_at(beam.lines, _line_index(beam, step, parent)), car.colour)
     if score < beam.candidates.status[0].cutoff:

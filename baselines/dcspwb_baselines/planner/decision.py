@@ -65,16 +65,8 @@ def new_workspace(plant: Plant, width: int, table: Array) -> Workspace:
 
 def kept_arrays(work: Workspace) -> tuple[Array, ...]:
     """The arrays that carry over to the next decision. Each search overwrites the others."""
-    heuristic = work.heuristic
-    return (
-        work.plan,
-        work.cached,
-        work.known.summary,
-        work.beam.factor,
-        heuristic.values,
-        heuristic.context,
-        heuristic.stores,
-    )
+    of_heuristic = work.heuristic.values, work.heuristic.context, work.heuristic.stores
+    return work.plan, work.cached, work.known.summary, work.beam.factor, *of_heuristic
 
 
 def decide(batch: Batch, lookahead: int, work: Workspace, may_keep_plan: bool, masks: Array | None = None) -> Array:

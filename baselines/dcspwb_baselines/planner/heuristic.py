@@ -110,9 +110,8 @@ def _measure_options(plant: Record, seen: Array, heuristic: Heuristic) -> None:
         # A prior of two spacings at a utilisation of 0.8 steadies the estimate while few cars have been seen.
         option.utilisation = (having + 1.6) / (len(latest) * allowed + 2)
         option.share = option.utilisation * allowed
-        option.typical_cost = (
-            plant.weight[rule] * min(option.utilisation, 1.0) * min(option.utilisation, 1.0) * (allowed < 1) / 3
-        )
+        capped = min(option.utilisation, 1.0)
+        option.typical_cost = plant.weight[rule] * capped * capped * (allowed < 1) / 3
         most = max(most, option.typical_cost)
     context = heuristic.context[0]
     # Where only time costs, the unit is tiny, so the detours decide.
@@ -185,9 +184,8 @@ def _set_horizon(plant: Record, known: KnownCars, heuristic: Heuristic) -> None:
     unplanned = min(int(_clip(params.unplanned) * cars + 0.5), summary.unseen)
     context.steps = max(min(cars - unplanned, _USUAL_STEPS if summary.unseen else MAX_STEPS), 1)
     context.max_fill = min(plant.most_fill, plant.capacity)
-    context.planned_fill = (
-        context.max_fill if plant.least_fill else min(int(params.planned_fill * context.usable_slots), context.max_fill)
-    )
+    wanted = context.max_fill if plant.least_fill else int(params.planned_fill * context.usable_slots)
+    context.planned_fill = min(wanted, context.max_fill)
 
 
 @compiled_inline
@@ -203,15 +201,11 @@ def _price_options(plant: Record, known: KnownCars, heuristic: Heuristic) -> Non
         for span in known.spans:
             surplus += _surplus(known, rule, allowed, span.start, min(span.end, span.start + MAX_STEPS))
         spacing = -_log(3 * allowed)
-        log_max = (
-            params.max_price + params.max_price_spacing * spacing + params.max_price_limit * _log(plant.limit[rule])
-        )
+        log_max = params.max_price + params.max_price_spacing * spacing
+        log_max += params.max_price_limit * _log(plant.limit[rule])
         log_max -= params.max_price_density * _log(1.5 * (1 - allowed))
-        logit = (
-            params.logit
-            + params.logit_utilisation * (min(option.utilisation, 1.3) - 1)
-            - params.logit_slack * max(0.8 - option.utilisation, 0.0)
-        )
+        logit = params.logit + params.logit_utilisation * (min(option.utilisation, 1.3) - 1)
+        logit -= params.logit_slack * max(0.8 - option.utilisation, 0.0)
         per_car = params.logit_backlog / (30 * np.sqrt(allowed))
         logit += per_car * surplus + params.logit_spacing * spacing + params.logit_end * heuristic.context[0].near_end
         sigmoid = 1 / (1 + _exp(-logit))
@@ -233,9 +227,8 @@ def _price_stores(plant: Record, state: State, known: KnownCars, heuristic: Heur
     params, context, car = heuristic.params[0], heuristic.context[0], known.cars[0]
     excess_price = 0.0
     for rule in range(plant.rules):
-        excess_price += (bit_at(car.options, rule) - heuristic.options[rule].share) * heuristic.options[
-            rule
-        ].shadow_price
+        option = heuristic.options[rule]
+        excess_price += (bit_at(car.options, rule) - option.share) * option.shadow_price
     for lane in range(plant.lanes):
         store, filled = heuristic.stores[lane], state.lanes[lane].filled
         store.kind = -1
@@ -256,9 +249,8 @@ def _price_stores(plant: Record, state: State, known: KnownCars, heuristic: Heur
             penalty += params.duplicate_kind * (heuristic.kinds[1, store.kind] > 1)
         store.cost = context.unit * penalty + max(params.detour, 0.05) * detour_cost(plant, lane)
         if filled:
-            store.cost += params.price_by_length * excess_price * length + _mismatch(
-                plant, state, params, lane, car.options
-            )
+            mismatch = _mismatch(plant, state, params, lane, car.options)
+            store.cost += params.price_by_length * excess_price * length + mismatch
         least = min(least, store.cost)
     for store in heuristic.stores:
         store.cost -= least
@@ -270,12 +262,10 @@ def _mismatch(plant: Record, state: State, params: Record, lane: int, options: n
     last = slot_at(plant, state, lane, filled - 1).options
     before_last = slot_at(plant, state, lane, max(filled - 2, 0)).options
     for rule in range(plant.rules):
-        mismatch = params.mismatch * bit_at(options ^ last, rule) + params.mismatch_second * bit_at(
-            options ^ before_last, rule
-        )
-        cost += plant.weight[rule] * (
-            mismatch + params.shared_option * bit_at(options & last, rule) * (plant.limit[rule] == 1)
-        )
+        mismatch = params.mismatch * bit_at(options ^ last, rule)
+        mismatch += params.mismatch_second * bit_at(options ^ before_last, rule)
+        mismatch += params.shared_option * bit_at(options & last, rule) * (plant.limit[rule] == 1)
+        cost += plant.weight[rule] * mismatch
     return cost
 
 
