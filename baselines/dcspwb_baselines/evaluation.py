@@ -26,12 +26,25 @@ def evaluate(
 ) -> Result:
     """Play one episode: the one that the env, with the same settings, plays after `reset(seed=seed)`.
 
-    `policy` is a baseline, an agent, a Stable-Baselines3 model or any function from a `View` to an action.
+    Args:
+        policy: A baseline, an agent, a Stable-Baselines3 model, or any function from a `View` to an action.
+        source: A scenario's name, a file's path, an `Instance` or a `Source`.
+        seed: Fixes the stream of cars and the policy's random choices.
+        lookahead: How many cars after the arriving one the policy sees.
+        on_illegal: "replace" carries out a legal action in place of an illegal one, and "raise" refuses it.
+        **settings: Changes to the plant or the stream, as the env takes them, such as `lanes=8` or `cars=200`.
 
-    >>> from dcspwb_baselines import Fifo
-    >>> result = evaluate(Fifo(), "paper-2", seed=1, cars=60)
-    >>> result.net == result.violations
-    True
+    Returns:
+        The episode's costs, actions and plan.
+
+    Raises:
+        InputError: If the source, a setting or the policy cannot be used, or if an illegal action is refused.
+
+    Example:
+        >>> from dcspwb_baselines import Fifo
+        >>> result = evaluate(Fifo(), "paper-2", seed=1, cars=60)
+        >>> result.net == result.violations
+        True
     """
     whole_number("lookahead", lookahead, 0, MAX_LOOKAHEAD)
     is_strict(on_illegal)

@@ -11,10 +11,20 @@ from dcspwb_env.kernel import RELEASE, lanes_of
 
 
 class Policy(Protocol):
-    """Anything that takes a `View` and gives an action.
+    """Anything that takes a `View` and returns an action.
 
-    A policy with memory or random choices also has `reset(seed)`, which is called before each episode and is
-    not timed. That seed tells nothing about the cars.
+    A policy with memory or random choices also has `reset(seed)`, which is called before each episode and is not
+    timed. That seed tells nothing about the cars.
+
+    A policy may name the settings that it takes into account in an attribute `supported_settings`. If the plant has
+    another setting beyond the paper's, an `InputWarning` then says once that the policy ignores it.
+
+    Example:
+        >>> from dcspwb_baselines import evaluate
+        >>> def first_legal(view):
+        ...     return view.legal_actions[0]
+        >>> evaluate(first_legal, cars=20).replaced
+        0
     """
 
     def __call__(self, view: View, /) -> int: ...
@@ -38,7 +48,7 @@ def as_storing_rule(rule: Any) -> Any:
 
 
 def as_releasing_rule(rule: Any) -> Any:
-    """The same with `choose_release(view)`. Ask it before every step, as a model's memory counts on that."""
+    """The same with `choose_release(view)`. Call it before every step, since a model with memory relies on that."""
     return ReleasingModel.of(rule) if is_model(rule) or isinstance(rule, Player) else _Rule(rule, "choose_release")
 
 
@@ -74,7 +84,7 @@ class _Rule:
         return self._choose(view)
 
     def choose_release(self, view: View) -> int | None:
-        """A rule is asked only when it has a head to name."""
+        """The rule is called only when some release is legal."""
         warn_of_unsupported(self._rule, view.plant)
         can_release = lanes_of(view.plant.buffer.lanes, RELEASE, view.action_mask).any()
         return self._choose(view) if can_release else None

@@ -14,7 +14,23 @@ from dcspwb_env.problem.plant import cost_names, objective_names
 
 @dataclass(frozen=True, eq=False)
 class Result:
-    """One episode: what was done, and what it cost."""
+    """One episode's actions and costs, as `evaluate` and `replay` return them.
+
+    Attributes:
+        instance: The plant and the cars, in the order in which they arrived.
+        F: The objective, which is the sum of `costs`.
+        net: F without the time cost that no plan can avoid.
+        violations: The weighted violations of the spacing rules.
+        time_cost: The weighted time that the cars spent moving through the buffer.
+        makespan: The seconds until the last car was released.
+        rule_violations: The violations of each rule, before its weight.
+        actions: The actions carried out: two for each car, and two for each return.
+        plan: For each car in arrival order, its first `lane`, `release_position`, `arrival_time` and `release_time`.
+        seconds: The time that the policy took.
+        replaced: How many of the policy's actions were illegal, and so replaced.
+        colour_cost: The cost of the batches of colour.
+        returns: The number of trips through the return lane.
+    """
 
     instance: Instance
     F: float
@@ -23,15 +39,10 @@ class Result:
     time_cost: float
     makespan: float
     rule_violations: tuple[int, ...]
-    """The violations of each rule, before its weight."""
     actions: NDArray[np.int64] = field(repr=False)
-    """The actions carried out: two for each car, and two for each return."""
     plan: NDArray[Any] = field(repr=False)
-    """For each car in arrival order: its first `lane`, `release_position`, `arrival_time` and `release_time`."""
     seconds: float = 0.0
-    """The time that the policy took."""
     replaced: int = 0
-    """How many of the policy's actions were illegal, and so replaced."""
     colour_cost: float = 0.0
     returns: int = 0
     _fetches: Any = field(default=(), repr=False)
@@ -72,7 +83,26 @@ class Result:
 
 
 def replay(instance: Instance, actions: Any, *, seconds: float = 0.0, replaced: int = 0) -> Result:
-    """Carry out a whole episode's actions on the instance, in its order. An illegal one is an error."""
+    """Score a stored sequence of actions.
+
+    Args:
+        instance: The plant and the cars, in arrival order, such as `Result.instance`.
+        actions: One action for each step of a whole episode, such as `Result.actions`.
+        seconds: The policy's time, which is copied to the result.
+        replaced: The number of replaced actions, which is copied to the result.
+
+    Returns:
+        The costs and the plan that these actions give.
+
+    Raises:
+        InputError: If the instance has no fixed order, an action is illegal, or cars are left at the end.
+
+    Example:
+        >>> from dcspwb_baselines import PGDA, evaluate
+        >>> result = evaluate(PGDA(), "paper-1", cars=20)
+        >>> replay(result.instance, result.actions).net == result.net
+        True
+    """
     if not isinstance(instance, Instance):
         raise InputError(f"a plan is replayed on an Instance, such as `result.instance`, not {type(instance).__name__}")
     if not instance.ordered:

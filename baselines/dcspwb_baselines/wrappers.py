@@ -49,13 +49,33 @@ class _Half(gym.Wrapper[Any, Any, Any, Any]):
         return spec
 
     def reset(self, *, seed: int | None = None, options: dict[str, Any] | None = None) -> tuple[Any, dict[str, Any]]:
+        """Begin a new episode, for the env and for the policy that plays the other half.
+
+        Args:
+            seed: Fixes the stream of cars and that policy's random choices.
+            options: Passed to the env's `reset`.
+
+        Returns:
+            The whole env's observation, and an `info` whose `action_mask` is this half's.
+        """
         observation, info = self.env.reset(seed=seed, options=options)
-        # A jumped copy, since a draw from the env's own generator would change its later streams.
+        # Draw from a jumped copy, since a draw from the env's own generator would change its later streams.
         side = np.random.Generator(cast(np.random.PCG64, self.np_random.bit_generator).jumped())
         self._partner.reset(policy_seed(stream_key(side) if seed is None else seed))
         return observation, info | {"action_mask": self._mask()}
 
     def step(self, action: Any) -> tuple[Any, float, bool, bool, dict[str, Any]]:
+        """Carry out the agent's action, and the other half's actions up to the agent's next turn.
+
+        Args:
+            action: One of this half's actions. An illegal one is replaced by the next legal one.
+
+        Returns:
+            The observation, the summed reward, `terminated`, `truncated`, and `info` with this half's mask and action.
+
+        Raises:
+            InputError: If the action is outside the action space, or is illegal in an env with `on_illegal="raise"`.
+        """
         mask = self._mask()
         try:
             action = range(len(mask)).index(operator.index(action))
@@ -75,6 +95,11 @@ class _Half(gym.Wrapper[Any, Any, Any, Any]):
         return observation, reward, ended, truncated, info | {"action_mask": self._mask(), "action": chosen}
 
     def action_masks(self) -> NDArray[np.bool_]:
+        """The mask that sb3-contrib's `MaskablePPO` asks for.
+
+        Returns:
+            For each of this half's actions, whether it is legal now.
+        """
         return self._mask().astype(np.bool_)
 
     def _view(self) -> View:
@@ -92,9 +117,20 @@ class _Half(gym.Wrapper[Any, Any, Any, Any]):
 
 
 class InboundOnly(_Half, gym.utils.RecordConstructorArgs):
-    """The agent picks each car's lane, `Discrete(L)`. `release` (PGDA by default) does all the releasing.
+    """An env in which the agent picks each car's lane, `Discrete(L)`, and a fixed policy does the releasing.
 
-    An episode has N steps, and each reward includes the releases that followed the store.
+    An episode has one step for each car. Each reward includes the releases that followed the store.
+
+    Args:
+        env: A `DCSPwB-v0` env.
+        release: The releasing half, as `Mixed` takes it or as this wrapper's spec records it. PGDA by default.
+
+    Raises:
+        InputError: If `release` cannot play that half.
+
+    Example:
+        >>> InboundOnly(gym.make("DCSPwB-v0")).action_space
+        Discrete(6)
     """
 
     def __init__(
@@ -117,8 +153,20 @@ class InboundOnly(_Half, gym.utils.RecordConstructorArgs):
 
 
 class OutboundOnly(_Half, gym.utils.RecordConstructorArgs):
-    """The agent decides what leaves and when, `Discrete(L + 1)`: `l` releases the head of lane `l`, and `L`
-    lets `store` (Algorithm 1 by default) put the arriving car away.
+    """An env in which the agent decides what leaves and when, and a fixed policy does the storing.
+
+    The actions are `Discrete(L + 1)`: `l` releases the head of lane `l`, and `L` stores the arriving car.
+
+    Args:
+        env: A `DCSPwB-v0` env.
+        store: The storing half, as `Mixed` takes it or as this wrapper's spec records it. Algorithm 1 by default.
+
+    Raises:
+        InputError: If `store` cannot play that half.
+
+    Example:
+        >>> OutboundOnly(gym.make("DCSPwB-v0")).action_space
+        Discrete(7)
     """
 
     def __init__(self, env: gym.Env[Any, Any], store: Policy | StoringRule | Mapping[str, Any] | None = None) -> None:

@@ -32,14 +32,17 @@ _net = operator.attrgetter("net")
 
 @dataclass(frozen=True)
 class Solution:
-    """An offline plan. It knows the whole order, so it is a yardstick for online policies and never their rival."""
+    """What `solve` returns. Its plan uses the whole arrival order, so do not rank it among online policies.
+
+    Attributes:
+        result: The best plan found.
+        bound: A lower bound: no plan, online or offline, has a lower `net`.
+        optimal: Whether the plan meets the bound.
+    """
 
     result: Result
-    """The best plan found."""
     bound: float
-    """No plan, online or offline, has a lower `net`."""
     optimal: bool
-    """Whether the plan meets the bound."""
 
 
 def solver_support() -> SimpleNamespace:
@@ -48,15 +51,26 @@ def solver_support() -> SimpleNamespace:
 
 
 def solve(instance: Instance, seconds: float = 20.0, seed: int = 0, *, exact: bool = False) -> Solution:
-    """Plan with the whole order known, for at most `seconds` of wall time once the code is compiled.
+    """Find a good plan with the whole arrival order known, and a lower bound on `net`.
 
-    `seed` varies the search, and draws the order of an instance that has none. With `exact`, most of the time goes
-    to CP-SAT, which can prove the optimum of a small instance.
+    Args:
+        instance: The plant and the cars.
+        seconds: The limit on wall time, counted once the code is compiled.
+        seed: Varies the search, and draws the order of an instance that has none.
+        exact: Give most of the time to CP-SAT, which can prove the optimum of a small instance.
 
-    >>> plant = Plant([Rule("sunroof", "1/2")])
-    >>> solution = solve(Instance(plant, [["sunroof"], ["sunroof"], ["sunroof"], []]), seconds=1)
-    >>> solution.result.violations, solution.bound, solution.optimal
-    (1.0, 1.012, True)
+    Returns:
+        The best plan found, the bound, and whether they meet.
+
+    Raises:
+        InputError: If an argument is invalid, or if `exact` is given without OR-Tools, with more than 120 cars, or
+            with a setting that the exact model lacks, such as a return lane.
+
+    Example:
+        >>> plant = Plant([Rule("sunroof", "1/2")])
+        >>> solution = solve(Instance(plant, [["sunroof"], ["sunroof"], ["sunroof"], []]), seconds=1)
+        >>> solution.result.violations, solution.bound, solution.optimal
+        (1.0, 1.012, True)
     """
     if not isinstance(instance, Instance):
         raise InputError(f"solve takes an Instance, such as open_source(...).draw(seed), not {type(instance).__name__}")

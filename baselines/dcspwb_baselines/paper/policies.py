@@ -70,7 +70,14 @@ class Baseline(CopiedDeeply):
         self._memory.disown()
 
     def reset(self, seed: int) -> None:
-        """Forget the last episode. `seed` fixes the random choices of the next."""
+        """Begin a new episode.
+
+        Args:
+            seed: Fixes the episode's random choices.
+
+        Raises:
+            InputError: If the seed is not a whole number of at least 0.
+        """
         self._memory.reset(_Memory(np.uint64(whole_number("seed", seed, 0) * 0xD1342543DE82EF95 % 2**64)))
 
     def __call__(self, view: View) -> int:
@@ -80,13 +87,30 @@ class Baseline(CopiedDeeply):
         return action_of(lanes, STORE, self.choose_store(view)) if lane is None else action_of(lanes, RELEASE, lane)
 
     def choose_store(self, view: View) -> int:
-        """The storing half: the lane for the arriving car."""
+        """Play the storing half.
+
+        Args:
+            view: The buffer, with a car waiting.
+
+        Returns:
+            The lane for the arriving car.
+
+        Raises:
+            InputError: If no store is legal.
+        """
         if (lane := self._decide(view, STORE)) == HOLD:
             raise InputError("no store is legal now: the buffer is full, or no car is waiting")
         return lane
 
     def choose_release(self, view: View) -> int | None:
-        """The releasing half: the lane to release from, or None to let the arriving car be stored."""
+        """Play the releasing half.
+
+        Args:
+            view: The buffer.
+
+        Returns:
+            The lane to release from, or None to let the arriving car be stored.
+        """
         lane = self._decide(view, RELEASE)
         return None if lane == HOLD else lane
 
@@ -96,7 +120,7 @@ class Baseline(CopiedDeeply):
             self._memory = PerThread(_Memory(contents["_key"]))
 
     def _arguments(self) -> dict[str, Any]:
-        """Those that make this baseline again."""
+        """The arguments that create an equal baseline."""
         return {"store": pairs.STORING_RULES[self._storing]}
 
     def _decide(self, view: View, move: int) -> int:
@@ -134,7 +158,19 @@ class Baseline(CopiedDeeply):
 
 
 class Fifo(Baseline):
-    """Every car goes through the cheapest lane, so `net` is the violations of the arrival order."""
+    """No resequencing: every car goes through the cheapest lane, so `net` is the violations of the arrival order.
+
+    Args:
+        store: The storing rule: "algorithm1" (the paper's), "cheapest" or "random".
+
+    Raises:
+        InputError: If the storing rule is unknown.
+
+    Example:
+        >>> from dcspwb_baselines import evaluate
+        >>> evaluate(Fifo(), cars=5).order.tolist()
+        [0, 1, 2, 3, 4]
+    """
 
     _releasing = pairs.RELEASE_FIFO
 
@@ -143,7 +179,19 @@ class Fifo(Baseline):
 
 
 class Random(Baseline):
-    """Each legal action is equally likely."""
+    """A policy for which each legal action is equally likely.
+
+    Args:
+        store: The storing rule: "algorithm1" (the paper's), "cheapest" or "random".
+
+    Raises:
+        InputError: If the storing rule is unknown.
+
+    Example:
+        >>> from dcspwb_baselines import evaluate
+        >>> len(evaluate(Random(), cars=20).actions)
+        40
+    """
 
     _releasing = pairs.RELEASE_RANDOM
 
@@ -152,13 +200,38 @@ class Random(Baseline):
 
 
 class GDA(Baseline):
-    """The greedy algorithm: release as soon as a head can leave."""
+    """The paper's greedy algorithm, which releases a car as soon as a head can leave.
+
+    Args:
+        store: The storing rule: "algorithm1" (the paper's), "cheapest" or "random".
+
+    Raises:
+        InputError: If the storing rule is unknown.
+
+    Example:
+        >>> from dcspwb_baselines import evaluate
+        >>> len(evaluate(GDA(), cars=20).order)
+        20
+    """
 
     _releasing = pairs.RELEASE_GDA
 
 
 class PGDA(Baseline):
-    """The greedy algorithm with postponed release: hold cars until fewer than `M` slots are free."""
+    """The paper's greedy algorithm with postponed release.
+
+    Args:
+        M: Cars are held until fewer than this many slots are free.
+        store: The storing rule: "algorithm1" (the paper's), "cheapest" or "random".
+
+    Raises:
+        InputError: If an argument is of the wrong type or outside its range.
+
+    Example:
+        >>> from dcspwb_baselines import evaluate
+        >>> evaluate(PGDA(M=4)).net < evaluate(Fifo()).net
+        True
+    """
 
     _releasing = pairs.RELEASE_PGDA
 
@@ -171,10 +244,27 @@ class PGDA(Baseline):
 
 
 class DGA(Baseline):
-    """The dynamic genetic algorithm: fill the buffer, then release all heads in the best order found.
+    """The paper's dynamic genetic algorithm: fill the buffer, then release all heads in the best order found.
 
-    With `history=True`, `convergence` gets an array for each search of the episode, with a row for each
-    generation and the fields `best` and `mean` (its ΔF), `pc` and `pm`.
+    Args:
+        population: The number of orders in each generation.
+        generations: The most generations of one search.
+        pc_max: The highest probability of crossover.
+        pc_min: The lowest probability of crossover.
+        kc: How fast the probability of crossover changes over the generations.
+        pm_max: The highest probability of mutation.
+        pm_min: The lowest probability of mutation.
+        km: How fast the probability of mutation changes over the generations.
+        store: The storing rule: "algorithm1" (the paper's), "cheapest" or "random".
+        history: Whether to record each search in `convergence`.
+
+    Raises:
+        InputError: If an argument is of the wrong type or outside its range.
+
+    Example:
+        >>> from dcspwb_baselines import evaluate
+        >>> len(evaluate(DGA(population=10, generations=5), cars=20).order)
+        20
     """
 
     _releasing = pairs.RELEASE_GENETIC
@@ -206,7 +296,10 @@ class DGA(Baseline):
 
     @property
     def convergence(self) -> list[NDArray[Any]]:
-        """With `history=True`, how each search of this thread's last episode went."""
+        """With `history=True`, an array for each search of this thread's last episode.
+
+        An array has a row for each generation, with the fields `best` and `mean` (of ΔF), `pc` and `pm`.
+        """
         return self._memory.current.convergence
 
     @convergence.setter
@@ -220,7 +313,24 @@ class DGA(Baseline):
 
 
 class GA(DGA):
-    """The genetic algorithm: DGA with fixed chances of crossover (`pc`) and mutation (`pm`)."""
+    """The paper's genetic algorithm: DGA with fixed probabilities of crossover and mutation.
+
+    Args:
+        population: The number of orders in each generation.
+        generations: The most generations of one search.
+        pc: The probability of crossover.
+        pm: The probability of mutation.
+        store: The storing rule: "algorithm1" (the paper's), "cheapest" or "random".
+        history: Whether to record each search in `convergence`.
+
+    Raises:
+        InputError: If an argument is of the wrong type or outside its range.
+
+    Example:
+        >>> from dcspwb_baselines import evaluate
+        >>> len(evaluate(GA(population=10, generations=5), cars=20).order)
+        20
+    """
 
     def __init__(
         self,
@@ -243,11 +353,21 @@ class GA(DGA):
 
 
 class Mixed(CopiedDeeply):
-    """Any storing rule with any releasing rule. Each is a policy's half, a model of that half or a function.
+    """A policy made of any storing rule and any releasing rule.
 
-    >>> from dcspwb_baselines import evaluate
-    >>> emptiest = lambda view: min(range(6), key=lambda lane: len(view.lanes[lane]))
-    >>> result = evaluate(Mixed(store=emptiest, release=PGDA()), "paper-1")
+    Args:
+        store: A policy with `choose_store`, a model trained in `InboundOnly`, or a function from a `View` to a lane.
+        release: A policy with `choose_release`, a model trained in `OutboundOnly`, or a function from a `View` to a
+            lane. The function returns None to let the arriving car be stored.
+
+    Raises:
+        InputError: If a half is none of these.
+
+    Example:
+        >>> from dcspwb_baselines import evaluate
+        >>> emptiest = lambda view: min(range(6), key=lambda lane: len(view.lanes[lane]))
+        >>> evaluate(Mixed(store=emptiest, release=PGDA()), "paper-1").replaced
+        0
     """
 
     def __init__(self, store: Policy | StoringRule, release: Policy | ReleasingRule) -> None:
@@ -260,11 +380,24 @@ class Mixed(CopiedDeeply):
         return self._halves
 
     def reset(self, seed: int) -> None:
+        """Begin a new episode.
+
+        Args:
+            seed: Passed to the `reset` of each half that has one.
+        """
         for half in self._halves:
             half.reset(seed)
 
     def check(self, plant: Plant, lookahead: int = 0) -> None:
-        """Raise an `InputError` if a half is a model that cannot play this plant."""
+        """Check that both halves can play a plant.
+
+        Args:
+            plant: The plant to be played.
+            lookahead: How many cars after the arriving one will be seen.
+
+        Raises:
+            InputError: If a half is a model that cannot play this plant.
+        """
         for half in self._halves:
             half.check(plant, lookahead)
 

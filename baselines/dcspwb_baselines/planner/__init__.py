@@ -36,6 +36,9 @@ class Planner(CopiedDeeply):
     Args:
         budget: Sets the width of the beam, and so the time of a decision.
 
+    Raises:
+        InputError: If the budget is not a whole number from 0 to 10⁹.
+
     Example:
         >>> from dcspwb_baselines import PGDA, Mixed, evaluate
         >>> evaluate(Mixed(store=PGDA(), release=Planner(600)), cars=20).replaced
@@ -49,7 +52,11 @@ class Planner(CopiedDeeply):
         self._memory = PerThread(_Memory())
 
     def reset(self, seed: int) -> None:
-        """Forget the last plan. `seed` is not used."""
+        """Begin a new episode, and forget the cached plan.
+
+        Args:
+            seed: Not used, since the planner draws no random numbers.
+        """
         self._memory.reset(_Memory())
 
     def __setstate__(self, contents: dict[str, Any]) -> None:
