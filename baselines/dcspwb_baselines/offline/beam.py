@@ -64,7 +64,7 @@ def _mix_after(tables: Tables, group: int, mix: int, kind: int, released: int) -
     return mix - tables.stride[group, kind]
 
 
-@compiled_inner
+@compiled_inline
 def _score_options(
     plant: Record, data: Inputs, heuristic: Heuristic, parents: Nodes, parent: int, work: Workspace
 ) -> float:
@@ -80,7 +80,7 @@ def _score_options(
     return score
 
 
-@compiled_inner
+@compiled_inline
 def _open_ranks(data: Inputs, room: Array, stored: int, ranks: int, work: Workspace) -> int:
     """Set the range of ranks that can leave through each lane, and return the highest such rank."""
     total = work.total_room
@@ -106,7 +106,7 @@ def _open_ranks(data: Inputs, room: Array, stored: int, ranks: int, work: Worksp
     return min(furthest, MAX_RANKS - 1)
 
 
-@compiled_inner
+@compiled_inline
 def _offer_moves(
     plant: Record, data: Inputs, heuristic: Heuristic, parents: Nodes, parent: int, work: Workspace, released: int
 ) -> None:
@@ -169,7 +169,7 @@ def _blocking(heuristic: Heuristic, lanes: Array, rank: int) -> tuple[int, np.ui
     return total, key
 
 
-@compiled_inner
+@compiled_inline
 def _release(
     plant: Record, data: Inputs, parents: Nodes, move: Record, children: Nodes, child: int, released: int
 ) -> None:
