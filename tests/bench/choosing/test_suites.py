@@ -103,3 +103,9 @@ def test_solving_again_keeps_the_better_plan_and_bound(tmp_path, monkeypatch):
     plans = read_known("tiny", tmp_path)
     assert plans[first].net == -1
     assert 0 < plans[second].bound <= plans[second].net < 99
+
+
+@pytest.mark.filterwarnings("error:.*published instances")
+def test_the_contests_cars_have_the_sheets_numbers(data):
+    for case in open_suite("contest", data=data).cases:
+        assert list(case.instance.ids) == [str(number + 1) for number in range(len(case.instance.cars))]
