@@ -108,7 +108,7 @@ STREAM_SETTINGS = _by_name(
     Setting("plant", str, None, "FILE", "The plant file of a spreadsheet."),
     Setting("cars", int, None, "N", "The number of cars in a scenario's streams.", least=1, most=MAX_CARS),
     Setting("history", list, None, "", "The cars that were released before the episode, oldest first."),
-    Setting("utilisation", float, None, "U", "Give each option of a scenario on its own, with the chance U × r/s."),
+    Setting("utilisation", float, None, "U", "Draw each option of a scenario on its own, with chance U * r/s."),
     Setting("order", str, None, "given|shuffle", "Play a file in its own order, or shuffle it.",
             choices=("given", "shuffle")),
 )

@@ -8,9 +8,10 @@ import pytest
 
 from dcspwb_baselines import PGDA, Random, evaluate
 from dcspwb_bench import compare
-from dcspwb_bench.choosing.cases import checksum, day_of
+from dcspwb_bench.choosing.cases import day_of
 from dcspwb_bench.choosing.sources import select_cases
 from dcspwb_env import open_source
+from dcspwb_env.problem.description import checksum
 
 RETURNS = {"return_slots": 3, "return_times": [1, 2, 3, 4, 5, 6.5], "max_returns": 2}
 SETTINGS = [{"fill": 4}, {"max_delay": 0}, RETURNS, {"colour_weight": 2.5, "batch_limit": 2}]

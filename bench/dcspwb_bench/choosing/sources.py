@@ -1,19 +1,23 @@
 """From the sources that a user names to the cases that are played."""
 
 import os
-from collections.abc import Hashable, Sequence
+from collections.abc import Hashable, Iterator, Sequence
 from dataclasses import replace
 from numbers import Integral
 from pathlib import Path
 from typing import Any
 
 from dcspwb_bench.choosing.cases import Case, CaseSet, day_of
-from dcspwb_bench.choosing.suites import SUITES, open_suite, wants_colours
+from dcspwb_bench.choosing.suites import SUITES, open_suite
 from dcspwb_env import InputError, Instance, open_source
 from dcspwb_env.errors import unknown
 from dcspwb_env.limits import require_memory, whole_number
 from dcspwb_env.outputs import PathLike
 from dcspwb_env.problem.scenarios import SCENARIOS
+from dcspwb_env.problem.settings import SETTINGS
+from dcspwb_env.readers.loading import files_of, load_instances
+from dcspwb_env.readers.tables.frames import is_frame
+from dcspwb_env.sources import asks_for_colours
 
 Named = PathLike | Instance
 SCENARIO_SEEDS = 20
@@ -32,7 +36,6 @@ def select_cases(
         whole_number("seeds", seeds, 1, MAX_SEEDS)
     settings = {name: value for name, value in settings.items() if value is not None}
     plant = settings.pop("plant", None)
-    changes = "".join(f", {name}={value}" for name, value in settings.items() if isinstance(value, str | int | float))
 
     selected: dict[str, CaseSet] = {}
     for source in {source if isinstance(source, Hashable) else id(source): source for source in listed}.values():
@@ -41,10 +44,19 @@ def select_cases(
         while label in selected:
             copies += 1
             label = f"{case_set.label} ({copies})"
-        selected[label] = replace(case_set, label=label, title=(case_set.title or label) + changes)
+        selected[label] = replace(
+            case_set, label=label, title=", ".join([case_set.title or label, *_in_title(settings)])
+        )
     if plant is not None and not any(case_set.files for case_set in selected.values()):
         raise InputError("a plant file goes with a file of cars, and none of the sources is one")
     return list(selected.values())
+
+
+def _in_title(settings: dict[str, Any]) -> Iterator[str]:
+    for name, value in settings.items():
+        # Stored results keep their titles, and those of format versions 1 and 2 name no list.
+        if isinstance(value, str | int | float) or (SETTINGS[name].per_lane and SETTINGS[name].version > 2):
+            yield f"{name}={SETTINGS[name].to_text(value)}"
 
 
 def _open(
@@ -67,15 +79,12 @@ def _open(
 
 
 def _read(source: Any, seeds: int | None, plant: PathLike | None, settings: dict[str, Any]) -> CaseSet:
-    from dcspwb_env.readers.loading import files_of, load_instances
-    from dcspwb_env.readers.tables.frames import is_frame
-
     typed = os.fspath(source) if isinstance(source, str | os.PathLike) else None
     if typed is None and not is_frame(source):
         raise InputError(f"a source must be a name, a path, a DataFrame or an Instance, not {type(source).__name__}")
     if typed and typed.replace("-", "").isalnum() and not os.path.exists(typed):  # noqa: PTH110 (Path raises on a long name)
         raise unknown("scenario, suite or file", typed, {**SCENARIOS, **SUITES})
-    instances = load_instances(source, plant, colours=wants_colours(settings))
+    instances = load_instances(source, plant, colours=asks_for_colours(settings))
     label, name = typed or instances[0].name, instances[0].name
     title = f"{label} ({name})" if len(instances) == 1 and name not in Path(label).name else ""
     files = [*files_of(source), *([] if plant is None else [plant])]

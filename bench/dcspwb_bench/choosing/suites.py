@@ -6,10 +6,12 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
-from dcspwb_bench.choosing.cases import Case, CaseSet, checksum, day_of, digest
+from dcspwb_bench.choosing.cases import Case, CaseSet, day_of
 from dcspwb_env import InputError, InputWarning, Instance, open_source
-from dcspwb_env.limits import amount
 from dcspwb_env.outputs import PathLike
+from dcspwb_env.problem.description import checksum, digest
+from dcspwb_env.readers import load_instance, load_instances
+from dcspwb_env.sources import asks_for_colours
 
 SUITE_DATA = Path(__file__).parent / "suite_data"
 PAPER_SIZES = (60, 120, 180, 240, 300, 360)
@@ -55,7 +57,7 @@ class PublicSuite:
         if digest(*map(checksum, instances)) != self.checksum:
             message = f"{folder} does not hold the suite's published instances, so its figures compare with no others"
             warnings.warn(message, InputWarning, stacklevel=2)
-        if wants_colours(settings):
+        if asks_for_colours(settings):
             instances = self.read(folder, True)
         for own_seed, instance in enumerate(instances, self.first_seed):
             source = open_source(instance, **{"order": self.order, **settings})
@@ -63,29 +65,18 @@ class PublicSuite:
                 yield Case(source.draw(seed), seed, day_of(instance))
 
 
-def wants_colours(settings: dict[str, Any]) -> bool:
-    """Benchmark files give their colours and batch limit only where colours cost something."""
-    return amount("colour_weight", settings.get("colour_weight", 0)) > 0
-
-
 def _contest_days(folder: Path, colours: bool) -> list[Instance]:
-    from dcspwb_env.readers import load_instance
-
     workbooks = (folder / f"attachment{number}.xlsx" for number in (1, 2))
     sheets = (book.with_suffix(".csv") if book.with_suffix(".csv").exists() else book for book in workbooks)
     return [load_instance(sheet, SUITE_DATA / "contest.toml") for sheet in sheets]
 
 
 def _csplib(folder: Path, colours: bool) -> list[Instance]:
-    from dcspwb_env.readers import load_instances
-
     return load_instances(folder / "data.txt")
 
 
 def _renault_days(folder: Path, colours: bool) -> list[Instance]:
     """Each day of sets A and B once, under the first of its names."""
-    from dcspwb_env.readers import load_instances
-
     days: dict[str, Instance] = {}
     for challenge_set in [folder / name for name in "AB" if (folder / name).is_dir()] or [folder]:
         for instance in sorted(load_instances(challenge_set, colours=colours), key=lambda instance: instance.name):

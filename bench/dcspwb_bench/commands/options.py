@@ -3,11 +3,15 @@
 import functools
 import inspect
 from collections.abc import Callable, Collection
-from typing import Annotated, Any
+from pathlib import Path
+from typing import Annotated, Any, get_args
 
 import typer
 
 from dcspwb_env.errors import InputError
+from dcspwb_env.outputs import refuse_overwrite
+from dcspwb_env.problem.scenarios import SCENARIOS
+from dcspwb_env.problem.settings import SETTINGS, Setting
 
 Command = Callable[..., None]
 
@@ -34,42 +38,25 @@ AllowPickle = Annotated[
 ]
 
 
-def _flag(kind: type, metavar: str, text: str) -> Any:
-    return Annotated[kind | None, typer.Option(metavar=metavar, help=text)]
-
-
-_SETTINGS = {
-    "plant": _flag(str, "FILE", "The plant file of a spreadsheet."),
-    "order": _flag(str, "given|shuffle", "Play a file in its own order, or shuffle it."),
-    "count": _flag(str, "windows|excess", "Count a violated window once, or by its excess cars."),
-    "lanes": _flag(int, "L", "Change the number of lanes."),
-    "slots": _flag(int, "V", "Change the slots of a lane."),
-    "cars": _flag(int, "N", "Change the length of a scenario's streams."),
-    "fill": _flag(int, "K", "Pace the line: once the buffer holds K cars, one leaves for each that comes."),
-    "max_delay": _flag(int, "D", "No car may fall back more than D places."),
-    "return_slots": _flag(int, "VR", "Add a return lane of so many slots."),
-    "return_times": _flag(str, "S,S,...", "The seconds between each lane and the return lane."),
-    "max_returns": _flag(int, "N", "How often a car may go round the return lane. Default: 1."),
-    "colour_weight": _flag(float, "C", "The cost of each new batch of one colour."),
-    "batch_limit": _flag(int, "B", "The most cars in a batch of one colour."),
-}
-
-
 def with_settings(without: Collection[str] = ()) -> Callable[[Command], Command]:
-    """Gives a command a flag for each setting of a source. Its `**settings` gets those that were typed."""
-    flags = {name: flag for name, flag in _SETTINGS.items() if name not in without}
+    """Give a command a flag for each setting in the table that has a symbol, except those named in `without`.
+
+    The command's `**settings` gets the values that were typed. If the command has a parameter or a flag of its own with
+    the same name as a setting, it keeps its own.
+    """
 
     def decorate(command: Command) -> Command:
+        *own, _ = inspect.signature(command).parameters.values()
+        declared = [option for parameter in own for option in get_args(parameter.annotation)[1:]]
+        taken = {*without, *(parameter.name for parameter in own), *(option.default for option in declared)}
+        flags = {name: one for name, one in SETTINGS.items() if one.symbol and taken.isdisjoint({name, one.flag})}
+
         @functools.wraps(command)
         def with_flags(**arguments: Any) -> None:
-            settings = {name: value for name in flags if (value := arguments.pop(name, None)) is not None}
-            if "return_times" in settings:
-                settings["return_times"] = _return_times(settings["return_times"])
-            command(**arguments, **settings)
+            typed = {name: text for name in flags if (text := arguments.pop(name, None)) is not None}
+            command(**arguments, **{name: flags[name].from_text(text) for name, text in typed.items()})
 
-        *own, _ = inspect.signature(command).parameters.values()
-        keyword = inspect.Parameter.KEYWORD_ONLY
-        parameters = [*own, *(inspect.Parameter(name, keyword, default=None, annotation=flags[name]) for name in flags)]
+        parameters = [*own, *map(_parameter, flags.values())]
         vars(with_flags)["__signature__"] = inspect.Signature(parameters)
         with_flags.__annotations__ = {parameter.name: parameter.annotation for parameter in parameters}
         return with_flags
@@ -77,8 +64,19 @@ def with_settings(without: Collection[str] = ()) -> Callable[[Command], Command]
     return decorate
 
 
-def _return_times(text: str) -> list[float]:
-    try:
-        return [float(time) for time in text.split(",")]
-    except ValueError:
-        raise InputError(f"--return-times takes a number for each lane, as in 12,6,12, not {text!r}") from None
+def _parameter(setting: Setting) -> inspect.Parameter:
+    option = typer.Option(
+        metavar=setting.symbol, help=setting.help, rich_help_panel="Settings of the plant and its cars"
+    )
+    annotation = Annotated[str | None, option]
+    return inspect.Parameter(setting.name, inspect.Parameter.KEYWORD_ONLY, default=None, annotation=annotation)
+
+
+def check_output(flag: str, path: Path | None, suffix: str, source: str, other_inputs: list[Any]) -> None:
+    """Refuse, before the work begins, an output that has the wrong suffix or would replace an input."""
+    from dcspwb_env.readers.loading import files_of
+
+    if path is not None:
+        refuse_overwrite(path, [*(() if source in SCENARIOS else files_of(source)), *other_inputs])
+        if path.suffix.lower() != suffix:
+            raise InputError(f"{flag} writes a {suffix[1:].upper()} file, so {path} must end in {suffix}")

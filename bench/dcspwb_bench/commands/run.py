@@ -9,7 +9,7 @@ import typer
 
 from dcspwb_bench.commands import options
 from dcspwb_env.errors import InputError
-from dcspwb_env.problem.scenarios import DEFAULT_SCENARIO, SCENARIOS
+from dcspwb_env.problem.scenarios import DEFAULT_SCENARIO
 
 _MOST_PANELS = 4
 
@@ -35,9 +35,8 @@ def command(
     from dcspwb_bench.presenting.terminal import print_utf8, stdout_to_stderr
     from dcspwb_bench.running.entrants import attempt, enter
     from dcspwb_bench.running.no_effect import check_lookahead, check_policies
-    from dcspwb_bench.summarising.scores import result_of, run_json
+    from dcspwb_bench.summarising.scores import cost_sum, counts, result_of, run_json
     from dcspwb_env import open_source
-    from dcspwb_env.readers.loading import files_of
 
     names = list(dict.fromkeys(split_policies(policy)))
     if not 1 <= len(names) <= _MOST_PANELS or (len(names) > 1 and (gif is None or out or as_json)):
@@ -49,16 +48,19 @@ def command(
     results = {}
     with stdout_to_stderr():
         entrants = [enter(name, name, allow_pickle) for name in names]
-        inputs = [*(() if source in SCENARIOS else files_of(source)), settings.get("plant")]
-        _check_outputs(out, gif, inputs + [file for entrant in entrants for file in entrant.files])
+        inputs = [settings.get("plant"), *(file for entrant in entrants for file in entrant.files)]
+        options.check_output("--out", out, ".csv", source, inputs)
+        options.check_output("--gif", gif, ".gif", source, inputs)
         check_policies(names, [case.instance.plant], allow_pickle)
         if gif is None:  # An animation shows the cars ahead.
             check_lookahead(lookahead, [entrant.policy for entrant in entrants], [case.instance.plant])
         for entrant in entrants:
             if isinstance(ending := attempt(entrant.play, case, lookahead), str):
                 raise InputError(f"policy {entrant.label!r}: {ending}")
-            results[entrant.label] = result_of(case, ending)
-            print(f"{entrant.label}: {_in_brief(results[entrant.label])}", file=sys.stderr)
+            results[entrant.label] = result = result_of(case, ending)
+            parts = [f"F {cost_sum(result)}", f"net {result.net:.3f}", f"makespan {result.makespan:.0f} s"]
+            parts += counts(result) + [f"{result.replaced} illegal actions were replaced"] * bool(result.replaced)
+            print(f"{entrant.label}: {'; '.join(parts)}", file=sys.stderr)
 
     result = results[names[0]]
     if out is not None:
@@ -71,25 +73,3 @@ def command(
         print(json.dumps(run_json(result, names[0], seed)))
     elif out is None and len(names) == 1:
         print_utf8(plan_csv(result))
-
-
-def _in_brief(result: Any) -> str:
-    replaced = f"; {result.replaced} illegal actions were replaced" if result.replaced else ""
-    colours = f" + colour cost {result.colour_cost:.3f}" if result.instance.plant.colour_weight else ""
-    returns = f"; {result.returns} returns" if result.instance.plant.buffer.return_slots else ""
-    return (
-        f"F {result.F:.3f} = violations {result.violations:.3f}{colours} + time cost {result.time_cost:.3f}; "
-        f"net {result.net:.3f}; makespan {result.makespan:.0f} s{returns}{replaced}"
-    )
-
-
-def _check_outputs(out: Path | None, gif: Path | None, inputs: list[str | Path | None]) -> None:
-    """Before the episode, which may be long."""
-    from dcspwb_env.outputs import refuse_overwrite
-
-    for path in filter(None, (out, gif)):
-        refuse_overwrite(path, inputs)
-    if gif is not None and gif.suffix.lower() != ".gif":
-        raise InputError(f"--gif writes a GIF, so {gif} must end in .gif")
-    if out is not None and out.suffix.lower() != ".csv":
-        raise InputError(f"--out writes CSV, so {out} must end in .csv")

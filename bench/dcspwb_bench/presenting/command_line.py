@@ -14,7 +14,17 @@ from dcspwb_env.errors import InputError, InputWarning
 
 
 class Command(TyperCommand):
-    """Typer's own keeps the last of a repeated flag in silence."""
+    """Unlike Typer's own, it warns of a repeated flag, and it shows help panels in plain text."""
+
+    def format_options(self, ctx: Any, formatter: Any) -> None:
+        panels: dict[str, list[tuple[str, str]]] = {}
+        for parameter in self.get_params(ctx):
+            if record := parameter.get_help_record(ctx):
+                title = getattr(parameter, "rich_help_panel", None) or f"{parameter.param_type_name.title()}s"
+                panels.setdefault(title, []).append(record)
+        for title in sorted(panels):
+            with formatter.section(title):
+                formatter.write_dl(panels[title])
 
     def parse_args(self, ctx: Any, args: list[str]) -> list[str]:
         *_, typed = self.make_parser(ctx).parse_args(list(args))

@@ -16,6 +16,7 @@ from dcspwb_bench.summarising.statistics import interquartile_mean
 from dcspwb_bench.summarising.summary import PGDA
 from dcspwb_env import InputError
 from dcspwb_env.errors import unknown
+from dcspwb_env.problem.settings import SETTINGS
 
 FORMAT_VERSION = 1
 _COLOURS = ("#0072B2", "#009E73", "#E69F00", "#CC79A7")
@@ -82,8 +83,8 @@ def _curve_in(folder: Path, source: str) -> list[tuple[float, float]]:
     try:
         record = json.loads((folder / "agent.json").read_bytes())
         settings = record["settings"]
-        changed = [name for name in ("lanes", "slots", "count", "lookahead") if settings[name]]
-        changed += [name for name in ("fill", "max_delay", "return_slots") if settings.get(name) is not None]
+        changed = [name for name in SETTINGS if settings.get(name) is not None]
+        changed += ["lookahead"] * bool(settings["lookahead"])
         points = [(point["steps"], point["net"] / point["pgda_net"]) for point in record["curve"]]
     except (OSError, ValueError, KeyError, TypeError, ZeroDivisionError) as error:
         raise InputError(f"{folder} holds no agent.json as `dcspwb train` writes it: {error}") from None

@@ -15,12 +15,13 @@ from typing import Any
 import gymnasium as gym
 import numpy as np
 
-from dcspwb_bench.choosing.cases import Case, digest
+from dcspwb_bench.choosing.cases import Case
 from dcspwb_bench.running.entrants import Entrant, attempt
 from dcspwb_env import InputError
 from dcspwb_env.days import open_days
 from dcspwb_env.errors import import_extra
 from dcspwb_env.outputs import LOCK_NAME, locked
+from dcspwb_env.problem.description import digest
 from dcspwb_env.problem.scenarios import SCENARIOS
 
 _ROOT = "MINARI_DATASETS_PATH"

@@ -16,10 +16,11 @@ from dcspwb_baselines.offline.unavoidable import unavoidable_violations
 from dcspwb_bench.running.no_effect import warn_of_no_effect
 from dcspwb_env import Instance
 from dcspwb_env.problem.description import plant_to_json
+from dcspwb_env.problem.plant import cost_names
 from dcspwb_env.problem.scenarios import SCENARIOS
-from dcspwb_env.readers import load_instances
+from dcspwb_env.problem.settings import SETTINGS
 from dcspwb_env.readers.messages import printable
-from dcspwb_env.sources import open_source
+from dcspwb_env.sources import open_source, read_instances
 
 Facts = dict[str, Any]
 _KINDS_SHOWN = 10
@@ -32,7 +33,7 @@ def instances_of(source: str, seed: int, **settings: Any) -> list[Instance]:
         return [open_source(source, **settings).draw(seed)]
     if seed and settings.get("order") != "shuffle":
         warn_of_no_effect("--seed", "a file is shuffled only with --order shuffle")
-    instances = load_instances(source, settings.pop("plant", None), colours=settings.get("colour_weight", 0) > 0)
+    instances = read_instances(source, settings.pop("plant", None), settings)
     return [_changed(instance, seed, settings) for instance in instances] if settings else instances
 
 
@@ -47,22 +48,12 @@ def inspect_instance(instance: Instance) -> Facts:
     plant, cars = instance.plant, instance.cars
     arrival = evaluate(Fifo(), instance) if instance.ordered else None
     unavoidable = unavoidable_violations(instance)
-    rules = []
-    for index, rule in enumerate(plant.rules):
+    described = plant_to_json(plant)
+    for index, (rule, facts) in enumerate(zip(plant.rules, described["rules"], strict=True)):
         used = int(np.count_nonzero(cars & np.uint64(1 << index)))
         capacity = len(cars) * rule.limit / rule.window
-        rules.append(
-            {
-                "name": rule.name,
-                "ratio": rule.ratio,
-                "weight": rule.weight,
-                "cars": used,
-                "capacity": capacity,
-                "utilisation": used / capacity if capacity else None,
-                "unavoidable": unavoidable[index],
-                "arrival": arrival.rule_violations[index] if arrival else None,
-            }
-        )
+        facts |= {"cars": used, "capacity": capacity, "utilisation": used / capacity if capacity else None}
+        facts |= {"unavoidable": unavoidable[index], "arrival": arrival.rule_violations[index] if arrival else None}
     kinds, counts = np.unique(cars, return_counts=True)
     commonest = np.argsort(-counts, kind="stable")[:_KINDS_LISTED]
     return {
@@ -72,8 +63,7 @@ def inspect_instance(instance: Instance) -> Facts:
         "ordered": instance.ordered,
         "first_id": instance.ids[0] if instance.ids else None,
         "last_id": instance.ids[-1] if instance.ids else None,
-        **plant_to_json(plant),
-        "rules": rules,
+        **described,
         "kinds": len(kinds),
         "commonest_kinds": [
             {"options": plant.option_names(kinds[kind]), "cars": int(counts[kind])} for kind in commonest
@@ -81,7 +71,7 @@ def inspect_instance(instance: Instance) -> Facts:
         "unavoidable_violations": sum(rule.weight * n for rule, n in zip(plant.rules, unavoidable, strict=True)),
         "arrival_violations": arrival.violations if arrival else None,
         **({"colours": _colours(instance)} if instance.colours else {}),
-        **({"arrival_colour_cost": arrival.colour_cost if arrival else None} if plant.colour_weight else {}),
+        **{f"arrival_{name}": arrival.costs[name] if arrival else None for name in cost_names(plant)[1:-1]},
     }
 
 
@@ -101,7 +91,7 @@ def in_full(facts: Facts) -> RenderableType:
         lines.append(f"History: {facts['history']:,} cars released before")
     lines += [
         f"Buffer: {buffer['lanes']} lanes of {buffer['slots']} slots, {buffer['move_time']:g} s a move",
-        f"Entry times: {_times(buffer['entry_times'])}; exit times: {_times(buffer['exit_times'])}",
+        f"Entry times: {_value(buffer['entry_times'])} s; exit times: {_value(buffer['exit_times'])} s",
         f"Cost: count {facts['count']}, time_weight {facts['time_weight']:g}, time_scale {facts['time_scale']:g}",
         *_added_settings(facts),
         "",
@@ -111,7 +101,7 @@ def in_full(facts: Facts) -> RenderableType:
     for rule in facts["rules"]:
         figures = _number(rule["weight"]), _number(rule["cars"]), f"{rule['capacity']:,.1f}"
         violations = _number(rule["unavoidable"]), _number(rule["arrival"])
-        _add(rules, rule["name"], rule["ratio"], *figures, _share(rule["utilisation"]), *violations)
+        _add(rules, rule["name"], rule["ratio"], *figures, _percent(rule["utilisation"]), *violations)
     _add(rules, "weighted", *[""] * 5, *_violations(facts))
 
     legend = "unavoidable: a rule's violations in the best order for it alone, in any buffer"
@@ -126,16 +116,15 @@ def in_full(facts: Facts) -> RenderableType:
 
 
 def _added_settings(facts: Facts) -> Iterator[str]:
-    if "return_slots" in (buffer := facts["buffer"]):
-        yield (
-            f"Return lane: {buffer['return_slots']} slots, max_returns {buffer['max_returns']}; "
-            f"return times: {_times(buffer['return_times'])}"
-        )
-    for title, keys in {"Line": ("fill", "max_delay"), "Colours": ("colour_weight", "batch_limit")}.items():
-        if given := [f"{key} {_number(facts[key])}" for key in keys if key in facts]:
-            yield f"{title}: {', '.join(given)}"
-    if facts.get("arrival_colour_cost") is not None:
-        yield f"Colour cost on arrival: {_number(facts['arrival_colour_cost'])}"
+    """A line for each setting beyond the paper's plant, together with those that depend on it, and for each cost."""
+    values = facts | facts["buffer"]
+    added = [setting for name, setting in SETTINGS.items() if setting.version > 1 and name in values]
+    for main in (setting for setting in added if setting.needs not in values):
+        names = [setting.name for setting in added if main.name in (setting.name, setting.needs)]
+        yield "With " + ", ".join(f"{name} {_value(values[name])}" for name in names)
+    for name in filter(None, (setting.figure for setting in added)):
+        if (cost := facts.get(f"arrival_{name}")) is not None:
+            yield f"{name.replace('_', ' ').capitalize()} on arrival: {_number(cost)}"
 
 
 def _commonest(title: str, counts: list[tuple[str, int]], kinds: int, cars: int) -> Table:
@@ -153,7 +142,7 @@ def in_brief(instances: list[Facts]) -> RenderableType:
     for facts in instances:
         busiest = max((rule["utilisation"] for rule in facts["rules"] if rule["capacity"]), default=None)
         sizes = map(_number, (facts["cars"], facts["kinds"], len(facts["rules"])))
-        _add(table, facts["name"], *sizes, _share(busiest), *_violations(facts))
+        _add(table, facts["name"], *sizes, _percent(busiest), *_violations(facts))
     return Group(table, Text(f"{len(instances):,} instances. To see one in full, add #NAME to the path.", "dim"))
 
 
@@ -178,9 +167,15 @@ def _number(value: float | None) -> str:
     return "-" if value is None else f"{value:,.10g}"
 
 
-def _share(value: float | None) -> str:
+def _percent(value: float | None) -> str:
     return "-" if value is None else f"{value:.0%}"
 
 
-def _times(times: list[float]) -> str:
-    return " ".join(f"{time:g}" for time in times) + " s"
+def _value(value: Any) -> str:
+    return (
+        " ".join(map(_number, value))
+        if isinstance(value, list)
+        else value
+        if isinstance(value, str)
+        else _number(value)
+    )

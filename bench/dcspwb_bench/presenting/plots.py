@@ -24,6 +24,7 @@ from dcspwb_env.readers.messages import printable
 # Okabe and Ito's colours, which stay apart under colour blindness. Markers tell policies apart in grey print.
 _COLOURS = ("#999999", "#E69F00", "#56B4E9", "#000000", "#009E73", "#CC79A7", "#0072B2", "#D55E00", "#7B3294")
 _MARKERS = "osv^DP<X>"
+_HATCHES = ("////", "....", "xxxx", "||||")
 _WIDTH = 6.0
 _OFFLINE_LINES = ("best known plan", "--"), ("lower bound", ":")
 STYLE: dict[str, Any] = {
@@ -67,9 +68,13 @@ def _figures(summary: Summary) -> Iterator[tuple[str, str, Figure]]:
 def _net(summary: Summary) -> Figure:
     figure, (axes,) = _rows([row.policy for row in summary.standings])
     _bars(axes, [row.net for row in summary.standings])
-    paints = [row.added.get("colour_cost", 0.0) for row in summary.standings]
-    if any(paints) and any(row.net.value > paint + TIE for row, paint in zip(summary.standings, paints, strict=True)):
-        axes.barh(range(len(paints)), paints, 0.62, fill=False, hatch="////", linewidth=0, label="colour cost")
+    start = np.zeros(len(summary.standings))
+    for name, hatch in zip(summary.added_costs, itertools.cycle(_HATCHES)):
+        costs, label = np.array([row.added[name] for row in summary.standings]), name.replace("_", " ")
+        # A cost is marked only if it is a part of net, and not all of it.
+        if costs.any() and any(row.net.value > row.added[name] + TIE for row in summary.standings):
+            axes.barh(range(len(costs)), costs, 0.62, start, fill=False, hatch=hatch, linewidth=0, label=label)
+            start = start + costs
     if summary.offline:
         for mean, (name, dashes) in zip(summary.offline.values(), _OFFLINE_LINES, strict=True):
             axes.axvline(mean, color="#333333", linestyle=dashes, linewidth=1, label=f"offline: {name}")

@@ -10,11 +10,12 @@ from pathlib import Path
 from string import Template
 
 from dcspwb_bench.presenting.table_formats import as_html, as_latex, csv_cell
-from dcspwb_bench.presenting.tables import describe_plant, overview, tables_of
+from dcspwb_bench.presenting.tables import overview, tables_of
 from dcspwb_bench.summarising import statistics
 from dcspwb_bench.summarising.findings import Findings
 from dcspwb_bench.summarising.summary import Summary
 from dcspwb_env.outputs import PathLike, refuse_overwrite, whole_file
+from dcspwb_env.problem.description import plant_title
 
 JOURNAL = "journal.jsonl"
 _FILES = ("runs.csv", "table.md", "table.tex", "comparison.json", "settings.json", "report.html")
@@ -76,7 +77,7 @@ def write_report(findings: Findings, folder: Path, inputs: Sequence[PathLike]) -
 
 
 def _plants(summary: Summary) -> str:
-    plants = list(dict.fromkeys(map(describe_plant, summary.plants)))
+    plants = list(dict.fromkeys(map(plant_title, summary.plants)))
     words = "; or ".join(plants) if len(plants) <= _MOST_PLANTS else f"{len(plants):,} different plants"
     return f'<p class="note">{as_html(words)}.</p>'
 
@@ -91,9 +92,10 @@ def _page(findings: Findings, sections: list[str]) -> str:
     settings = findings.settings
     facts = {f"seeds on {source['source']}": _ranges(source["seeds"]) for source in settings["sources"]}
     facts |= settings["arguments"] | settings["versions"]
+    costs = sorted({name for summary in findings.summaries for name in summary.added_costs})
     return Template((Path(__file__).parent / "report_template.html").read_text(encoding="utf-8")).substitute(
         sources=as_html(", ".join(source["source"] for source in settings["sources"])),
-        colours=", the cost of new colour batches" * ("colour_cost" in findings.added_figures()),
+        costs="".join(f", the {name.replace('_', ' ')}" for name in costs),
         failures="".join(f'<p class="failure">{as_html(line)}</p>' for line in findings.failure_lines()),
         sections="\n".join(sections),
         resamples=f"{statistics.RESAMPLES:,}",

@@ -2,12 +2,13 @@
 
 import math
 from collections.abc import Callable, Sequence
+from functools import partial
 
 from dcspwb_baselines.paper.storing import TIE
 from dcspwb_bench.presenting.table_formats import Table
 from dcspwb_bench.summarising.statistics import Estimate, Sample
 from dcspwb_bench.summarising.summary import AUTO_PGDA, PGDA, Standing, Summary
-from dcspwb_env import Plant
+from dcspwb_env.problem.description import counted
 from dcspwb_env.readers.messages import printable
 
 Columns = dict[str, Callable[[Standing], str]]
@@ -42,14 +43,6 @@ def overview(summaries: Sequence[Summary]) -> list[Table]:
     return [Table("All sources: net as a share of PGDA's", headers, rows, notes, best)]
 
 
-def describe_plant(plant: Plant) -> str:
-    buffer, rules = plant.buffer, counted(len(plant.rules), "rule") if plant.rules else "no rules"
-    settings = {"count": plant.count} if plant.count != "windows" else {}
-    settings |= {name: f"{value:g}" for name, value in plant.added_settings.items() if name != "return_times"}
-    parts = [f"{counted(buffer.lanes, 'lane')} of {counted(buffer.slots, 'slot')}", rules]
-    return ", ".join([*parts, *(f"{name} = {value}" for name, value in settings.items())])
-
-
 def with_interval(estimate: Estimate | None, form: str) -> str:
     if estimate is None:
         return NO_FIGURE
@@ -57,30 +50,20 @@ def with_interval(estimate: Estimate | None, form: str) -> str:
     return f"{estimate.value:{form}}{interval}"
 
 
-def counted(number: int, noun: str) -> str:
-    return f"{number:,} {noun}{'' if number == 1 else 's'}"
-
-
 def _means(summary: Summary) -> Table:
-    columns: Columns = {
-        "violations": lambda row: f"{row.violations:.3f}",
-        "colour\ncost": lambda row: f"{row.added['colour_cost']:.3f}",
-        "time\ncost": lambda row: f"{row.time_cost:.3f}",
-        "F": lambda row: f"{row.F:.3f}",
-        "net": lambda row: f"{row.net.value:.3f}",
-        "net /\npgda": lambda row: _bare(row.share_of_pgda, ".3f"),
-        "net /\nauto": lambda row: _bare(row.share_of_auto_pgda, ".3f"),
-        "makespan": lambda row: f"{row.makespan:.0f}",
-        "returns": lambda row: f"{row.added['returns']:.1f}",
-        "time per\ndecision": lambda row: _duration(row.seconds_per_decision),
-    }
-    # A column of zeros would only say that the plant lacks something.
-    added = {name for row in summary.standings for name in row.added}
-    is_timed = any(row.makespan for row in summary.standings)
-    is_shown = {"violations": any(plant.rules for plant in summary.plants), "net /\nauto": AUTO_PGDA in summary.nets}
-    is_shown |= {"colour\ncost": "colour_cost" in added, "returns": "returns" in added}
-    is_shown |= {"time\ncost": is_timed, "makespan": is_timed}
-    columns = {header: cell for header, cell in columns.items() if is_shown.get(header, True)}
+    def means(names: Sequence[str], form: str) -> Columns:
+        return {name.replace("_", "\n"): partial(_mean, name, form) for name in names}
+
+    # A column of zeros would only say that the plant lacks something, so it is left out.
+    has_rules = any(plant.rules for plant in summary.plants)
+    is_timed = any(row.means["makespan"] for row in summary.standings)
+    columns = means([*["violations"] * has_rules, *summary.added_costs, *["time_cost"] * is_timed, "F"], ".3f")
+    columns["net"] = lambda row: f"{row.net.value:.3f}"
+    columns["net /\npgda"] = lambda row: _bare(row.share_of_pgda, ".3f")
+    if AUTO_PGDA in summary.nets:
+        columns["net /\nauto"] = lambda row: _bare(row.share_of_auto_pgda, ".3f")
+    columns |= means(["makespan"] * is_timed, ".0f") | means(summary.added_counts, ".1f")
+    columns["time per\ndecision"] = lambda row: _duration(row.seconds_per_decision)
 
     auto = f"; auto is {AUTO_PGDA}" if AUTO_PGDA in summary.nets else ""
     notes = [f"Lower is better. net / pgda is total net as a share of PGDA's on the same streams{auto}."]
@@ -151,6 +134,10 @@ def _table(title: str, summary: Summary, columns: Columns, notes: list[str]) -> 
 def _winners(summary: Summary) -> list[str]:
     least = min((row.net.value for row in summary.standings), default=0.0)
     return [row.policy for row in summary.standings if row.net.value <= least + TIE]
+
+
+def _mean(name: str, form: str, row: Standing) -> str:
+    return format((row.means | row.added)[name], form)
 
 
 def _bare(estimate: Estimate | None, form: str) -> str:

@@ -17,13 +17,14 @@ from numpy.typing import NDArray
 
 from dcspwb_baselines import Policy, evaluate
 from dcspwb_baselines.policy import as_policy, policy_seed
-from dcspwb_bench.choosing.cases import Case, CaseSet, digest
+from dcspwb_bench.choosing.cases import Case, CaseSet
 from dcspwb_bench.choosing.policies import build_policy, home_of, is_built_in, naming_failures, ours
 from dcspwb_bench.choosing.user_code import Home, describe_failure
 from dcspwb_bench.running.fingerprints import Files, files_read, path_of, release_digest
 from dcspwb_bench.running.freezing import freeze, frozen_digest, thaw
 from dcspwb_bench.running.seeding import seeded_globals
 from dcspwb_env import InputError, InputWarning
+from dcspwb_env.problem.description import digest
 
 _LOADING_SEED = 0
 """A policy that draws its weights as it loads is one policy, whatever the run."""

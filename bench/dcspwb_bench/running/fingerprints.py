@@ -12,8 +12,8 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
-from dcspwb_bench.choosing.cases import digest
 from dcspwb_bench.choosing.user_code import OUR_PACKAGES, Home, folder_of
+from dcspwb_env.problem.description import digest
 
 Files = Mapping[str, str]
 """The digest of each file, which is empty if there was no such file."""

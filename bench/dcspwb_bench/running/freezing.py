@@ -14,9 +14,9 @@ from typing import Any
 
 import cloudpickle
 
-from dcspwb_bench.choosing.cases import digest
 from dcspwb_bench.choosing.user_code import Home
 from dcspwb_env.kernel.jit import is_compiled_function
+from dcspwb_env.problem.description import digest
 
 _GLOBAL_GENERATORS = ("random:random.__self__", "numpy.random:random.__self__")
 _LOCKS = {type(make()): make for make in (threading.Lock, threading.RLock)}

@@ -4,13 +4,14 @@ import warnings
 from collections.abc import Collection, Mapping, Sequence
 from typing import NamedTuple
 
-from dcspwb_bench.choosing.cases import CaseSet, digest
+from dcspwb_bench.choosing.cases import CaseSet
 from dcspwb_bench.choosing.policies import PGDA
 from dcspwb_bench.running.entrants import Ending, Entrant, Outcome
 from dcspwb_bench.running.fingerprints import release_digest
 from dcspwb_bench.running.journal import Journal, RunKey
 from dcspwb_bench.running.workers import Task, Workers, changed_since
 from dcspwb_env import InputError, InputWarning
+from dcspwb_env.problem.description import digest
 
 LineUps = Sequence[tuple[CaseSet, list[str]]]
 """Each source, with the labels of the policies that are shown on it."""

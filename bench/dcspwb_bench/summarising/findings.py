@@ -7,9 +7,9 @@ from typing import Any
 from dcspwb_baselines import Result
 from dcspwb_bench.choosing.best_known import known_for
 from dcspwb_bench.choosing.cases import CaseSet
+from dcspwb_bench.running.entrants import Ending
 from dcspwb_bench.running.journal import RunKey
-from dcspwb_bench.running.workers import Ending
-from dcspwb_bench.summarising.scores import ADDED_FIGURES, FORMAT_VERSION, result_of, run_json
+from dcspwb_bench.summarising.scores import FORMAT_VERSION, figure_versions, result_of, run_json
 from dcspwb_bench.summarising.summary import PGDA, Summary
 from dcspwb_env.readers.messages import printable
 
@@ -68,11 +68,12 @@ class Findings:
         return {policy: finished for policy, finished in results.items() if len(finished) == len(case_set.cases)}
 
     def added_figures(self) -> list[str]:
-        return [name for name in ADDED_FIGURES if any(name in run for run in self.runs)]
+        return [name for name in figure_versions() if any(name in run for run in self.runs)]
 
     def to_json(self) -> str:
         parts = {name: getattr(self, name) for name in ("runs", "summary", "failures", "settings")}
-        return json.dumps({"format_version": 2 if self.added_figures() else FORMAT_VERSION, **parts}, allow_nan=False)
+        version = max((figure_versions()[name] for name in self.added_figures()), default=FORMAT_VERSION)
+        return json.dumps({"format_version": version, **parts}, allow_nan=False)
 
     def failure_lines(self) -> list[str]:
         """One for each policy that failed."""

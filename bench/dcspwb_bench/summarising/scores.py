@@ -1,4 +1,4 @@
-"""A run as plain values."""
+"""A run as plain values, and in a few words."""
 
 from dataclasses import replace
 from typing import Any
@@ -6,10 +6,20 @@ from typing import Any
 from dcspwb_baselines import Result, replay
 from dcspwb_bench.choosing.cases import Case
 from dcspwb_bench.running.entrants import Outcome
+from dcspwb_env.problem.settings import SETTINGS
 
 FORMAT_VERSION = 1
-ADDED_FIGURES = ("colour_cost", "returns")
-"""Only a plant with colours that cost, or with a return lane, has them. They make the results' format version 2."""
+"""That of results with only the figures that every plant has."""
+
+
+def figure_versions() -> dict[str, int]:
+    """The first format version that holds each figure that only some plants have, in alphabetical order."""
+    return dict(sorted((setting.figure, setting.version) for setting in SETTINGS.values() if setting.figure))
+
+
+def added_figures(result: Result) -> dict[str, float]:
+    """Those figures of a result that only some plants have."""
+    return {name: value for name, value in result.objective.items() if name in figure_versions()}
 
 
 def result_of(case: Case, outcome: Outcome) -> Result:
@@ -18,20 +28,17 @@ def result_of(case: Case, outcome: Outcome) -> Result:
 
 def run_json(result: Result, policy: str, seed: int) -> dict[str, Any]:
     """One run, as `--json` prints it."""
+    added = added_figures(result)
     return {
         "instance": result.instance.name,
         "policy": policy,
         "seed": seed,
-        "F": result.F,
-        "net": result.net,
-        "violations": result.violations,
-        "time_cost": result.time_cost,
-        "makespan": result.makespan,
+        **{name: value for name, value in result.objective.items() if name not in added},
         "seconds": result.seconds,
         "net_excess": net_under_excess(result),
         "longest_delay": result.longest_delay,
         "replaced": result.replaced,
-        **{name: getattr(result, name) for name in ADDED_FIGURES if name in result.objective},
+        **added,
         "actions": result.actions.tolist(),
     }
 
@@ -41,3 +48,14 @@ def net_under_excess(result: Result) -> float:
     if (instance := result.instance).plant.count == "excess":
         return result.net
     return replay(replace(instance, plant=replace(instance.plant, count="excess"), ids=None), result.actions).net
+
+
+def cost_sum(result: Result) -> str:
+    """F and its terms, as in "3.500 = violations 1.000 + time cost 2.500"."""
+    terms = (f"{name.replace('_', ' ')} {cost:.3f}" for name, cost in result.costs.items())
+    return f"{result.F:.3f} = {' + '.join(terms)}"
+
+
+def counts(result: Result) -> list[str]:
+    """Each figure that a setting adds and that is not a cost, as in "3 returns"."""
+    return [f"{n:,} {name.replace('_', ' ')}" for name, n in added_figures(result).items() if name not in result.costs]

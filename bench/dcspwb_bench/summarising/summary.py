@@ -10,7 +10,7 @@ from dcspwb_baselines import Result
 from dcspwb_bench.choosing.best_known import Known
 from dcspwb_bench.choosing.cases import CaseSet
 from dcspwb_bench.choosing.policies import AUTO_PGDA, PGDA
-from dcspwb_bench.summarising.scores import ADDED_FIGURES
+from dcspwb_bench.summarising.scores import figure_versions
 from dcspwb_bench.summarising.statistics import Estimate, Sample, Values
 
 
@@ -19,10 +19,8 @@ class Standing:
     """One policy on one source. Figures are means over the instances."""
 
     policy: str
-    violations: float
-    time_cost: float
-    F: float
-    makespan: float
+    means: dict[str, float]
+    """The mean of each figure that every plant has, other than net."""
     seconds_per_decision: float
     replaced: int
     net: Estimate
@@ -36,10 +34,12 @@ class Standing:
     gap_to_best_known: Estimate | None
     """Its total net over that of the best known offline plans, less 1."""
     added: dict[str, float]
-    """`colour_cost` and `returns`, where the plant has them."""
+    """The mean of each figure that a setting adds, such as `returns`, if the plant has it."""
 
     def to_json(self) -> dict[str, Any]:
-        return {name: figure for name, figure in asdict(self).items() if name != "added"} | self.added
+        fields = asdict(self)
+        means, added = fields.pop("means"), fields.pop("added")
+        return {"policy": self.policy, **means, **fields, **added}
 
 
 class Summary:
@@ -62,6 +62,10 @@ class Summary:
         self.standings = [self._standing(policy, results[policy]) for policy in shown if policy in results]
         self.left_out = [policy for policy in shown if policy not in results]
         self.unfit: list[str] = []
+        # The figures that only some plants have: terms of F, such as a colour cost, and counts, such as returns.
+        added = [name for name in figure_versions() if any(name in row.added for row in self.standings)]
+        self.added_costs = [name for name in added if name.endswith("_cost")]
+        self.added_counts = [name for name in added if name not in self.added_costs]
         self.plants = list(dict.fromkeys(case.instance.plant for case in case_set.cases))
         self.cells: dict[str, list[int]] = {}
         for number, case in enumerate(case_set.cases):
@@ -85,13 +89,11 @@ class Summary:
     def _standing(self, policy: str, runs: Sequence[Result]) -> Standing:
         sample, nets, baseline = self.sample, self.nets[policy], self.nets.get(self.baseline)
         wins, ties, losses = (None, None, None) if baseline is None else sample.record(nets, baseline)
-        added = [name for name in ADDED_FIGURES if any(name in run.objective for run in runs)]
+        figures = [run.objective for run in runs]
+        means = {name: sample.average([run.get(name, 0) for run in figures]) for name in set().union(*figures)}
         return Standing(
             policy=policy,
-            violations=sample.average([run.violations for run in runs]),
-            time_cost=sample.average([run.time_cost for run in runs]),
-            F=sample.average([run.F for run in runs]),
-            makespan=sample.average([run.makespan for run in runs]),
+            means={name: means[name] for name in ("violations", "time_cost", "F", "makespan")},
             seconds_per_decision=sum(run.seconds for run in runs) / sum(len(run.actions) for run in runs),
             replaced=sum(run.replaced for run in runs),
             net=sample.mean(nets, 0.0),
@@ -102,5 +104,5 @@ class Summary:
             ties=ties,
             losses=losses,
             gap_to_best_known=sample.share(nets - self._best, self._best, -1.0) if self.offline else None,
-            added={name: sample.average([getattr(run, name) for run in runs]) for name in added},
+            added={name: means[name] for name in figure_versions() if name in means},
         )

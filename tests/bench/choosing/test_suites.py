@@ -6,12 +6,12 @@ from dcspwb_baselines import replay
 from dcspwb_bench import compare
 from dcspwb_bench.choosing import suites
 from dcspwb_bench.choosing.best_known import known_for, read_known, write_known
-from dcspwb_bench.choosing.cases import digest
 from dcspwb_bench.choosing.sources import select_cases
 from dcspwb_bench.choosing.suites import GeneratedSuite, open_suite
 from dcspwb_bench.running.journal import unpack_actions
 from dcspwb_bench.studies.solve_suite import solve_suite
 from dcspwb_env import InputError, InputWarning, open_source
+from dcspwb_env.problem.description import digest
 
 # Published results rest on these. If one changes, the suite needs a new version.
 GENERATED = {

@@ -46,7 +46,7 @@ def test_the_example_with_colours(cli):
     assert (facts["arrival_colour_cost"], facts["fill"], facts["buffer"]["return_slots"]) == (changes / 2, 20, 4)
     run = cli("inspect", *source)
     assert run.err == ""
-    for line in ("Return lane: 4 slots", "Line: fill 20", "Colours: colour_weight 0.5, batch_limit 12", "white"):
+    for line in ("With return_slots 4, ", "With fill 20", "With colour_weight 0.5, batch_limit 12", "white"):
         assert line in run.out
 
 
