@@ -2,20 +2,38 @@
 
 from dcspwb_bench.presenting.table_formats import Table, as_html
 from dcspwb_bench.presenting.tables import overview, tables_of
-from dcspwb_bench.summarising.findings import Findings
+from dcspwb_bench.summarising.comparison_data import ComparisonData
 
 
-class Comparison(Findings):
-    """What `compare` returns. Printed, or shown in a notebook, it is the tables.
+class Comparison(ComparisonData):
+    """What `compare` returns. Print it, or show it in a notebook, to see the tables.
 
-    `runs` has a dict for each finished run, `summary` one for each source, and `failures` one for each run that
-    raised; `settings` says what repeats them. They are the lists and the object that `--json` prints.
+    Attributes:
+        runs: A dict for each finished run, with its source, policy, seed, costs and actions.
+        summary: A dict for each source, with each policy's means, ratios to PGDA and confidence intervals.
+        failures: A dict for each run in which the policy raised an error.
+        settings: The command, arguments, seeds and versions that repeat the comparison.
+        summaries: The objects from which `summary` and the tables are made. Their attributes may change.
+
+    Example:
+        >>> from dcspwb_bench import compare
+        >>> comparison = compare("paper-1", "pgda", seeds=2, cars=60)
+        >>> comparison.summary[0]["policies"][0]["share_of_pgda"]["value"]
+        1.0
     """
 
     def _tables(self) -> list[Table]:
         return [table for summary in self.summaries for table in tables_of(summary)] + overview(self.summaries)
 
     def to_text(self, width: int) -> str:
+        """Lay out the tables for a terminal.
+
+        Args:
+            width: The number of characters in a line. Columns that do not fit continue below.
+
+        Returns:
+            The tables as plain text.
+        """
         return "\n".join(table.to_text(width) for table in self._tables())
 
     def __repr__(self) -> str:

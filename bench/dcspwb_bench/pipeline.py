@@ -8,10 +8,10 @@ from typing import Any
 from dcspwb_bench.choosing.policies import DEFAULT_POLICIES, PGDA, Policies, name_policies, ours
 from dcspwb_bench.choosing.sources import Named, select_cases
 from dcspwb_bench.comparison import Comparison
-from dcspwb_bench.running.entrants import enter
 from dcspwb_bench.running.journal import Journal
-from dcspwb_bench.running.line_ups import line_up, play_line_ups
 from dcspwb_bench.running.no_effect import check_lookahead, check_policies, warn_of_no_effect
+from dcspwb_bench.running.policy_specs import policy_spec
+from dcspwb_bench.running.run_matrix import play_matrix
 from dcspwb_bench.running.workers import Workers
 from dcspwb_bench.summarising.provenance import settings_json
 from dcspwb_env.errors import InputError, unknown
@@ -36,21 +36,42 @@ def compare(
 ) -> Comparison:
     """Play every policy on the same streams, as `dcspwb compare` does.
 
-    A source is a scenario, a suite, a path or an `Instance`. `policies` is a comma list, a list of texts and
-    policies, or a dict of them by name. `settings` are the env's, such as `plant`, `cars` or `count`.
+    Args:
+        sources: A source, or a list of them. Each is a scenario, a suite, a path, a DataFrame or an `Instance`.
+        policies: A comma-separated text, a list, or a dict by name. Each policy is an object, a function, or a text
+            that `load_policy` takes. By default our baselines and agents play, without the planner.
+        seeds: Play seeds 0 to `seeds` − 1. The default is 20 for a scenario, 10 for a single shuffled instance, and
+            otherwise one run for each instance.
+        lookahead: How many cars after the arriving one a policy sees.
+        baseline: The policy with which differences, wins and losses are paired. It is "pgda" or one of `policies`.
+        out: A folder for the report and the journal of runs. The same call with the same folder resumes.
+        restart: Discard the runs that `out` holds.
+        jobs: The number of local processes, or -1 for all cores. Only the timings depend on it.
+        cluster: The address of a Dask scheduler to run on, instead of `jobs`.
+        data: The folder of public data, for the suites "contest", "csplib" and "renault".
+        allow_pickle: Accept a Stable-Baselines3 `.zip` as a policy. Loading one runs code from it.
+        **settings: Changes to every source, as for `open_source`, such as `lanes`, `cars` or `plant`.
 
-    >>> comparison = compare("paper-2", ["fifo", "pgda:M=4"], seeds=3, cars=60)
-    >>> [run["seed"] for run in comparison.runs if run["policy"] == "fifo"]
-    [0, 1, 2]
+    Returns:
+        The `Comparison`. If a policy raises an error in a run, that is listed in `failures`, and the others finish.
+
+    Raises:
+        InputError: If a source, policy or setting cannot be used, or if `out` is in use or holds a comparison with
+            other settings.
+
+    Example:
+        >>> comparison = compare("paper-2", ["fifo", "pgda:M=4"], seeds=3, cars=60)
+        >>> [run["seed"] for run in comparison.runs if run["policy"] == "fifo"]
+        [0, 1, 2]
     """
     workers = Workers(jobs, cluster, lookahead)
     named = name_policies({name: ours(name) for name in DEFAULT_POLICIES} if policies is None else policies)
     if baseline not in (*named, PGDA):
         raise InputError(f"the baseline must be one of the policies: {unknown('policy', baseline, named)}")
-    entrants = {label: enter(label, policy, allow_pickle) for label, policy in (named | {PGDA: PGDA}).items()}
+    specs = {label: policy_spec(label, policy, allow_pickle) for label, policy in (named | {PGDA: PGDA}).items()}
     case_sets = select_cases(sources, seeds, data, **settings)
 
-    inputs: list[PathLike] = [file for entrant in entrants.values() for file in entrant.files]
+    inputs: list[PathLike] = [file for spec in specs.values() for file in spec.files]
     inputs += [file for case_set in case_sets for file in case_set.files]
     journal = None
     if out is not None:
@@ -58,19 +79,23 @@ def compare(
 
         journal = Journal(check_folder(Path(out), inputs))
     required = [baseline] if policies is None else list(named)
-    line_ups = line_up(case_sets, entrants, named, required, lookahead)
+    # A default policy is left out of a source that it cannot play. For a policy that was asked for, that is an error.
+    matrix = [
+        (source, [label for label in named if specs[label].fits(source, lookahead, label in required)])
+        for source in case_sets
+    ]
     plants = {case.instance.plant for case_set in case_sets for case in case_set.cases}
     check_policies(() if policies is None else named.values(), plants, allow_pickle)
-    check_lookahead(lookahead, [entrant.policy for entrant in entrants.values()], plants)
+    check_lookahead(lookahead, [spec.policy for spec in specs.values()], plants)
     if restart and out is None:
         warn_of_no_effect("--restart", "no runs are stored without --out")
 
     arguments = {"seeds": seeds, "lookahead": lookahead or None, "baseline": None if baseline == PGDA else baseline}
     arguments |= {"data": data, "allow_pickle": allow_pickle or None, **settings}  # type: ignore[dict-item]
     with nullcontext() if out is None else locked_folder(out):
-        played = play_line_ups(line_ups, entrants, required, workers, journal, restart)
+        played = play_matrix(matrix, specs, required, workers, journal, restart)
         record = settings_json(case_sets, None if policies is None else named, arguments, played.fingerprints)
-        comparison = Comparison(played.line_ups, played.endings, baseline, record)
+        comparison = Comparison(played.matrix, played.results, baseline, record)
         if out is not None:
             write_report(comparison, Path(out), inputs)
     return comparison

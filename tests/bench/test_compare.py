@@ -59,11 +59,11 @@ def test_the_summary_pairs_policies_with_the_baseline_and_with_pgda(cli):
     printed = printed_json(cli, "paper-2", "--policies", "gda,fifo", "--baseline", "fifo", "--cars", 30)
     gda, fifo = ([run["net"] for run in printed["runs"] if run["policy"] == name] for name in ("gda", "fifo"))
     pgda = [evaluate(PGDA(), "paper-2", cars=30, seed=seed).net for seed in range(20)]
-    standing = printed["summary"][0]["policies"][0]
-    assert standing["share_of_pgda"]["value"] == pytest.approx(sum(gda) / sum(pgda))
-    assert standing["difference"]["value"] == pytest.approx((sum(gda) - sum(fifo)) / 20)
-    assert standing["difference"]["low"] < standing["difference"]["value"] < standing["difference"]["high"]
-    assert standing["wins"] == sum(ours < theirs - 1e-9 for ours, theirs in zip(gda, fifo, strict=True))
+    row = printed["summary"][0]["policies"][0]
+    assert row["share_of_pgda"]["value"] == pytest.approx(sum(gda) / sum(pgda))
+    assert row["difference"]["value"] == pytest.approx((sum(gda) - sum(fifo)) / 20)
+    assert row["difference"]["low"] < row["difference"]["value"] < row["difference"]["high"]
+    assert row["wins"] == sum(ours < theirs - 1e-9 for ours, theirs in zip(gda, fifo, strict=True))
 
 
 def test_a_file_is_one_instance_in_its_own_order_or_shuffled(cli, folder):
@@ -103,7 +103,7 @@ def test_a_policy_that_raises_is_named_and_not_compared_on_fewer_streams(cli, fo
     assert printed.code == 1
     assert "policy 'mine.py:policy' failed" in printed.err and "AssertionError: odd (mine.py, line 2)" in printed.err
     assert 0 < len(found["failures"]) < 8 and len(found["failures"]) + len(found["runs"]) == 16
-    assert [standing["policy"] for standing in found["summary"][0]["policies"]] == ["gda"]
+    assert [row["policy"] for row in found["summary"][0]["policies"]] == ["gda"]
 
 
 def test_illegal_actions_are_reported_and_lookahead_reaches_the_policy():

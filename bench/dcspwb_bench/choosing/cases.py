@@ -44,7 +44,7 @@ class CaseSet:
     typed: str | None = None
     """The name or path that opens it again, or None for an object."""
     files: Sequence[PathLike] = ()
-    """Those that it was read from, which no output may replace."""
+    """The files that it was read from, which no output may replace."""
 
 
 def day_of(instance: Instance, by_colour: bool = True) -> str:

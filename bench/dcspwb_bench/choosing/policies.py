@@ -12,7 +12,7 @@ from typing import Any
 
 from dcspwb_baselines.policy import Policy, as_policy
 from dcspwb_bench.choosing.policy_text import parse_settings, split_policies
-from dcspwb_bench.choosing.user_code import Home, describe_failure, import_attribute
+from dcspwb_bench.choosing.user_code import CodeLocation, describe_failure, import_attribute
 from dcspwb_env.errors import InputError, unknown
 
 Policies = str | Sequence[Any] | Mapping[str, Any]
@@ -49,26 +49,36 @@ def name_policies(policies: Policies) -> dict[str, Any]:
         if named.setdefault(label, policy) != policy:
             raise InputError(f"two policies are called {label!r}; name them, as in policies={{'mine': ...}}")
         if label in (PGDA, AUTO_PGDA) and policy != label:
-            raise InputError(f"the name {label!r} is kept for our own PGDA, which the shares are taken of")
+            raise InputError(f"the name {label!r} is kept for our own PGDA, with which every policy is compared")
     if not named:
         raise InputError("there is no policy to compare")
     return named
 
 
 def load_policy(text: str, *, allow_pickle: bool = False) -> Policy:
-    """A new policy from a name with settings, a path to our weights, `file.py:attribute` or `module:attribute`.
+    """Make a new policy from the text that names it on the command line.
 
-    A Stable-Baselines3 `.zip` needs `allow_pickle`, since loading one runs code from it.
+    Args:
+        text: One of our policies with its settings, such as "pgda:M=4", a path to trained weights,
+            "file.py:attribute" or "module:attribute".
+        allow_pickle: Accept a Stable-Baselines3 `.zip`. Loading one runs code from it.
 
-    >>> type(load_policy("pgda:M=4,store=random")).__name__
-    'PGDA'
+    Returns:
+        The policy, which takes a `View` and returns an action.
+
+    Raises:
+        InputError: If the text names no policy, a setting is bad, or the policy's own code fails as it loads.
+
+    Example:
+        >>> type(load_policy("pgda:M=4,store=random")).__name__
+        'PGDA'
     """
     with naming_failures(text):
         if is_built_in(text):
             return build_policy(text)
-        with home_of(text).entered():
+        with location_of(text).isolated():
             policy, search_path = as_policy(build_policy(text, allow_pickle)), sys.path.copy()
-    # The policy may import its neighbours only once it plays. Their folders come last, so they hide no library.
+    # The policy may import more files from its folder as it plays. That folder comes last, so it hides no library.
     sys.path += [place for place in search_path if place not in sys.path]
     return policy
 
@@ -82,9 +92,9 @@ def naming_failures(label: str) -> Iterator[None]:
 
 
 def is_built_in(text: str) -> bool:
-    """A module of the user's may share its name with a policy of ours, as in `planner:MyPlanner`."""
+    """Whether the text names a policy of ours. A user's module may have the same name, as in `planner:MyPlanner`."""
     name = text.strip().partition(":")[0]
-    if name == AGENT:  # Users' own weights and modules of this name played before we had one.
+    if name == AGENT:  # A user's own weights or module of this name take precedence.
         return not (_holds_weights(Path(AGENT)) if text.strip() == AGENT else _USERS.fullmatch(text.strip()))
     return name in BUILT_IN and not (_USERS.fullmatch(text.strip()) and Path(f"{name}.py").is_file())
 
@@ -98,17 +108,17 @@ def _holds_weights(path: Path) -> bool:
     return path.is_file() or any(path.glob("*.npz"))
 
 
-def home_of(text: str) -> Home:
-    """A file's neighbours can be imported. For a module or a saved model, so can the current folder's."""
+def location_of(text: str) -> CodeLocation:
+    """Where a policy imports from: the folder of its file, or the current folder for a module or a saved model."""
     place = users["place"] if (users := _USERS.fullmatch(text.strip())) else ""
     if place.endswith(".py"):
         folder = Path(place).expanduser().resolve().parent
-        return Home(folder, search_path=(str(folder),))
-    return Home(package=place.partition(".")[0], search_path=(str(Path.cwd()),))
+        return CodeLocation(folder, search_path=(str(folder),))
+    return CodeLocation(package=place.partition(".")[0], search_path=(str(Path.cwd()),))
 
 
 def build_policy(text: str, allow_pickle: bool = False) -> Any:
-    """What the text names. Unless that is one of ours, its home must have been entered."""
+    """Build what the text names. For a user's policy, call this inside `CodeLocation.isolated`."""
     text = text.strip()
     name, _, rest = text.partition(":")
     if is_built_in(text):

@@ -45,7 +45,7 @@ def parse_settings(text: str) -> dict[str, Any]:
 
 
 def _split(text: str, separator: str) -> list[str]:
-    """Except inside a value's brackets or quotation marks."""
+    """Split at each separator that is not inside a value's brackets or quotation marks."""
     pieces, start = [], 0
     for match in re.finditer(separator, text):
         if not _is_open(text[start : match.start()]):

@@ -62,12 +62,12 @@ def _in_title(settings: dict[str, Any]) -> Iterator[str]:
 def _open(
     source: Any, seeds: int | None, data: PathLike | None, plant: PathLike | None, settings: dict[str, Any]
 ) -> CaseSet:
-    """Names come first: `./paper` is a folder, and `paper` the suite."""
+    """A name takes precedence over a path: `paper` is the suite, and `./paper` is a folder."""
     if isinstance(source, Instance):
         return CaseSet(source.name, "", _repeats([source], seeds, settings))
     if not isinstance(source, str) or (source not in SCENARIOS and source.partition("@")[0] not in SUITES):
         return _read(source, seeds, plant, settings)
-    # Where a scenario and a suite share a name, asking for streams of one's own means the scenario.
+    # If a scenario and a suite have the same name, then seeds, cars or utilisation select the scenario.
     if source not in SCENARIOS or (source in SUITES and seeds is None and not {"cars", "utilisation"} & set(settings)):
         return open_suite(source, seeds, data, **settings)
     streams = open_source(source, **settings)

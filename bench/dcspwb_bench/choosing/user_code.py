@@ -21,7 +21,7 @@ _SCOPE = re.compile(r"_file_[0-9a-f]{8}\.")
 
 
 @dataclass(frozen=True)
-class Home:
+class CodeLocation:
     """Where a policy's code lies. All Python files outside the installed libraries count as the user's."""
 
     folder: Path = field(default_factory=Path.cwd)
@@ -34,7 +34,7 @@ class Home:
         return _is_users(file, self.package)
 
     @contextlib.contextmanager
-    def entered(self) -> Iterator[None]:
+    def isolated(self) -> Iterator[None]:
         """The block imports each of the user's modules anew, and leaves none behind.
 
         So an edit is never missed, and two folders may each hold a `helpers.py`.
@@ -52,7 +52,7 @@ class Home:
 
     @contextlib.contextmanager
     def hiding_modules(self) -> Iterator[dict[str, types.ModuleType]]:
-        """Gives the user's imported modules, which Python forgets for the block."""
+        """Remove the user's modules from `sys.modules` for the block, and yield them."""
         hidden = self._take_modules()
         try:
             yield hidden
@@ -98,7 +98,7 @@ def describe_failure(error: BaseException) -> str:
 
 @functools.cache
 def folder_of(package: str) -> Path:
-    """Found without importing it."""
+    """The folder of a package, found without importing it."""
     spec = importlib.util.find_spec(package)
     if not (spec and spec.origin):
         raise ModuleNotFoundError(f"No module named {package!r}", name=package)
@@ -119,7 +119,7 @@ def _is_users(file: str, package: str = "") -> bool:
 
 @functools.cache
 def _holds_compiled_code(folder: Path) -> bool:
-    """Such a package, as torch is, cannot be imported twice."""
+    """A package with compiled code, such as torch, cannot be imported twice."""
     return any(file.suffix in (".so", ".pyd") for file in folder.rglob("*"))
 
 

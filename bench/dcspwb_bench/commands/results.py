@@ -24,10 +24,10 @@ def command(
     from dcspwb_bench.presenting.terminal import print_text
     from dcspwb_bench.running.workers import Workers
     from dcspwb_bench.studies.results.streams import results_rows
-    from dcspwb_bench.studies.results.tables import habits_table, headline_table
+    from dcspwb_bench.studies.results.tables import counting_table, headline_table
     from dcspwb_bench.studies.rows import run_study
 
     workers = Workers(jobs, cluster)
     rows = [row.cut_to(streams) for row in results_rows(data or None)]
     chosen = None if policies is None else split_policies(policies)
-    print_text(run_study(rows, [headline_table, habits_table], Path(out, "results.md"), chosen, workers, stale))
+    print_text(run_study(rows, [headline_table, counting_table], Path(out, "results.md"), chosen, workers, stale))

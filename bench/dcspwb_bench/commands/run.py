@@ -33,8 +33,8 @@ def command(
     from dcspwb_bench.choosing.policy_text import split_policies
     from dcspwb_bench.presenting.plan_csv import plan_csv, write_plan
     from dcspwb_bench.presenting.terminal import print_utf8, stdout_to_stderr
-    from dcspwb_bench.running.entrants import attempt, enter
     from dcspwb_bench.running.no_effect import check_lookahead, check_policies
+    from dcspwb_bench.running.policy_specs import attempt, policy_spec
     from dcspwb_bench.summarising.scores import cost_sum, counts, result_of, run_json
     from dcspwb_env import open_source
 
@@ -47,20 +47,20 @@ def command(
     case = Case(open_source(source, **settings).draw(seed), seed, source)
     results = {}
     with stdout_to_stderr():
-        entrants = [enter(name, name, allow_pickle) for name in names]
-        inputs = [settings.get("plant"), *(file for entrant in entrants for file in entrant.files)]
+        specs = [policy_spec(name, name, allow_pickle) for name in names]
+        inputs = [settings.get("plant"), *(file for spec in specs for file in spec.files)]
         options.check_output("--out", out, ".csv", source, inputs)
         options.check_output("--gif", gif, ".gif", source, inputs)
         check_policies(names, [case.instance.plant], allow_pickle)
         if gif is None:  # An animation shows the cars ahead.
-            check_lookahead(lookahead, [entrant.policy for entrant in entrants], [case.instance.plant])
-        for entrant in entrants:
-            if isinstance(ending := attempt(entrant.play, case, lookahead), str):
-                raise InputError(f"policy {entrant.label!r}: {ending}")
-            results[entrant.label] = result = result_of(case, ending)
+            check_lookahead(lookahead, [spec.policy for spec in specs], [case.instance.plant])
+        for spec in specs:
+            if isinstance(outcome := attempt(spec.play, case, lookahead), str):
+                raise InputError(f"policy {spec.label!r}: {outcome}")
+            results[spec.label] = result = result_of(case, outcome)
             parts = [f"F {cost_sum(result)}", f"net {result.net:.3f}", f"makespan {result.makespan:.0f} s"]
             parts += counts(result) + [f"{result.replaced} illegal actions were replaced"] * bool(result.replaced)
-            print(f"{entrant.label}: {'; '.join(parts)}", file=sys.stderr)
+            print(f"{spec.label}: {'; '.join(parts)}", file=sys.stderr)
 
     result = results[names[0]]
     if out is not None:

@@ -21,7 +21,7 @@ def command(
         Path, typer.Option(metavar="FILE", help="The plain Python PGDA, which is run.", show_default="a clone's")
     ] = _IN_A_CLONE,
 ) -> None:
-    """Time the envs and the baselines beside their yardsticks, in turns, and print the ratios."""
+    """Time the envs and the baselines and their references in turns, and print the ratios."""
     from dcspwb_bench.presenting.terminal import print_text
     from dcspwb_bench.studies.speed.table import machine, measured_line, speed_rows
 

@@ -24,15 +24,36 @@ _OWN_COLOURS = ("#D55E00", "#7B3294", "#000000", "#56B4E9")
 
 
 def reference_curves() -> dict[str, Any]:
-    """The shipped data, by panel: "paper-1", "paced-five" and "parts". docs/training.md gives the form."""
+    """Read the learning curves that ship with the package.
+
+    Returns:
+        The data of the panels "paper-1", "paced-five" and "parts". docs/training.md describes it.
+
+    Example:
+        >>> reference_curves()["paper-1"]["source"]
+        'paper-1'
+    """
     return json.loads(Path(__file__).with_name("curves.json").read_text(encoding="utf-8"))["panels"]
 
 
 def plot_curves(runs: Any = None, source: str = "paper-1") -> Figure:
-    """The reference curves of `source`, with your runs over them.
+    """Draw the reference learning curves, with your own training runs over them.
 
-    A run is a folder of `dcspwb train`, or pairs of steps and `net` as a share of PGDA's on the same streams.
-    `runs` is one, or a dict of them by name.
+    Args:
+        runs: A run, or a dict of runs by name. A run is a folder of `dcspwb train`, or a list of pairs: a number of
+            steps, and the ratio of `net` to PGDA's on the same streams.
+        source: The panel of `reference_curves` to draw.
+
+    Returns:
+        The Matplotlib figure.
+
+    Raises:
+        InputError: If the panel is unknown, or a run cannot be read or was trained on another plant.
+
+    Example:
+        >>> figure = plot_curves({"mine": [(100_000, 1.2), (500_000, 0.8)]})
+        >>> figure.axes[0].get_title()
+        'paper-1'
     """
     panels = reference_curves()
     if source not in panels:
@@ -48,7 +69,7 @@ def draw_curves(panel: dict[str, Any], runs: Mapping[str, Any] | None = None) ->
     axes, pgda = figure.subplots(), panel["lines"][PGDA]
     for (label, curve), colour in zip(panel["curves"].items(), _COLOURS, strict=False):
         by_step = np.transpose(curve["nets"]) / pgda
-        mean, low, high = np.array([astuple(interquartile_mean(shares)) for shares in by_step], np.float64).T
+        mean, low, high = np.array([astuple(interquartile_mean(ratios)) for ratios in by_step], np.float64).T
         steps = np.divide(curve["steps"], 1e6)
         axes.fill_between(steps, low, high, color=colour, alpha=0.18, linewidth=0)
         axes.plot(steps, mean, color=colour, linewidth=1.4, label=label)
@@ -60,7 +81,7 @@ def draw_curves(panel: dict[str, Any], runs: Mapping[str, Any] | None = None) ->
     starts = [np.median(curve["nets"], axis=0).max() / pgda for curve in panel["curves"].values()]
     highest = max(1, *starts, *(points[:, 1].max() for points in (runs or {}).values()))
     lowest = min(*(net / pgda for net in panel["lines"].values()), *(one[:, 1].min() for one in (runs or {}).values()))
-    axes.set(xlabel="million steps", ylabel="net as a share of PGDA's", title=panel["source"])
+    axes.set(xlabel="million steps", ylabel="net as a ratio to PGDA's", title=panel["source"])
     axes.set(xlim=(0, None), ylim=(max(lowest - 0.08, 0), 1.08 * highest))
     axes.grid(axis="y")
     axes.legend(loc="center left", bbox_to_anchor=(1, 0.5))
@@ -75,7 +96,7 @@ def _points(name: object, run: Any, source: str) -> Any:
     except (TypeError, ValueError):
         points = np.zeros(0)
     if points.ndim != 2 or points.shape[1] != 2 or not np.isfinite(points).all():
-        raise InputError(f"{name} must be a folder of `dcspwb train`, or one or more pairs of steps and a share")
+        raise InputError(f"{name} must be a folder of `dcspwb train`, or one or more pairs of steps and a ratio")
     return points
 
 

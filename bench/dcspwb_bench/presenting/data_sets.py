@@ -11,12 +11,14 @@ from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
+from unittest.mock import patch
 
 import gymnasium as gym
 import numpy as np
+from gymnasium.vector.utils import concatenate, create_empty_array
 
 from dcspwb_bench.choosing.cases import Case
-from dcspwb_bench.running.entrants import Entrant, attempt
+from dcspwb_bench.running.policy_specs import PolicySpec, attempt
 from dcspwb_env import InputError
 from dcspwb_env.days import open_days
 from dcspwb_env.errors import import_extra
@@ -24,30 +26,27 @@ from dcspwb_env.outputs import LOCK_NAME, locked
 from dcspwb_env.problem.description import digest
 from dcspwb_env.problem.scenarios import SCENARIOS
 
-_ROOT = "MINARI_DATASETS_PATH"
 _WRITER = Path(__file__).with_name("episode_writer.py")
 
 
 def env_for(source: str, obs: str, reward: str, lookahead: int, **settings: Any) -> Any:
-    """Its spec holds a file's days whole, so that the data set needs no file of ours."""
+    """The env to record. Its spec contains the instances of a file, so the data set does not need that file."""
     days = {"scenario": source, **settings} if source in SCENARIOS else {"instance": open_days(source, **settings)}
     return gym.make("DCSPwB-v0", obs=obs, reward=reward, lookahead=lookahead, **days)
 
 
-def episode_of(env: Any, entrant: Entrant, seed: int) -> dict[str, Any]:
+def episode_of(env: Any, spec: PolicySpec, seed: int) -> dict[str, Any]:
     """The fields of Minari's `EpisodeBuffer`. Of `info` it keeps the mask, the one key that every step has."""
     observation, info = env.reset(seed=seed)
-    outcome = attempt(entrant.play, Case(env.source.draw(seed), seed, str(seed)), env.view().lookahead)
+    outcome = attempt(spec.play, Case(env.source.draw(seed), seed, str(seed)), env.view().lookahead)
     if isinstance(outcome, str):
-        raise InputError(f"policy {entrant.label!r} failed on seed {seed}: {outcome}")
+        raise InputError(f"policy {spec.label!r} failed on seed {seed}: {outcome}")
     observations, rewards, ends, cuts, infos = zip(*map(env.step, outcome.actions), strict=True)
-    seen = (observation, *observations)
-    is_dict = isinstance(observation, dict)
+    seen, space = (observation, *observations), env.observation_space
+    stacked = concatenate(space, seen, create_empty_array(space, len(seen)))
     return {
         "seed": seed,
-        "observations": {key: np.stack([one[key] for one in seen]) for key in observation}
-        if is_dict
-        else np.stack(seen),
+        "observations": stacked,
         "actions": np.asarray(outcome.actions, np.int64),
         "rewards": list(rewards),
         "terminations": list(ends),
@@ -57,7 +56,7 @@ def episode_of(env: Any, entrant: Entrant, seed: int) -> dict[str, Any]:
 
 
 def write_data_set(name: str, episodes: Iterator[dict[str, Any]], env: Any, policy: str, root: Path | None) -> Path:
-    """It appears whole or not at all. Gives its folder."""
+    """Write the data set whole or not at all, and return its folder."""
     import_extra("h5py", "minari")
     minari = import_extra("minari", "minari")
     from minari.dataset.minari_dataset import parse_dataset_id
@@ -73,8 +72,8 @@ def write_data_set(name: str, episodes: Iterator[dict[str, Any]], env: Any, poli
         if (root / name).exists():
             raise InputError(f"{root / name} exists already; choose another --name")
         with _scratch_for(root, name) as scratch:
-            # Minari needs an absolute path.
-            with _root_at(scratch.absolute()), warnings.catch_warnings():
+            # Minari takes its folder only from the environment, and needs an absolute path.
+            with patch.dict(os.environ, MINARI_DATASETS_PATH=str(scratch.absolute())), warnings.catch_warnings():
                 warnings.filterwarnings("ignore", ".* is set to None", UserWarning)  # An author, and the like
                 data_set = minari.create_dataset_from_buffers(name, [], env, algorithm_name=policy)
             _add_episodes(data_set.storage.data_path, episodes)
@@ -122,17 +121,3 @@ def _add_episodes(folder: Path, episodes: Iterator[dict[str, Any]]) -> None:
         why = writer.communicate()[0].decode(errors="replace").strip()
     if writer.returncode:
         raise OSError(why or "the process that writes it died; the disk may be full")
-
-
-@contextmanager
-def _root_at(folder: Path) -> Iterator[None]:
-    """Minari takes its folder from the environment alone."""
-    before = os.environ.get(_ROOT)
-    os.environ[_ROOT] = str(folder)
-    try:
-        yield
-    finally:
-        if before is None:
-            del os.environ[_ROOT]
-        else:
-            os.environ[_ROOT] = before

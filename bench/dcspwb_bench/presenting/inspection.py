@@ -38,7 +38,7 @@ def instances_of(source: str, seed: int, **settings: Any) -> list[Instance]:
 
 
 def _changed(instance: Instance, seed: int, settings: dict[str, Any]) -> Instance:
-    """A demand stays one, unless a shuffle of it is asked for."""
+    """Apply the settings. An instance without an order stays without one, unless a shuffle is asked for."""
     drawn = open_source(replace(instance, ordered=True), **settings).draw(seed)
     return replace(drawn, ordered=instance.ordered or settings.get("order") == "shuffle")
 

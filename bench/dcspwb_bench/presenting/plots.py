@@ -52,27 +52,27 @@ def pictures_of(summary: Summary) -> list[tuple[str, str, dict[str, bytes]]]:
 
 
 def _figures(summary: Summary) -> Iterator[tuple[str, str, Figure]]:
-    if not summary.standings:
+    if not summary.rows:
         return
     is_many = summary.sample.instances > 1
-    yield "net", "Mean net, with 95% intervals." if is_many else "Net.", _net(summary)
-    if is_many and summary.baseline in summary.nets and {row.policy for row in summary.standings} != {summary.baseline}:
-        caption = f"Net less that of {summary.baseline}: a dot for each instance, and the mean with its 95% interval."
+    yield "net", "Mean net, with 95% confidence intervals." if is_many else "Net.", _net(summary)
+    if is_many and summary.baseline in summary.nets and {row.policy for row in summary.rows} != {summary.baseline}:
+        caption = f"Net less that of {summary.baseline}: a dot for each instance, and the mean with its 95% confidence interval."
         yield "paired", caption, _paired(summary)
-    if len(summary.cells) > 1 and summary.share(summary.standings[0].policy, PGDA):
+    if len(summary.cells) > 1 and summary.ratio(summary.rows[0].policy, PGDA):
         is_sized = len({cell.partition("/")[0] for cell in summary.cells}) < len(summary.cells)
         along, draw = ("number of cars", _by_size) if is_sized else ("scenario", _by_scenario)
-        yield "sizes", f"Total net as a share of PGDA's, by {along}, with 95% intervals.", draw(summary)
+        yield "sizes", f"Total net as a ratio to PGDA's, by {along}, with 95% confidence intervals.", draw(summary)
 
 
 def _net(summary: Summary) -> Figure:
-    figure, (axes,) = _rows([row.policy for row in summary.standings])
-    _bars(axes, [row.net for row in summary.standings])
-    start = np.zeros(len(summary.standings))
+    figure, (axes,) = _rows([row.policy for row in summary.rows])
+    _bars(axes, [row.net for row in summary.rows])
+    start = np.zeros(len(summary.rows))
     for name, hatch in zip(summary.added_costs, itertools.cycle(_HATCHES)):
-        costs, label = np.array([row.added[name] for row in summary.standings]), name.replace("_", " ")
+        costs, label = np.array([row.added[name] for row in summary.rows]), name.replace("_", " ")
         # A cost is marked only if it is a part of net, and not all of it.
-        if costs.any() and any(row.net.value > row.added[name] + TIE for row in summary.standings):
+        if costs.any() and any(row.net.value > row.added[name] + TIE for row in summary.rows):
             axes.barh(range(len(costs)), costs, 0.62, start, fill=False, hatch=hatch, linewidth=0, label=label)
             start = start + costs
     if summary.offline:
@@ -85,7 +85,7 @@ def _net(summary: Summary) -> Figure:
 
 
 def _paired(summary: Summary) -> Figure:
-    others = [pair for pair in zip(summary.standings, _looks(), strict=False) if pair[0].policy != summary.baseline]
+    others = [pair for pair in zip(summary.rows, _styles(), strict=False) if pair[0].policy != summary.baseline]
     figure, (axes,) = _rows([row.policy for row, _ in others], row_height=0.36)
     for place, (row, (colour, _)) in enumerate(others):
         gaps = summary.sample.by_instance(summary.nets[row.policy] - summary.nets[summary.baseline])
@@ -109,34 +109,34 @@ def _by_size(summary: Summary) -> Figure:
     panels = figure.subplots(1, len(scenarios), sharey=True, squeeze=False)[0]
     for axes, (scenario, cells) in zip(panels, scenarios.items(), strict=True):
         lines: list[Line2D] = []
-        by_policy = zip(*(_shares(summary, chosen) for chosen in cells.values()), strict=True)
-        for shares, (colour, marker) in zip(by_policy, _looks(), strict=False):
-            share, low, high = np.array([astuple(one) for one in shares], np.float64).T
+        by_policy = zip(*(_ratios(summary, chosen) for chosen in cells.values()), strict=True)
+        for ratios, (colour, marker) in zip(by_policy, _styles(), strict=False):
+            ratio, low, high = np.array([astuple(one) for one in ratios], np.float64).T
             # Side by side, so that policies with the same figures do not hide each other.
-            cars = np.array(list(cells)) + min(cells) * 0.3 * ((len(lines) + 0.5) / len(summary.standings) - 0.5)
+            cars = np.array(list(cells)) + min(cells) * 0.3 * ((len(lines) + 0.5) / len(summary.rows) - 0.5)
             axes.vlines(cars, low, high, color=colour, alpha=0.6, linewidth=0.7)
-            lines += axes.plot(cars, share, color=colour, marker=marker, markersize=3.5, linewidth=1.1)
+            lines += axes.plot(cars, ratio, color=colour, marker=marker, markersize=3.5, linewidth=1.1)
         axes.set(title=scenario, xlabel="cars", xticks=list(cells))
         axes.grid(axis="y")
-    panels[0].set(ylabel="net as a share of PGDA's", yscale="log")
+    panels[0].set(ylabel="net as a ratio to PGDA's", yscale="log")
     panels[0].yaxis.set(
         major_locator=LogLocator(subs=(1, 1.5, 2, 3, 5, 7)), major_formatter="{x:g}", minor_locator=NullLocator()
     )
-    panels[-1].legend(lines, [printable(row.policy) for row in summary.standings], loc=(1.04, 0.15))
+    panels[-1].legend(lines, [printable(row.policy) for row in summary.rows], loc=(1.04, 0.15))
     return figure
 
 
 def _by_scenario(summary: Summary) -> Figure:
-    figure, panels = _rows([row.policy for row in summary.standings], panels=len(summary.cells))
+    figure, panels = _rows([row.policy for row in summary.rows], panels=len(summary.cells))
     for axes, (cell, chosen) in zip(panels, summary.cells.items(), strict=True):
-        _bars(axes, _shares(summary, chosen))
-        axes.set(title=cell.partition("/")[0], xlabel="net as a share of PGDA's")
+        _bars(axes, _ratios(summary, chosen))
+        axes.set(title=cell.partition("/")[0], xlabel="net as a ratio to PGDA's")
     return figure
 
 
-def _shares(summary: Summary, chosen: list[int]) -> list[Estimate]:
+def _ratios(summary: Summary, chosen: list[int]) -> list[Estimate]:
     sample, pgda = Sample([summary.case_set.cases[number] for number in chosen]), summary.nets[PGDA][chosen]
-    return [sample.share(summary.nets[row.policy][chosen], pgda, 0.0) or Estimate(np.nan) for row in summary.standings]
+    return [sample.ratio(summary.nets[row.policy][chosen], pgda, 0.0) or Estimate(np.nan) for row in summary.rows]
 
 
 def _rows(names: list[str], row_height: float = 0.28, panels: int = 1) -> tuple[Figure, list[Axes]]:
@@ -152,7 +152,7 @@ def _rows(names: list[str], row_height: float = 0.28, panels: int = 1) -> tuple[
 
 def _bars(axes: Axes, estimates: list[Estimate]) -> None:
     ends = [one.value if one.high is None else one.high for one in estimates]
-    for place, (estimate, end, (colour, _)) in enumerate(zip(estimates, ends, _looks(), strict=False)):
+    for place, (estimate, end, (colour, _)) in enumerate(zip(estimates, ends, _styles(), strict=False)):
         axes.barh(place, estimate.value, height=0.62, color=colour, alpha=0.55, linewidth=0)
         _interval(axes, place, estimate)
         axes.annotate(f"{estimate.value:.2f}", (end, place), (5, 0), textcoords="offset points", va="center")
@@ -164,7 +164,7 @@ def _interval(axes: Axes, place: int, estimate: Estimate) -> None:
         axes.plot([estimate.low, estimate.high], [place, place], color="black", linewidth=1.1, marker="|", markersize=5)
 
 
-def _looks() -> Iterator[tuple[str, str]]:
+def _styles() -> Iterator[tuple[str, str]]:
     return zip(itertools.cycle(_COLOURS), itertools.cycle(_MARKERS + "*h"))
 
 

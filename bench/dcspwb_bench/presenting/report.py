@@ -12,7 +12,7 @@ from string import Template
 from dcspwb_bench.presenting.table_formats import as_html, as_latex, csv_cell
 from dcspwb_bench.presenting.tables import overview, tables_of
 from dcspwb_bench.summarising import statistics
-from dcspwb_bench.summarising.findings import Findings
+from dcspwb_bench.summarising.comparison_data import ComparisonData
 from dcspwb_bench.summarising.summary import Summary
 from dcspwb_env.outputs import PathLike, refuse_overwrite, whole_file
 from dcspwb_env.problem.description import plant_title
@@ -34,11 +34,11 @@ def check_folder(folder: Path, inputs: Sequence[PathLike]) -> Path:
     return folder / JOURNAL
 
 
-def write_report(findings: Findings, folder: Path, inputs: Sequence[PathLike]) -> None:
+def write_report(data: ComparisonData, folder: Path, inputs: Sequence[PathLike]) -> None:
     from dcspwb_bench.presenting.plots import pictures_of
 
     files: dict[str, bytes] = {}
-    summaries, tables = findings.summaries, overview(findings.summaries)
+    summaries, tables = data.summaries, overview(data.summaries)
     sections = [table.to_html() for table in tables]
     for number, summary in enumerate(summaries, 1):
         own_tables = tables_of(summary, in_full=True)
@@ -59,12 +59,12 @@ def write_report(findings: Findings, folder: Path, inputs: Sequence[PathLike]) -
             )
         sections.append("\n".join(parts))
     texts = (
-        _runs_csv(findings),
+        _runs_csv(data),
         "\n".join(table.to_markdown() for table in tables),
         as_latex(tables),
-        findings.to_json() + "\n",
-        json.dumps(findings.settings, indent=2) + "\n",
-        _page(findings, sections),
+        data.to_json() + "\n",
+        json.dumps(data.settings, indent=2) + "\n",
+        _page(data, sections),
     )
     files |= {name: text.encode("utf-8", "backslashreplace") for name, text in zip(_FILES, texts, strict=True)}
     for name, contents in files.items():
@@ -82,21 +82,21 @@ def _plants(summary: Summary) -> str:
     return f'<p class="note">{as_html(words)}.</p>'
 
 
-def _runs_csv(findings: Findings) -> str:
-    text, columns = io.StringIO(), [*_CSV_COLUMNS, *findings.added_figures()]
-    csv.writer(text).writerows([columns, *([csv_cell(run.get(name, "")) for name in columns] for run in findings.runs)])
+def _runs_csv(data: ComparisonData) -> str:
+    text, columns = io.StringIO(), [*_CSV_COLUMNS, *data.added_figures()]
+    csv.writer(text).writerows([columns, *([csv_cell(run.get(name, "")) for name in columns] for run in data.runs)])
     return text.getvalue()
 
 
-def _page(findings: Findings, sections: list[str]) -> str:
-    settings = findings.settings
+def _page(data: ComparisonData, sections: list[str]) -> str:
+    settings = data.settings
     facts = {f"seeds on {source['source']}": _ranges(source["seeds"]) for source in settings["sources"]}
     facts |= settings["arguments"] | settings["versions"]
-    costs = sorted({name for summary in findings.summaries for name in summary.added_costs})
+    costs = sorted({name for summary in data.summaries for name in summary.added_costs})
     return Template((Path(__file__).parent / "report_template.html").read_text(encoding="utf-8")).substitute(
         sources=as_html(", ".join(source["source"] for source in settings["sources"])),
         costs="".join(f", the {name.replace('_', ' ')}" for name in costs),
-        failures="".join(f'<p class="failure">{as_html(line)}</p>' for line in findings.failure_lines()),
+        failures="".join(f'<p class="failure">{as_html(line)}</p>' for line in data.failure_lines()),
         sections="\n".join(sections),
         resamples=f"{statistics.RESAMPLES:,}",
         command=as_html(settings["command"] or "dcspwb_bench.compare(), with objects from Python"),

@@ -7,11 +7,11 @@ from functools import partial
 from dcspwb_baselines.paper.storing import TIE
 from dcspwb_bench.presenting.table_formats import Table
 from dcspwb_bench.summarising.statistics import Estimate, Sample
-from dcspwb_bench.summarising.summary import AUTO_PGDA, PGDA, Standing, Summary
+from dcspwb_bench.summarising.summary import AUTO_PGDA, PGDA, PolicySummary, Summary
 from dcspwb_env.problem.description import counted
 from dcspwb_env.readers.messages import printable
 
-Columns = dict[str, Callable[[Standing], str]]
+Columns = dict[str, Callable[[PolicySummary], str]]
 NO_FIGURE = "-"
 _FEW_INSTANCES = 10
 
@@ -19,28 +19,28 @@ _FEW_INSTANCES = 10
 def tables_of(summary: Summary, in_full: bool = False) -> list[Table]:
     """`in_full` adds what a terminal has no room for."""
     tables = [_means(summary)]
-    if summary.standings and (summary.sample.instances > 1 or summary.baseline != PGDA):
+    if summary.rows and (summary.sample.instances > 1 or summary.baseline != PGDA):
         tables.append(_paired(summary, in_full))
-    if in_full and summary.standings and len(summary.cells) > 1:
+    if in_full and summary.rows and len(summary.cells) > 1:
         tables.append(_by_cell(summary))
     return tables
 
 
 def overview(summaries: Sequence[Summary]) -> list[Table]:
     """One table of all the sources, if there are several."""
-    policies = list(dict.fromkeys(row.policy for summary in summaries for row in summary.standings))
+    policies = list(dict.fromkeys(row.policy for summary in summaries for row in summary.rows))
     if len(summaries) < 2 or not policies:
         return []
     rows, best = [], set()
     for number, summary in enumerate(summaries):
-        shares = {row.policy: _bare(row.share_of_pgda, ".2f") for row in summary.standings}
+        ratios = {row.policy: _bare(row.share_of_pgda, ".2f") for row in summary.rows}
         pgda = f"{summary.sample.average(summary.nets[PGDA]):.2f}" if PGDA in summary.nets else NO_FIGURE
         name = "together" if summary.case_set.label == "*" else summary.case_set.label
-        rows.append([name, f"{summary.sample.instances:,}", pgda, *(shares.get(one, NO_FIGURE) for one in policies)])
-        best |= {(number, 3 + policies.index(policy)) for policy in _winners(summary) if shares[policy] != NO_FIGURE}
+        rows.append([name, f"{summary.sample.instances:,}", pgda, *(ratios.get(one, NO_FIGURE) for one in policies)])
+        best |= {(number, 3 + policies.index(policy)) for policy in _winners(summary) if ratios[policy] != NO_FIGURE}
     notes = ["Lower is better. A dash marks a policy that did not play or finish, or a source where PGDA's net is 0."]
     headers = ["source", "instances", "PGDA's\nnet", *map(printable, policies)]
-    return [Table("All sources: net as a share of PGDA's", headers, rows, notes, best)]
+    return [Table("All sources: net as a ratio to PGDA's", headers, rows, notes, best)]
 
 
 def with_interval(estimate: Estimate | None, form: str) -> str:
@@ -56,7 +56,7 @@ def _means(summary: Summary) -> Table:
 
     # A column of zeros would only say that the plant lacks something, so it is left out.
     has_rules = any(plant.rules for plant in summary.plants)
-    is_timed = any(row.means["makespan"] for row in summary.standings)
+    is_timed = any(row.means["makespan"] for row in summary.rows)
     columns = means([*["violations"] * has_rules, *summary.added_costs, *["time_cost"] * is_timed, "F"], ".3f")
     columns["net"] = lambda row: f"{row.net.value:.3f}"
     columns["net /\npgda"] = lambda row: _bare(row.share_of_pgda, ".3f")
@@ -66,29 +66,31 @@ def _means(summary: Summary) -> Table:
     columns["time per\ndecision"] = lambda row: _duration(row.seconds_per_decision)
 
     auto = f"; auto is {AUTO_PGDA}" if AUTO_PGDA in summary.nets else ""
-    notes = [f"Lower is better. net / pgda is total net as a share of PGDA's on the same streams{auto}."]
-    if PGDA in summary.nets and summary.share(PGDA, PGDA) is None:
-        notes = ["Lower is better. PGDA's net is 0 here, so there are no shares of it."]
+    notes = [f"Lower is better. net / pgda is the ratio of total net to PGDA's on the same streams{auto}."]
+    if PGDA in summary.nets and summary.ratio(PGDA, PGDA) is None:
+        notes = ["Lower is better. PGDA's net is 0 here, so there are no ratios to it."]
     if "gda" in summary.nets and not is_timed and not any(plant.fill for plant in summary.plants):
         notes.append("All times are 0, so gda releases each car at once and keeps the arrival order.")
     notes += [f"{policy} is left out, since it cannot play this plant." for policy in summary.unfit]
     notes += [
         f"{row.policy} chose {counted(row.replaced, 'illegal action')}, each replaced by the next legal one."
-        for row in summary.standings
+        for row in summary.rows
         if row.replaced
     ]
     notes += [f"{policy} is left out, since it failed on some of these runs." for policy in summary.left_out]
     instances, runs = summary.sample.instances, len(summary.case_set.cases)
     if instances == 1 and runs > 1:
-        notes.append("There are no intervals, since repeated runs of one instance are not independent instances.")
+        notes.append(
+            "There are no confidence intervals, since repeated runs of one instance are not independent instances."
+        )
     extent = counted(instances, "instance") + (f", {runs:,} runs a policy" if runs > instances else "")
     return _table(f"{summary.case_set.title}: {'means over ' * (runs > 1)}{extent}", summary, columns, notes)
 
 
 def _paired(summary: Summary, in_full: bool) -> Table:
-    interval = "\n[95% interval]" if summary.sample.instances > 1 else ""
+    interval = "\n[95% CI]" if summary.sample.instances > 1 else ""
 
-    def unless_baseline(cell: Callable[[Standing], str]) -> Callable[[Standing], str]:
+    def unless_baseline(cell: Callable[[PolicySummary], str]) -> Callable[[PolicySummary], str]:
         return lambda row: NO_FIGURE if row.policy == summary.baseline or row.wins is None else cell(row)
 
     columns: Columns = {f"net{interval}": lambda row: with_interval(row.net, ".2f")}
@@ -98,7 +100,7 @@ def _paired(summary: Summary, in_full: bool) -> Table:
     columns["wins/ties/\nlosses"] = unless_baseline(lambda row: f"{row.wins}/{row.ties}/{row.losses}")
     notes = []
     if 1 < summary.sample.instances < _FEW_INSTANCES:
-        notes.append("With so few instances, the intervals are too narrow if some rare days cost far more.")
+        notes.append("With so few instances, the confidence intervals are too narrow if some rare days cost far more.")
     if offline := summary.offline:
         if offline["best_known"] > TIE:
             columns["gap to\nbest"] = lambda row: _bare(row.gap_to_best_known, "+z.0%")
@@ -110,7 +112,7 @@ def _paired(summary: Summary, in_full: bool) -> Table:
 
 
 def _by_cell(summary: Summary) -> Table:
-    cases, policies = summary.case_set.cases, [row.policy for row in summary.standings]
+    cases, policies = summary.case_set.cases, [row.policy for row in summary.rows]
     rows: list[list[str]] = []
     best = set()
     for cell, chosen in summary.cells.items():
@@ -124,19 +126,19 @@ def _by_cell(summary: Summary) -> Table:
 
 
 def _table(title: str, summary: Summary, columns: Columns, notes: list[str]) -> Table:
-    rows = [[row.policy, *(cell(row) for cell in columns.values())] for row in summary.standings]
+    rows = [[row.policy, *(cell(row) for cell in columns.values())] for row in summary.rows]
     net_column = next(column for column, header in enumerate(columns, 1) if header.split("\n")[0] == "net")
     winners = _winners(summary)
-    best = {(number, net_column) for number, row in enumerate(summary.standings) if row.policy in winners}
+    best = {(number, net_column) for number, row in enumerate(summary.rows) if row.policy in winners}
     return Table(title, ["policy", *columns], rows, notes, best)
 
 
 def _winners(summary: Summary) -> list[str]:
-    least = min((row.net.value for row in summary.standings), default=0.0)
-    return [row.policy for row in summary.standings if row.net.value <= least + TIE]
+    least = min((row.net.value for row in summary.rows), default=0.0)
+    return [row.policy for row in summary.rows if row.net.value <= least + TIE]
 
 
-def _mean(name: str, form: str, row: Standing) -> str:
+def _mean(name: str, form: str, row: PolicySummary) -> str:
     return format((row.means | row.added)[name], form)
 
 

@@ -10,8 +10,8 @@ from concurrent.futures import CancelledError
 from typing import Any
 
 from dcspwb_bench.choosing.cases import Case
-from dcspwb_bench.running.entrants import Ending, Entrant, Play, attempt
 from dcspwb_bench.running.fingerprints import release_digest
+from dcspwb_bench.running.policy_specs import FinishedRuns, Play, PolicySpec, RunResult, attempt
 from dcspwb_bench.running.seeding import private_random
 from dcspwb_env.errors import InputError, InputWarning, import_extra
 
@@ -25,8 +25,8 @@ _SAME_RELEASE = "Install this machine's release of dcspwb, and the policy's libr
 _one_run_at_a_time = threading.Lock()
 
 
-def play_on_cluster(address: str, runs: Sequence[tuple[Entrant, Case]], lookahead: int) -> Iterator[tuple[int, Ending]]:
-    """Each run's number and ending, as it ends."""
+def play_on_cluster(address: str, runs: Sequence[tuple[PolicySpec, Case]], lookahead: int) -> FinishedRuns:
+    """Yield each run's index and result as soon as it ends."""
     distributed = import_extra("distributed", "cluster")
     try:
         client = distributed.Client(address, timeout=CONNECT_SECONDS, set_as_default=False)
@@ -38,14 +38,14 @@ def play_on_cluster(address: str, runs: Sequence[tuple[Entrant, Case]], lookahea
     with client:
         threads = client.nthreads()
         _advise_on(threads)
-        # Each policy travels once, as a task's result: unlike scattered data, that outlives its worker.
-        sent = {entrant: client.submit(_kept, entrant.play, pure=False) for entrant in {entrant for entrant, _ in runs}}
-        plays, cases = [sent[entrant] for entrant, _ in runs], [case for _, case in runs]
+        # Each policy is sent once, as a task's result. Scattered data would be lost with its worker.
+        sent = {spec: client.submit(_kept, spec.play, pure=False) for spec in {spec for spec, _ in runs}}
+        plays, cases = [sent[spec] for spec, _ in runs], [case for _, case in runs]
         futures = client.map(_attempt, plays, cases, lookahead=lookahead, release=release_digest(), pure=False)
         numbers = {future.key: number for number, future in enumerate(futures)}
         try:
             for future in _as_completed(client, futures, had_workers=bool(threads)):
-                yield numbers[future.key], _ending(future, distributed.KilledWorker)
+                yield numbers[future.key], _result_of(future, distributed.KilledWorker)
         except (CancelledError, OSError) as error:
             raise InputError(f"the scheduler at {address} was lost. {_RESUMES}") from error
 
@@ -59,7 +59,7 @@ def _advise_on(threads: dict[str, int]) -> None:
 
 
 def _as_completed(client: Any, futures: list[Any], had_workers: bool) -> Iterator[Any]:
-    """Dask's own would wait for ever, in silence, once the last worker has gone."""
+    """Like Dask's `as_completed`, which would wait for ever once the last worker has gone."""
     done: queue.SimpleQueue[Any] = queue.SimpleQueue()
     for future in futures:
         future.add_done_callback(done.put)
@@ -80,12 +80,12 @@ def _as_completed(client: Any, futures: list[Any], had_workers: bool) -> Iterato
                 raise InputError(f"the cluster has no worker left, and {left:,} runs to play. {_RESUMES}") from None
 
 
-def _ending(future: Any, killed: type[Exception]) -> Ending:
+def _result_of(future: Any, killed: type[Exception]) -> RunResult:
     try:
         return future.result()
     except killed:
         return "every worker that was given this run died"
-    except (ImportError, AttributeError, TypeError, RuntimeError) as error:  # Not the policy's: `attempt` holds those.
+    except (ImportError, AttributeError, TypeError, RuntimeError) as error:  # `attempt` catches the policy's own.
         raise InputError(f"the cluster could not take a run ({error}). {_SAME_RELEASE}") from error
 
 
@@ -93,7 +93,7 @@ def _kept(play: Play) -> Play:
     return play
 
 
-def _attempt(play: Play, case: Case, lookahead: int, release: str) -> Ending:
+def _attempt(play: Play, case: Case, lookahead: int, release: str) -> RunResult:
     # Workers may join at any time, so each run checks.
     if release != release_digest():
         return f"a worker has another release of dcspwb. {_SAME_RELEASE}"

@@ -12,19 +12,19 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
-from dcspwb_bench.choosing.user_code import OUR_PACKAGES, Home, folder_of
+from dcspwb_bench.choosing.user_code import OUR_PACKAGES, CodeLocation, folder_of
 from dcspwb_env.problem.description import digest
 
 Files = Mapping[str, str]
 """The digest of each file, which is empty if there was no such file."""
-_HOME = "<home>"
+_POLICY_FOLDER = "<home>"
 """Stands for the policy's folder in a file's name, so that the folder may be moved."""
-_watched: list[tuple[Home, dict[str, str | None]]] = []
+_watched: list[tuple[CodeLocation, dict[str, str | None]]] = []
 
 
 @functools.cache
 def release_digest() -> str:
-    """Of all our code and weights that bear on a run. The summaries and reports do not."""
+    """A digest of all our code and weights that affect a run. The code of summaries and reports is left out."""
     *packages, bench = map(folder_of, OUR_PACKAGES)
     contents = []
     for folder in (*packages, bench / "choosing", bench / "running"):
@@ -34,23 +34,29 @@ def release_digest() -> str:
 
 
 @contextmanager
-def files_read(home: Home) -> Iterator[Files]:
-    """Gives, once the block ends, the user's files that it opened from Python: modules, weights or anything else."""
+def files_read(location: CodeLocation) -> Iterator[Files]:
+    """Yield a dict that, once the block ends, holds a digest of each of the user's files that Python opened in it."""
     _watch_opening()
     files: dict[str, str] = {}
-    _watched.append((home, {}))
+    _watched.append((location, {}))
     try:
         yield files
     finally:
         files |= {name: contents for name, contents in _watched.pop()[1].items() if contents is not None}
 
 
-def changed_files(files: Files, home: Home) -> list[Path]:
-    return [path_of(name, home) for name, contents in files.items() if _file_digest(path_of(name, home)) != contents]
+def changed_files(files: Files, location: CodeLocation) -> list[Path]:
+    return [
+        path_of(name, location) for name, contents in files.items() if _file_digest(path_of(name, location)) != contents
+    ]
 
 
-def path_of(name: str, home: Home) -> Path:
-    return Path(home.folder, *Path(name).parts[1:]) if name.startswith(_HOME) else home.current_folder / name
+def path_of(name: str, location: CodeLocation) -> Path:
+    return (
+        Path(location.folder, *Path(name).parts[1:])
+        if name.startswith(_POLICY_FOLDER)
+        else location.current_folder / name
+    )
 
 
 @functools.cache
@@ -61,26 +67,28 @@ def _watch_opening() -> None:
 def _note(file: Any, mode: str | None, flags: int) -> None:
     if isinstance(file, int):
         return
-    (home, seen), path = _watched[-1], Path(os.fsdecode(file))
+    (location, seen), path = _watched[-1], Path(os.fsdecode(file))
     with suppress(ValueError):  # Cached bytecode stands for its source.
         path = Path(importlib.util.source_from_cache(str(path))) if path.suffix == ".pyc" else path
-    if path.is_absolute() or Path.cwd() != home.current_folder:
+    if path.is_absolute() or Path.cwd() != location.current_folder:
         path = path.absolute()
-    name = (_HOME / path.relative_to(home.folder) if path.is_relative_to(home.folder) else path).as_posix()
-    if name not in seen and home.owns(str(path.absolute())) and not _is_housekeeping(home):
+    name = (
+        _POLICY_FOLDER / path.relative_to(location.folder) if path.is_relative_to(location.folder) else path
+    ).as_posix()
+    if name not in seen and location.owns(str(path.absolute())) and not _is_housekeeping(location):
         seen[name] = None  # It stays so for a file that the policy wrote first, such as a log.
         if not flags & (os.O_WRONLY | os.O_CREAT):
             seen[name] = _file_digest(path)
 
 
-def _is_housekeeping(home: Home) -> bool:
+def _is_housekeeping(location: CodeLocation) -> bool:
     """Whether the file is opened for a traceback, for Numba's cache, or by a library as it is imported."""
     for frame, _ in traceback.walk_stack(inspect.currentframe()):
         if str(frame.f_globals.get("__name__")).partition(".")[0] in ("linecache", "numba"):
             return True
         caller = frame.f_back.f_code.co_filename if frame.f_back else ""
         if frame.f_code.co_name == "<module>" and caller.startswith("<frozen importlib"):
-            return not home.owns(frame.f_code.co_filename)
+            return not location.owns(frame.f_code.co_filename)
     return False
 
 

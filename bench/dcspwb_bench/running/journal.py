@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from dcspwb_bench.running.entrants import Outcome
+from dcspwb_bench.running.policy_specs import Outcome
 from dcspwb_env import InputError
 from dcspwb_env.limits import MAX_CARS
 from dcspwb_env.outputs import write_text
@@ -35,7 +35,7 @@ class Journal:
         self.path = path
 
     def settings(self) -> dict[str, Any] | None:
-        """What the stored runs were played under, or None if there is no journal yet."""
+        """The settings of the stored runs, or None if there is no journal yet."""
         if not os.path.exists(self.path):  # noqa: PTH110 (Path raises where the folder cannot be read)
             return None
         try:
@@ -49,7 +49,7 @@ class Journal:
         return settings
 
     def begin(self, settings: dict[str, Any]) -> None:
-        """Start anew, in place of any stored runs."""
+        """Start a new journal, which replaces any stored runs."""
         write_text(self.path, json.dumps({"format": FORMAT, "format_version": 1, "settings": settings}))
 
     def outcomes(self) -> dict[RunKey, Outcome]:
@@ -67,7 +67,7 @@ class Journal:
         if not outcome.files:
             del run["files"]
         try:
-            if needs_version_2(outcome.actions, cars):
+            if len(outcome.actions) > 2 * cars or outcome.actions.max() > 255:
                 with self.path.open("rb+") as file:
                     if (start := file.readline().find(_VERSION_1)) >= 0:
                         file.seek(start + len(_VERSION_1) - 1)
@@ -77,10 +77,6 @@ class Journal:
                 file.write(b"\n" + json.dumps(run).encode())
         except OSError as error:
             raise InputError(f"cannot write {self.path}: {error.strerror}") from error
-
-
-def needs_version_2(actions: NDArray[np.int64], cars: int) -> bool:
-    return bool(len(actions) > 2 * cars or actions.max() > 255)
 
 
 def pack_actions(actions: NDArray[np.int64]) -> str:

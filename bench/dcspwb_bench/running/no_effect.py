@@ -20,7 +20,7 @@ def warn_of_no_effect(what: str, why: str) -> None:
 
 
 def check_policies(policies: Collection[Any], plants: Collection[Plant], allow_pickle: bool) -> None:
-    """Warn of what the user gave with `policies`, which are texts or objects, and that none of `plants` heeds."""
+    """Warn of the flags and settings of `policies`, which are texts or objects, that have no effect on any plant."""
     texts = [policy.strip() for policy in policies if isinstance(policy, str)]
     if allow_pickle and not any(text.lower().endswith(".zip") for text in texts):
         warn_of_no_effect("--allow-pickle", "no policy is a .zip file")

@@ -1,4 +1,4 @@
-"""A quick policy draws from a global generator. Its runs should repeat all the same."""
+"""Seeding the global random generators, so that the runs of a policy that uses them can be repeated."""
 
 import importlib
 import sys
@@ -10,20 +10,20 @@ from typing import Any
 
 import numpy as np
 
-from dcspwb_bench.choosing.user_code import Home
+from dcspwb_bench.choosing.user_code import CodeLocation
 from dcspwb_env.kernel.jit import seeded_numba
 
 
 @contextmanager
-def seeded_globals(seed: int, home: Home) -> Iterator[None]:
-    """Seeds those of `random`, NumPy, Numba and torch for the block, and then puts back their states."""
+def seeded_globals(seed: int, location: CodeLocation) -> Iterator[None]:
+    """Seed the generators of `random`, NumPy, Numba and torch for the block, and then restore their states."""
     with _states_kept("torch" in sys.modules) as undo:
         importlib.import_module("random").seed(seed)
         np.random.seed(seed)  # noqa: NPY002
         undo.enter_context(seeded_numba(seed))
         if torch := sys.modules.get("torch"):
             torch.manual_seed(seed)
-        sys.meta_path.insert(sys.meta_path.index(PathFinder), finder := _LateLibraries(seed, home, undo))
+        sys.meta_path.insert(sys.meta_path.index(PathFinder), finder := _LateLibraries(seed, location, undo))
         undo.callback(sys.meta_path.remove, finder)
         yield
 
@@ -49,15 +49,15 @@ def _states_kept(has_torch: bool) -> ExitStack:
 
 
 class _LateLibraries:
-    """Only a process's first run imports a library, so that must leave no trace: no draws, and no unseeded torch."""
+    """Makes a run that imports a library equal to later runs: it undoes the import's draws, and seeds a new torch."""
 
-    def __init__(self, seed: int, home: Home, undo: ExitStack) -> None:
-        self._seed, self._home, self._undo = seed, home, undo
+    def __init__(self, seed: int, location: CodeLocation, undo: ExitStack) -> None:
+        self._seed, self._location, self._undo = seed, location, undo
         self._is_importing = False
 
     def find_spec(self, name: str, path: Any = None, target: Any = None) -> ModuleSpec | None:
         spec = None if self._is_importing else PathFinder.find_spec(name, path, target)
-        if spec and type(spec.loader) is SourceFileLoader and not self._home.owns(str(spec.origin)):
+        if spec and type(spec.loader) is SourceFileLoader and not self._location.owns(str(spec.origin)):
             vars(spec.loader)["exec_module"] = partial(self._execute, spec.loader)
         return spec
 

@@ -6,7 +6,7 @@ import sys
 import threading
 import time
 import warnings
-from collections.abc import Generator, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from concurrent.futures import BrokenExecutor
 from contextlib import closing, suppress
 from dataclasses import dataclass
@@ -16,26 +16,25 @@ from rich.progress import BarColumn, MofNCompleteColumn, Progress, TimeElapsedCo
 
 from dcspwb_bench.choosing.cases import Case
 from dcspwb_bench.running.cluster import play_on_cluster
-from dcspwb_bench.running.entrants import Ending, Entrant, Outcome, Play, attempt
 from dcspwb_bench.running.fingerprints import changed_files
 from dcspwb_bench.running.journal import Journal, RunKey
+from dcspwb_bench.running.policy_specs import FinishedRuns, Outcome, Play, PolicySpec, RunResult, attempt
 from dcspwb_bench.running.progress import progress_console
 from dcspwb_env.errors import InputError, InputWarning
 from dcspwb_env.limits import MAX_LOOKAHEAD, whole_number
 
 MAX_JOBS = 1024
-Endings = Generator[tuple[int, Ending], None, None]
 
 
 @dataclass(frozen=True)
 class Task:
-    entrant: Entrant
+    spec: PolicySpec
     case: Case
     journal: Journal | None = None
 
     @property
     def key(self) -> RunKey:
-        return self.entrant.label, self.case.key
+        return self.spec.label, self.case.key
 
 
 @dataclass(frozen=True)
@@ -51,41 +50,44 @@ class Workers:
         if self.cluster is not None and self.jobs != 1:
             raise InputError("give --jobs for local cores or --cluster for a scheduler, not both")
 
-    def play(self, tasks: Sequence[Task], stored: Mapping[RunKey, Outcome]) -> dict[RunKey, Ending]:
-        """The stored runs and the rest of the tasks, each of which goes to its journal as soon as it ends."""
+    def play(self, tasks: Sequence[Task], stored: Mapping[RunKey, Outcome]) -> dict[RunKey, RunResult]:
+        """Play the tasks that are not `stored`, and return all runs. Each goes to its journal as soon as it ends."""
         distinct = {task.key: task for task in tasks}
         pending = [task for key, task in distinct.items() if key not in stored]
-        endings: dict[RunKey, Ending] = dict(stored)
+        results: dict[RunKey, RunResult] = dict(stored)
         if done := len(distinct) - len(pending):
             print(f"Resuming: {done:,} of {len(distinct):,} runs are done already.", file=sys.stderr)
         if not pending:
-            return endings
-        way = self._on_cluster if self.cluster is not None else self._here if self.jobs == 1 else self._on_cores
-        with _progress_bar() as progress, closing(way(pending)) as finished:
+            return results
+        if self.cluster is not None:
+            finished = play_on_cluster(str(self.cluster), [(task.spec, task.case) for task in pending], self.lookahead)
+        else:
+            finished = self._here(pending) if self.jobs == 1 else self._on_cores(pending)
+        with _progress_bar() as progress, closing(finished):
             bar = progress.add_task("runs", total=len(distinct), completed=done)
-            for number, ending in finished:
+            for number, result in finished:
                 task = pending[number]
-                endings[task.key] = ending
-                if task.journal and isinstance(ending, Outcome):
-                    task.journal.add(task.key, ending, len(task.case.instance.cars))
+                results[task.key] = result
+                if task.journal and isinstance(result, Outcome):
+                    task.journal.add(task.key, result, len(task.case.instance.cars))
                 progress.advance(bar)
-        for label, files in changed_since(pending, endings).items():
+        for label, files in changed_since(pending, results).items():
             message = f"{files} changed while {label} played, so its runs may not all be of one policy"
             warnings.warn(message, InputWarning, stacklevel=2)
-        return endings
+        return results
 
-    def _here(self, tasks: list[Task]) -> Endings:
+    def _here(self, tasks: list[Task]) -> FinishedRuns:
         for number, task in enumerate(tasks):
-            yield number, attempt(task.entrant.play, task.case, self.lookahead)
+            yield number, attempt(task.spec.play, task.case, self.lookahead)
 
-    def _on_cores(self, tasks: list[Task]) -> Endings:
+    def _on_cores(self, tasks: list[Task]) -> FinishedRuns:
         from joblib import Parallel, delayed
 
-        # One run a batch, or a kill would lose the finished runs of a batch.
+        # With larger batches, a kill would lose the finished runs of an unfinished batch.
         pool = Parallel(self.jobs, "loky", return_as="generator_unordered", batch_size=1, max_nbytes=None)
         try:
             yield from pool(
-                delayed(_attempt_for)(os.getpid(), number, task.entrant.play, task.case, self.lookahead)
+                delayed(_attempt_for)(os.getpid(), number, task.spec.play, task.case, self.lookahead)
                 for number, task in enumerate(tasks)
             )
         except BrokenExecutor as error:
@@ -94,28 +96,25 @@ class Workers:
                 "kept, and the same command resumes"
             ) from error
 
-    def _on_cluster(self, tasks: list[Task]) -> Endings:
-        yield from play_on_cluster(str(self.cluster), [(task.entrant, task.case) for task in tasks], self.lookahead)
 
-
-def changed_since(tasks: Sequence[Task], endings: Mapping[RunKey, Ending]) -> dict[str, str]:
-    """For each policy with any, the files that no longer hold what its runs read."""
+def changed_since(tasks: Sequence[Task], results: Mapping[RunKey, RunResult]) -> dict[str, str]:
+    """By policy, the files that have changed since its runs read them."""
     changed: dict[str, set[Path]] = {}
     for task in tasks:
-        ending = endings.get(task.key)
-        if isinstance(ending, Outcome) and (paths := changed_files(ending.files, task.entrant.home)):
-            changed.setdefault(task.entrant.label, set()).update(paths)
+        result = results.get(task.key)
+        if isinstance(result, Outcome) and (paths := changed_files(result.files, task.spec.location)):
+            changed.setdefault(task.spec.label, set()).update(paths)
     return {label: ", ".join(sorted(map(str, paths))) for label, paths in changed.items()}
 
 
-def _attempt_for(parent: int, number: int, play: Play, case: Case, lookahead: int) -> tuple[int, Ending]:
+def _attempt_for(parent: int, number: int, play: Play, case: Case, lookahead: int) -> tuple[int, RunResult]:
     end_with(parent)
     return number, attempt(play, case, lookahead)
 
 
 @functools.cache
 def end_with(parent: int) -> None:
-    """A parent that is killed outright cannot stop its workers, so each watches for itself.
+    """End this worker when its parent ends, since a parent that is killed cannot stop its workers.
 
     `os.getppid` would not do: on Windows it keeps giving the dead parent's number.
     """

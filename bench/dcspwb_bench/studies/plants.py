@@ -10,7 +10,7 @@ import numpy as np
 from dcspwb_bench.choosing.cases import Case, CaseSet
 from dcspwb_bench.presenting.table_formats import Table
 from dcspwb_bench.presenting.tables import NO_FIGURE, with_interval
-from dcspwb_bench.studies.rows import HEADLINE_POLICIES, PLANNER, Played, Row
+from dcspwb_bench.studies.rows import HEADLINE_POLICIES, PLANNER, Row, StudyRuns
 from dcspwb_bench.summarising.statistics import Estimate, Sample
 from dcspwb_bench.summarising.summary import PGDA
 from dcspwb_env import Instance, open_source
@@ -43,7 +43,7 @@ def plants_rows(streams: int, cars: int | None = None) -> list[Row]:
         cases = [Case(_draw(scenario, settings, cars, seed), seed, str(seed)) for seed in range(streams)]
         changes = ", ".join(f"{name} = {value}" for name, value in settings.items())
         title = scenario if "/" not in label else f"… {changes or f'as {scenario}'}"
-        rows.append(Row(CaseSet(label, title, cases), cases, POLICIES))
+        rows.append(Row(CaseSet(label, title, cases), [], POLICIES))
     return rows
 
 
@@ -56,27 +56,27 @@ def _draw(scenario: str, settings: dict[str, Any], cars: int | None, seed: int) 
     return replace(stream, plant=replace(stream.plant, **settings))
 
 
-def costs_table(rows: Sequence[Row], played: Played) -> Table:
+def costs_table(rows: Sequence[Row], played: StudyRuns) -> Table:
     def cell(row: Row, policy: str) -> str:
-        nets, before = (played.figures(policy, one.few) for one in (row, _unchanged(rows, row)))
+        nets, before = (played.figures(policy, one.case_set.cases) for one in (row, _unchanged(rows, row)))
         if not nets:
             return NO_FIGURE
-        change = Sample(row.few).share(np.subtract(nets, before), before, -1.0) if before else None
+        change = Sample(row.case_set.cases).ratio(np.subtract(nets, before), before, -1.0) if before else None
         return f"{np.mean(nets):.1f}" + (f", {_percent(change, '+z')}" if change and "/" in row.case_set.label else "")
 
     lines = [[row.case_set.title, *(cell(row, policy) for policy in POLICIES)] for row in rows]
-    title = f"Mean net on {len(rows[0].few)} streams, and its change by the settings, with 95% intervals"
+    title = f"Mean net on {len(rows[0].case_set.cases)} streams, and its change by the settings, with 95% intervals"
     return Table(title, ["plant", *POLICIES], lines)
 
 
-def leads_table(rows: Sequence[Row], played: Played) -> Table:
+def leads_table(rows: Sequence[Row], played: StudyRuns) -> Table:
     def lead(row: Row, policy: str) -> Estimate | None:
-        nets, pgda = (played.figures(one, row.few) for one in (policy, PGDA))
-        # As 1 less the share, whose interval stops at 0.
-        share = Sample(row.few).share(nets, pgda, 0.0) if nets else None
-        if share is None or share.low is None or share.high is None:
-            return share and Estimate(1 - share.value)
-        return Estimate(1 - share.value, 1 - share.high, 1 - share.low)
+        nets, pgda = (played.figures(one, row.case_set.cases) for one in (policy, PGDA))
+        # The lead is 1 less the ratio, and the ratio's interval stops at 0.
+        ratio = Sample(row.case_set.cases).ratio(nets, pgda, 0.0) if nets else None
+        if ratio is None or ratio.low is None or ratio.high is None:
+            return ratio and Estimate(1 - ratio.value)
+        return Estimate(1 - ratio.value, 1 - ratio.high, 1 - ratio.low)
 
     def left(row: Row, policy: str) -> str:
         after, before = lead(row, policy), lead(_unchanged(rows, row), policy)
@@ -86,14 +86,14 @@ def leads_table(rows: Sequence[Row], played: Played) -> Table:
     for row in _pacing(rows):
         lines.append([row.case_set.title, *(_percent(lead(row, policy), "z") for policy in rivals)])
         if row.case_set.label.endswith("/paced"):
-            lines.append(["… share of the lead that is left", *(left(row, policy) for policy in rivals)])
+            lines.append(["… part of the lead that is left", *(left(row, policy) for policy in rivals)])
     note = "A lead is how far a policy's total net lies below PGDA's on the same plant."
     return Table("The lead over PGDA as the line is paced, with 95% intervals", ["plant", *rivals], lines, [note])
 
 
-def flow_table(rows: Sequence[Row], played: Played) -> Table:
+def flow_table(rows: Sequence[Row], played: StudyRuns) -> Table:
     def cell(row: Row, policy: str, figure: str) -> str:
-        values = played.figures(policy, row.few, attrgetter(figure))
+        values = played.figures(policy, row.case_set.cases, attrgetter(figure))
         return f"{np.mean(values):.{int(figure == 'returns')}f}" if values else NO_FIGURE
 
     columns = [(policy, figure) for figure in ("makespan", "longest_delay") for policy in (PGDA, PLANNER)]

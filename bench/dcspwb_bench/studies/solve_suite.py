@@ -8,7 +8,7 @@ import typer
 from dcspwb_baselines import Planner, evaluate
 from dcspwb_baselines.offline import solve
 from dcspwb_baselines.paper.storing import TIE
-from dcspwb_bench.choosing.best_known import Known, read_known, write_known
+from dcspwb_bench.choosing.best_known import BestKnown, read_best_known, write_best_known
 from dcspwb_bench.choosing.suites import SUITE_DATA, SUITES, GeneratedSuite, open_suite
 from dcspwb_bench.presenting.command_line import Command, plain_messages
 from dcspwb_bench.running.journal import pack_actions
@@ -29,17 +29,17 @@ def solve_suite(
     if suite not in generated:
         raise unknown("generated suite", suite, generated)
     with locked_folder(folder):
-        plans = read_known(suite, folder)
+        plans = read_best_known(suite, folder)
         for case in open_suite(suite).cases:
             solution = solve(case.instance, seconds=seconds, seed=seed)
             # With many rules, the planner may beat a short search.
             online = [evaluate(Planner(), case.instance, lookahead=ahead) for ahead in (0, LOOKAHEAD) if planner]
             result = min([solution.result, *online], key=lambda run: run.net)
-            found = Known(case.instance.name, result.net, solution.bound, pack_actions(result.actions))
+            found = BestKnown(case.instance.name, result.net, solution.bound, pack_actions(result.actions))
             stored = plans.get(case.checksum, found)
             best = found if found.net < stored.net - TIE else stored
             plans[case.checksum] = best = best._replace(bound=min(max(found.bound, stored.bound), best.net))
-            write_known(suite, plans, folder)
+            write_best_known(suite, plans, folder)
             print(f"{best.instance}: net {best.net:.3f}, bound {best.bound:.3f}", flush=True)
 
 

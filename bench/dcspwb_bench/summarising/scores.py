@@ -5,7 +5,7 @@ from typing import Any
 
 from dcspwb_baselines import Result, replay
 from dcspwb_bench.choosing.cases import Case
-from dcspwb_bench.running.entrants import Outcome
+from dcspwb_bench.running.policy_specs import Outcome
 from dcspwb_env.problem.settings import SETTINGS
 
 FORMAT_VERSION = 1

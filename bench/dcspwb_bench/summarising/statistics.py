@@ -1,4 +1,4 @@
-"""Means, shares and their intervals, with the instance as the unit. See docs/statistics.md."""
+"""Means, ratios and their confidence intervals, with the instance as the unit. See docs/statistics.md."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -15,13 +15,13 @@ BOOTSTRAP_SEED = 0
 CONFIDENCE = 0.95
 _LEAST_TAIL = 0.01
 _LEAST_CELL = 3  # A smaller cell says too little of its own spread.
-_LEAST_ERROR = 1 / 3  # Of the sample's. A resample of equal values has none, and would make the interval endless.
+_LEAST_ERROR = 1 / 3  # Of the sample's standard error. A resample of equal values would give an infinite interval.
 Values = NDArray[np.float64]
 
 
 @dataclass(frozen=True)
 class Estimate:
-    """A figure and its 95% interval. One instance gives no interval."""
+    """A figure and its 95% confidence interval. One instance gives no interval."""
 
     value: float
     low: float | None = None
@@ -29,7 +29,7 @@ class Estimate:
 
 
 def interquartile_mean(values: ArrayLike) -> Estimate:
-    """Of a few training runs, with Tukey and McLaughlin's t interval: a bootstrap of five values is far too narrow."""
+    """With Tukey and McLaughlin's t interval, since a bootstrap of a few training runs is far too narrow."""
     from scipy.special import stdtrit
 
     ordered = np.sort(np.asarray(values, np.float64))
@@ -73,23 +73,23 @@ class Sample:
         below, above = self._margins(self.by_instance(values))
         return Estimate(mean, max(mean - below, min(least, mean)), mean + above)
 
-    def share(self, values: ArrayLike, reference: ArrayLike, least: float = -np.inf) -> Estimate | None:
-        """Total over total. None if the reference's total is zero, and no interval if one instance has it all."""
+    def ratio(self, values: ArrayLike, reference: ArrayLike, least: float = -np.inf) -> Estimate | None:
+        """The ratio of the totals, or None if the reference's is 0. It has no interval if one instance is all of that."""
         if self.average(reference) <= TIE:
             return None
-        share, divisors = self.average(values) / self.average(reference), self.by_instance(reference)
+        ratio, divisors = self.average(values) / self.average(reference), self.by_instance(reference)
         if (divisors > TIE).sum() < 2:
-            return Estimate(share)
-        # The jackknife: how far the share moves when each instance is left out, and the rest of its cell stand in.
+            return Estimate(ratio)
+        # The jackknife: how far the ratio moves when an instance is replaced by the mean of the rest of its cell.
         without = np.full(self.instances, divisors.sum())
         for cell in self._cells:
             without[cell] -= (divisors[cell] - divisors[cell].mean()) * len(cell) / (len(cell) - 1)
-        moves = (self.by_instance(values) - share * divisors) / without
+        moves = (self.by_instance(values) - ratio * divisors) / without
         # Rare costly days can lie on either side of the division, so the wider margin serves both ends.
         margin = max(self._margins(self.instances * moves))
-        return Estimate(share, max(share - margin, min(least, share)), share + margin)
+        return Estimate(ratio, max(ratio - margin, min(least, ratio)), ratio + margin)
 
-    def record(self, values: ArrayLike, reference: ArrayLike) -> tuple[int, int, int]:
+    def wins_ties_losses(self, values: ArrayLike, reference: ArrayLike) -> tuple[int, int, int]:
         """On how many instances the values are lower than the reference, equal, and higher."""
         gaps = self.by_instance(values) - self.by_instance(reference)
         wins, losses = int((gaps < -TIE).sum()), int((gaps > TIE).sum())

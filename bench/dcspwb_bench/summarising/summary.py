@@ -1,4 +1,4 @@
-"""What the runs on one source come to."""
+"""The statistics of each policy on one source."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import asdict, dataclass
@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from dcspwb_baselines import Result
-from dcspwb_bench.choosing.best_known import Known
+from dcspwb_bench.choosing.best_known import BestKnown
 from dcspwb_bench.choosing.cases import CaseSet
 from dcspwb_bench.choosing.policies import AUTO_PGDA, PGDA
 from dcspwb_bench.summarising.scores import figure_versions
@@ -15,7 +15,7 @@ from dcspwb_bench.summarising.statistics import Estimate, Sample, Values
 
 
 @dataclass(frozen=True)
-class Standing:
+class PolicySummary:
     """One policy on one source. Figures are means over the instances."""
 
     policy: str
@@ -43,7 +43,7 @@ class Standing:
 
 
 class Summary:
-    """`results` has a result for every case for each of its policies. `shown` names those that get a standing."""
+    """One source's statistics. `results` has each policy's run on every case, and `shown` says which get a row."""
 
     def __init__(
         self,
@@ -51,7 +51,7 @@ class Summary:
         results: Mapping[str, Sequence[Result]],
         shown: Sequence[str],
         baseline: str,
-        known: Sequence[Known] | None,
+        known: Sequence[BestKnown] | None,
     ) -> None:
         self.case_set, self.baseline = case_set, baseline
         self.sample = Sample(case_set.cases)
@@ -59,11 +59,11 @@ class Summary:
         self._best = np.array([plan.net for plan in known or ()])
         figures = {"best_known": self._best, "bound": np.array([plan.bound for plan in known or ()])}
         self.offline = {name: self.sample.average(nets) for name, nets in figures.items()} if known else None
-        self.standings = [self._standing(policy, results[policy]) for policy in shown if policy in results]
+        self.rows = [self._row(policy, results[policy]) for policy in shown if policy in results]
         self.left_out = [policy for policy in shown if policy not in results]
         self.unfit: list[str] = []
         # The figures that only some plants have: terms of F, such as a colour cost, and counts, such as returns.
-        added = [name for name in figure_versions() if any(name in row.added for row in self.standings)]
+        added = [name for name in figure_versions() if any(name in row.added for row in self.rows)]
         self.added_costs = [name for name in added if name.endswith("_cost")]
         self.added_counts = [name for name in added if name not in self.added_costs]
         self.plants = list(dict.fromkeys(case.instance.plant for case in case_set.cases))
@@ -78,31 +78,31 @@ class Summary:
             "instances": self.sample.instances,
             "runs": len(self.case_set.cases),
             "baseline": self.baseline,
-            "policies": [standing.to_json() for standing in self.standings],
+            "policies": [row.to_json() for row in self.rows],
             "left_out": self.left_out,
             "offline": self.offline,
         }
 
-    def share(self, policy: str, other: str) -> Estimate | None:
-        return self.sample.share(self.nets[policy], self.nets[other], 0.0) if other in self.nets else None
+    def ratio(self, policy: str, other: str) -> Estimate | None:
+        return self.sample.ratio(self.nets[policy], self.nets[other], 0.0) if other in self.nets else None
 
-    def _standing(self, policy: str, runs: Sequence[Result]) -> Standing:
+    def _row(self, policy: str, runs: Sequence[Result]) -> PolicySummary:
         sample, nets, baseline = self.sample, self.nets[policy], self.nets.get(self.baseline)
-        wins, ties, losses = (None, None, None) if baseline is None else sample.record(nets, baseline)
+        wins, ties, losses = (None, None, None) if baseline is None else sample.wins_ties_losses(nets, baseline)
         figures = [run.objective for run in runs]
         means = {name: sample.average([run.get(name, 0) for run in figures]) for name in set().union(*figures)}
-        return Standing(
+        return PolicySummary(
             policy=policy,
             means={name: means[name] for name in ("violations", "time_cost", "F", "makespan")},
             seconds_per_decision=sum(run.seconds for run in runs) / sum(len(run.actions) for run in runs),
             replaced=sum(run.replaced for run in runs),
             net=sample.mean(nets, 0.0),
-            share_of_pgda=self.share(policy, PGDA),
-            share_of_auto_pgda=self.share(policy, AUTO_PGDA),
+            share_of_pgda=self.ratio(policy, PGDA),
+            share_of_auto_pgda=self.ratio(policy, AUTO_PGDA),
             difference=None if baseline is None else sample.mean(nets - baseline),
             wins=wins,
             ties=ties,
             losses=losses,
-            gap_to_best_known=sample.share(nets - self._best, self._best, -1.0) if self.offline else None,
+            gap_to_best_known=sample.ratio(nets - self._best, self._best, -1.0) if self.offline else None,
             added={name: means[name] for name in figure_versions() if name in means},
         )

@@ -5,7 +5,7 @@ import pytest
 from dcspwb_baselines import replay
 from dcspwb_bench import compare
 from dcspwb_bench.choosing import suites
-from dcspwb_bench.choosing.best_known import known_for, read_known, write_known
+from dcspwb_bench.choosing.best_known import best_known_for, read_best_known, write_best_known
 from dcspwb_bench.choosing.sources import select_cases
 from dcspwb_bench.choosing.suites import GeneratedSuite, open_suite
 from dcspwb_bench.running.journal import unpack_actions
@@ -80,7 +80,7 @@ def test_a_tree_of_renault_folders_counts_each_day_once(data):
 def test_best_known_plans_replay_to_their_net(name):
     case_set = open_suite(name)
     comparison = compare(name, "pgda")
-    plans = known_for(case_set)
+    plans = best_known_for(case_set)
     for case, known, run in zip(case_set.cases, plans, comparison.runs, strict=True):
         assert replay(case.instance, unpack_actions(known.actions)).net == pytest.approx(known.net, abs=1e-9)
         assert 0 <= known.bound <= known.net <= run["net"]
@@ -97,10 +97,10 @@ def test_best_known_plans_do_not_apply_to_a_changed_plant(change):
 def test_solving_again_keeps_the_better_plan_and_bound(tmp_path, monkeypatch):
     monkeypatch.setitem(suites.SUITES, "tiny", GeneratedSuite(5_000_000, [("paper-1", 12)], 2))
     solve_suite("tiny", seconds=0.05, folder=tmp_path)
-    (first, better), (second, worse) = read_known("tiny", tmp_path).items()
-    write_known("tiny", {first: better._replace(net=-1.0), second: worse._replace(net=99.0, bound=0.0)}, tmp_path)
+    (first, better), (second, worse) = read_best_known("tiny", tmp_path).items()
+    write_best_known("tiny", {first: better._replace(net=-1.0), second: worse._replace(net=99.0, bound=0.0)}, tmp_path)
     solve_suite("tiny", seconds=0.05, folder=tmp_path)
-    plans = read_known("tiny", tmp_path)
+    plans = read_best_known("tiny", tmp_path)
     assert plans[first].net == -1
     assert 0 < plans[second].bound <= plans[second].net < 99
 

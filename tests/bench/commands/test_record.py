@@ -7,7 +7,7 @@ import pytest
 
 from dcspwb_baselines import PGDA, evaluate
 from dcspwb_bench.presenting.data_sets import env_for, episode_of, write_data_set
-from dcspwb_bench.running.entrants import enter
+from dcspwb_bench.running.policy_specs import policy_spec
 from dcspwb_env import InputError, open_source
 from dcspwb_env.readers import save_instance
 
@@ -17,7 +17,7 @@ needs_minari = pytest.mark.skipif(not has_minari, reason="needs the minari extra
 
 def test_an_episode_is_the_policys_own_with_a_mask_for_each_observation():
     env = env_for("paced-1", "features", "net", 0, cars=60)
-    episode, result = episode_of(env, enter("pgda", "pgda"), 5), evaluate(PGDA(), "paced-1", seed=5, cars=60)
+    episode, result = episode_of(env, policy_spec("pgda", "pgda"), 5), evaluate(PGDA(), "paced-1", seed=5, cars=60)
     assert episode["actions"].tolist() == result.actions.tolist()
     assert sum(episode["rewards"]) == pytest.approx(-result.net)
     assert episode["observations"].shape == (121, 278) and episode["terminations"] == [False] * 119 + [True]
@@ -69,7 +69,7 @@ def test_a_refusal_leaves_nothing_behind_and_replaces_nothing(cli, tmp_path):
 @needs_minari
 def test_a_full_disk_gets_one_message_and_leaves_nothing(cli, tmp_path):
     resource = pytest.importorskip("resource")
-    episode_of(env_for("paper-1", "flat", "F", 0), enter("pgda", "pgda"), 0)  # It compiles while there is room.
+    episode_of(env_for("paper-1", "flat", "F", 0), policy_spec("pgda", "pgda"), 0)  # It compiles while there is room.
     before = resource.getrlimit(resource.RLIMIT_FSIZE)
     resource.setrlimit(resource.RLIMIT_FSIZE, (300_000, before[1]))
     try:
@@ -87,6 +87,6 @@ def test_a_name_has_one_writer(tmp_path):
     def episodes():
         with pytest.raises(InputError, match="in use"):
             write_data_set("one-v0", iter(()), env, "pgda", tmp_path)
-        yield episode_of(env, enter("pgda", "pgda"), 0)
+        yield episode_of(env, policy_spec("pgda", "pgda"), 0)
 
     assert [write_data_set("one-v0", episodes(), env, "pgda", tmp_path)] == list(tmp_path.iterdir())

@@ -33,16 +33,16 @@ def test_a_plan_has_version_2_only_if_a_car_goes_round():
 )
 def test_results_have_a_figure_only_where_its_setting_is_on(cli, scenario, added):
     found = json.loads(cli("compare", scenario, "--policies", "random", "--seeds", 2, "--cars", 20, "--json").out)
-    standing, results = (
+    row, results = (
         found["summary"][0]["policies"][0],
         [evaluate(Random(), scenario, seed=n, cars=20) for n in (0, 1)],
     )
     assert found["format_version"] == (2 if added else 1)
-    for part in (*found["runs"], standing):
+    for part in (*found["runs"], row):
         assert [name for name in ("colour_cost", "returns") if name in part] == added
     for name in added:
         figures = [getattr(result, name) for result in results]
-        assert [run[name] for run in found["runs"]] == figures and standing[name] == np.mean(figures) > 0
+        assert [run[name] for run in found["runs"]] == figures and row[name] == np.mean(figures) > 0
 
 
 def test_a_report_of_several_plants(tmp_path):
@@ -56,13 +56,13 @@ def test_a_report_of_several_plants(tmp_path):
         "| policy | violations | time cost | F | net | net / pgda | makespan | returns | time per decision |",
         "| policy | colour cost | F | net | net / pgda | time per decision |",
     ]
-    share = comparison.summary[1]["policies"][0]["share_of_pgda"]["value"]
+    ratio = comparison.summary[1]["policies"][0]["share_of_pgda"]["value"]
     page = (tmp_path / "report.html").read_text(encoding="utf-8")
-    assert f"{share:.2f}" in page[page.index("All sources") : page.index("<h2>")]
+    assert f"{ratio:.2f}" in page[page.index("All sources") : page.index("<h2>")]
     assert "5 lanes of 5 slots, no rules, colour_weight = 1." in page
 
 
-def test_a_report_says_why_it_has_no_shares_and_no_agent(tmp_path):
+def test_a_report_says_why_it_has_no_ratios_and_no_agent(tmp_path):
     with pytest.warns(InputWarning, match="ppo"):
         comparison = compare(ROUND, out=tmp_path)
     assert {row["share_of_pgda"] for row in comparison.summary[0]["policies"]} == {None}

@@ -13,8 +13,8 @@ from dcspwb_agents import shipped_agent
 from dcspwb_bench import compare
 from dcspwb_bench.choosing.cases import Case
 from dcspwb_bench.running import cluster as on_cluster
-from dcspwb_bench.running.entrants import enter
 from dcspwb_bench.running.fingerprints import release_digest
+from dcspwb_bench.running.policy_specs import policy_spec
 from dcspwb_env import InputError, open_source
 from dcspwb_env.readers import save_instance
 
@@ -175,8 +175,8 @@ def test_what_dask_draws_from_random_changes_no_run(folder, monkeypatch):
     (folder / "calm.py").write_text(head + tail)
     (folder / "disturbed.py").write_text(head + "    os.dask_draws()\n" + tail)
     case = Case(open_source(cars=20).draw(0), 0, "")
-    disturbed = on_cluster._attempt(enter("", "disturbed.py:policy").play, case, 0, release_digest())
-    assert disturbed.actions.tolist() == enter("", "calm.py:policy").play(case, 0).actions.tolist()
+    disturbed = on_cluster._attempt(policy_spec("", "disturbed.py:policy").play, case, 0, release_digest())
+    assert disturbed.actions.tolist() == policy_spec("", "calm.py:policy").play(case, 0).actions.tolist()
 
 
 def test_a_worker_ends_with_its_parent_even_where_getppid_never_changes():

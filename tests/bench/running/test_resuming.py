@@ -10,9 +10,9 @@ import numpy as np
 import pytest
 
 from dcspwb_bench import compare
-from dcspwb_bench.running import entrants, line_ups
-from dcspwb_bench.running.entrants import Outcome
+from dcspwb_bench.running import policy_specs, run_matrix
 from dcspwb_bench.running.journal import Journal, pack_actions, unpack_actions
+from dcspwb_bench.running.policy_specs import Outcome
 from dcspwb_env import InputError, InputWarning
 
 pytestmark = pytest.mark.usefixtures("no_report")
@@ -125,7 +125,7 @@ def test_an_object_is_known_by_its_code_and_values(folder):
 def test_another_release_shows_the_runs_and_adds_none(folder, monkeypatch):
     first = runs("fifo,gda,pgda")
     stored = Path("report/journal.jsonl").read_bytes()
-    for module in (entrants, line_ups):
+    for module in (policy_specs, run_matrix):
         monkeypatch.setattr(module, "release_digest", lambda: "later")
     monkeypatch.setattr("dcspwb_bench.pipeline.DEFAULT_POLICIES", ("fifo", "random", "gda", "pgda"))
     for policies in ("fifo,gda,pgda", None):

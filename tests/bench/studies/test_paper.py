@@ -18,9 +18,11 @@ QUICK_PLANNER = "planner:budget=50"
 
 @pytest.fixture(scope="module")
 def folder(tmp_path_factory):
-    folder, enter = tmp_path_factory.mktemp("paper"), experiments.enter
+    folder, policy_spec = tmp_path_factory.mktemp("paper"), experiments.policy_spec
     with pytest.MonkeyPatch.context() as patch, pytest.raises(SystemExit) as stop:
-        patch.setattr(experiments, "enter", lambda label, text: enter(label, text.replace("planner", QUICK_PLANNER)))
+        patch.setattr(
+            experiments, "policy_spec", lambda label, text: policy_spec(label, text.replace("planner", QUICK_PLANNER))
+        )
         main(["paper", "--out", str(folder), "--streams", "2", "--planner-streams", "1", "--cars", "60"])
     assert not stop.value.code
     return folder

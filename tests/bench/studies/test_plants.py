@@ -42,7 +42,7 @@ def test_the_tables_hold_each_settings_cost_and_the_lead_that_is_left(cli, tmp_p
 
 
 def test_the_rows_of_a_scenario_differ_by_their_settings_alone():
-    rows = {row.case_set.label: row.few for row in plants.plants_rows(2)}
+    rows = {row.case_set.label: row.case_set.cases for row in plants.plants_rows(2)}
     for label, cases in rows.items():
         for case, unchanged in zip(cases, rows[label.partition("/")[0]], strict=True):
             assert np.array_equal(case.instance.cars, unchanged.instance.cars)

@@ -6,7 +6,7 @@ import pytest
 from dcspwb_baselines import PGDA, evaluate
 from dcspwb_baselines.planner import Planner
 from dcspwb_bench.choosing.sources import select_cases
-from dcspwb_bench.running import entrants
+from dcspwb_bench.running import policy_specs
 from dcspwb_bench.running.workers import Workers
 from dcspwb_bench.studies.results.streams import (
     ALL_POLICIES,
@@ -14,7 +14,7 @@ from dcspwb_bench.studies.results.streams import (
     BY_WINDOWS,
     results_rows,
 )
-from dcspwb_bench.studies.results.tables import habits_table, headline_table
+from dcspwb_bench.studies.results.tables import counting_table, headline_table
 from dcspwb_bench.studies.rows import Row, run_study
 from dcspwb_env import InputWarning
 from dcspwb_env.generators.full_use import full_use_instance
@@ -28,7 +28,7 @@ def tiny_results(folder, *policies, stale=False):
     for label, count, played in ((BY_WINDOWS, "windows", ALL_POLICIES), (BY_EXCESS, "excess", ALL_POLICIES[:-1])):
         case_set = replace(select_cases(["paper-1"], 3, cars=CARS, count=count)[0], label=label)
         rows.append(Row(case_set, case_set.cases[:2], played, solve_seconds=0.05))
-    text = run_study(rows, [headline_table, habits_table], folder / "results.md", policies, Workers(), stale)
+    text = run_study(rows, [headline_table, counting_table], folder / "results.md", policies, Workers(), stale)
     assert (folder / "results.md").read_text(encoding="utf-8") == text
     lines = [[cell.strip() for cell in line.split("|")[1:-1]] for line in text.splitlines()]
     return {cells[1]: cells[2:] for cells in lines if len(cells) == 9}, {
@@ -59,7 +59,7 @@ def test_policies_played_at_different_times_are_paired_on_their_own_streams(tmp_
 @pytest.mark.filterwarnings("ignore:.*runs of pgda")
 def test_runs_of_another_release_are_never_reused_silently(tmp_path, monkeypatch, capsys):
     first, _ = tiny_results(tmp_path, "ppo")
-    monkeypatch.setattr(entrants, "release_digest", lambda: "retrained")
+    monkeypatch.setattr(policy_specs, "release_digest", lambda: "retrained")
     with pytest.warns(InputWarning, match="runs of ppo.*left out"):
         assert "ppo" not in tiny_results(tmp_path)[0]
     with pytest.warns(InputWarning, match="shown all the same"):
@@ -80,7 +80,7 @@ def test_the_command_runs_without_data(cli, tmp_path):
 
 @pytest.mark.filterwarnings("ignore:.*lines of r and s")
 def test_the_rows_hold_the_streams_that_the_docs_name(data):
-    sizes = [(row.case_set.label, len(row.case_set.cases), len(row.few)) for row in results_rows(data)]
+    sizes = [(row.case_set.label, len(row.case_set.cases), len(row.offline_cases)) for row in results_rows(data)]
     assert sizes == [
         *[("paper-1", 200, 40), ("paper-1-excess", 200, 0), ("paper-2", 200, 20)],
         *[("contest-1", 1, 1), ("contest-2", 1, 1), ("csplib", 79, 16), ("full-use", 60, 12), ("renault", 23, 23)],

@@ -14,8 +14,8 @@ def normal_mean(sample, draw, cells):
     return sample.mean(draw.normal(100 * cells, np.where(cells, 1, 10))), 100 * cells.mean()
 
 
-def normal_share(sample, draw, cells):
-    return sample.share(draw.normal(7, 1, len(cells)), draw.normal(10, 2, len(cells))), 0.7
+def normal_ratio(sample, draw, cells):
+    return sample.ratio(draw.normal(7, 1, len(cells)), draw.normal(10, 2, len(cells))), 0.7
 
 
 def lognormal_mean(sample, draw, cells):
@@ -27,17 +27,17 @@ def lognormal_difference(sample, draw, cells):
     return sample.mean(ours - 3 * theirs), -2 * LOGNORMAL_MEAN
 
 
-def lognormal_share(sample, draw, cells):
-    return sample.share(*draw.lognormal(size=(2, len(cells)))), 1
+def lognormal_ratio(sample, draw, cells):
+    return sample.ratio(*draw.lognormal(size=(2, len(cells)))), 1
 
 
-def lognormal_paired_share(sample, draw, cells):
+def lognormal_paired_ratio(sample, draw, cells):
     day, luck = draw.lognormal(size=(2, len(cells)))
-    return sample.share(day * np.sqrt(luck), day), np.exp(1 / 8)
+    return sample.ratio(day * np.sqrt(luck), day), np.exp(1 / 8)
 
 
-NORMAL = normal_mean, normal_share
-LOGNORMAL = lognormal_mean, lognormal_difference, lognormal_share, lognormal_paired_share
+NORMAL = normal_mean, normal_ratio
+LOGNORMAL = lognormal_mean, lognormal_difference, lognormal_ratio, lognormal_paired_ratio
 
 
 def coverage(trial, sizes, repeats):
@@ -67,5 +67,5 @@ def test_many_instances_give_intervals_that_hold_the_mean_95_times_in_100():
 if __name__ == "__main__":
     print("instances", *(trial.__name__ for trial in NORMAL + LOGNORMAL), sep=" | ")
     for sizes in [(2,), (3,), (4,), (5,), (10,), (20,), (50,), (5, 5), (3, 20), (10, 10, 10)]:
-        shares = (f"{coverage(trial, sizes, 4000):.1%}" for trial in NORMAL + LOGNORMAL)
-        print(" + ".join(map(str, sizes)), *shares, sep=" | ", flush=True)
+        ratios = (f"{coverage(trial, sizes, 4000):.1%}" for trial in NORMAL + LOGNORMAL)
+        print(" + ".join(map(str, sizes)), *ratios, sep=" | ", flush=True)

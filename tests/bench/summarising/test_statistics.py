@@ -18,7 +18,7 @@ def test_intervals_agree_with_scipy_and_repeat():
     values = 0.7 * reference + generator.normal(0, 3, 200)
     for ours, statistic in (
         (sample(range(200)).mean(values), lambda a, b, axis: a.mean(axis)),
-        (sample(range(200)).share(values, reference), lambda a, b, axis: a.sum(axis) / b.sum(axis)),
+        (sample(range(200)).ratio(values, reference), lambda a, b, axis: a.sum(axis) / b.sum(axis)),
     ):
         theirs = stats.bootstrap((values, reference), statistic, paired=True, method="percentile", random_state=1)
         assert ours.value == pytest.approx(statistic(values, reference, 0))
@@ -32,8 +32,8 @@ def test_two_instances_get_students_interval():
 
 
 def test_a_share_of_two_instances_gets_the_jackknifes_interval():
-    # Without each instance the share is 3/4 and 1/2, so the jackknife's standard error is 1/8.
-    found = sample(range(2)).share([1, 3], [2, 4])
+    # Without each instance the ratio is 3/4 and 1/2, so the jackknife's standard error is 1/8.
+    found = sample(range(2)).ratio([1, 3], [2, 4])
     assert [found.high - found.value, found.value - found.low] == pytest.approx([stats.t.ppf(0.975, 1) / 8] * 2)
 
 
@@ -53,18 +53,18 @@ def test_repeats_of_an_instance_neither_narrow_an_interval_nor_weigh_more():
     repeated = sample([0, 1, 2, 3, 4] + [0] * 50)
     assert repeated.instances == 5
     assert repeated.mean(values + [3.0] * 50) == sample(range(5)).mean(values)
-    assert repeated.record(values + [3.0] * 50, [4.0] * 55) == (2, 1, 2)
+    assert repeated.wins_ties_losses(values + [3.0] * 50, [4.0] * 55) == (2, 1, 2)
 
 
 def test_one_instance_has_no_interval():
     assert sample([0, 0, 0]).mean([1, 2, 6]) == Estimate(3.0)
-    assert sample([0, 0]).share([1, 2], [2, 4]) == Estimate(0.5)
+    assert sample([0, 0]).ratio([1, 2], [2, 4]) == Estimate(0.5)
 
 
-def test_a_share_is_total_over_total_and_needs_a_total():
-    assert sample(range(2)).share([1, 50], [2, 200]).value == pytest.approx(51 / 202)
-    assert sample(range(2)).share([1, 2], [0, 0]) is None
-    assert sample(range(2)).share([1, 2], [0, 6]) == Estimate(0.5)
+def test_a_ratio_is_total_over_total_and_needs_a_total():
+    assert sample(range(2)).ratio([1, 50], [2, 200]).value == pytest.approx(51 / 202)
+    assert sample(range(2)).ratio([1, 2], [0, 0]) is None
+    assert sample(range(2)).ratio([1, 2], [0, 6]) == Estimate(0.5)
 
 
 def test_the_fixed_mix_of_a_suites_sizes_is_no_uncertainty():
@@ -72,4 +72,4 @@ def test_the_fixed_mix_of_a_suites_sizes_is_no_uncertainty():
 
 
 def test_rounding_errors_tie():
-    assert sample([0]).record([0.1 + 0.2], [0.3]) == (0, 1, 0)
+    assert sample([0]).wins_ties_losses([0.1 + 0.2], [0.3]) == (0, 1, 0)

@@ -10,11 +10,11 @@ import numpy as np
 
 from dcspwb_bench.choosing.cases import Case
 from dcspwb_bench.choosing.suites import PAPER_SIZES
-from dcspwb_bench.running.entrants import enter
+from dcspwb_bench.running.policy_specs import policy_spec
 from dcspwb_bench.running.workers import Task, Workers
 from dcspwb_bench.studies.paper.convergence import measure_convergence
 from dcspwb_bench.studies.paper.printed import ALGORITHMS, ARRIVAL, DATASETS
-from dcspwb_bench.studies.rows import PLANNER, Played
+from dcspwb_bench.studies.rows import PLANNER, StudyRuns
 from dcspwb_bench.summarising.provenance import versions
 from dcspwb_bench.summarising.statistics import Estimate, Sample
 from dcspwb_bench.summarising.summary import AUTO_PGDA, PGDA
@@ -62,13 +62,13 @@ class Extent:
     def points(self) -> Iterator[Point]:
         for scenario in DATASETS:
             for cars in PAPER_SIZES[: PAPER_SIZES.index(self.cars) + 1]:
-                yield from self._line_up(scenario, cars, PAPER_LANES, (ARRIVAL, *ALGORITHMS))
+                yield from self._points_at(scenario, cars, PAPER_LANES, (ARRIVAL, *ALGORITHMS))
             for lanes in LANES:
-                yield from self._line_up(scenario, self.cars, lanes, ())
+                yield from self._points_at(scenario, self.cars, lanes, ())
             for margin in MARGINS:
                 yield Point(scenario, self.cars, PAPER_LANES, with_margin(margin), self.streams)
 
-    def _line_up(self, scenario: str, cars: int, lanes: int, others: Sequence[str]) -> Iterator[Point]:
+    def _points_at(self, scenario: str, cars: int, lanes: int, others: Sequence[str]) -> Iterator[Point]:
         yield from (Point(scenario, cars, lanes, policy, self.streams) for policy in (*others, *LEADERS))
         if self.planner_streams and lanes in _PLANNER_LANES:
             yield from (Point(scenario, cars, lanes, policy, self.planner_streams) for policy in (*LEADERS, PLANNER))
@@ -80,7 +80,7 @@ def with_margin(margin: int) -> str:
 
 def run_experiments(extent: Extent, workers: Workers) -> Numbers:
     points = list(dict.fromkeys(extent.points()))
-    entrants = {policy: enter(policy, policy) for policy in {point.policy for point in points}}
+    specs = {policy: policy_spec(policy, policy) for policy in {point.policy for point in points}}
 
     @functools.cache
     def cases(scenario: str, cars: int, lanes: int, streams: int) -> list[Case]:
@@ -91,7 +91,7 @@ def run_experiments(extent: Extent, workers: Workers) -> Numbers:
         return cases(point.scenario, point.cars, point.lanes, point.streams)
 
     runs = [(policy, case) for point in points for policy in (point.policy, PGDA, ARRIVAL) for case in streams(point)]
-    played = Played([Task(entrants[policy], case) for policy, case in runs], {}, workers)
+    played = StudyRuns([Task(specs[policy], case) for policy, case in runs], {}, workers)
     samples = {point.streams: Sample(streams(point)) for point in points}
     return {
         "format_version": FORMAT_VERSION,
@@ -102,7 +102,7 @@ def run_experiments(extent: Extent, workers: Workers) -> Numbers:
     }
 
 
-def _measured(point: Point, cases: list[Case], sample: Sample, played: Played) -> dict[str, Any]:
+def _measured(point: Point, cases: list[Case], sample: Sample, played: StudyRuns) -> dict[str, Any]:
     def of(player: str, name: str) -> Any:
         return np.array(played.figures(player, cases, attrgetter(name)))
 
@@ -110,7 +110,7 @@ def _measured(point: Point, cases: list[Case], sample: Sample, played: Played) -
     estimates: dict[str, Estimate | None] = {
         **{name: sample.mean(of(point.policy, name)) for name in ("violations", "time_cost", "F", "net")},
         "t": sample.mean(of(point.policy, "makespan") / 1000),
-        "gap_percent": sample.share(100 * (at_arrival - violations), at_arrival),
+        "gap_percent": sample.ratio(100 * (at_arrival - violations), at_arrival),
         "F_less_pgda": sample.mean(of(point.policy, "F") - of(PGDA, "F")),
     }
     figures = {name: estimate and asdict(estimate) for name, estimate in estimates.items()}

@@ -14,7 +14,7 @@ from dcspwb_bench.studies.paper.experiments import LANES, LEADERS, MARGINS, PLAN
 from dcspwb_bench.studies.paper.printed import ALGORITHMS, ARRIVAL, DATASETS, printed
 from dcspwb_bench.summarising.summary import AUTO_PGDA, PGDA
 
-_LOOKS = {
+_STYLES = {
     ARRIVAL: ("#999999", "P", "arrival order"),
     "gda": ("#56B4E9", "v", "GDA"),
     PGDA: ("#000000", "^", "PGDA"),
@@ -56,7 +56,7 @@ def _table_5(numbers: Numbers) -> Figure:
             axes.plot(sizes, runs.mean(axis=1), color="#0072B2", linewidth=1.6, marker=".", label="mean")
             theirs = [printed(scenario, cars, policy)[0] for cars in sizes]
             axes.plot(sizes, theirs, color="black", label="as printed", **_AS_PRINTED)
-            axes.set_title(_LOOKS[policy][2])
+            axes.set_title(_STYLES[policy][2])
             axes.grid(axis="y")
     for axes in rows[-1]:
         axes.set(xlabel="cars", xticks=sizes[::-2])
@@ -72,7 +72,9 @@ def _margins(numbers: Numbers) -> Figure:
             _curve(axes, MARGINS, points, measure, PGDA)
             for policy, dashes in ((AUTO_PGDA, "--"), ("ppo", "-.")):
                 level = select(numbers, scenario=scenario, policy=policy)[0][measure]["value"]
-                axes.plot(MARGINS, [level] * len(MARGINS), dashes, color=_LOOKS[policy][0], linewidth=1.1, label=policy)
+                axes.plot(
+                    MARGINS, [level] * len(MARGINS), dashes, color=_STYLES[policy][0], linewidth=1.1, label=policy
+                )
             axes.axvline(2, color="#999999", linestyle=":", linewidth=1, label="the paper's M = 2")
             _name(axes, scenario, settings["streams"], "M", measure)
     return figure
@@ -84,7 +86,7 @@ def _algorithms(numbers: Numbers) -> Figure:
 
 
 def _gaps(numbers: Numbers) -> Figure:
-    title = "Fig. 9: the share of the arrival order's violations that is removed"
+    title = "Fig. 9: the percentage of the arrival order's violations that is removed"
     figure = _sweep(numbers, title, "cars", LEADERS, ("gap_percent",))
     for scenario, axes in zip(DATASETS, figure.axes, strict=False):
         sizes = axes.get_xticks()
@@ -113,7 +115,7 @@ def _convergence(numbers: Numbers) -> Figure:
         upper.axhline(found["optimum"], color="black", linestyle=":", linewidth=1, label="the best of all orders")
         lower.plot(generations, 100 * np.array(curves["share_solved"]), color="black")
         for axes, name in ((upper, "ΔF"), (lower, "searches that have found\nthe best order (%)")):
-            axes.set(title=_LOOKS[policy][2], xlabel="generation", ylabel=name, xscale="log")
+            axes.set(title=_STYLES[policy][2], xlabel="generation", ylabel=name, xscale="log")
             axes.xaxis.set_major_formatter("{x:g}")
             axes.grid(axis="y")
     return figure
@@ -122,13 +124,13 @@ def _convergence(numbers: Numbers) -> Figure:
 def _sweep(numbers: Numbers, title: str, along: str, policies: Sequence[str], measures: Sequence[str]) -> Figure:
     """A row for each measure. The planner gets a row of its own, in which its rivals play only its streams."""
     every, first = numbers["settings"]["streams"], numbers["settings"]["planner_streams"]
-    line_ups = [(measure, policies, every) for measure in measures]
+    panels = [(measure, policies, every) for measure in measures]
     if first:
-        line_ups.append((measures[-1], (*LEADERS, PLANNER), first))
-    figure, rows = _sheet(title, len(line_ups))
-    for (measure, line_up, streams), row in zip(line_ups, rows, strict=True):
+        panels.append((measures[-1], (*LEADERS, PLANNER), first))
+    figure, rows = _sheet(title, len(panels))
+    for (measure, shown, streams), row in zip(panels, rows, strict=True):
         for scenario, axes in zip(DATASETS, row, strict=True):
-            for policy in line_up:
+            for policy in shown:
                 points = select(numbers, scenario=scenario, policy=policy, streams=streams, **{along: None})
                 places = [point[along] for point in points]
                 # On the planner's few streams, bands would hide the lines. numbers.json has the intervals.
@@ -147,7 +149,7 @@ def _sheet(title: str, rows: int) -> tuple[Figure, Any]:
 def _curve(
     axes: Axes, places: Sequence[int], points: list[dict[str, Any]], measure: str, policy: str, has_band: bool = True
 ) -> None:
-    colour, marker, label = _LOOKS[policy]
+    colour, marker, label = _STYLES[policy]
     value, low, high = (np.array([point[measure][key] for point in points], float) for key in ("value", "low", "high"))
     if has_band:
         axes.fill_between(places, low, high, color=colour, alpha=0.12, linewidth=0)

@@ -7,7 +7,7 @@ from dataclasses import replace
 from dcspwb_bench.choosing.cases import Case, CaseSet
 from dcspwb_bench.choosing.policies import DEFAULT_POLICIES
 from dcspwb_bench.choosing.sources import select_cases
-from dcspwb_bench.studies.rows import HEADLINE_POLICIES, PLANNER, SIGHTED, SOLVE, Row
+from dcspwb_bench.studies.rows import HEADLINE_POLICIES, PLANNER, SOLVE, WITH_LOOKAHEAD, Row
 from dcspwb_env import InputWarning, open_source
 from dcspwb_env.generators.full_use import full_use_instance
 from dcspwb_env.outputs import PathLike
@@ -25,10 +25,10 @@ def results_rows(data: PathLike | None) -> list[Row]:
     excess = opened("paper-1", BY_EXCESS, "paper-1, by excess", 200, count="excess")
     full_use = CaseSet("full-use", "five options near full use", [_full_use_case(number) for number in range(60)])
     generated = [
-        Row(first, first.cases[:40], (*ALL_POLICIES, SIGHTED)),
+        Row(first, first.cases[:40], (*ALL_POLICIES, WITH_LOOKAHEAD)),
         Row(excess, [], (*DEFAULT_POLICIES, PLANNER)),
         Row(second, second.cases[:20]),
-        Row(full_use, full_use.cases[:12], (*HEADLINE_POLICIES, SIGHTED, SOLVE)),
+        Row(full_use, full_use.cases[:12], (*HEADLINE_POLICIES, WITH_LOOKAHEAD, SOLVE)),
     ]
     suites = [opened(name, name, name) for name in ("paced", "paint-shop")]
     real = [

@@ -1,4 +1,4 @@
-"""Timing two pieces of work in turns, so that the machine's moods fall on both."""
+"""Timing two pieces of work in turns, so that changes in the machine's load affect both."""
 
 import statistics
 import time

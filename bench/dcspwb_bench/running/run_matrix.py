@@ -1,4 +1,4 @@
-"""Playing each source's line-up of policies, or as much of it as a journal still lacks."""
+"""Playing the run matrix, which is each policy on each case of each source, or the part that a journal lacks."""
 
 import warnings
 from collections.abc import Collection, Mapping, Sequence
@@ -6,60 +6,46 @@ from typing import NamedTuple
 
 from dcspwb_bench.choosing.cases import CaseSet
 from dcspwb_bench.choosing.policies import PGDA
-from dcspwb_bench.running.entrants import Ending, Entrant, Outcome
 from dcspwb_bench.running.fingerprints import release_digest
 from dcspwb_bench.running.journal import Journal, RunKey
+from dcspwb_bench.running.policy_specs import Outcome, PolicySpec, RunResult
 from dcspwb_bench.running.workers import Task, Workers, changed_since
 from dcspwb_env import InputError, InputWarning
 from dcspwb_env.problem.description import digest
 
-LineUps = Sequence[tuple[CaseSet, list[str]]]
+RunMatrix = Sequence[tuple[CaseSet, list[str]]]
 """Each source, with the labels of the policies that are shown on it."""
 _LOOKAHEAD = "the lookahead"
 _OR_START_ANEW = "choose another folder, or add --restart to discard its runs"
 
 
-class Played(NamedTuple):
-    line_ups: LineUps
-    endings: Mapping[RunKey, Ending]
+class MatrixResults(NamedTuple):
+    matrix: RunMatrix
+    results: Mapping[RunKey, RunResult]
     fingerprints: dict[str, str]
-    """All that decided the runs, under the words that a refusal to resume uses."""
+    """A digest of each thing that the runs depend on. An error names the keys whose digests have changed."""
 
 
-def line_up(
-    case_sets: Sequence[CaseSet],
-    entrants: Mapping[str, Entrant],
-    shown: Collection[str],
-    required: Collection[str],
-    lookahead: int,
-) -> LineUps:
-    """A policy that is shown but not required is left out where it does not fit."""
-    return [
-        (source, [label for label in shown if entrants[label].fits(source, lookahead, label in required)])
-        for source in case_sets
-    ]
-
-
-def play_line_ups(
-    line_ups: LineUps,
-    entrants: Mapping[str, Entrant],
+def play_matrix(
+    matrix: RunMatrix,
+    specs: Mapping[str, PolicySpec],
     required: Collection[str],
     workers: Workers,
     journal: Journal | None,
     restart: bool,
-) -> Played:
+) -> MatrixResults:
     """Play the runs that the journal lacks, or all of them after `restart`. The caller holds the folder's lock."""
-    # PGDA is every table's yardstick, so it is played even where it is not shown.
+    # Every table gives ratios to PGDA, so it is played even where it is not shown.
     tasks = [
-        Task(entrants[label], case, journal)
-        for source, labels in line_ups
+        Task(specs[label], case, journal)
+        for source, labels in matrix
         for case in source.cases
         for label in (*labels, PGDA)
     ]
     fingerprints = {
         _LOOKAHEAD: str(workers.lookahead),
-        **{f"source {source.label}": digest(*(case.key for case in source.cases)) for source, _ in line_ups},
-        **{f"policy {label}": entrant.fingerprint() for label, entrant in entrants.items()},
+        **{f"source {source.label}": digest(*(case.key for case in source.cases)) for source, _ in matrix},
+        **{f"policy {label}": spec.fingerprint() for label, spec in specs.items()},
     }
     stored: dict[RunKey, Outcome] = {}
     if journal and ((before := journal.settings()) is None or restart):
@@ -67,9 +53,9 @@ def play_line_ups(
     elif journal and before is not None:
         stored = journal.outcomes()
         if not str(before.get(f"policy {PGDA}")).startswith(release_digest()):
-            return _as_stored(Played(line_ups, stored, before), required, workers.lookahead, journal)
+            return _as_stored(MatrixResults(matrix, stored, before), required, workers.lookahead, journal)
         _refuse_changes(before, fingerprints, changed_since(tasks, stored), journal)
-    return Played(line_ups, workers.play(tasks, stored), fingerprints)
+    return MatrixResults(matrix, workers.play(tasks, stored), fingerprints)
 
 
 def _refuse_changes(before: dict[str, str], now: dict[str, str], files: dict[str, str], journal: Journal) -> None:
@@ -86,14 +72,14 @@ def _refuse_changes(before: dict[str, str], now: dict[str, str], files: dict[str
         )
 
 
-def _as_stored(played: Played, required: Collection[str], lookahead: int, journal: Journal) -> Played:
+def _as_stored(played: MatrixResults, required: Collection[str], lookahead: int, journal: Journal) -> MatrixResults:
     """The runs of another release are shown again, and never mixed with this one's."""
     holds = f"{journal.path.parent} holds runs that another release of dcspwb played"
     if played.fingerprints.get(_LOOKAHEAD) != str(lookahead):
         raise InputError(f"{holds}, with another lookahead. Give the same one, {_OR_START_ANEW}")
-    line_ups = []
-    for source, labels in played.line_ups:
-        runs = {label: [(label, case.key) in played.endings for case in source.cases] for label in (*labels, PGDA)}
+    matrix = []
+    for source, labels in played.matrix:
+        runs = {label: [(label, case.key) in played.results for case in source.cases] for label in (*labels, PGDA)}
         # A default policy may be newer than the journal.
         kept = [label for label in labels if label in required or any(runs[label])]
         if lacking := [label for label in dict.fromkeys((*kept, PGDA)) if not all(runs[label])]:
@@ -101,7 +87,7 @@ def _as_stored(played: Played, required: Collection[str], lookahead: int, journa
                 f"{holds}, so this release cannot add the missing ones of {', '.join(lacking)} on {source.label}. "
                 f"Ask only for the sources and policies that finished, {_OR_START_ANEW}"
             )
-        line_ups.append((source, kept))
+        matrix.append((source, kept))
     message = f"{holds}. They are shown as they were, even if a policy has changed since; --restart plays them anew"
     warnings.warn(message, InputWarning, stacklevel=2)
-    return played._replace(line_ups=line_ups)
+    return played._replace(matrix=matrix)

@@ -1,11 +1,11 @@
-"""A policy as a comparison holds it: a label, a way to play a fresh copy of it, and a fingerprint."""
+"""A policy's specification in a comparison: its label, a way to play a fresh copy of it, and a fingerprint."""
 
 import inspect
 import pickle
 import sys
 import uuid
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Generator
 from dataclasses import dataclass, field, replace
 from functools import partial
 from pathlib import Path
@@ -18,16 +18,16 @@ from numpy.typing import NDArray
 from dcspwb_baselines import Policy, evaluate
 from dcspwb_baselines.policy import as_policy, policy_seed
 from dcspwb_bench.choosing.cases import Case, CaseSet
-from dcspwb_bench.choosing.policies import build_policy, home_of, is_built_in, naming_failures, ours
-from dcspwb_bench.choosing.user_code import Home, describe_failure
+from dcspwb_bench.choosing.policies import build_policy, is_built_in, location_of, naming_failures, ours
+from dcspwb_bench.choosing.user_code import CodeLocation, describe_failure
 from dcspwb_bench.running.fingerprints import Files, files_read, path_of, release_digest
-from dcspwb_bench.running.freezing import freeze, frozen_digest, thaw
 from dcspwb_bench.running.seeding import seeded_globals
+from dcspwb_bench.running.serialising import deserialise, object_digest, serialise
 from dcspwb_env import InputError, InputWarning
 from dcspwb_env.problem.description import digest
 
 _LOADING_SEED = 0
-"""A policy that draws its weights as it loads is one policy, whatever the run."""
+"""A policy that draws random weights as it loads must get the same ones in every run."""
 
 
 class Outcome(NamedTuple):
@@ -38,26 +38,28 @@ class Outcome(NamedTuple):
     replaced: int = 0
     bound: float | None = None
     files: Files = {}  # noqa: RUF012 (it is never changed)
-    """Those that the policy read as it played."""
+    """The files that the policy read as it played."""
 
 
-Ending = Outcome | str
+RunResult = Outcome | str
 """A run's outcome, or why it failed."""
+FinishedRuns = Generator[tuple[int, RunResult], None, None]
+"""The index and result of each run, in the order in which they end."""
 Play = Callable[[Case, int], Outcome]
 """Takes the case and the lookahead. It can be sent to another process or machine."""
 
 
 @dataclass(frozen=True, eq=False)
-class Entrant:
+class PolicySpec:
     label: str
     play: Play
     contents: str
-    """All that decides, besides our release and the files read in play: settings, weights, a user's code."""
+    """Identifies the policy's settings, weights and code. Our release and the files read in play are checked apart."""
     policy: Policy | None = None
     """A copy to inspect, which never plays."""
-    home: Home = field(default_factory=Home)
+    location: CodeLocation = field(default_factory=CodeLocation)
     files: tuple[Path, ...] = ()
-    """Those that were read to load it."""
+    """The files that were read to load the policy."""
 
     def fingerprint(self) -> str:
         return f"{release_digest()}-{digest(self.contents)}"
@@ -76,46 +78,46 @@ class Entrant:
         return True
 
 
-def enter(label: str, policy: Any, allow_pickle: bool = False) -> Entrant:
-    """An entrant from a policy or its text. A bad one is refused now."""
+def policy_spec(label: str, policy: Any, allow_pickle: bool = False) -> PolicySpec:
+    """The spec of a policy, which is given as an object or as text. A bad policy is refused before any run."""
     with naming_failures(label):
         if isinstance(policy, str) and is_built_in(policy):
-            return Entrant(label, partial(_play_ours, ours(policy)), ours(policy), build_policy(policy))
+            return PolicySpec(label, partial(_play_ours, ours(policy)), ours(policy), build_policy(policy))
         make: Callable[[], Any]
         if isinstance(policy, str):
-            home, make, contents = home_of(policy), partial(build_policy, policy, allow_pickle), policy
+            location, make, contents = location_of(policy), partial(build_policy, policy, allow_pickle), policy
         else:
             policy = policy if inspect.isclass(policy) else as_policy(policy)
-            home = Home(package=str(getattr(policy, "__module__", "")).partition(".")[0])
-            make, contents = _copier(label, policy, home)
-        with home.entered():
-            with seeded_globals(_LOADING_SEED, home), files_read(home) as read:
+            location = CodeLocation(package=str(getattr(policy, "__module__", "")).partition(".")[0])
+            make, contents = _copier(label, policy, location)
+        with location.isolated():
+            with seeded_globals(_LOADING_SEED, location), files_read(location) as read:
                 loaded = as_policy(make())
-            home = replace(home, search_path=tuple(sys.path))
-            # Thawing spares each run the import, and a worker the files. What cannot be frozen is loaded each time.
-            if frozen := freeze(loaded, home, every_module=True):
-                make = partial(thaw, frozen)
-    files = tuple(path_of(name, home) for name in read)
+            location = replace(location, search_path=tuple(sys.path))
+            # With a serialised copy, a run imports nothing and a worker needs no files. Otherwise each run loads it.
+            if pickled := serialise(loaded, location, every_module=True):
+                make = partial(deserialise, pickled)
+    files = tuple(path_of(name, location) for name in read)
     contents = digest(contents, *sorted(filter(None, read.values())))
-    return Entrant(label, partial(_play_users, make, home), contents, loaded, home, files)
+    return PolicySpec(label, partial(_play_users, make, location), contents, loaded, location, files)
 
 
-def enter_solver(seconds: float) -> Entrant:
+def solver_spec(seconds: float) -> PolicySpec:
     """The offline solver, which is told the whole order."""
-    return Entrant("solve", partial(_solve, seconds), f"{seconds:g} s")
+    return PolicySpec("solve", partial(_solve, seconds), f"{seconds:g} s")
 
 
-def attempt(play: Play, case: Case, lookahead: int) -> Ending:
+def attempt(play: Play, case: Case, lookahead: int) -> RunResult:
     try:
         return play(case, lookahead)
     except (Exception, SystemExit) as error:  # One policy's fault must not stop the others.
         return describe_failure(error)
 
 
-def _copier(label: str, policy: Any, home: Home) -> tuple[Callable[[], Any], str]:
-    """What makes copies of an object as it is now, and a digest of it."""
-    if frozen := freeze(policy, home):
-        return partial(thaw, frozen), frozen_digest(policy, home)
+def _copier(label: str, policy: Any, location: CodeLocation) -> tuple[Callable[[], Any], str]:
+    """A function that makes copies of the object in its present state, and a digest of that state."""
+    if pickled := serialise(policy, location):
+        return partial(deserialise, pickled), object_digest(policy, location)
     make: Callable[[], Any]
     try:
         by_name = cloudpickle.dumps(policy)
@@ -139,11 +141,11 @@ def _play_ours(text: str, case: Case, lookahead: int) -> Outcome:
     return _play(build_policy(text), case, lookahead)
 
 
-def _play_users(make: Callable[[], Any], home: Home, case: Case, lookahead: int) -> Outcome:
-    with home.entered(), files_read(home) as files:
-        with seeded_globals(_LOADING_SEED, home):
+def _play_users(make: Callable[[], Any], location: CodeLocation, case: Case, lookahead: int) -> Outcome:
+    with location.isolated(), files_read(location) as files:
+        with seeded_globals(_LOADING_SEED, location):
             policy = as_policy(make())
-        with seeded_globals(policy_seed(case.seed), home):
+        with seeded_globals(policy_seed(case.seed), location):
             outcome = _play(policy, case, lookahead)
     return outcome._replace(files=files)
 

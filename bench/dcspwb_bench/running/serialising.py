@@ -1,4 +1,4 @@
-"""A user's policy as bytes, with the modules and classes that it uses. Each run thaws its own copy, on any machine."""
+"""A user's policy as bytes, with the modules and classes that it uses. Each run loads its own copy, on any machine."""
 
 import dis
 import functools
@@ -14,7 +14,7 @@ from typing import Any
 
 import cloudpickle
 
-from dcspwb_bench.choosing.user_code import Home
+from dcspwb_bench.choosing.user_code import CodeLocation
 from dcspwb_env.kernel.jit import is_compiled_function
 from dcspwb_env.problem.description import digest
 
@@ -23,44 +23,44 @@ _LOCKS = {type(make()): make for make in (threading.Lock, threading.RLock)}
 _CACHED_FUNCTION = type(functools.cache(print))
 
 
-def freeze(policy: Any, home: Home, every_module: bool = False) -> bytes | None:
-    """None if the policy holds something that cannot be copied, such as an open file or a generator."""
+def serialise(policy: Any, location: CodeLocation, every_module: bool = False) -> bytes | None:
+    """The policy as bytes, or None if it holds something that cannot be copied, such as an open file."""
     try:
-        frozen = _Freezer.dumps(policy, home, every_module)
-        with home.entered():
-            thaw(frozen)
+        pickled = _PolicyPickler.dumps(policy, location, every_module)
+        with location.isolated():
+            deserialise(pickled)
     except Exception:  # An object's own pickling code can raise anything.
         return None
-    return frozen
+    return pickled
 
 
-def thaw(frozen: bytes) -> Any:
-    """Only for what `freeze` made during this comparison, and inside `Home.entered`, as it imports the copies."""
-    stream = io.BytesIO(frozen)
+def deserialise(pickled: bytes) -> Any:
+    """Load what `serialise` made during this comparison. Call it inside `CodeLocation.isolated`, since it adds modules."""
+    stream = io.BytesIO(pickled)
     reader = pickle.Unpickler(stream)
     policy = reader.load()
-    while stream.tell() < len(frozen):
+    while stream.tell() < len(pickled):
         reader.load()
     return policy
 
 
-def frozen_digest(policy: Any, home: Home) -> str:
-    """Of the code and values that `freeze` copies, without what differs from one process to the next."""
-    return digest(_Describer.dumps(policy, home))
+def object_digest(policy: Any, location: CodeLocation) -> str:
+    """A digest of the code and values that `serialise` copies, which is the same in every process."""
+    return digest(_DigestPickler.dumps(policy, location))
 
 
-class _Freezer(cloudpickle.Pickler):
+class _PolicyPickler(cloudpickle.Pickler):
     """cloudpickle copies whatever it cannot import, so the user's modules are hidden while it works."""
 
     @classmethod
-    def dumps(cls, policy: Any, home: Home, every_module: bool = False) -> bytes:
-        with home.hiding_modules() as modules:
-            freezer = cls(frozen := io.BytesIO(), modules)
-            freezer._imported += modules if every_module else ()
-            freezer.dump(policy)
-            for name in freezer._imported:  # It grows as modules are copied.
-                freezer.dump(modules[name])
-        return frozen.getvalue()
+    def dumps(cls, policy: Any, location: CodeLocation, every_module: bool = False) -> bytes:
+        with location.hiding_modules() as modules:
+            pickler = cls(pickled := io.BytesIO(), modules)
+            pickler._imported += modules if every_module else ()
+            pickler.dump(policy)
+            for name in pickler._imported:  # It grows as modules are copied.
+                pickler.dump(modules[name])
+        return pickled.getvalue()
 
     def __init__(self, file: io.BytesIO, modules: dict[str, types.ModuleType]) -> None:
         super().__init__(file)
@@ -100,7 +100,7 @@ class _Freezer(cloudpickle.Pickler):
         self._imported += sorted(name for name in new if name.partition(".")[0] in packages)
 
 
-class _Describer(_Freezer):
+class _DigestPickler(_PolicyPickler):
     def persistent_id(self, value: Any) -> Any:
         if type(value) is str:  # Whether two equal strings are one object is up to the interpreter.
             return repr(value)
@@ -118,7 +118,7 @@ class _Describer(_Freezer):
 
 
 class _Call:
-    """Thaws as the result of the call."""
+    """When it is unpickled, it becomes the result of the call."""
 
     def __init__(self, function: Any, *arguments: Any) -> None:
         self._call = function, arguments
