@@ -46,6 +46,11 @@ class CaseSet:
     files: Sequence[PathLike] = ()
     """The files that it was read from, which no output may replace."""
 
+    def cells(self) -> dict[str, list[int]]:
+        """The indices of the cases in each cell."""
+        names = [case.cell for case in self.cases]
+        return {cell: [index for index, name in enumerate(names) if name == cell] for cell in dict.fromkeys(names)}
+
 
 def day_of(instance: Instance, by_colour: bool = True) -> str:
     """The unit of an instance from a file. The same cars are the same day, in any order and under any name."""

@@ -28,12 +28,13 @@ def command(
 ) -> None:
     """Write a policy's episodes, with their masks, as a Minari data set for offline RL."""
     from dcspwb_bench.presenting.data_sets import env_for, episode_of, write_data_set
-    from dcspwb_bench.running.no_effect import check_policies
+    from dcspwb_bench.running.no_effect import check_policies, warn_of_ignored_settings
     from dcspwb_bench.running.policy_specs import policy_spec
 
     env = env_for(source, obs=obs, reward=reward, lookahead=lookahead, **settings)
     spec = policy_spec(policy, policy, allow_pickle)
     check_policies([policy], [env.unwrapped.source.plant], allow_pickle)
+    warn_of_ignored_settings([(spec.policy, env.unwrapped.source.plant)])
     played = (episode_of(env, spec, number) for number in range(seed, seed + episodes))
     folder = write_data_set(name, played, env, policy, out)
     typer.echo(f"Wrote {episodes:,} episodes of {policy} to {folder}")

@@ -33,7 +33,7 @@ def command(
     from dcspwb_bench.choosing.policy_text import split_policies
     from dcspwb_bench.presenting.plan_csv import plan_csv, write_plan
     from dcspwb_bench.presenting.terminal import print_utf8, stdout_to_stderr
-    from dcspwb_bench.running.no_effect import check_lookahead, check_policies
+    from dcspwb_bench.running.no_effect import check_lookahead, check_policies, warn_of_ignored_settings
     from dcspwb_bench.running.policy_specs import attempt, policy_spec
     from dcspwb_bench.summarising.scores import cost_sum, counts, result_of, run_json
     from dcspwb_env import open_source
@@ -52,6 +52,7 @@ def command(
         options.check_output("--out", out, ".csv", source, inputs)
         options.check_output("--gif", gif, ".gif", source, inputs)
         check_policies(names, [case.instance.plant], allow_pickle)
+        warn_of_ignored_settings((spec.policy, case.instance.plant) for spec in specs)
         if gif is None:  # An animation shows the cars ahead.
             check_lookahead(lookahead, [spec.policy for spec in specs], [case.instance.plant])
         for spec in specs:

@@ -43,10 +43,10 @@ def episode_of(env: Any, spec: PolicySpec, seed: int) -> dict[str, Any]:
         raise InputError(f"policy {spec.label!r} failed on seed {seed}: {outcome}")
     observations, rewards, ends, cuts, infos = zip(*map(env.step, outcome.actions), strict=True)
     seen, space = (observation, *observations), env.observation_space
-    stacked = concatenate(space, seen, create_empty_array(space, len(seen)))
+    empty: Any = create_empty_array(space, len(seen))
     return {
         "seed": seed,
-        "observations": stacked,
+        "observations": concatenate(space, seen, empty),
         "actions": np.asarray(outcome.actions, np.int64),
         "rewards": list(rewards),
         "terminations": list(ends),

@@ -13,6 +13,7 @@ from rich.text import Text
 
 from dcspwb_baselines import Fifo, evaluate
 from dcspwb_baselines.offline.unavoidable import unavoidable_violations
+from dcspwb_baselines.support import without_support_warnings
 from dcspwb_bench.running.no_effect import warn_of_no_effect
 from dcspwb_env import Instance
 from dcspwb_env.problem.description import plant_to_json
@@ -46,7 +47,8 @@ def _changed(instance: Instance, seed: int, settings: dict[str, Any]) -> Instanc
 def inspect_instance(instance: Instance) -> Facts:
     """Plain values. Those of the arrival order are None where the instance has no order."""
     plant, cars = instance.plant, instance.cars
-    arrival = evaluate(Fifo(), instance) if instance.ordered else None
+    with without_support_warnings():  # Only the arrival order is scored here.
+        arrival = evaluate(Fifo(), instance) if instance.ordered else None
     unavoidable = unavoidable_violations(instance)
     described = plant_to_json(plant)
     for index, (rule, facts) in enumerate(zip(plant.rules, described["rules"], strict=True)):

@@ -19,16 +19,13 @@ from dcspwb_env.problem.description import plant_title
 
 JOURNAL = "journal.jsonl"
 _FILES = ("runs.csv", "table.md", "table.tex", "comparison.json", "settings.json", "report.html")
-_CSV_COLUMNS = (
-    *("source", "instance", "policy", "seed", "F", "net", "violations", "time_cost", "makespan", "seconds"),
-    *("net_excess", "longest_delay", "replaced"),
-)
+_CSV_COLUMNS = ("source", "instance", "policy", "seed", "F", "net", "violations", "time_cost", "makespan", "seconds")
 _MOST_PLANTS = 3
 _OUR_FIGURE = re.compile(r"(\d+-[\w-]*-)?(net|paired|sizes)\.(png|pdf)")
 
 
 def check_folder(folder: Path, inputs: Sequence[PathLike]) -> Path:
-    """Refuse, before any run, a report that would replace an input. Gives the path of the journal."""
+    """Refuse, before any run, a report that would replace an input. Returns the path of the journal."""
     for name in (JOURNAL, *_FILES):
         refuse_overwrite(folder / name, inputs)
     return folder / JOURNAL
@@ -83,7 +80,7 @@ def _plants(summary: Summary) -> str:
 
 
 def _runs_csv(data: ComparisonData) -> str:
-    text, columns = io.StringIO(), [*_CSV_COLUMNS, *data.added_figures()]
+    text, columns = io.StringIO(), [*_CSV_COLUMNS, "net_excess", "longest_delay", "replaced", *data.added_figures()]
     csv.writer(text).writerows([columns, *([csv_cell(run.get(name, "")) for name in columns] for run in data.runs)])
     return text.getvalue()
 

@@ -1,11 +1,12 @@
 """Warnings for the flags and the policies' settings that can have no effect on the runs at hand."""
 
 import warnings
-from collections.abc import Collection, Iterator
+from collections.abc import Collection, Iterable, Iterator
 from typing import Any
 
 from dcspwb_baselines import AutoPGDA
 from dcspwb_baselines.paper.policies import Baseline
+from dcspwb_baselines.support import unsupported_notes
 from dcspwb_bench.choosing.policies import is_built_in
 from dcspwb_bench.choosing.policy_text import parse_settings
 from dcspwb_env import InputWarning, Plant
@@ -17,6 +18,13 @@ _BREEDING = ("pc", "pc_max", "pc_min", "kc", "pm", "pm_max", "pm_min", "km")
 def warn_of_no_effect(what: str, why: str) -> None:
     """Warn that the flag or setting `what` has no effect, for the reason `why`."""
     warnings.warn(f"{what} has no effect, since {why}", InputWarning, stacklevel=3)
+
+
+def warn_of_ignored_settings(pairs: Iterable[tuple[Any, Plant]]) -> None:
+    """Warn of the settings that each policy ignores on the plant beside it, once for all these runs."""
+    distinct = {(id(policy), plant): (policy, plant) for policy, plant in pairs}.values()
+    for note in dict.fromkeys(note for policy, plant in distinct for note in unsupported_notes(policy, plant)):
+        warnings.warn(note, InputWarning, stacklevel=3)
 
 
 def check_policies(policies: Collection[Any], plants: Collection[Plant], allow_pickle: bool) -> None:

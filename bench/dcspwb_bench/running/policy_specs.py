@@ -17,6 +17,7 @@ from numpy.typing import NDArray
 
 from dcspwb_baselines import Policy, evaluate
 from dcspwb_baselines.policy import as_policy, policy_seed
+from dcspwb_baselines.support import without_support_warnings
 from dcspwb_bench.choosing.cases import Case, CaseSet
 from dcspwb_bench.choosing.policies import build_policy, is_built_in, location_of, naming_failures, ours
 from dcspwb_bench.choosing.user_code import CodeLocation, describe_failure
@@ -55,7 +56,7 @@ class PolicySpec:
     play: Play
     contents: str
     """Identifies the policy's settings, weights and code. Our release and the files read in play are checked apart."""
-    policy: Policy | None = None
+    policy: Any
     """A copy to inspect, which never plays."""
     location: CodeLocation = field(default_factory=CodeLocation)
     files: tuple[Path, ...] = ()
@@ -104,12 +105,16 @@ def policy_spec(label: str, policy: Any, allow_pickle: bool = False) -> PolicySp
 
 def solver_spec(seconds: float) -> PolicySpec:
     """The offline solver, which is told the whole order."""
-    return PolicySpec("solve", partial(_solve, seconds), f"{seconds:g} s")
+    from dcspwb_baselines.offline.solver import solver_support
+
+    return PolicySpec("solve", partial(_solve, seconds), f"{seconds:g} s", solver_support())
 
 
 def attempt(play: Play, case: Case, lookahead: int) -> RunResult:
+    """Play one run. The caller has warned of the settings that the policy ignores, so the run does not."""
     try:
-        return play(case, lookahead)
+        with without_support_warnings():
+            return play(case, lookahead)
     except (Exception, SystemExit) as error:  # One policy's fault must not stop the others.
         return describe_failure(error)
 

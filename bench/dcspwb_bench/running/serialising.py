@@ -35,7 +35,7 @@ def serialise(policy: Any, location: CodeLocation, every_module: bool = False) -
 
 
 def deserialise(pickled: bytes) -> Any:
-    """Load what `serialise` made during this comparison. Call it inside `CodeLocation.isolated`, since it adds modules."""
+    """Load what `serialise` made during this comparison. It adds modules, so use `CodeLocation.isolated`."""
     stream = io.BytesIO(pickled)
     reader = pickle.Unpickler(stream)
     policy = reader.load()

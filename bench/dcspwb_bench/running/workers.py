@@ -18,6 +18,7 @@ from dcspwb_bench.choosing.cases import Case
 from dcspwb_bench.running.cluster import play_on_cluster
 from dcspwb_bench.running.fingerprints import changed_files
 from dcspwb_bench.running.journal import Journal, RunKey
+from dcspwb_bench.running.no_effect import warn_of_ignored_settings
 from dcspwb_bench.running.policy_specs import FinishedRuns, Outcome, Play, PolicySpec, RunResult, attempt
 from dcspwb_bench.running.progress import progress_console
 from dcspwb_env.errors import InputError, InputWarning
@@ -52,6 +53,7 @@ class Workers:
 
     def play(self, tasks: Sequence[Task], stored: Mapping[RunKey, Outcome]) -> dict[RunKey, RunResult]:
         """Play the tasks that are not `stored`, and return all runs. Each goes to its journal as soon as it ends."""
+        warn_of_ignored_settings((task.spec.policy, task.case.instance.plant) for task in tasks)
         distinct = {task.key: task for task in tasks}
         pending = [task for key, task in distinct.items() if key not in stored]
         results: dict[RunKey, RunResult] = dict(stored)

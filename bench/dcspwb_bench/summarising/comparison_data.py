@@ -20,14 +20,14 @@ class ComparisonData:
     def __init__(
         self,
         matrix: Sequence[tuple[CaseSet, list[str]]],
-        results: Mapping[RunKey, RunResult],
+        outcomes: Mapping[RunKey, RunResult],
         baseline: str,
         settings: dict[str, Any],
     ) -> None:
         self.settings = settings
         self.runs: list[dict[str, Any]] = []
         self.failures: list[dict[str, Any]] = []
-        finished = [self._gather(case_set, policies, results) for case_set, policies in matrix]
+        finished = [self._gather(case_set, policies, outcomes) for case_set, policies in matrix]
         self.summaries = [
             Summary(case_set, results, policies, baseline, best_known_for(case_set))
             for (case_set, policies), results in zip(matrix, finished, strict=True)
@@ -51,13 +51,13 @@ class ComparisonData:
         self.summary = [summary.to_json() for summary in self.summaries]
 
     def _gather(
-        self, case_set: CaseSet, policies: list[str], results: Mapping[RunKey, RunResult]
+        self, case_set: CaseSet, policies: list[str], outcomes: Mapping[RunKey, RunResult]
     ) -> dict[str, list[Result]]:
         """Record the source's runs and failures, and return the results of each policy that finished every case."""
         results: dict[str, list[Result]] = {policy: [] for policy in (*policies, PGDA)}
         for case in case_set.cases:
             for policy, finished in results.items():
-                outcome = results[policy, case.key]
+                outcome = outcomes[policy, case.key]
                 if isinstance(outcome, str):
                     run = {"instance": case.instance.name, "policy": policy, "seed": case.seed}
                     self.failures.append({"source": case_set.label, **run, "error": outcome})

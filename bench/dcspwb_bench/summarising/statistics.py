@@ -74,7 +74,7 @@ class Sample:
         return Estimate(mean, max(mean - below, min(least, mean)), mean + above)
 
     def ratio(self, values: ArrayLike, reference: ArrayLike, least: float = -np.inf) -> Estimate | None:
-        """The ratio of the totals, or None if the reference's is 0. It has no interval if one instance is all of that."""
+        """The ratio of the totals, or None if the divisor is 0. It has no interval if one instance is all of that."""
         if self.average(reference) <= TIE:
             return None
         ratio, divisors = self.average(values) / self.average(reference), self.by_instance(reference)

@@ -67,9 +67,7 @@ class Summary:
         self.added_costs = [name for name in added if name.endswith("_cost")]
         self.added_counts = [name for name in added if name not in self.added_costs]
         self.plants = list(dict.fromkeys(case.instance.plant for case in case_set.cases))
-        self.cells: dict[str, list[int]] = {}
-        for number, case in enumerate(case_set.cases):
-            self.cells.setdefault(case.cell, []).append(number)
+        self.cells = case_set.cells()
 
     def to_json(self) -> dict[str, Any]:
         return {

@@ -19,7 +19,7 @@ def test_sides_take_turns_and_are_compared_per_unit(monkeypatch):
         return Work(run, units)
 
     ours, other = work("ours", 2, 1000), work("other", 1, 100)
-    assert timing.speed_ratio(ours, other, 2) == Figure(5, 5, 5, "2 ms beside 10 ms")
+    assert timing.time_ratio(ours, other, 2, as_speed=True) == Figure(5, 5, 5, "2 ms beside 10 ms")
     assert turns == ["ours", "other"] * 3
     assert round(timing.time_ratio(ours, other, 1).value, 9) == 0.2
 

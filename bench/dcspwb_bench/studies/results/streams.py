@@ -1,7 +1,6 @@
 """The streams of the project's results table, and which of them each policy plays."""
 
 import warnings
-from collections.abc import Sequence
 from dataclasses import replace
 
 from dcspwb_bench.choosing.cases import Case, CaseSet
@@ -30,12 +29,11 @@ def results_rows(data: PathLike | None) -> list[Row]:
         Row(second, second.cases[:20]),
         Row(full_use, full_use.cases[:12], (*HEADLINE_POLICIES, WITH_LOOKAHEAD, SOLVE)),
     ]
-    suites = [opened(name, name, name) for name in ("paced", "paint-shop")]
-    real = [
-        Row(replace(suite, label=name, title=name, cases=cases), cases, HEADLINE_POLICIES)
-        for suite in suites
-        for name, cases in _by_scenario(suite.cases).items()
-    ]
+    real = []
+    for suite in (opened(name, name, name) for name in ("paced", "paint-shop")):
+        for cell, indices in suite.cells().items():
+            name, cases = cell.partition("/")[0], [suite.cases[index] for index in indices]
+            real.append(Row(replace(suite, label=name, title=name, cases=cases), cases, HEADLINE_POLICIES))
     if data is None:
         warnings.warn("without --data, the rows on public data are left out", InputWarning, stacklevel=2)
         return generated + real
@@ -46,13 +44,6 @@ def results_rows(data: PathLike | None) -> list[Row]:
     csplib, renault = opened("csplib", "csplib", "CSPLib, shuffled"), opened("renault", "renault", "Renault, shuffled")
     shuffled = Row(csplib, csplib.cases[::5]), Row(renault, renault.cases, solve_seconds=5.0)
     return [*generated[:-1], *days, shuffled[0], generated[-1], shuffled[1], *real]
-
-
-def _by_scenario(cases: Sequence[Case]) -> dict[str, list[Case]]:
-    groups: dict[str, list[Case]] = {}
-    for case in cases:
-        groups.setdefault(case.cell.partition("/")[0], []).append(case)
-    return groups
 
 
 def _full_use_case(number: int) -> Case:

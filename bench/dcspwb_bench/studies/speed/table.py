@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 from dcspwb_agents import GeneralAgent
 from dcspwb_baselines import DGA, PGDA, Planner, evaluate
 from dcspwb_bench.studies.speed import workloads as work
-from dcspwb_bench.studies.speed.timing import Figure, speed_ratio, time_ratio
+from dcspwb_bench.studies.speed.timing import Figure, time_ratio
 from dcspwb_bench.studies.speed.workloads import CARTPOLE, OURS
 from dcspwb_bench.summarising.provenance import versions
 from dcspwb_env import InputError
@@ -35,7 +35,7 @@ class Row(NamedTuple):
 
 def speed_rows(rounds: int, reference: Path) -> Iterator[Row]:
     def faster(ours: Callable[[], work.Work], other: Callable[[], work.Work]) -> Callable[[], Figure]:
-        return lambda: speed_ratio(ours(), other(), rounds)
+        return lambda: time_ratio(ours(), other(), rounds, as_speed=True)
 
     def longer(ours: Callable[[], work.Work], other: Callable[[], work.Work]) -> Callable[[], Figure]:
         return lambda: time_ratio(ours(), other(), rounds)

@@ -24,21 +24,12 @@ class Figure:
     unit: str = "×"
 
 
-def speed_ratio(ours: Work, other: Work, rounds: int) -> Figure:
-    """How many times as fast as the other ours is."""
-    return _ratio(ours, other, rounds, lambda own, others: others / own)
-
-
-def time_ratio(ours: Work, other: Work, rounds: int) -> Figure:
-    """How many times as long as the other ours takes."""
-    return _ratio(ours, other, rounds, lambda own, others: own / others)
-
-
-def _ratio(ours: Work, other: Work, rounds: int, divide: Callable[[float, float], float]) -> Figure:
+def time_ratio(ours: Work, other: Work, rounds: int, as_speed: bool = False) -> Figure:
+    """How many times as long as the other ours takes, or with `as_speed`, how many times as fast it is."""
     for work in (ours, other):
         work.run()  # Compiles, and fills the caches.
     pairs = [(_seconds_per_unit(ours), _seconds_per_unit(other)) for _ in range(rounds)]
-    ratios = [divide(*pair) for pair in pairs]
+    ratios = [others / own if as_speed else own / others for own, others in pairs]
     detail = " beside ".join(_duration(statistics.median(side)) for side in zip(*pairs, strict=True))
     return Figure(statistics.median(ratios), min(ratios), max(ratios), detail)
 
