@@ -51,7 +51,8 @@ def inspect_instance(instance: Instance) -> Facts:
         arrival = evaluate(Fifo(), instance) if instance.ordered else None
     unavoidable = unavoidable_violations(instance)
     described = plant_to_json(plant)
-    for index, (rule, facts) in enumerate(zip(plant.rules, described["rules"], strict=True)):
+    rules = described.pop("rules")
+    for index, (rule, facts) in enumerate(zip(plant.rules, rules, strict=True)):
         used = int(np.count_nonzero(cars & np.uint64(1 << index)))
         capacity = len(cars) * rule.limit / rule.window
         facts |= {"cars": used, "capacity": capacity, "utilisation": used / capacity if capacity else None}
@@ -66,6 +67,7 @@ def inspect_instance(instance: Instance) -> Facts:
         "first_id": instance.ids[0] if instance.ids else None,
         "last_id": instance.ids[-1] if instance.ids else None,
         **described,
+        "rules": rules,
         "kinds": len(kinds),
         "commonest_kinds": [
             {"options": plant.option_names(kinds[kind]), "cars": int(counts[kind])} for kind in commonest

@@ -46,17 +46,14 @@ def files_read(location: CodeLocation) -> Iterator[Files]:
 
 
 def changed_files(files: Files, location: CodeLocation) -> list[Path]:
-    return [
-        path_of(name, location) for name, contents in files.items() if _file_digest(path_of(name, location)) != contents
-    ]
+    paths = {path_of(name, location): contents for name, contents in files.items()}
+    return [path for path, contents in paths.items() if _file_digest(path) != contents]
 
 
 def path_of(name: str, location: CodeLocation) -> Path:
-    return (
-        Path(location.folder, *Path(name).parts[1:])
-        if name.startswith(_POLICY_FOLDER)
-        else location.current_folder / name
-    )
+    if name.startswith(_POLICY_FOLDER):
+        return Path(location.folder, *Path(name).parts[1:])
+    return location.current_folder / name
 
 
 @functools.cache
@@ -72,9 +69,8 @@ def _note(file: Any, mode: str | None, flags: int) -> None:
         path = Path(importlib.util.source_from_cache(str(path))) if path.suffix == ".pyc" else path
     if path.is_absolute() or Path.cwd() != location.current_folder:
         path = path.absolute()
-    name = (
-        _POLICY_FOLDER / path.relative_to(location.folder) if path.is_relative_to(location.folder) else path
-    ).as_posix()
+    is_inside = path.is_relative_to(location.folder)
+    name = (_POLICY_FOLDER / path.relative_to(location.folder) if is_inside else path).as_posix()
     if name not in seen and location.owns(str(path.absolute())) and not _is_housekeeping(location):
         seen[name] = None  # It stays so for a file that the policy wrote first, such as a log.
         if not flags & (os.O_WRONLY | os.O_CREAT):

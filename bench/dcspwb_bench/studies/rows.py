@@ -23,7 +23,7 @@ from dcspwb_env.outputs import locked_folder, write_text
 
 PLANNER, SOLVE, WITH_LOOKAHEAD = "planner", "solve", "planner+lookahead"
 LOOKAHEAD = 100
-"""The lookahead of WITH_LOOKAHEAD. Other policies have none."""
+"""That of `planner+lookahead`. The other policies have no lookahead."""
 HEADLINE_POLICIES = (PGDA, AUTO_PGDA, "ppo", AGENT, PLANNER)
 NET = attrgetter("net")
 
@@ -126,9 +126,8 @@ def _missing_runs(
 def _spec_of(label: str, row: Row) -> PolicySpec:
     if label == WITH_LOOKAHEAD:
         planner = policy_spec(label, PLANNER)
-        return replace(
-            planner, play=functools.partial(_play_with_lookahead, planner.play), contents=f"{label} {LOOKAHEAD}"
-        )
+        play = functools.partial(_play_with_lookahead, planner.play)
+        return replace(planner, play=play, contents=f"{label} {LOOKAHEAD}")
     return solver_spec(row.solve_seconds) if label == SOLVE else policy_spec(label, ours(label))
 
 

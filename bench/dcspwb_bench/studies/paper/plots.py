@@ -72,9 +72,8 @@ def _margins(numbers: Numbers) -> Figure:
             _curve(axes, MARGINS, points, measure, PGDA)
             for policy, dashes in ((AUTO_PGDA, "--"), ("ppo", "-.")):
                 level = select(numbers, scenario=scenario, policy=policy)[0][measure]["value"]
-                axes.plot(
-                    MARGINS, [level] * len(MARGINS), dashes, color=_STYLES[policy][0], linewidth=1.1, label=policy
-                )
+                colour = _STYLES[policy][0]
+                axes.plot(MARGINS, [level] * len(MARGINS), dashes, color=colour, linewidth=1.1, label=policy)
             axes.axvline(2, color="#999999", linestyle=":", linewidth=1, label="the paper's M = 2")
             _name(axes, scenario, settings["streams"], "M", measure)
     return figure

@@ -35,24 +35,18 @@ def headline_table(rows: Sequence[Row], played: StudyRuns) -> Table:
     for row in rows:
         if row.case_set.label == BY_EXCESS:
             continue
-        plans, bounds = _offline(row, played)
+        (plans, bounds), solved = _offline(row, played), row.offline_cases
         own = [
             [policy, *_cells(played, policy, row.cases_for(policy))]
-            + [
-                _distance(played.figures(policy, row.offline_cases), offline, row.offline_cases)
-                for offline in (plans, bounds)
-            ]
+            + [_distance(played.figures(policy, solved), offline, solved) for offline in (plans, bounds)]
             for policy in (*HEADLINE_POLICIES, WITH_LOOKAHEAD)
             if played.figures(policy, row.cases_for(policy))
         ]
         if plans and bounds:
-            sample = Sample(row.offline_cases)
+            sample = Sample(solved)
             # A bound is rounded down, so that it stays one.
             figures = {"plan": sample.average(plans), "bound": math.floor(sample.average(bounds) * 100 + 1e-7) / 100}
-            own += [
-                [f"offline {what}", f"{len(row.offline_cases)}", f"{net:.2f}", *[""] * 5]
-                for what, net in figures.items()
-            ]
+            own += [[f"offline {what}", f"{len(solved)}", f"{net:.2f}", *[""] * 5] for what, net in figures.items()]
         lines += [["" if number else row.case_set.title, *line] for number, line in enumerate(own)]
     headers = "source", "policy", "streams", "net", f"ratio to {PGDA}", f"ratio to {AUTO_PGDA}", "behind"
     distances = "above offline plan", "above bound"
