@@ -44,9 +44,8 @@ def select_cases(
         while label in selected:
             copies += 1
             label = f"{case_set.label} ({copies})"
-        selected[label] = replace(
-            case_set, label=label, title=", ".join([case_set.title or label, *_in_title(settings)])
-        )
+        title = ", ".join([case_set.title or label, *_in_title(settings)])
+        selected[label] = replace(case_set, label=label, title=title)
     if plant is not None and not any(case_set.files for case_set in selected.values()):
         raise InputError("a plant file goes with a file of cars, and none of the sources is one")
     return list(selected.values())

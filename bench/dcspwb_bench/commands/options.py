@@ -14,6 +14,7 @@ from dcspwb_env.problem.scenarios import SCENARIOS
 from dcspwb_env.problem.settings import SETTINGS, Setting
 
 Command = Callable[..., None]
+_PANEL = "Settings of the plant and its cars"
 
 Source = Annotated[str, typer.Argument(help="A scenario, a file or a folder. FILE#NAME picks one of several.")]
 Seed = Annotated[int, typer.Option("--seed", min=0, help="Which stream of a scenario, or which shuffle of a file.")]
@@ -65,10 +66,7 @@ def with_settings(without: Collection[str] = ()) -> Callable[[Command], Command]
 
 
 def _parameter(setting: Setting) -> inspect.Parameter:
-    option = typer.Option(
-        metavar=setting.symbol, help=setting.help, rich_help_panel="Settings of the plant and its cars"
-    )
-    annotation = Annotated[str | None, option]
+    annotation = Annotated[str | None, typer.Option(metavar=setting.symbol, help=setting.help, rich_help_panel=_PANEL)]
     return inspect.Parameter(setting.name, inspect.Parameter.KEYWORD_ONLY, default=None, annotation=annotation)
 
 

@@ -176,10 +176,5 @@ def _percent(value: float | None) -> str:
 
 
 def _value(value: Any) -> str:
-    return (
-        " ".join(map(_number, value))
-        if isinstance(value, list)
-        else value
-        if isinstance(value, str)
-        else _number(value)
-    )
+    values = value if isinstance(value, list) else [value]
+    return " ".join(one if isinstance(one, str) else _number(one) for one in values)

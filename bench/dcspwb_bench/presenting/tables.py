@@ -80,9 +80,7 @@ def _means(summary: Summary) -> Table:
     notes += [f"{policy} is left out, since it failed on some of these runs." for policy in summary.left_out]
     instances, runs = summary.sample.instances, len(summary.case_set.cases)
     if instances == 1 and runs > 1:
-        notes.append(
-            "There are no confidence intervals, since repeated runs of one instance are not independent instances."
-        )
+        notes.append("There are no confidence intervals, since repeated runs of one instance are not independent.")
     extent = counted(instances, "instance") + (f", {runs:,} runs a policy" if runs > instances else "")
     return _table(f"{summary.case_set.title}: {'means over ' * (runs > 1)}{extent}", summary, columns, notes)
 

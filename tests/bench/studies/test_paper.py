@@ -7,7 +7,7 @@ from PIL import Image
 from dcspwb_baselines import GA, PGDA, Fifo, evaluate
 from dcspwb_bench import load_policy
 from dcspwb_bench.cli import main
-from dcspwb_bench.studies.paper import experiments
+from dcspwb_bench.studies.paper import experiments, plots
 from dcspwb_bench.studies.paper.convergence import least_cost
 from dcspwb_bench.studies.paper.experiments import select
 from dcspwb_bench.studies.paper.printed import printed
@@ -23,6 +23,9 @@ def folder(tmp_path_factory):
         patch.setattr(
             experiments, "policy_spec", lambda label, text: policy_spec(label, text.replace("planner", QUICK_PLANNER))
         )
+        for module in (experiments, plots):  # The ends of each range, and the values that the tests look at
+            patch.setattr(module, "LANES", (1, 3, 6, 12, 32))
+            patch.setattr(module, "MARGINS", (1, 30, 55))
         main(["paper", "--out", str(folder), "--streams", "2", "--planner-streams", "1", "--cars", "60"])
     assert not stop.value.code
     return folder
