@@ -54,7 +54,7 @@ class PerThread(Generic[Memory]):
         self._latest = self._local.slot = _Slot(memory)
 
     def disown(self) -> None:
-        """Leave this thread's memory to whichever thread comes next."""
+        """Let the next thread that plays take over this thread's memory."""
         self._local = threading.local()
 
     @contextmanager

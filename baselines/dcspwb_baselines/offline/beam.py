@@ -10,17 +10,8 @@ from dcspwb_baselines.offline.batches import BATCH, best_run, idle_value
 from dcspwb_baselines.offline.nodes import MAX_RANKS, Heuristic, Inputs, Nodes, Workspace
 from dcspwb_baselines.offline.relaxation import Tables
 from dcspwb_baselines.search.candidates import clear, offer, trim
-from dcspwb_env.kernel import (
-    Array,
-    Record,
-    batch_cost,
-    batch_size_after,
-    bit_at,
-    committed_violations,
-    copy_line,
-    line_at,
-    push_car,
-)
+from dcspwb_env import kernel
+from dcspwb_env.kernel import Array, Record, batch_cost, bit_at, committed_violations, line_at
 from dcspwb_env.kernel.jit import compiled, compiled_inline, compiled_inner
 
 
@@ -131,7 +122,8 @@ def _offer_moves(
         kind, colour = work.kinds[data.kind[car]], data.colour[car]
         if kind.visit != visit:
             kind.visit, kind.rank = visit, -1
-            score, kind.batch_size = base + batch_cost(plant, line, colour), batch_size_after(plant, line, colour)
+            score = base + batch_cost(plant, line, colour)
+            kind.batch_size = kernel.batch_size_after(plant, line, colour)
             if len(own):
                 to_go = all_idle - idle_value(batches, colour, released + 1, own[colour])
                 to_go += best_run(batches, colour, released + 1, own[colour] + 1, batches.limit - kind.batch_size)[0]
@@ -177,7 +169,7 @@ def _release(
     tables, parent, ranks = data.tables, move.parent, parents.waiting.shape[1]
     car, joining = parents.waiting[parent, move.rank], released + ranks
     before, node = parents.nodes[parent], children.nodes[child]
-    copy_line(line_at(parents.lines, parent), children.lines, child)
+    kernel.copy_line(line_at(parents.lines, parent), children.lines, child)
     line = line_at(children.lines, child)
     node.cost = before.cost + batch_cost(plant, line, data.colour[car]) + data.detour[move.lane]
     node.cars_key = before.cars_key + data.kind_key[data.kind[car]].kind
@@ -187,7 +179,7 @@ def _release(
         children.own[child, colour] = parents.own[parent, colour] + (colour == data.colour[car])
     for rule in data.untabled:
         node.cost += bit_at(data.cars[car], rule) * plant.weight[rule] * committed_violations(plant, line, rule)
-    push_car(plant, line, data.cars[car], data.colour[car])
+    kernel.push_car(plant, line, data.cars[car], data.colour[car])
 
     _drop(parents.waiting[parent], move.rank, joining, children.waiting[child])
     for lane in range(parents.room.shape[1]):

@@ -13,20 +13,9 @@ from dcspwb_baselines.paper.genetic import new_breeder
 from dcspwb_baselines.paper.greedy import HOLD
 from dcspwb_baselines.policy import Policy, as_releasing_rule, as_storing_rule
 from dcspwb_baselines.support import warn_of_unsupported
-from dcspwb_env import InputError, Instance, Plant, View
+from dcspwb_env import InputError, Instance, Plant, View, kernel
 from dcspwb_env.errors import unknown
-from dcspwb_env.kernel import (
-    RELEASE,
-    SEND,
-    STORE,
-    action_of,
-    day_of,
-    lanes_of,
-    most_steps,
-    new_states,
-    plant_array,
-    writable,
-)
+from dcspwb_env.kernel import RELEASE, SEND, STORE, action_of, lanes_of, new_states, plant_array
 from dcspwb_env.kernel.jit import entry_point
 from dcspwb_env.limits import MAX_LANES, MAX_SLOTS, amount, whole_number
 from dcspwb_env.problem.settings import settings_up_to
@@ -49,7 +38,7 @@ class _Memory:
     convergence: list[NDArray[Any]] = field(default_factory=list)
 
     def __setstate__(self, contents: dict[str, Any]) -> None:
-        vars(self).update({name: writable(value) for name, value in contents.items()})
+        vars(self).update({name: kernel.writable(value) for name, value in contents.items()})
 
 
 class Baseline(CopiedDeeply):
@@ -150,10 +139,10 @@ class Baseline(CopiedDeeply):
     def _play(self, instance: Instance) -> NDArray[np.int64]:
         """The actions of a whole episode, from compiled code."""
         plant = instance.plant
-        actions = np.empty(most_steps(plant, len(instance.cars)), np.int64)
+        actions = np.empty(kernel.most_steps(plant, len(instance.cars)), np.int64)
         with self._memory.use(None) as memory:
             pair = self._pair_for(plant, memory)
-            arguments = plant_array(plant), new_states(plant, 1), pair, *day_of(instance), actions
+            arguments = plant_array(plant), new_states(plant, 1), pair, *kernel.day_of(instance), actions
             return actions[: entry_point(pairs.play_episode, *arguments)(*arguments)]
 
 
@@ -251,10 +240,10 @@ class DGA(Baseline):
         generations: The most generations of one search.
         pc_max: The highest probability of crossover.
         pc_min: The lowest probability of crossover.
-        kc: How fast the probability of crossover changes over the generations.
+        kc: How fast the probability of crossover falls over the generations.
         pm_max: The highest probability of mutation.
         pm_min: The lowest probability of mutation.
-        km: How fast the probability of mutation changes over the generations.
+        km: How fast the probability of mutation falls over the generations.
         store: The storing rule: "algorithm1" (the paper's), "cheapest" or "random".
         history: Whether to record each search in `convergence`.
 
@@ -286,10 +275,7 @@ class DGA(Baseline):
         self._breeding = (
             whole_number("population", population, 2, _MAX_POPULATION),
             whole_number("generations", generations, 1, _MAX_GENERATIONS),
-            [
-                _schedule("pc", pc_max, pc_min, amount("kc", kc)),
-                _schedule("pm", pm_max, pm_min, amount("km", km)),
-            ],
+            [_schedule("pc", pc_max, pc_min, amount("kc", kc)), _schedule("pm", pm_max, pm_min, amount("km", km))],
         )
         self._keeps_history = bool(history)
         super().__init__(store=store)

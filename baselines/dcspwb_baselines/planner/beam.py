@@ -15,24 +15,8 @@ import numpy as np
 from dcspwb_baselines.planner.heuristic import Heuristic
 from dcspwb_baselines.planner.known_cars import MAX_STEPS, KnownCars
 from dcspwb_baselines.search.candidates import Candidates, clear, new_candidates, offer, trim
-from dcspwb_env import Plant
-from dcspwb_env.kernel import (
-    NO_LANE,
-    Array,
-    Line,
-    Record,
-    State,
-    batch_cost,
-    committed_violations,
-    copy_line,
-    detour_cost,
-    line_at,
-    line_of,
-    new_lines,
-    push_car,
-    slots_of,
-    windows_at_limit,
-)
+from dcspwb_env import Plant, kernel
+from dcspwb_env.kernel import NO_LANE, Array, Line, Record, State, batch_cost, committed_violations, line_at, slots_of
 from dcspwb_env.kernel.jit import compiled_inline, compiled_inner, compiled_view, trailing_zeros
 
 _HEAD = -1  # The rank of a car that is at the head of a lane, not in the queue
@@ -74,7 +58,7 @@ def new_beam(plant: Plant, width: int) -> Beam:
     return Beam(
         np.zeros((2, width), NODE),
         np.zeros((2, width, plant.buffer.lanes), LANE_STATE),
-        new_lines(plant, 2 * width),
+        kernel.new_lines(plant, 2 * width),
         np.zeros((MAX_STEPS, width), STEP),
         np.zeros(MAX_STEPS + 1),
         np.zeros(len(plant.rules), PRICE),
@@ -129,7 +113,7 @@ def _begin(plant: Record, state: State, known: KnownCars, beam: Beam, sent: int)
     root, summary = beam.nodes[0, 0], known.summary[0]
     root.score, root.remaining_key = 0.0, 0
     root.waiting, root.in_lanes = (_ONE << np.uint64(summary.queued)) - _ONE, summary.in_lanes - (sent != NO_LANE)
-    copy_line(line_of(state), beam.lines, 0)
+    kernel.copy_line(kernel.line_of(state), beam.lines, 0)
     beam.factor[0], root.empty_lanes = 1.0, 0
     for lane in range(plant.lanes):
         lane_state = beam.lanes[0, 0, lane]
@@ -197,7 +181,7 @@ def _price_options(
         tail, price, violations = line.tails[rule], beam.prices[rule], committed_violations(plant, line, rule)
         counted = violations - min(params.overlap_rebate, 0.9) * max(violations - 1, 0)
         # An option earns `per_step` for each window that holds it. Above the limit, it replaces the oldest option.
-        earned = price.up_front + price.per_step * max(windows_at_limit(plant, line, rule), 1)
+        earned = price.up_front + price.per_step * max(kernel.windows_at_limit(plant, line, rule), 1)
         share = heuristic.options[rule].share
         behind = share * (step + 1) - _count_bits(tail.bits & planned)
         price.net = factor * plant.weight[rule] * counted - earned - price.slope * (behind - 0.5)
@@ -249,7 +233,7 @@ def _offer_later_cars(
     for lane in range(plant.lanes):
         if lanes[lane].head == known.spans[lane].end:
             blocked = lanes[lane].blocked
-            cost = beam.factor[step] * detour_cost(plant, lane) - blocking * blocked * blocked
+            cost = beam.factor[step] * kernel.detour_cost(plant, lane) - blocking * blocked * blocked
             for rank in range(blocked, ranks):
                 entry = beam.ranks[rank]
                 if entry.room - min(rank - blocked, slots_of(plant, lane)) < rank:  # Overtaken cars need other lanes.
@@ -279,14 +263,15 @@ def _release(plant: Record, known: KnownCars, beam: Beam, step: int, child: int)
     car = known.cars[index]
     node.empty_lanes += index + 1 == known.spans[move.lane].end and move.rank == _HEAD
     node.score, node.remaining_key = move.score, node.remaining_key + car.release_hash
-    copy_line(line_at(beam.lines, _line_index(beam, old, move.parent)), beam.lines, _line_index(beam, new, child))
+    parent_line = line_at(beam.lines, _line_index(beam, old, move.parent))
+    kernel.copy_line(parent_line, beam.lines, _line_index(beam, new, child))
     line = line_at(beam.lines, _line_index(beam, new, child))
     paid, options = batch_cost(plant, line, car.colour), car.options
     while options:
         rule = int(np.int64(trailing_zeros(options)))
         paid += plant.weight[rule] * committed_violations(plant, line, rule)
         options &= options - _ONE
-    push_car(plant, line, car.options, car.colour)
+    kernel.push_car(plant, line, car.options, car.colour)
     record = beam.steps[step, child]
     record.paid, record.parent, record.lane, record.car = paid, move.parent, move.lane, index
 

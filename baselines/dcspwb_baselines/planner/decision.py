@@ -7,24 +7,8 @@ import numpy as np
 from dcspwb_baselines.planner.beam import STEP, Beam, idle_time, new_beam, search
 from dcspwb_baselines.planner.heuristic import Heuristic, new_heuristic, perturb, suits_an_ensemble, update_heuristic
 from dcspwb_baselines.planner.known_cars import MAX_STEPS, KnownCars, hash_bits, new_known_cars, read_known_cars
-from dcspwb_env import Plant
-from dcspwb_env.kernel import (
-    FETCH,
-    NO_LANE,
-    RELEASE,
-    SEND,
-    STORE,
-    Array,
-    Batch,
-    Record,
-    State,
-    action_of,
-    actions_of,
-    free_slots,
-    is_legal,
-    state_at,
-    time_cost,
-)
+from dcspwb_env import Plant, kernel
+from dcspwb_env.kernel import FETCH, NO_LANE, RELEASE, SEND, STORE, Array, Batch, Record, State, action_of, is_legal
 from dcspwb_env.kernel.jit import compiled, compiled_inline, compiled_inner, compiled_view, entry_point
 
 # A cached plan is used for 3 releases and one store. Each 10 cars of lookahead add a release and a store.
@@ -75,7 +59,7 @@ def decide(batch: Batch, lookahead: int, work: Workspace, may_keep_plan: bool, m
     Of its stream, only the cars known so far are read. A plan may be kept only while one episode goes on.
     """
     actions = np.zeros(len(batch.streams), np.int64)
-    allowed = np.empty((len(actions), actions_of(batch.plant[0])), np.bool_)
+    allowed = np.empty((len(actions), kernel.actions_of(batch.plant[0])), np.bool_)
     allowed[:] = True if masks is None else masks
     arguments = batch, lookahead, work, may_keep_plan, allowed, actions
     entry_point(_decide_rows, *arguments)(*arguments)
@@ -83,14 +67,12 @@ def decide(batch: Batch, lookahead: int, work: Workspace, may_keep_plan: bool, m
 
 
 @compiled
-def _decide_rows(
-    batch: Batch, lookahead: int, work: Workspace, may_keep_plan: bool, masks: Array, actions: Array
-) -> None:
+def _decide_rows(batch: Batch, lookahead: int, work: Workspace, may_reuse: bool, masks: Array, actions: Array) -> None:
     for row in range(len(actions)):
-        state = state_at(batch.states, row)
+        state = kernel.state_at(batch.states, row)
         end = min(state.progress.stored + 1 + lookahead, state.progress.cars)
         seen, colours = batch.streams[row, :end], batch.colours[row, :end]
-        actions[row] = _decide(batch.plant[0], state, seen, colours, work, may_keep_plan, masks[row])
+        actions[row] = _decide(batch.plant[0], state, seen, colours, work, may_reuse, masks[row])
 
 
 # Inlined, since Numba would compile the search again for each function between the entry point and it.
@@ -152,7 +134,7 @@ def _restrict(plant: Record, state: State, work: Workspace, mask: Array, entry: 
         is_masked = _is_forbidden(plant, state, mask, action_of(plant.lanes, RELEASE, lane))
         work.known.spans[lane].is_masked = is_masked and not must_enter
         is_closed = _is_forbidden(plant, state, mask, action_of(plant.lanes, entry, lane)) and not must_release
-        if is_closed or (is_masked and not free_slots(plant, state, lane)):
+        if is_closed or (is_masked and not kernel.free_slots(plant, state, lane)):
             work.heuristic.stores[lane].cost = np.inf
 
 
@@ -281,13 +263,13 @@ def _lane_to_send(plant: Record, state: State, work: Workspace, mask: Array) -> 
     steps = min(context.steps, work.known.summary[0].in_lanes - 1, MAX_STEPS - 1)
     best, least, least_fetch = NO_LANE, np.inf, np.inf
     for lane in range(plant.lanes):
-        least_fetch = min(least_fetch, time_cost(plant, FETCH, lane) + time_cost(plant, RELEASE, lane))
+        least_fetch = min(least_fetch, kernel.time_cost(plant, FETCH, lane) + kernel.time_cost(plant, RELEASE, lane))
     for lane in range(NO_LANE, plant.lanes if avoidable else NO_LANE):
         cost = 0.0
         if lane != NO_LANE:
             if state.lanes[lane].filled < 2 or not _is_allowed(plant, state, mask, action_of(plant.lanes, SEND, lane)):
                 continue
-            cost = time_cost(plant, SEND, lane) - time_cost(plant, RELEASE, lane) + least_fetch
+            cost = kernel.time_cost(plant, SEND, lane) - kernel.time_cost(plant, RELEASE, lane) + least_fetch
             cost += max(work.heuristic.params[0].return_margin, 0.0) * context.unit
         if cost < avoidable:
             made, node = search(plant, state, work.known, work.heuristic, beam, width, steps, lane)
