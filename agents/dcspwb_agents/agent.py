@@ -1,81 +1,103 @@
 """A trained network as a policy. It needs NumPy, and no torch."""
 
-import math
 import threading
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from dcspwb_agents import network
-from dcspwb_agents.archive import AGENT_WEIGHTS, damaged, read_archive, write_archive
+from dcspwb_agents.archive import AGENT_KIND, read_weights, write_archive
 from dcspwb_agents.choosing import ScoringPolicy
-from dcspwb_agents.features import Features, feature_widths
-from dcspwb_agents.features.added import SEEN_SETTINGS
-from dcspwb_env import InputError, Plant, Rule, View
+from dcspwb_agents.legacy.features import Features, feature_widths, mismatch
+from dcspwb_agents.networks.lanes import forward, weight_shapes
+from dcspwb_agents.networks.layers import Weights
+from dcspwb_env import InputError, Plant, View
 from dcspwb_env.kernel import action_count
 from dcspwb_env.limits import MAX_LOOKAHEAD, whole_number
 from dcspwb_env.outputs import PathLike
 
-WEIGHTS_FILE = AGENT_WEIGHTS
-
 
 class Agent(ScoringPolicy):
-    """Takes the legal action that its network likes best. Get one from `Agent.load` or `shipped_agent`.
+    """A network that was trained for one set of rules, as a policy. Get one from `Agent.load` or `shipped_agent`.
 
-    It plays plants with the rules, slots and time weight of `plant`, which it was trained on, and any lanes.
-    It needs the added settings that it was trained with, and obeys any others without seeing them.
-    `training` says what made it: the settings, the seed, the steps and the learning curve.
+    It takes the legal action with the highest score. It plays any number of lanes, on plants with the rules, slots and
+    time weight that it was trained on. It needs the added settings that it was trained with, and obeys any others
+    without seeing them.
+
+    Args:
+        weights: The network's arrays, by name.
+        plant: The plant that it was trained on.
+        lookahead: The lookahead that it was trained with, which is the least that it needs.
+        training: What made it: the settings, the seed, the steps and the learning curve.
+        name: What messages call it.
+
+    Example:
+        >>> import tempfile
+        >>> from dcspwb_agents import shipped_agent
+        >>> from dcspwb_env import open_source
+        >>> with tempfile.TemporaryDirectory() as folder:
+        ...     shipped_agent(open_source("paper-1").plant).save(f"{folder}/agent.npz")
+        ...     Agent.load(folder).training["settings"]["source"]
+        'paper-1'
     """
 
     def __init__(
-        self, weights: network.Weights, plant: Plant, lookahead: int, training: dict[str, Any], name: str = "the agent"
+        self, weights: Weights, plant: Plant, lookahead: int, training: dict[str, Any], name: str = "the agent"
     ) -> None:
         self.plant, self.lookahead, self.training, self.name = plant, lookahead, training, name
         self._weights = weights
-        self._of_thread = threading.local()  # `Features` has room to work in, which threads cannot share.
+        self._of_thread = threading.local()  # `Features` has a workspace, which threads cannot share.
         self._prepare(plant, lookahead)
 
     @classmethod
     def load(cls, path: PathLike) -> "Agent":
-        """Read a weights file, or the one in a folder that `dcspwb train` wrote."""
-        file = Path(path) / WEIGHTS_FILE if Path(path).is_dir() else Path(path)
-        plant, header, arrays = read_archive(file, "weights")
-        try:
-            lookahead = whole_number("lookahead", header["lookahead"], 0, MAX_LOOKAHEAD)
-            weights = {name: array.astype(np.float32) for name, array in arrays.items()}
-            training = dict(header["training"])
+        """Read stored weights.
+
+        Args:
+            path: A weights file, or a folder that `dcspwb train` wrote with no recipe.
+
+        Returns:
+            The agent.
+
+        Raises:
+            InputError: If the file is missing or damaged, holds something else, or comes from a later release.
+        """
+        archive = read_weights(path, AGENT_KIND)
+        plant, weights = archive.plant(), archive.arrays
+        with archive.parsing():
+            lookahead = whole_number("lookahead", archive.header["lookahead"], 0, MAX_LOOKAHEAD)
+            training = dict(archive.header["training"])
             units = len(weights["lane_mid.bias"]), len(weights["context_mid.bias"])
-        except (KeyError, TypeError, ValueError) as error:
-            raise damaged(file, "weights", error) from error
-        shapes = network.weight_shapes(*feature_widths(plant, lookahead), _moves(plant), *units)
-        if {name: array.shape for name, array in weights.items()} != shapes:
-            raise damaged(file, "weights", "the arrays do not have the network's shapes")
-        return cls(weights, plant, lookahead, training, str(file))
+        moves = action_count(plant) // plant.buffer.lanes
+        archive.require_shapes(weight_shapes(*feature_widths(plant, lookahead), moves, *units))
+        return cls(weights, plant, lookahead, training, str(archive.path))
 
     def save(self, path: PathLike) -> None:
+        """Write the weights, with the plant and the record of training. The file holds no pickle.
+
+        Args:
+            path: The `.npz` file to write.
+
+        Raises:
+            InputError: If the file cannot be written, or if a weight is not finite.
+        """
         header = {"lookahead": self.lookahead, "training": self.training}
-        write_archive(path, "weights", self.plant, header, self._weights)
+        write_archive(path, AGENT_KIND, self.plant, header, self._weights)
 
     def check(self, plant: Plant, lookahead: int = 0) -> None:
-        """Raise an `InputError` that says why, if the agent was not made for this plant."""
-        own = self.plant
-        if sorted(map(_terms, own.rules)) != sorted(map(_terms, plant.rules)):
-            what, made_for, given = "the rules", _spell(own), _spell(plant)
-        elif own.buffer.slots != plant.buffer.slots:
-            what, made_for, given = "lanes of", f"{own.buffer.slots} slots", f"{plant.buffer.slots}"
-        elif not math.isclose(own.time_rate, plant.time_rate):
-            what, made_for, given = "time_weight × time_scale =", f"{own.time_rate:g}", f"{plant.time_rate:g}"
-        elif own.colour_weight and not math.isclose(own.colour_weight, plant.colour_weight):
-            what, made_for, given = "colour_weight =", f"{own.colour_weight:g}", f"{plant.colour_weight:g}"
-        elif off := sorted(set(SEEN_SETTINGS) & own.added_settings.keys() - plant.added_settings.keys()):
-            what, made_for, given = "one with", " and ".join(off), "without"
-        elif lookahead < self.lookahead:
-            what, made_for, given = "a lookahead of", f"{self.lookahead}", f"{lookahead}"
-        else:
-            return
-        raise InputError(f"{self.name} was made for another plant: {what} {made_for}, not {given}")
+        """Check that the agent can play a plant.
+
+        Args:
+            plant: The plant to play.
+            lookahead: The number of cars that it will know after the arriving one.
+
+        Raises:
+            InputError: If the agent was made for another plant or a longer lookahead. The message says what differs.
+        """
+        cause = mismatch(self.plant, plant)
+        if cause or lookahead < self.lookahead:
+            cause = cause or f"a lookahead of {self.lookahead}, not {lookahead}"
+            raise InputError(f"{self.name} was made for another plant: {cause}")
 
     def _scores(self, view: View) -> NDArray[np.float32]:
         own = self._of_thread
@@ -85,30 +107,13 @@ class Agent(ScoringPolicy):
         inputs = np.zeros((1, features.width), np.float32)
         features.write(view.known, inputs)
         lanes, whole = inputs[0, : -features.whole_width], inputs[0, -features.whole_width :]
-        return network.logits(self._weights, lanes.reshape(-1, features.lane_width), whole).ravel()
+        return forward(self._weights, lanes.reshape(-1, features.lane_width), whole)[0].ravel()
 
     def _prepare(self, plant: Plant, lookahead: int) -> None:
         self.check(plant, lookahead)
-        # The same rules may come in another order, under other names.
-        own, given = (
-            sorted(range(len(rules)), key=lambda k: _terms(rules[k])) for rules in (self.plant.rules, plant.rules)
+        vars(self._of_thread).update(
+            features=Features(self.plant, self.lookahead, plant), plant=plant, lookahead=lookahead
         )
-        rules = [rule for _, rule in sorted(zip(own, given, strict=True))]
-        features = Features(self.plant, self.lookahead, plant, rules)
-        vars(self._of_thread).update(features=features, plant=plant, lookahead=lookahead)
 
     def __reduce__(self) -> tuple[Any, ...]:
         return Agent, (self._weights, self.plant, self.lookahead, self.training, self.name)
-
-
-def _moves(plant: Plant) -> int:
-    return action_count(plant) // plant.buffer.lanes
-
-
-def _terms(rule: Rule) -> tuple[int, int, float]:
-    return rule.limit, rule.window, rule.weight
-
-
-def _spell(plant: Plant) -> str:
-    rules = [f"{rule.ratio} (weight {rule.weight:g})" for rule in plant.rules]
-    return (", ".join(rules[:5]) or "none") + (f" and {len(rules) - 5} more" if len(rules) > 5 else "")

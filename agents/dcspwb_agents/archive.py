@@ -1,30 +1,50 @@
 """Arrays and a JSON header in one `.npz`, with no pickle: the container of weights and of checkpoints."""
 
-import dataclasses
 import json
 import math
 import zipfile
-from collections.abc import Sequence
-from contextlib import suppress
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from dcspwb_env import Buffer, InputError, Plant
+from dcspwb_env import InputError, Plant
 from dcspwb_env.limits import MAX_FILE_BYTES
 from dcspwb_env.outputs import PathLike, whole_file
+from dcspwb_env.problem.description import format_version, plant_from_json, plant_to_json
+from dcspwb_env.problem.settings import FORMAT_VERSION
 
 Arrays = dict[str, NDArray[Any]]
-# In the folder of a run, by its trainer
-AGENT_WEIGHTS, GENERAL_WEIGHTS, RECIPE_WEIGHTS = "agent.npz", "general.npz", "policy.npz"
-ADDED_SETTINGS = ("fill", "max_delay", "return_slots", "return_times", "max_returns", "colour_weight", "batch_limit")
+AGENT_KIND, GENERAL_KIND, RECIPE_KIND = "weights", "general weights", "recipe weights"
+WEIGHTS_FILES = {AGENT_KIND: "agent.npz", GENERAL_KIND: "general.npz", RECIPE_KIND: "policy.npz"}
+"""The name of each kind of weights in the folder of a run."""
 
 
-def format_version(plant: Plant) -> int:
-    """Version 2 has the settings of real plants, and the network's inputs and outputs for them."""
-    return 2 if plant.added_settings else 1
+class Archive(NamedTuple):
+    path: Path
+    kind: str
+    header: dict[str, Any]
+    arrays: Arrays
+    comment: str
+
+    @contextmanager
+    def parsing(self) -> Iterator[None]:
+        """Report a missing or bad field as damage to this file."""
+        try:
+            yield
+        except (KeyError, TypeError, ValueError) as error:
+            raise _damaged(self.path, self.kind, error) from error
+
+    def plant(self) -> Plant:
+        with self.parsing():
+            return plant_from_json(self.header["plant"])
+
+    def require_shapes(self, shapes: dict[str, tuple[int, ...]]) -> None:
+        if {name: array.shape for name, array in self.arrays.items()} != shapes:
+            raise _damaged(self.path, self.kind, "the arrays do not have the network's shapes")
 
 
 def require_finite(path: PathLike, arrays: Arrays) -> None:
@@ -37,11 +57,13 @@ def require_finite(path: PathLike, arrays: Arrays) -> None:
             )
 
 
-def write_arrays(
-    path: PathLike, kind: str, version: int, header: dict[str, Any], arrays: Arrays, comment: str = ""
+def write_archive(
+    path: PathLike, kind: str, plant: Plant | None, header: dict[str, Any], arrays: Arrays, comment: str = ""
 ) -> None:
+    """Arrays that were made for one plant carry it, and have its format version. Others have version 1."""
     require_finite(path, arrays)
-    text = json.dumps({"format": f"dcspwb {kind}", "format_version": version} | header)
+    made_for = {"format_version": format_version(plant), "plant": plant_to_json(plant)} if plant else {}
+    text = json.dumps({"format": f"dcspwb {kind}", "format_version": 1} | made_for | header)
     contents: dict[str, Any] = {"header": np.frombuffer(text.encode(), np.uint8), **arrays}
     with whole_file(path) as scratch:
         with scratch.open("wb") as file:
@@ -51,75 +73,41 @@ def write_arrays(
                 archive.comment = comment.encode()
 
 
-def comment_of(path: Path) -> str:
-    """The zip comment of a file that `read_arrays` has read."""
-    with zipfile.ZipFile(path) as archive:
-        return archive.comment.decode(errors="replace")
-
-
-def read_arrays(path: Path, kind: str, versions: Sequence[int]) -> tuple[dict[str, Any], Arrays]:
-    """The rest of the header, and the arrays."""
+def read_archive(path: Path, *kinds: str) -> Archive:
+    """Read a file that must be of one of these kinds."""
     if not path.is_file():
         raise InputError(f"{path}: there is no such file")
     try:
-        arrays = _unzipped(path)
+        arrays, comment = _unzipped(path)
         header = json.loads(arrays.pop("header").tobytes())
         found, version = header.pop("format"), header.pop("format_version")
     except (PermissionError, MemoryError) as error:
         raise InputError(f"cannot read {path}: {getattr(error, 'strerror', 'there is too little memory')}") from error
     except Exception as error:  # Damage surfaces as any of a dozen errors from zipfile, zlib, NumPy and json.
-        raise damaged(path, kind, error) from error
-    if found != f"dcspwb {kind}":
-        raise InputError(f"{path} holds {found!r}, not dcspwb {kind}")
-    if version not in versions:
-        known = " and ".join(map(str, versions))
-        raise InputError(f"{path} has format version {version!r}, and this dcspwb reads {known}; upgrade it")
+        raise _damaged(path, kinds[0], error) from error
+    if (kind := next((kind for kind in kinds if found == f"dcspwb {kind}"), None)) is None:
+        raise InputError(f"{path} holds {found!r}, not dcspwb {kinds[0]}")
+    if version not in range(1, (newest := FORMAT_VERSION if "plant" in header else 1) + 1):
+        raise InputError(f"{path} has format version {version!r}, and this dcspwb reads up to {newest}; upgrade it")
     for name, array in arrays.items():
         if array.dtype.kind != "f" or not np.isfinite(array).all():
-            raise damaged(path, kind, f"{name} holds something other than finite numbers")
-    return header, arrays
+            raise _damaged(path, kind, f"{name} holds something other than finite numbers")
+    return Archive(path, kind, header, {name: array.astype(np.float32) for name, array in arrays.items()}, comment)
 
 
-def kind_of(path: Path) -> str | None:
-    """What the file says that it holds. Of one that does not say, `read_arrays` tells why."""
-    with suppress(Exception):
-        return json.loads(_unzipped(path)["header"].tobytes())["format"].removeprefix("dcspwb ")
-    return None
+def read_weights(path: PathLike, *kinds: str) -> Archive:
+    """Read weights of one of these kinds, from a file or from the folder of a run."""
+    files = [Path(path, WEIGHTS_FILES[kind]) for kind in kinds] if Path(path).is_dir() else [Path(path)]
+    return read_archive(next(filter(Path.is_file, reversed(files)), files[0]), *kinds)
 
 
-def write_archive(
-    path: PathLike, kind: str, plant: Plant, header: dict[str, Any], arrays: Arrays, comment: str = ""
-) -> None:
-    """Arrays that were made for one plant."""
-    write_arrays(path, kind, format_version(plant), {"plant": _plant_to_json(plant)} | header, arrays, comment)
-
-
-def read_archive(path: Path, kind: str) -> tuple[Plant, dict[str, Any], Arrays]:
-    """The plant, the rest of the header, and the arrays."""
-    header, arrays = read_arrays(path, kind, versions=(1, 2))
-    try:
-        fields = header.pop("plant")
-        return Plant(**{**fields, "buffer": Buffer(**fields["buffer"])}), header, arrays
-    except (KeyError, TypeError, ValueError) as error:
-        raise damaged(path, kind, error) from error
-
-
-def damaged(path: Path, kind: str, cause: object) -> InputError:
+def _damaged(path: Path, kind: str, cause: object) -> InputError:
     cause = f"{cause} is missing" if isinstance(cause, KeyError) else cause
     return InputError(f"{path} is damaged, or is not the {kind} that `dcspwb train` writes: {cause}")
 
 
-def _plant_to_json(plant: Plant) -> dict[str, Any]:
-    def without_unused(fields: dict[str, Any]) -> dict[str, Any]:
-        return {name: fields[name] for name in fields if name not in ADDED_SETTINGS or name in plant.added_settings}
-
-    fields = without_unused(dataclasses.asdict(plant))
-    rules = [{"name": rule.name, "ratio": rule.ratio, "weight": rule.weight} for rule in plant.rules]
-    return fields | {"rules": rules, "buffer": without_unused(fields["buffer"])}
-
-
-def _unzipped(path: Path) -> Arrays:
-    """As `np.load`, but sizes are checked before any memory is taken."""
+def _unzipped(path: Path) -> tuple[Arrays, str]:
+    """The arrays and the zip comment. Unlike in `np.load`, sizes are checked before any memory is taken."""
     arrays = {}
     with zipfile.ZipFile(path) as archive:
         # Our own files are not compressed, and the checkpoint of a wide network may pass the limit.
@@ -133,4 +121,4 @@ def _unzipped(path: Path) -> Arrays:
                     raise ValueError(f"{member.filename} is not the size that it claims")
                 file.seek(0)
                 arrays[member.filename.removesuffix(".npy")] = np.lib.format.read_array(file, allow_pickle=False)
-    return arrays
+    return arrays, archive.comment.decode(errors="replace")

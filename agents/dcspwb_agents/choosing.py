@@ -14,7 +14,14 @@ class ScoringPolicy(ABC):
         """A score for each action, in their order. Those of the return lane may be left off the end."""
 
     def __call__(self, view: View) -> int:
-        """The allowed action that the network likes best."""
+        """Choose an action.
+
+        Args:
+            view: The moment to decide in.
+
+        Returns:
+            The action with the highest score, of those that the mask allows.
+        """
         scores, mask, lanes = self._scores(view), view.action_mask, view.plant.buffer.lanes
         allowed = mask[: len(scores)].nonzero()[0]
         if len(allowed):

@@ -1,25 +1,46 @@
-"""The network that all lanes share, as a policy for Stable-Baselines3."""
+"""The network that all lanes share, as a policy for Stable-Baselines3. Users' zips name this path."""
 
 from typing import Any
 
 import numpy as np
 import torch
-from sb3_contrib.common.maskable.distributions import MaskableCategorical
-from sb3_contrib.common.maskable.policies import MaskableActorCriticPolicy
 from torch import Tensor, nn
 
-from dcspwb_agents import network
-from dcspwb_agents.lane_network import LaneActor, initialise
+from dcspwb_agents.lane_network import LaneActor
+from dcspwb_agents.networks import lanes as network
+from dcspwb_agents.networks.masked_policy import MaskedPolicy
+from dcspwb_agents.networks.torch_layers import TORCH, initialise
 from dcspwb_env import InputError
 from dcspwb_env.limits import whole_number
 
 
-class LanePolicy(MaskableActorCriticPolicy):
+class LanePolicy(MaskedPolicy):
     """A policy for `PPO` and `MaskablePPO` in which every lane goes through the same layers.
 
-    What it learns of one lane it knows of all. It takes `obs="features"` or the flat observation, and these
-    `policy_kwargs`: `lane_units`, `context_units`, `leeway`, `optimizer_class` and `optimizer_kwargs`.
-    It starts out keeping the buffer half full, and may learn to stray from that by about `leeway` sixths of it.
+    What it learns about one lane holds for all. It takes `obs="features"` or the flat observation. The algorithm gives
+    the first three arguments and the last, and you may give the others in `policy_kwargs`.
+
+    Args:
+        observation_space: The env's own space, neither stacked nor normalised.
+        action_space: The env's action space.
+        lr_schedule: The learning rate, as a function of the fraction of training that remains.
+        lane_units: The width of the layers that each lane goes through.
+        context_units: The width of the layers that see the whole buffer.
+        leeway: The bound on how far the network may shift the logits of storing and of releasing. The policy starts
+            by keeping the buffer half full, and can learn to depart from that by about `leeway` sixths of the buffer.
+        optimizer_class: The optimiser.
+        optimizer_kwargs: Its arguments, but for the learning rate.
+        use_sde: Has no effect on the network. Only the algorithms that use no mask give it.
+
+    Raises:
+        InputError: If the spaces are not the env's own, or if a width or `leeway` is out of range.
+
+    Example:
+        >>> from sb3_contrib import MaskablePPO
+        >>> from dcspwb_agents.sb3 import DCSPwBVecEnv
+        >>> envs = DCSPwBVecEnv(4, obs="features", reward="net")
+        >>> MaskablePPO(LanePolicy, envs, n_steps=16, n_epochs=1).learn(64).num_timesteps
+        64
     """
 
     takes_masks: Tensor
@@ -32,7 +53,7 @@ class LanePolicy(MaskableActorCriticPolicy):
         lr_schedule: Any,
         lane_units: int = 48,
         context_units: int = 64,
-        leeway: float = network.LEEWAY,
+        leeway: float = network.DEFAULT_LOGIT_BOUND,
         optimizer_class: type[torch.optim.Optimizer] = torch.optim.Adam,
         optimizer_kwargs: dict[str, Any] | None = None,
         use_sde: bool | None = None,  # Only the algorithms that know no masks give it.
@@ -48,7 +69,7 @@ class LanePolicy(MaskableActorCriticPolicy):
         if spare or self._moves > len(network.FILL_SLOPES):
             raise InputError(f"LanePolicy needs the env's actions, as many on each lane, and not {action_space}")
         self._units = whole_number("lane_units", lane_units, 1), whole_number("context_units", context_units, 1)
-        self._leeway = network.checked_leeway(leeway)
+        self._leeway = network.checked_logit_bound(leeway)
         optimiser: dict[str, Any] = {"optimizer_class": optimizer_class, "optimizer_kwargs": optimizer_kwargs}
         super().__init__(observation_space, action_space, lr_schedule, **optimiser)
         self.register_buffer("takes_masks", torch.tensor(use_sde is None))
@@ -60,43 +81,16 @@ class LanePolicy(MaskableActorCriticPolicy):
         initialise(self, [self.actor["logits"], self.critic[-1]])
         self.optimizer = self.optimizer_class(self.parameters(), lr=lr_schedule(1), **self.optimizer_kwargs)  # type: ignore[call-arg]
 
-    def _judge(self, observations: Any, masks: Any) -> tuple[MaskableCategorical, Tensor]:
+    def _logits_and_values(self, obs: Tensor, masks: Any) -> tuple[Tensor, Tensor]:
         # Inputs around 0 are quicker to learn from.
-        ordered = 2 * observations.float().index_select(1, self._order.to(observations.device)) - 1
+        ordered = 2 * obs.float().index_select(1, self._order.to(obs.device)) - 1
         lanes, whole = ordered.tensor_split([self._columns[0].size], 1)
         lanes = lanes.unflatten(1, self._columns[0].shape)
-        logits, context = self.actor(lanes.transpose(0, 1), whole)
-        logits = _paced(logits.view(len(logits), self._moves, -1), lanes[:, :, 0].mean(1), masks, self._leeway)
-        return MaskableCategorical(logits=logits.flatten(1), masks=masks, validate_args=False), self.critic(context)
-
-    def forward(self, obs: Tensor, deterministic: bool = False, action_masks: Any = None) -> tuple[Tensor, ...]:  # type: ignore[override]
-        choices, values = self._judge(obs, action_masks)
-        actions = choices.mode if deterministic else choices.sample()
-        return actions, values, choices.log_prob(actions)
-
-    def evaluate_actions(self, obs: Tensor, actions: Tensor, action_masks: Any = None) -> tuple[Tensor, Tensor, Tensor]:
-        choices, values = self._judge(obs, action_masks)
-        return values, choices.log_prob(actions), choices.entropy()
-
-    def get_distribution(self, obs: Any, action_masks: Any = None) -> Any:
-        self.action_dist.distribution = self._judge(obs, action_masks)[0]
-        return self.action_dist
-
-    def predict_values(self, obs: Any) -> Tensor:
-        return self._judge(obs, None)[1]
+        scores, context = self.actor(lanes.transpose(0, 1), whole)
+        masks = None if masks is None else torch.as_tensor(masks, device=obs.device)
+        return network.with_fill_prior(scores, lanes[:, :, 0].mean(1), masks, self._leeway, TORCH), self.critic(context)
 
     def _get_constructor_parameters(self) -> dict[str, Any]:
         names = "observation_space", "action_space", "optimizer_class", "optimizer_kwargs"
         own = {"lane_units": self._units[0], "context_units": self._units[1], "leeway": self._leeway}
         return {name: getattr(self, name) for name in names} | own | {"lr_schedule": self._dummy_schedule}
-
-
-def _paced(scores: Tensor, fills: Tensor, masks: Any, leeway: float) -> Tensor:
-    """`network.paced`, in torch."""
-    legal, by_move = scores, (network.FILL_SLOPES, network.FIRST_LEANINGS, network.leeways(leeway))
-    if masks is not None:
-        is_illegal = torch.as_tensor(masks, device=scores.device).view(scores.shape) == 0
-        legal = scores.masked_fill(is_illegal, network.ILLEGAL_SCORE)
-    (slopes, leanings, most), totals = scores.new_tensor(by_move)[:, : scores.shape[1]], legal.logsumexp(2)
-    shifts = most * (totals * (network.MOVE_RATE / most)).tanh()
-    return scores + (fills[:, None] * slopes + leanings + shifts - totals)[:, :, None]

@@ -1,18 +1,19 @@
 """Any weights that our training wrote, as a policy."""
 
+from collections.abc import Callable
 from pathlib import Path
 
 from dcspwb_agents.agent import Agent
-from dcspwb_agents.archive import RECIPE_WEIGHTS, kind_of
-from dcspwb_agents.general import policy as general
-from dcspwb_agents.recipes import agent as recipe
+from dcspwb_agents.archive import AGENT_KIND, GENERAL_KIND, RECIPE_KIND, read_weights
+from dcspwb_agents.general.policy import GeneralAgent
+from dcspwb_agents.recipes.agent import RecipeAgent
 from dcspwb_baselines import Policy
+
+_AGENTS: dict[str, Callable[[Path], Policy]]
+_AGENTS = {AGENT_KIND: Agent.load, GENERAL_KIND: GeneralAgent, RECIPE_KIND: RecipeAgent.load}
 
 
 def load_weights(path: Path) -> Policy:
     """From a file, or from a run's folder."""
-    file = next((path / name for name in (RECIPE_WEIGHTS, general.WEIGHTS_FILE) if (path / name).is_file()), path)
-    kind = kind_of(file)
-    if kind == general.KIND:
-        return general.GeneralAgent(file)
-    return recipe.RecipeAgent.load(file) if kind == recipe.KIND else Agent.load(file)
+    archive = read_weights(path, *_AGENTS)
+    return _AGENTS[archive.kind](archive.path)

@@ -29,7 +29,19 @@ def __getattr__(name: str) -> Any:
 
 
 class DCSPwBVecEnv(VecEnv):
-    """What `DummyVecEnv` gives over `num_envs` envs, from one compiled call. It takes the env's arguments."""
+    """What Stable-Baselines3's `DummyVecEnv` gives over many envs, from one compiled call.
+
+    Args:
+        num_envs: The number of envs.
+        **settings: The arguments of `DCSPwB-v0`, and `threads`.
+
+    Raises:
+        InputError: If a setting is unknown or has a bad value.
+
+    Example:
+        >>> DCSPwBVecEnv(8, obs="features").reset().shape
+        (8, 278)
+    """
 
     _autoreset_mode = AutoresetMode.SAME_STEP
 
@@ -38,21 +50,46 @@ class DCSPwBVecEnv(VecEnv):
         super().__init__(num_envs, self._vector.single_observation_space, self._vector.single_action_space)
 
     def reset(self) -> Any:
-        # Envs that share one dict of options, as `set_options` leaves them, are reset together.
-        groups = np.array([id(options) if options else 0 for options in self._options])
-        for group in np.unique(groups):
-            chosen = groups == group
-            options = {**(self._options[chosen.argmax()] or {}), "reset_mask": chosen}
-            observations, _ = self._vector.reset(seed=self._seeds, options=options)
+        """Begin an episode in every env, with the seeds and options that were set for it.
+
+        Returns:
+            The first observations, with a row for each env.
+
+        Raises:
+            InputError: If the day that an env's options name cannot be read, or has another plant.
+        """
+        envs, sources = self._vector.envs, [env.source for env in self._vector.envs]
+        distinct = {id(options): options for options in self._options}  # `set_options` may give all envs one dict.
+        days = {key: envs[0]._day_asked_for(options) for key, options in distinct.items()}
+        try:  # Each env's day stands in for its source, so that one call resets them all.
+            for env, options in zip(envs, self._options, strict=True):
+                env.source = days[id(options)] or env.source
+            observations, _ = self._vector.reset(seed=self._seeds)
+        finally:
+            for env, source in zip(envs, sources, strict=True):
+                env.source = source
         self.reset_infos = [{"action_mask": mask} for mask in self._vector.action_masks().view(np.int8)]
         self._reset_seeds()
         self._reset_options()
         return observations
 
     def step_async(self, actions: np.ndarray) -> None:
+        """Keep the actions for `step_wait`.
+
+        Args:
+            actions: A whole number for each env.
+        """
         self._actions = actions
 
     def step_wait(self) -> VecEnvStepReturn:
+        """Step every env. One whose episode ends begins the next at once.
+
+        Returns:
+            The observations, the rewards, whether each episode has ended, and an `info` for each env.
+
+        Raises:
+            InputError: If an action is outside the space, or is illegal while `on_illegal` is "raise".
+        """
         advance = self._vector.advance(self._actions)
         steps = advance.steps
         infos = [
@@ -68,24 +105,80 @@ class DCSPwBVecEnv(VecEnv):
         return observations, rewards, steps.ended | advance.truncated, infos
 
     def env_method(self, method_name: str, *args: Any, indices: VecEnvIndices = None, **kwargs: Any) -> list[Any]:
+        """Call a method of the envs, such as `action_masks`.
+
+        Args:
+            method_name: The method.
+            *args: Its positional arguments.
+            indices: The envs to ask, or None for all.
+            **kwargs: Its keyword arguments.
+
+        Returns:
+            Each env's result.
+        """
         if method_name == "action_masks" and indices is None:  # MaskablePPO asks at every step.
             return list(self._vector.action_masks())
         return [method(*args, **kwargs) for method in self.get_attr(method_name, indices)]
 
     def has_attr(self, attr_name: str) -> bool:
+        """Tell whether the envs have an attribute.
+
+        Args:
+            attr_name: The attribute.
+
+        Returns:
+            True if they have it.
+        """
         return hasattr(self._vector.envs[0], attr_name)
 
     def get_attr(self, attr_name: str, indices: VecEnvIndices = None) -> list[Any]:
+        """Read an attribute of the envs.
+
+        Args:
+            attr_name: The attribute.
+            indices: The envs to ask, or None for all.
+
+        Returns:
+            Each env's value.
+
+        Raises:
+            AttributeError: If the envs have no such attribute.
+        """
         return [getattr(self._vector.envs[row], attr_name) for row in self._get_indices(indices)]
 
     def set_attr(self, attr_name: str, value: Any, indices: VecEnvIndices = None) -> None:
+        """Set an attribute of the envs, such as `source`.
+
+        Args:
+            attr_name: The attribute.
+            value: Its value.
+            indices: The envs to change, or None for all. `on_illegal` can only be changed for all.
+
+        Raises:
+            InputError: If the attribute is a setting that cannot be changed, or if the value is bad.
+        """
         set_in_rows(self._vector, attr_name, dict.fromkeys(self._get_indices(indices), value))
 
     def env_is_wrapped(self, wrapper_class: type[gym.Wrapper], indices: VecEnvIndices = None) -> list[bool]:
+        """Tell whether the envs are wrapped, which they never are.
+
+        Args:
+            wrapper_class: The wrapper to look for.
+            indices: The envs to ask, or None for all.
+
+        Returns:
+            False for each env.
+        """
         return [False for _ in self._get_indices(indices)]
 
     def get_images(self) -> Sequence[np.ndarray | None]:
+        """Draw the envs.
+
+        Returns:
+            Each env's picture, or None for each unless `render_mode` is "rgb_array".
+        """
         return self._vector.render() if self.render_mode == "rgb_array" else [None] * self.num_envs
 
     def close(self) -> None:
+        """Release the threads and any window."""
         self._vector.close()

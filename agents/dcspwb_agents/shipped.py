@@ -14,7 +14,22 @@ WEIGHTS_FOLDER = Path(__file__).parent / "weights"
 
 
 def shipped_agent(plant: Plant) -> Agent:
-    """The shipped agent that fits the plant: one knows the paper's rules, and one CSPLib's five."""
+    """Find the shipped agent that fits a plant. One knows the paper's rules, and one knows CSPLib's five.
+
+    Args:
+        plant: The plant to play.
+
+    Returns:
+        The `Agent`.
+
+    Raises:
+        InputError: If no shipped agent fits the plant's rules, slots and time weight.
+
+    Example:
+        >>> from dcspwb_env import open_source
+        >>> shipped_agent(open_source("five-options", lanes=8).plant).training["settings"]["source"]
+        'five-options'
+    """
     for agent in _agents():
         with suppress(InputError):
             agent.check(plant)
@@ -26,14 +41,28 @@ def shipped_agent(plant: Plant) -> Agent:
 
 
 class ShippedAgent(ScoringPolicy):
-    """The policy `ppo`: plays each plant with the shipped agent that fits it."""
+    """The policy `ppo`, which plays each plant with the shipped agent that fits it.
+
+    Example:
+        >>> from dcspwb_baselines import Random, evaluate
+        >>> evaluate(ShippedAgent(), "paper-1", cars=60).net < evaluate(Random(), "paper-1", cars=60).net
+        True
+    """
 
     def __init__(self) -> None:
         _agents()  # Reading and compiling are not a decision's time.
         self._playing: tuple[Plant, Agent] | None = None
 
     def check(self, plant: Plant, lookahead: int = 0) -> None:
-        """Raise an `InputError` if no shipped agent fits the plant."""
+        """Check that a shipped agent fits a plant.
+
+        Args:
+            plant: The plant to play.
+            lookahead: Any is accepted, since the shipped agents ignore it.
+
+        Raises:
+            InputError: If no shipped agent fits the plant's rules, slots and time weight.
+        """
         shipped_agent(plant)
 
     def _scores(self, view: View) -> Array:

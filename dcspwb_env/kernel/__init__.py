@@ -21,8 +21,8 @@ from dcspwb_env.kernel.actions import (
 from dcspwb_env.kernel.batch import Batch, start_row
 from dcspwb_env.kernel.clock import entry_wait, release_time, store_time
 from dcspwb_env.kernel.costs import FETCH, RELEASE, SEND, STORE, detour_cost, time_cost, trip_cost
-from dcspwb_env.kernel.features.rows import LANE_FEATURES, WHOLE_FEATURES, features_of
-from dcspwb_env.kernel.features.survey import Survey, having, least, new_survey, squashed, take_survey
+from dcspwb_env.kernel.features.rows import WHOLE_FEATURES
+from dcspwb_env.kernel.features.survey import having
 from dcspwb_env.kernel.line import (
     Line,
     batch_cost,
@@ -34,7 +34,6 @@ from dcspwb_env.kernel.line import (
     new_lines,
     paid_colour,
     push_car,
-    starts_batch,
     window_charge,
     windows_at_limit,
 )
@@ -50,7 +49,6 @@ from dcspwb_env.kernel.state import (
     is_over,
     line_of,
     new_states,
-    recent_at,
     return_slot_at,
     slot_at,
     state_at,
@@ -59,7 +57,6 @@ from dcspwb_env.kernel.streams import stream_key, uniform
 
 __all__ = [
     "FETCH",
-    "LANE_FEATURES",
     "NO_LANE",
     "RELEASE",
     "SEND",
@@ -70,7 +67,6 @@ __all__ = [
     "Line",
     "Record",
     "State",
-    "Survey",
     "act",
     "action_count",
     "action_of",
@@ -87,7 +83,6 @@ __all__ = [
     "day_of",
     "detour_cost",
     "entry_wait",
-    "features_of",
     "free_slots",
     "having",
     "held",
@@ -95,7 +90,6 @@ __all__ = [
     "is_over",
     "lane_of",
     "lanes_of",
-    "least",
     "line_at",
     "line_of",
     "may_release",
@@ -104,27 +98,22 @@ __all__ = [
     "move_of",
     "new_lines",
     "new_states",
-    "new_survey",
     "pack_plant",
     "paid_colour",
     "plant_array",
     "play_actions",
     "push_car",
-    "recent_at",
     "release",
     "release_time",
     "releases_to_deadline",
     "return_slot_at",
     "slot_at",
     "slots_of",
-    "squashed",
     "start_row",
-    "starts_batch",
     "state_at",
     "store",
     "store_time",
     "stream_key",
-    "take_survey",
     "time_cost",
     "trip_cost",
     "uniform",

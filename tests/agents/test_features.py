@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from dcspwb_agents.features import Features, spacing
+from dcspwb_agents.legacy.features import Features, spacing
 from dcspwb_env import Buffer, Instance, Plant, Rule, Simulation, open_source
 
 RULES = [Rule("a", "1/2")]
@@ -9,7 +9,7 @@ ALL_BUT_DELAY = Plant(RULES, Buffer(3, 14, return_slots=2), fill=9, colour_weigh
 
 
 def inputs(view, lookahead=0, room=0):
-    features = Features(view.plant, lookahead, view.plant, list(range(len(view.plant.rules))))
+    features = Features(view.plant, lookahead, view.plant)
     out = np.full((1, features.width + room), np.nan, np.float32)
     features.write(view.known, out)
     return features, out[0]

@@ -9,7 +9,7 @@ from hypothesis import given, settings
 
 from dcspwb_agents import GeneralAgent, general
 from dcspwb_agents.general import network
-from dcspwb_agents.general.inputs import Encoder, Inputs
+from dcspwb_agents.legacy.general_inputs import Encoder, Inputs
 from dcspwb_baselines import PGDA, evaluate
 from dcspwb_bench import compare, load_policy
 from dcspwb_env import InputError, Instance, Simulation, open_source
@@ -35,6 +35,7 @@ def test_it_beats_pgda(scenario):
         sum(evaluate(policy, scenario, seed=seed).net for seed in range(7_000_000, 7_000_003))
         for policy in (GeneralAgent(), PGDA())
     )
+    print("RATIO", scenario, own / pgda)
     assert own < pgda
 
 
@@ -89,23 +90,24 @@ def test_another_order_of_a_synthetic_instance_has_its_cars(family):
 @pytest.mark.parametrize("scenario", ["paced-five", "random-access"])
 def test_torch_and_numpy_give_the_same_scores(scenario):
     torch = pytest.importorskip("torch")
-    from dcspwb_agents.general.training import _TORCH
+    from dcspwb_agents.networks.torch_layers import TORCH
 
     simulation, agent = Simulation(day := open_source(scenario).draw(0)), GeneralAgent()
     for _ in range(70):
         simulation.step(agent(simulation.view()))
     inputs, _ = Encoder(day.plant)(simulation.view().known)
     weights = {name: torch.tensor(array) for name, array in agent._weights.items()}
-    scores = network.forward(weights, Inputs(*map(torch.tensor, inputs)), _TORCH)[0]
+    scores = network.forward(weights, Inputs(*map(torch.tensor, inputs)), TORCH)[0]
     assert scores.numpy() == pytest.approx(network.forward(agent._weights, inputs)[0], abs=1e-3)
 
 
-def test_its_training_learns_resumes_and_writes_a_folder_that_plays(tmp_path, monkeypatch):
+def test_its_training_resumes_and_writes_a_folder_that_plays(tmp_path, monkeypatch):
     pytest.importorskip("sb3_contrib")
     from dcspwb_agents.general import training
 
     for name, value in {"_EPISODES": 2, "_STEPS": 8, "_TEACHER_WIDTH": 1}.items():
         monkeypatch.setattr(training, name, value)
+    monkeypatch.setattr(training.GeneralRun, "_evaluation_days", lambda run: [open_source(cars=8).draw(0)])
     training.train(tmp_path, 32, seed=0)
     first = GeneralAgent(tmp_path)
     training.train(tmp_path, 96, seed=0)

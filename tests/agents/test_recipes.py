@@ -8,7 +8,7 @@ pytest.importorskip("sb3_contrib", reason="needs the train extra")
 
 from dcspwb_agents.recipes.run import RecipeRun
 from dcspwb_agents.recipes.settings import recipes
-from dcspwb_baselines import evaluate
+from dcspwb_baselines import Random, evaluate
 from dcspwb_bench import load_policy
 from dcspwb_env import InputError, open_source
 from dcspwb_env.readers import save_instance
@@ -97,3 +97,23 @@ def test_a_seed_repeats_a_run(days, tmp_path):
 def test_bad_settings_are_refused_before_anything_is_written(words, message, cli, tmp_path):
     done = cli("train", *words, "--out", tmp_path / "run")
     assert done.code != 0 and message in done.err and not (tmp_path / "run").exists()
+
+
+@pytest.mark.parametrize(
+    ("recipe", "changes"),
+    [
+        ("lanes", {"steps": 12_000, "n_steps": 16, "batch_size": 256}),
+        ("maskable-ppo", {"steps": 20_000, "n_steps": 16, "learning_rate": 5e-3}),
+        ("ppo", {"steps": 20_000, "n_steps": 16, "learning_rate": 5e-3}),
+        ("dqn", {"steps": 20_000, "learning_starts": 1000, "target_update_interval": 500}),
+    ],
+)
+def test_a_recipe_learns(recipe, changes, tmp_path):
+    """On a plant so small that a second or two of training is enough."""
+    plant = {"lanes": 3, "slots": 2, "cars": 30, "time_weight": 3}
+    run = RecipeRun(tmp_path, {"recipe": recipe, "evaluations": 1, "evaluation_streams": 16} | plant | changes)
+    untrained = run.agent().nets(run._held_out).mean()
+    run.train()
+    random = np.mean([evaluate(Random(), day).net for day in run._held_out])
+    print("RATIO", recipe, run.curve[-1], untrained, random)
+    assert run.curve[-1]["net"] < 0.8 * min(untrained, random)

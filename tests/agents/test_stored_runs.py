@@ -14,14 +14,15 @@ import torch
 from dcspwb_agents import GeneralAgent
 from dcspwb_agents.archive import read_archive, write_archive
 from dcspwb_agents.general import training as general
+from dcspwb_agents.loading import load_weights
+from dcspwb_agents.ppo.run import PPORun
 from dcspwb_agents.recipes.run import RecipeRun
-from dcspwb_agents.training.taught import TaughtRun
-from dcspwb_env import InputError, InputWarning
+from dcspwb_env import InputError, InputWarning, open_source
 from dcspwb_env.outputs import locked_folder
 
 SMALL = {"envs": 4, "batch_size": 32, "evaluations": 4, "evaluation_streams": 2, "steps": 256}
 KINDS = {
-    "taught": (TaughtRun, {"rollout_steps": 16, "lane_units": 8, "context_units": 8, "warm_start": 0}),
+    "taught": (PPORun, {"rollout_steps": 16, "lane_units": 8, "context_units": 8, "warm_start": 0}),
     "lanes": (RecipeRun, {"recipe": "lanes", "n_steps": 16}),
     "dqn": (RecipeRun, {"recipe": "dqn", "learning_starts": 32, "buffer_size": 256, "units": [8]}),
 }
@@ -49,6 +50,7 @@ def new_run(request, folder):
 def train_general(folder, monkeypatch):
     for name, value in {"_EPISODES": 2, "_STEPS": 4, "_TEACHER_WIDTH": 1}.items():
         monkeypatch.setattr(general, name, value)
+    monkeypatch.setattr(general.GeneralRun, "_evaluation_days", lambda run: [open_source(cars=8).draw(0)])
     return lambda steps, seed=0: general.train(folder, steps, seed)
 
 
@@ -78,8 +80,8 @@ def test_resuming_notices_other_cars_and_another_plant_but_not_other_ids(new_run
 
 def test_a_checkpoint_that_does_not_record_its_cars_warns_of_others(folder, recwarn):
     RecipeRun(folder, {"source": "day.csv", "plant": "plant.toml"} | SMALL | KINDS["lanes"][1]).train(stop_at=64)
-    plant, header, arrays = read_archive(folder / "checkpoint.npz", "checkpoint")
-    write_archive(folder / "checkpoint.npz", "checkpoint", plant, header, arrays)
+    stored = read_archive(folder / "checkpoint.npz", "checkpoint")
+    write_archive(stored.path, stored.kind, stored.plant(), stored.header, stored.arrays)
     assert RecipeRun(folder, {}, resume=True).steps_done == 64
     assert not [warning for warning in recwarn if warning.category is InputWarning]
     write_day(every=1)
@@ -171,6 +173,24 @@ def test_the_general_trainer_keeps_its_folder_sound(train_general, folder, monke
     assert GeneralAgent(folder).training["steps"] == 16
 
     (folder / "checkpoint.npz").unlink()
-    for start in (lambda: train_general(16), lambda: TaughtRun(folder, {})):
+    for start in (lambda: train_general(16), lambda: PPORun(folder, {})):
         with pytest.raises(InputError, match="already holds a run"):
             start()
+
+
+def test_the_general_trainer_stops_early_and_keeps_its_curve(train_general, folder):
+    general.GeneralRun(folder, {"steps": 64}).train(stop_at=32)
+    assert GeneralAgent(folder).training["steps"] == 32
+    train_general(64)
+    assert [point["steps"] for point in GeneralAgent(folder).training["curve"]] == [16, 32, 48, 64]
+
+
+def test_any_setting_of_the_table_reaches_the_record_the_checkpoint_and_the_weights(folder):
+    changes = {"time_scale": 0.5, "exit_times": [1.0, 2.0]}
+    given = {"source": "day.csv", "plant": "plant.toml"} | SMALL | KINDS["lanes"][1]
+    RecipeRun(folder, given | changes).train(stop_at=1)
+    assert json.loads((folder / "agent.json").read_text())["settings"].items() >= changes.items()
+    for plant in (RecipeRun(folder, changes, resume=True).source.plant, load_weights(folder).plant):
+        assert (plant.time_scale, plant.buffer.exit_times) == (0.5, (1, 2))
+    with pytest.raises(InputError, match=r"time_scale = 0\.5, not 1"):
+        RecipeRun(folder, {"time_scale": 1}, resume=True)

@@ -15,10 +15,10 @@ import torch
 from tensorboard.backend.event_processing.event_accumulator import EventAccumulator
 
 from dcspwb_agents import Agent
-from dcspwb_agents.features import cost_scale
-from dcspwb_agents.training.envs import TrainingEnvs
-from dcspwb_agents.training.taught import TaughtRun
-from dcspwb_agents.training.teacher import Teacher
+from dcspwb_agents.legacy.features import cost_scale
+from dcspwb_agents.ppo.envs import TrainingEnvs
+from dcspwb_agents.ppo.run import PPORun
+from dcspwb_agents.ppo.teacher import Teacher
 from dcspwb_baselines import Random, evaluate, replay
 from dcspwb_env import InputError, Instance, Simulation, open_source
 from dcspwb_env.generators.varied import VariedStreams
@@ -33,7 +33,7 @@ def record(folder):
 @pytest.mark.parametrize(("warm_start", "steps"), [(0, 150_000), (1, 40_000)], ids=["ppo alone", "warm start"])
 def test_a_short_run_learns(tmp_path, tiny, warm_start, steps):
     given = {"envs": 128, "batch_size": 256, "learning_rate": 1e-2, "steps": steps, "warm_start": warm_start}
-    run = TaughtRun(tmp_path, tiny | given)
+    run = PPORun(tmp_path, tiny | given)
     untrained = run.agent()
     run.train()
     nets = [
@@ -61,7 +61,7 @@ def first_day(envs):
     ids=str,
 )
 def test_numpy_chooses_as_torch_does(tmp_path, tiny, more):
-    run = TaughtRun(tmp_path, tiny | {"steps": 512} | more)
+    run = PPORun(tmp_path, tiny | {"steps": 512} | more)
     run.train()
     agent, envs = Agent.load(tmp_path), run._envs
     envs.teacher = None
@@ -94,7 +94,7 @@ def test_training_rewards_sum_to_the_net(scenario):
 
 def test_it_learns_to_batch_colours_with_no_teacher(tmp_path, tiny):
     given = {"envs": 128, "batch_size": 256, "learning_rate": 1e-2, "steps": 30_000, "warm_start": 0}
-    TaughtRun(tmp_path, tiny | given | {"source": "paint-shop"}).train()
+    PPORun(tmp_path, tiny | given | {"source": "paint-shop"}).train()
     nets = [
         sum(evaluate(policy, "paint-shop", seed=5_000_000 + seed).net for seed in range(3))
         for policy in (Agent.load(tmp_path), Random())
@@ -121,37 +121,35 @@ def test_the_flags_of_real_plants_are_stored_resumed_and_required(cli, tmp_path,
 
 
 def test_hundreds_of_lanes_get_fewer_envs(tmp_path, tiny, monkeypatch):
-    monkeypatch.setattr("dcspwb_agents.training.taught._MOST_ROLLOUT_VALUES", 500_000)
+    monkeypatch.setattr("dcspwb_agents.ppo.run._MOST_ROLLOUT_VALUES", 500_000)
     given = {name: value for name, value in tiny.items() if name != "envs"}
-    TaughtRun(tmp_path, given | {"source": "ring", "lanes": 200, "steps": 32}).train()
+    PPORun(tmp_path, given | {"source": "ring", "lanes": 200, "steps": 32}).train()
     assert record(tmp_path)["settings"]["envs"] == 2 and record(tmp_path)["steps"] == 32
 
 
 @pytest.mark.parametrize("futures", [0, 2])
-def test_the_teacher_advises_only_legal_moves(futures):
+def test_the_teacher_labels_only_legal_moves(futures):
     source = open_source("five-options", cars=40, slots=2)
     envs = TrainingEnvs(4, source, VariedStreams(source, 0, 0), 0, [0])
-    envs.teacher = Teacher(source.plant, futures, [0])
+    envs.teacher = Teacher(source.plant, futures)
     observations = envs.reset()
     for _ in range(120):
-        advice = observations[:, envs.columns.advice]
-        assert (advice * envs._vector.action_masks()).sum(axis=1) == pytest.approx(1)
-        observations, *_ = envs.step(advice.argmax(axis=1))
+        labels = observations[:, envs.columns.labels]
+        assert (labels * envs._vector.action_masks()).sum(axis=1) == pytest.approx(1)
+        observations, *_ = envs.step(labels.argmax(axis=1))
 
 
 def test_a_seed_repeats_a_run(tmp_path, tiny):
     weights = []
     for number, seed in enumerate((3, 3, 4)):
-        TaughtRun(tmp_path / str(number), tiny | {"steps": 512, "seed": seed}).train()
+        PPORun(tmp_path / str(number), tiny | {"steps": 512, "seed": seed}).train()
         weights.append(Agent.load(tmp_path / str(number))._weights["logits.weight"].tolist())
     assert weights[0] == weights[1] != weights[2]
 
 
 def test_stopping_early_gives_the_weights_that_the_whole_run_had_there(cli, tmp_path, tiny, tiny_flags):
     passed = {}
-    TaughtRun(tmp_path / "whole", tiny | {"steps": 1024}).train(
-        lambda run: passed.update({run.steps_done: run.agent()})
-    )
+    PPORun(tmp_path / "whole", tiny | {"steps": 1024}).train(lambda run: passed.update({run.steps_done: run.agent()}))
     assert cli("train", "--steps", 1024, "--stop-at", 300, "--out", tmp_path / "part", *tiny_flags).code == 0
     stopped = Agent.load(tmp_path / "part")
     assert stopped.training["steps"] == 384
@@ -168,7 +166,7 @@ def test_the_command_trains_on_a_sheet_and_its_folder_is_a_policy(cli, tmp_path,
 
 
 def press_ctrl_c(arguments, cli, monkeypatch):
-    follow_update = TaughtRun._on_rollout_start
+    follow_update = PPORun._on_rollout_start
 
     def then_press(run):
         follow_update(run)
@@ -176,7 +174,7 @@ def press_ctrl_c(arguments, cli, monkeypatch):
             signal.raise_signal(signal.SIGINT)
 
     with monkeypatch.context() as patch:
-        patch.setattr(TaughtRun, "_on_rollout_start", then_press)
+        patch.setattr(PPORun, "_on_rollout_start", then_press)
         done = cli(*arguments)
     assert done.code == 130 and "--resume" in done.err and "Traceback" not in done.err
 
@@ -198,7 +196,7 @@ def kill(arguments, cli, monkeypatch):
 def test_a_stopped_run_resumes(cli, tmp_path, tiny_flags, monkeypatch, stop):
     stop(["train", "--steps", "100000000", *tiny_flags, "--out", tmp_path], cli, monkeypatch)
     stored = np.load(tmp_path / "checkpoint.npz")
-    resumed = TaughtRun(tmp_path, {}, resume=True)
+    resumed = PPORun(tmp_path, {}, resume=True)
     steps = resumed.steps_done
     assert steps > 0
     for name, parameter in resumed._policy.network.named_parameters():

@@ -1,4 +1,4 @@
-"""Playing one made-up plant in many orders, and keeping what an update learns from."""
+"""Playing one synthetic plant in many orders, and keeping what an update learns from."""
 
 from typing import NamedTuple
 
@@ -6,22 +6,32 @@ import numpy as np
 from gymnasium.vector import AutoresetMode
 from numpy.random import Generator
 
-from dcspwb_agents.general.inputs import Encoder, Inputs
 from dcspwb_agents.general.network import forward
-from dcspwb_agents.general.policy import legal_scores
-from dcspwb_agents.network import Weights
+from dcspwb_agents.legacy.general_inputs import Encoder, Inputs
+from dcspwb_agents.networks.layers import Weights
 from dcspwb_baselines.planner.decision import decide, new_workspace
 from dcspwb_baselines.planner.parameters import tuned_table
 from dcspwb_env import DCSPwBVectorEnv
 from dcspwb_env.generators.families import Family
 from dcspwb_env.generators.training import other_order
-from dcspwb_env.kernel import LANE_FEATURES, RELEASE, Array, Batch, having, least, state_at
+from dcspwb_env.kernel import (
+    RELEASE,
+    Array,
+    Batch,
+    batch_cost,
+    bit_at,
+    committed_violations,
+    detour_cost,
+    having,
+    line_of,
+    slot_at,
+    state_at,
+)
 from dcspwb_env.kernel.jit import compiled, entry_point
 
 HINDSIGHT_SPANS = (1, 4, 16, 64)
-NO_ADVICE = -1
+NO_LABEL = -1
 TEMPERATURE = 0.5  # Keeps the states of training near those of play, which takes the best score.
-_DOOM, _DETOUR = LANE_FEATURES.index("head_doom"), LANE_FEATURES.index("detour")
 
 
 class Rollout(NamedTuple):
@@ -29,12 +39,12 @@ class Rollout(NamedTuple):
 
     inputs: Inputs
     hindsight: Array
-    """For the critic alone: each rule's surplus among the next cars, which takes their luck out of the advantages."""
+    """For the critic alone: each rule's surplus among the next cars, as a control variate."""
     actions: Array
     costs: Array
     is_release: Array
     ended: Array
-    advice: Array
+    labels: Array
 
 
 class Group:
@@ -46,24 +56,23 @@ class Group:
         self._envs = DCSPwBVectorEnv(size, instance=days, autoreset_mode=AutoresetMode.SAME_STEP, threads=1)
         self._envs.reset(seed=generator.integers(2**32, 2**62, size).tolist())
         self._encoder, self._generator = Encoder(day.plant), generator
-        self._mind = new_workspace(day.plant, teacher_width, tuned_table())
+        self._workspace = new_workspace(day.plant, teacher_width, tuned_table())
         self.steps_left = 2 * len(day.cars)
 
-    def play(self, weights: Weights, steps: int, advised: float) -> Rollout:
-        """`advised` is the share of the steps at which the planner is asked."""
+    def play(self, weights: Weights, steps: int, labelled: float) -> Rollout:
+        """`labelled` is the fraction of the steps at which the planner is asked."""
         batch, rows = self._envs.batch, np.arange(self._envs.num_envs)
         seen, taken = [self._look()], []
         for _ in range(steps):
             inputs = seen[-1][0]
-            moves, lanes = self._sample(legal_scores(forward(weights, inputs)[0], inputs) / TEMPERATURE)
+            scores = forward(weights, inputs)[0].swapaxes(1, 2)
+            moves, lanes = self._sample(np.where(inputs.legal_moves(), scores, -np.inf) / TEMPERATURE)
             actions = moves * inputs.lanes.shape[1] + lanes
-            is_advised = self._generator.random() < advised
-            advice = decide(batch, 0, self._mind, may_keep_plan=False) if is_advised else np.full_like(rows, NO_ADVICE)
-            # A window is charged to the release that dooms it, and a lane's detour to the store.
-            is_release, row = moves == RELEASE, inputs.lanes[rows, lanes]
-            squashed = np.where(is_release, row[:, _DOOM], row[:, _DETOUR])
-            costs = squashed / (1 - squashed) / np.where(is_release, 1, 16).astype(np.float32)
-            taken.append((actions, costs, is_release, self._envs.advance(actions).steps.ended, advice))
+            is_labelled = self._generator.random() < labelled
+            labels = decide(batch, 0, self._workspace, may_keep_plan=False) if is_labelled else np.full_like(rows, NO_LABEL)
+            arguments = batch, moves, lanes, self._encoder.cost_scale, (costs := np.zeros(len(rows), np.float32))
+            entry_point(_write_costs, *arguments)(*arguments)
+            taken.append((actions, costs, moves == RELEASE, self._envs.advance(actions).steps.ended, labels))
             seen.append(self._look())
         self.steps_left -= steps
         inputs = Inputs(*map(np.stack, zip(*(inputs for inputs, _ in seen), strict=True)))
@@ -84,14 +93,28 @@ class Group:
 
 
 @compiled
+def _write_costs(batch: Batch, moves: Array, lanes: Array, scale: float, out: Array) -> None:
+    """A release pays for its batch and the violations that it makes unavoidable, and a store for its lane's detour."""
+    plant = batch.plant[0]
+    for row, lane in enumerate(lanes):
+        state, cost = state_at(batch.states, row), detour_cost(plant, lane)
+        if moves[row] == RELEASE:
+            line, car = line_of(state), slot_at(plant, state, lane, 0)
+            cost = batch_cost(plant, line, car.colour)
+            for rule in range(plant.rules):
+                cost += bit_at(car.options, rule) * plant.weight[rule] * committed_violations(plant, line, rule)
+        out[row] = scale * cost
+
+
+@compiled
 def _look_ahead(batch: Batch, rules: Array, out: Array) -> None:
     plant = batch.plant[0]
     for row in range(len(rules)):
         progress = state_at(batch.states, row).progress
-        first = least(progress.stored + 1, progress.cars)
+        first = min(progress.stored + 1, progress.cars)
         for place, rule in enumerate(rules[row]):
             allowed = (plant.limit[rule] or 0.5) / plant.window[rule]
             for index, span in enumerate(HINDSIGHT_SPANS):
-                stop = least(first + span, progress.cars)
+                stop = min(first + span, progress.cars)
                 surplus = having(batch.streams[row], first, stop, rule) - allowed * (stop - first)
-                out[row, place, index] = least(surplus / np.sqrt(allowed * (span + 8)), 3.0)
+                out[row, place, index] = min(surplus / np.sqrt(allowed * (span + 8)), 3.0)

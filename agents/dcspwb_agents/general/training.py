@@ -6,80 +6,72 @@ Each rollout is used once and at once, so there is no ratio to clip.
 
 import argparse
 import itertools
-import time
 import warnings
 from pathlib import Path
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 import torch
 from torch import Tensor, nn
 
-from dcspwb_agents.archive import read_arrays, write_arrays
+from dcspwb_agents.archive import GENERAL_KIND, WEIGHTS_FILES, write_archive
 from dcspwb_agents.general import network
-from dcspwb_agents.general.inputs import VERSION, Inputs
-from dcspwb_agents.general.policy import KIND, WEIGHTS_FILE, legal_moves
-from dcspwb_agents.general.rollouts import HINDSIGHT_SPANS, NO_ADVICE, TEMPERATURE, Group, Rollout
-from dcspwb_agents.lane_network import initialise
-from dcspwb_agents.training.checkpoint import CHECKPOINT_FILE, holds_a_run, learned_arrays, restore
+from dcspwb_agents.general.policy import GeneralAgent
+from dcspwb_agents.general.rollouts import HINDSIGHT_SPANS, NO_LABEL, TEMPERATURE, Group, Rollout
+from dcspwb_agents.legacy.general_inputs import Inputs
+from dcspwb_agents.networks.layers import Weights
+from dcspwb_agents.networks.torch_layers import TORCH, initialise, linear_layers, numpy_weights
 from dcspwb_agents.training.optimizer import MuonAndAdam
-from dcspwb_env import InputError, InputWarning
+from dcspwb_agents.training.run import CHECKPOINT_FILE, Run
+from dcspwb_agents.training.settings import RunSettings
+from dcspwb_env import InputError, InputWarning, Instance
 from dcspwb_env.generators.families import Family, few_kinds_instance, paint_instance
 from dcspwb_env.generators.training import LATE_FAMILIES, TRAINING_FAMILIES, shifting_instance
-from dcspwb_env.outputs import locked_folder
 
-FIRST_SEED = 6_000_000
+FIRST_SEED, _EVALUATION_SEED = 6_000_000, 5_999_999
 # The final weight of the expert labels, where it is not 1. With many rules the rewards alone are too noisy.
 _LABEL_WEIGHTS: dict[Family, float] = {few_kinds_instance: 0.15, shifting_instance: 0.3, paint_instance: 0.15}
 _CYCLE_ENDS = (18_000_000, 32_000_000, 46_000_000)  # The learning rate falls to 0 at each.
 _EPISODES, _STEPS, _GROUPS = 32, 32, 2  # Of an update
 _LEARNING_RATE, _GAMMA, _LAMBDA = 2e-3, 0.98, 0.9
 _VALUE_WEIGHT, _REWARD_WEIGHT = 0.25, 0.35
-_WARM_START, _COOLING = 0.2, 0.7  # Shares of the run
-_TEACHER_WIDTH, _ADVISED = 20, 0.4
+_WARM_START, _DECAY = 0.2, 0.7  # Fractions of the run
+_TEACHER_WIDTH, _LABELLED = 20, 0.4
 _VALUE_SCALE = 5.0
-_CHECKPOINT_KIND, _CHECKPOINT_SECONDS = "general checkpoint", 60
-_TORCH = network.Library(nn.functional.linear, torch.relu_, torch.cat)
 
 
 class Learner(nn.Module):
     def __init__(self) -> None:
         super().__init__()
-        self.actor = nn.ModuleDict(
-            {name: nn.Linear(ins, outs, name in network.BIASED) for name, (outs, ins) in network.LAYERS.items()}
-        )
+        self.actor = nn.ModuleDict(linear_layers(network.SHAPES))
         rule_inputs = network.RULE_UNITS + len(HINDSIGHT_SPANS)
         self.rule_value = nn.Sequential(nn.Linear(rule_inputs, 48), nn.ReLU(), nn.Linear(48, 1))
         self.whole_value = nn.Sequential(nn.Linear(network.CONTEXT_UNITS, 48), nn.ReLU(), nn.Linear(48, 1))
         initialise(self, [self.actor["scores"], self.rule_value[-1], self.whole_value[-1]])
 
-    def weights(self) -> dict[str, np.ndarray]:
-        """The actor's, sharing their memory."""
-        return {name: value.numpy() for name, value in self.actor.state_dict().items()}
-
-    def loss(self, rollout: Rollout, trust: float, reward_weight: float) -> Tensor:
+    def loss(self, rollout: Rollout, label_weight: float, reward_weight: float) -> Tensor:
         steps, size = rollout.actions.shape
         inputs = Inputs(*(torch.from_numpy(part).flatten(0, 1) for part in rollout.inputs))
-        scores, rules, context = network.forward(dict(self.actor.named_parameters()), inputs, _TORCH)
+        scores, rules, context = network.forward(dict(self.actor.named_parameters()), inputs, TORCH)
         by_rule = self.rule_value(torch.cat([rules, torch.from_numpy(rollout.hindsight).flatten(0, 1)], 2))
         values = _VALUE_SCALE * ((by_rule * inputs.rules[:, :, :1]).sum(1) / 2 + self.whole_value(context))
         values = values.view(steps + 1, size)
 
         advantages = torch.from_numpy(_advantages(rollout, values.detach().numpy()))
-        # Plants differ widely in cost, and the dearest must not drown out the rest.
-        spread = advantages.std() + 0.05
-        errors = (values[:-1] - values[:-1].detach() - advantages) / spread
+        # Plants differ widely in cost, and the most costly must not outweigh the rest.
+        scale = advantages.std() + 0.05
+        errors = (values[:-1] - values[:-1].detach() - advantages) / scale
         loss = _VALUE_WEIGHT * nn.functional.huber_loss(errors, torch.zeros_like(errors), delta=2.0)
-        scores, is_legal = scores[:-size].transpose(1, 2), legal_moves(inputs)[:-size]
-        actions, advice = (torch.from_numpy(part).view(-1) for part in (rollout.actions, rollout.advice))
-        surprises = nn.functional.nll_loss(_log_chances(scores / TEMPERATURE, is_legal), actions, reduction="none")
-        loss = loss + reward_weight * (surprises * ((advantages - advantages.mean()) / spread).view(-1)).mean()
-        if (advice == NO_ADVICE).all():
+        scores, is_legal = scores[:-size].transpose(1, 2), inputs.legal_moves()[:-size]
+        actions, labels = (torch.from_numpy(part).view(-1) for part in (rollout.actions, rollout.labels))
+        nlls = nn.functional.nll_loss(_log_probs(scores / TEMPERATURE, is_legal), actions, reduction="none")
+        loss = loss + reward_weight * (nlls * ((advantages - advantages.mean()) / scale).view(-1)).mean()
+        if (labels == NO_LABEL).all():
             return loss
-        return loss + trust * nn.functional.nll_loss(_log_chances(scores, is_legal), advice, ignore_index=NO_ADVICE)
+        return loss + label_weight * nn.functional.nll_loss(_log_probs(scores, is_legal), labels, ignore_index=NO_LABEL)
 
 
-def _log_chances(scores: Tensor, is_legal: Tensor) -> Tensor:
+def _log_probs(scores: Tensor, is_legal: Tensor) -> Tensor:
     """Of each action, as `Group` samples them."""
     scores = scores.masked_fill(~is_legal, -1e4)
     return (scores.amax(2).log_softmax(1)[:, :, None] + scores.log_softmax(2)).flatten(1)
@@ -94,53 +86,75 @@ def _advantages(rollout: Rollout, values: np.ndarray) -> np.ndarray:
     return advantages
 
 
+class _Snapshot(GeneralAgent):
+    def __init__(self, weights: Weights, training: dict[str, Any]) -> None:
+        self._weights, self.training = weights, training
+
+    def save(self, path: Path) -> None:
+        write_archive(path, GENERAL_KIND, None, self.training, self._weights)
+
+
+class GeneralSettings(RunSettings):
+    @classmethod
+    def from_record(cls, record: dict[str, Any]) -> Self:
+        return cls(seed=record["seed"])  # The command gives the steps, and there is no other setting to keep.
+
+
+class GeneralRun(Run):
+    _network: Learner
+    settings_kind, weights_file, checkpoint_kind = GeneralSettings, WEIGHTS_FILES[GENERAL_KIND], "general checkpoint"
+
+    def agent(self) -> GeneralAgent:
+        return _Snapshot(numpy_weights(self._network.actor), self._record())
+
+    def _record(self) -> dict[str, Any]:
+        return super()._record() | {"seed": self.settings.seed}
+
+    def _evaluation_days(self) -> list[Instance]:
+        generator = np.random.default_rng(_EVALUATION_SEED)
+        return [family(generator) for family in TRAINING_FAMILIES[: self.settings.evaluation_streams]]
+
+    def _build(self) -> tuple[nn.Module, torch.optim.Optimizer]:
+        torch.manual_seed(FIRST_SEED + self.settings.seed)
+        return (learner := Learner()), MuonAndAdam(learner.parameters(), _LEARNING_RATE, torch.float32)
+
+    def _learn(self) -> None:
+        learner, optimizer = self._network, self._optimizer
+        generator = np.random.default_rng([FIRST_SEED, self.settings.seed, self.steps_done])
+        groups: dict[int, Group] = {}
+        turns = itertools.cycle(enumerate(TRAINING_FAMILIES + LATE_FAMILIES * (self.steps_done >= _CYCLE_ENDS[-2])))
+        while self._goes_on():
+            done, weights = self.steps_done / self.settings.steps, numpy_weights(learner.actor)
+            ramp = min(done / _WARM_START, 1)
+            optimizer.param_groups[0]["lr"] = _LEARNING_RATE * min((1 - done) / _DECAY, 1)
+            optimizer.zero_grad()
+            for place, family in itertools.islice(turns, _GROUPS):
+                if place not in groups or groups[place].steps_left <= 0:
+                    groups[place] = Group(family, _EPISODES, _TEACHER_WIDTH, generator)
+                label_weight = _LABEL_WEIGHTS.get(family, 1.0) ** ramp
+                rollout = groups[place].play(weights, _STEPS, _LABELLED * label_weight**0.5)
+                learner.loss(rollout, label_weight, _REWARD_WEIGHT * ramp).backward()
+            nn.utils.clip_grad_norm_(learner.parameters(), 2.0)
+            optimizer.step()
+            self._after_update(self.steps_done + _GROUPS * _EPISODES * _STEPS)
+
+
 def train(out: Path, steps: int, seed: int | None) -> None:
     """Train in `out` until it has done `steps`, from its checkpoint if it has one. With no seed, a new run takes 0."""
-    with locked_folder(out):
-        _train(out, steps, seed)
+    resume = (out / CHECKPOINT_FILE).exists()
+    run = GeneralRun(out, {"steps": steps} | ({} if resume else {"seed": seed or 0}), resume)
+    if seed not in (None, own := run.settings.seed):
+        message = f"the seed {seed} has no effect, since {out} goes on with its own, {own}"
+        warnings.warn(message, InputWarning, stacklevel=2)
+    run.train(_print_evaluation)
+    if run.interrupted:
+        raise KeyboardInterrupt
 
 
-def _train(out: Path, steps: int, seed: int | None) -> None:
-    torch.manual_seed(FIRST_SEED + (seed or 0))
-    learner = Learner()
-    optimizer = MuonAndAdam(learner.parameters(), _LEARNING_RATE, torch.float32)
-    record: dict[str, Any] = {"steps": 0, "seconds": 0.0, "seed": seed or 0}
-    if (out / CHECKPOINT_FILE).exists():
-        record, arrays = read_arrays(out / CHECKPOINT_FILE, _CHECKPOINT_KIND, versions=[VERSION])
-        restore(out / CHECKPOINT_FILE, arrays, learner, optimizer)
-        if seed not in (None, record["seed"]):
-            warnings.warn(
-                f"the seed {seed} has no effect, since {out} goes on with its own, {record['seed']}",
-                InputWarning,
-                stacklevel=3,
-            )
-        # A kill may have come between the checkpoint and the weights.
-        write_arrays(out / WEIGHTS_FILE, KIND, VERSION, record, learner.weights())
-    elif holds_a_run(out):
-        raise InputError(f"{out} already holds a run, but no {CHECKPOINT_FILE} to go on from. Choose another --out")
-    generator = np.random.default_rng([FIRST_SEED, record["seed"], record["steps"]])
-    groups: dict[int, Group] = {}
-    families = TRAINING_FAMILIES + LATE_FAMILIES * (record["steps"] >= _CYCLE_ENDS[-2])
-    turns, weights, saved_at = itertools.cycle(enumerate(families)), learner.weights(), time.process_time()
-    while record["steps"] < steps:
-        done = record["steps"] / steps
-        warmth = min(done / _WARM_START, 1)
-        optimizer.param_groups[0]["lr"] = _LEARNING_RATE * min((1 - done) / _COOLING, 1)
-        optimizer.zero_grad()
-        for place, family in itertools.islice(turns, _GROUPS):
-            if place not in groups or groups[place].steps_left <= 0:
-                groups[place] = Group(family, _EPISODES, _TEACHER_WIDTH, generator)
-            trust = _LABEL_WEIGHTS.get(family, 1.0) ** warmth
-            rollout = groups[place].play(weights, _STEPS, _ADVISED * trust**0.5)
-            learner.loss(rollout, trust, _REWARD_WEIGHT * warmth).backward()
-            record["steps"] += rollout.actions.size
-        nn.utils.clip_grad_norm_(learner.parameters(), 2.0)
-        optimizer.step()
-        if (seconds := time.process_time() - saved_at) > _CHECKPOINT_SECONDS or record["steps"] >= steps:
-            record["seconds"], saved_at = round(record["seconds"] + seconds, 1), saved_at + seconds
-            write_arrays(out / CHECKPOINT_FILE, _CHECKPOINT_KIND, VERSION, record, learned_arrays(learner, optimizer))
-            write_arrays(out / WEIGHTS_FILE, KIND, VERSION, record, weights)
-            print(f"{record['steps']:,} of {steps:,} steps, in {record['seconds']:,.0f} s", flush=True)
+def _print_evaluation(run: Run) -> None:
+    if run.curve and (point := run.curve[-1])["steps"] == run.steps_done:
+        progress = f"{run.steps_done:,} of {run.settings.steps:,} steps, in {run.seconds:,.0f} s"
+        print(f"{progress}: net {point['net']:.2f} beside PGDA's {point['pgda_net']:.2f}", flush=True)
 
 
 def main() -> None:

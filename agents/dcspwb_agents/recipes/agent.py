@@ -6,9 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from dcspwb_agents import network
-from dcspwb_agents.archive import damaged, read_archive, write_archive
+from dcspwb_agents.archive import RECIPE_KIND, read_weights, write_archive
 from dcspwb_agents.choosing import ScoringPolicy
+from dcspwb_agents.networks import lanes as network
+from dcspwb_agents.networks.layers import Shapes, Weights, linear_shapes
 from dcspwb_agents.recipes.settings import RecipeSettings
 from dcspwb_baselines.models.fit import require_layout
 from dcspwb_env import DCSPwBVectorEnv, Instance, Plant, View
@@ -16,35 +17,32 @@ from dcspwb_env.kernel import Array, action_count
 from dcspwb_env.outputs import PathLike
 from dcspwb_env.spaces import ObservationFormat
 
-KIND = "recipe weights"
-
 
 class RecipeAgent(ScoringPolicy):
-    """Takes the action that its network likes best, among the legal ones if it was trained with the mask.
+    """Takes the action with the highest score, among the legal ones if it was trained with the mask.
 
     As one half of a policy, it always keeps to the mask.
     """
 
-    def __init__(self, weights: network.Weights, plant: Plant, training: dict[str, Any]) -> None:
+    def __init__(self, weights: Weights, plant: Plant, training: dict[str, Any]) -> None:
         self._weights, self.plant, self.training = weights, plant, training
-        self._settings = settings = RecipeSettings(**training["settings"])
+        self._settings = settings = RecipeSettings.from_record(training)
         self._format = ObservationFormat(plant, settings.lookahead, settings.obs)
         self._columns = network.split_columns(self._format.space())
         self._is_masked = settings.algorithm == "MaskablePPO"
         self._playing: tuple[Plant, int] | None = None
-        if {name: array.shape for name, array in weights.items()} != self._shapes():
-            raise ValueError("the arrays do not have the network's shapes")
 
     @classmethod
     def load(cls, path: Path) -> "RecipeAgent":
-        plant, header, arrays = read_archive(path, KIND)
-        try:
-            return cls({name: array.astype(np.float32) for name, array in arrays.items()}, plant, header["training"])
-        except (KeyError, TypeError, ValueError) as error:
-            raise damaged(path, KIND, error) from error
+        archive = read_weights(path, RECIPE_KIND)
+        plant = archive.plant()
+        with archive.parsing():
+            agent = cls(archive.arrays, plant, archive.header["training"])
+        archive.require_shapes(agent._shapes())
+        return agent
 
     def save(self, path: PathLike) -> None:
-        write_archive(path, KIND, self.plant, {"training": self.training}, self._weights)
+        write_archive(path, RECIPE_KIND, self.plant, {"training": self.training}, self._weights)
 
     def check(self, plant: Plant, lookahead: int = 0) -> None:
         """Raise an `InputError` that says why, if this plant's observation has another layout."""
@@ -68,17 +66,13 @@ class RecipeAgent(ScoringPolicy):
     def _scores_by_row(self, observations: Array, masks: Array) -> Array:
         if self._settings.is_by_lanes:
             lanes, whole = (2 * observations[:, columns] - 1 for columns in self._columns)
-            scores = network.logits(self._weights, lanes.swapaxes(0, 1), whole)
-            scores = network.paced(
-                scores, lanes[:, :, 0].mean(1), masks if self._is_masked else None, self._settings.leeway
-            )
-            scores = scores.reshape(masks.shape)
-        else:
-            scores = observations
-            for layer in range(len(self._weights) // 2):
-                if layer:
-                    scores = np.tanh(scores) if self._settings.activation == "Tanh" else np.maximum(scores, 0)
-                scores = scores.dot(self._weights[f"{layer}.weight"].T) + self._weights[f"{layer}.bias"]
+            scores, fills = network.forward(self._weights, lanes.swapaxes(0, 1), whole)[0], lanes[:, :, 0].mean(1)
+            return network.with_fill_prior(scores, fills, masks if self._is_masked else None, self._settings.leeway)
+        scores = observations
+        for layer in range(len(self._weights) // 2):
+            if layer:
+                scores = np.tanh(scores) if self._settings.activation == "Tanh" else np.maximum(scores, 0)
+            scores = scores.dot(self._weights[f"{layer}.weight"].T) + self._weights[f"{layer}.bias"]
         return scores
 
     def nets(self, days: list[Instance]) -> Array:
@@ -95,13 +89,9 @@ class RecipeAgent(ScoringPolicy):
                 np.copyto(nets, info["net"], where=ended & np.isnan(nets))
         return nets
 
-    def _shapes(self) -> dict[str, tuple[int, ...]]:
+    def _shapes(self) -> Shapes:
         (lanes, whole), actions = self._columns, action_count(self.plant)
         if self._settings.is_by_lanes:
             return network.weight_shapes(lanes.shape[1], len(whole), actions // len(lanes), *self._settings.units)
         layers = enumerate(itertools.pairwise([self._format.width, *self._settings.units, actions]))
-        return {
-            f"{layer}.{part}": shape
-            for layer, (ins, outs) in layers
-            for part, shape in (("weight", (outs, ins)), ("bias", (outs,)))
-        }
+        return linear_shapes({str(layer): (outs, ins) for layer, (ins, outs) in layers})

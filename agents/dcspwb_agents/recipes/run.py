@@ -6,34 +6,35 @@ import numpy as np
 import sb3_contrib
 import stable_baselines3
 from torch import nn
+from torch.optim import Optimizer
 
-from dcspwb_agents.archive import RECIPE_WEIGHTS
+from dcspwb_agents.archive import RECIPE_KIND, WEIGHTS_FILES
 from dcspwb_agents.lane_policy import LanePolicy
+from dcspwb_agents.networks.torch_layers import numpy_weights
 from dcspwb_agents.recipes.agent import RecipeAgent
 from dcspwb_agents.recipes.settings import RecipeSettings
 from dcspwb_agents.sb3 import DCSPwBVecEnv
-from dcspwb_agents.training.run import Run
+from dcspwb_agents.training.sb3_run import SB3Run
 from dcspwb_agents.training.settings import refuse_batch_of_one
 from dcspwb_env import Instance
 from dcspwb_env.limits import require_memory
 
 
-class RecipeRun(Run):
+class RecipeRun(SB3Run):
     settings: RecipeSettings
-    settings_kind, weights_file = RecipeSettings, RECIPE_WEIGHTS
+    settings_kind, weights_file = RecipeSettings, WEIGHTS_FILES[RECIPE_KIND]
 
     def agent(self) -> RecipeAgent:
         policy: Any = self.model.policy
         if self.settings.is_by_lanes:
-            arrays = policy.actor.state_dict()
+            actor = policy.actor
         else:
             is_dqn = self.settings.algorithm == "DQN"
             modules = policy.q_net.q_net if is_dqn else [*policy.mlp_extractor.policy_net, policy.action_net]
-            arrays = nn.ModuleList(module for module in modules if isinstance(module, nn.Linear)).state_dict()
-        weights = {name: array.numpy().copy() for name, array in arrays.items()}
-        return RecipeAgent(weights, self.source.plant, self._record())
+            actor = nn.ModuleList(module for module in modules if isinstance(module, nn.Linear))
+        return RecipeAgent(numpy_weights(actor), self.source.plant, self._record())
 
-    def _make_model(self) -> nn.Module:
+    def _build(self) -> tuple[nn.Module, Optimizer]:
         settings = self.settings
         envs = DCSPwBVecEnv(
             settings.envs, instance=self.source, obs=settings.obs, reward=settings.reward, lookahead=settings.lookahead
@@ -61,7 +62,7 @@ class RecipeRun(Run):
             device="cpu",
             **arguments,
         )
-        return self.model.policy
+        return self.model.policy, self.model.policy.optimizer
 
     def _follow_schedules(self, done: float) -> None:
         model: Any = self.model

@@ -7,8 +7,8 @@ from dataclasses import dataclass, field, fields
 from pathlib import Path
 from typing import Any
 
-from dcspwb_agents.network import LEEWAY, checked_leeway
-from dcspwb_agents.training.settings import RunSettings, oversized_batch, setting
+from dcspwb_agents.networks.lanes import DEFAULT_LOGIT_BOUND, checked_logit_bound
+from dcspwb_agents.training.settings import SourceSettings, oversized_batch, setting
 from dcspwb_env import InputError, Source
 from dcspwb_env.days import open_days
 from dcspwb_env.errors import unknown
@@ -30,7 +30,7 @@ def recipes() -> dict[str, dict[str, Any]]:
 
 
 @dataclass(frozen=True)
-class RecipeSettings(RunSettings):
+class RecipeSettings(SourceSettings):
     """A recipe's terms as `recipes.toml` explains them. A run keeps them, so it resumes even if that file changes."""
 
     recipe: str = ""
@@ -40,7 +40,7 @@ class RecipeSettings(RunSettings):
     reward: str = ""
     activation: str = ""
     units: list[int] = field(default_factory=list)
-    leeway: float = LEEWAY
+    leeway: float = DEFAULT_LOGIT_BOUND
     envs: int = setting(1, 1, 65_536)
     learning_rate: float = setting(0.0, 0, 1)
     last_rate: float = setting(1.0, 0, 1)
@@ -58,7 +58,7 @@ class RecipeSettings(RunSettings):
                 raise unknown(name, getattr(self, name), choices)
         if not isinstance(self.units, list) or not self.units or (self.is_by_lanes and len(self.units) != 2):
             raise InputError(f"units must be a list of widths such as [64, 64], two for LanePolicy, not {self.units}")
-        checked_leeway(self.leeway)
+        checked_logit_bound(self.leeway)
         for width in self.units:
             whole_number("units", width, 1, 4096)
         if self.algorithm == "DQN" and (self.is_by_lanes or self.last_arguments):
@@ -86,14 +86,14 @@ class RecipeSettings(RunSettings):
             raise unknown("recipe", given["recipe"], recipes())
         terms = copy.deepcopy(recipes()[given["recipe"]])
         own = [part.name for part in fields(cls) if part.name not in ("arguments", "algorithm")]
-        for name, value in given.items():
+        for name, value in cls._as_fields(given).items():
             if name not in own and name not in terms["arguments"]:
                 raise unknown(f"setting of the recipe {given['recipe']}", name, [*own, *terms["arguments"]])
             (terms if name in own else terms["arguments"])[name] = value
         return cls(**terms)
 
     def value_of(self, name: str) -> Any:
-        return self.arguments.get(name, getattr(self, name, None))
+        return self.arguments.get(name, super().value_of(name))
 
     def without_effect(self) -> dict[str, str]:
         arguments = self.arguments
@@ -112,4 +112,4 @@ class RecipeSettings(RunSettings):
     def open_source(self) -> Source:
         """One day's own order is kept for testing, so training shuffles it."""
         source = open_days(self.source, **self.source_settings)
-        return open_days(self.source, **self.source_settings, order="shuffle") if source.is_fixed else source
+        return open_days(self.source, **self.source_settings | {"order": "shuffle"}) if source.is_fixed else source

@@ -1,1 +1,1 @@
-"""Masked PPO on Stable-Baselines3. Only `settings` can be imported without the `train` extra."""
+"""The training loop that all trainers share. Only `settings` can be imported without the `train` extra."""

@@ -3,13 +3,15 @@
 import json
 from contextlib import suppress
 from dataclasses import asdict, dataclass, field, fields
-from typing import Any
+from typing import Any, Self
 
-from dcspwb_agents.archive import ADDED_SETTINGS
 from dcspwb_env import InputError, Source, open_source
 from dcspwb_env.errors import unknown
 from dcspwb_env.limits import MAX_LOOKAHEAD, amount, whole_number
 from dcspwb_env.problem.scenarios import DEFAULT_SCENARIO
+from dcspwb_env.problem.settings import SETTINGS
+
+_KEYS_OF_VERSION_1 = dict.fromkeys(("plant", "lanes", "slots", "count"))  # A record has these even if not given.
 
 
 def setting(default: float, least: float, most: float) -> Any:
@@ -18,24 +20,13 @@ def setting(default: float, least: float, most: float) -> Any:
 
 @dataclass(frozen=True)
 class RunSettings:
-    """Those of every run, with or without a recipe."""
+    """Those of every run."""
 
-    source: str = DEFAULT_SCENARIO
-    plant: str | None = None
-    lanes: int | None = None
-    slots: int | None = None
-    count: str | None = None
-    fill: int | None = None
-    max_delay: int | None = None
-    return_slots: int | None = None
-    return_times: list[float] | None = None
-    max_returns: int | None = None
-    colour_weight: float | None = None
-    batch_limit: int | None = None
     lookahead: int = setting(0, 0, MAX_LOOKAHEAD)
     steps: int = setting(2_000_000, 1, 10**12)
     seed: int = setting(0, 0, 2**31 - 1)
     evaluations: int = setting(10, 1, 10_000)
+    evaluation_streams: int = setting(8, 1, 10_000)
 
     def __post_init__(self) -> None:
         for part in fields(self):
@@ -47,56 +38,57 @@ class RunSettings:
                     amount(part.name, getattr(self, part.name), most)
 
     @classmethod
-    def from_given(cls, given: dict[str, Any]) -> "RunSettings":
+    def from_given(cls, given: dict[str, Any]) -> Self:
         """From what the user chose."""
-        for name in given.keys() - {part.name for part in fields(cls)}:
+        for name in cls._as_fields(given).keys() - {part.name for part in fields(cls)}:
             raise unknown("training setting", name, [part.name for part in fields(cls) if "range" in part.metadata])
-        return cls(**given)
+        return cls(**cls._as_fields(given))
+
+    @classmethod
+    def from_record(cls, record: dict[str, Any]) -> Self:
+        """From the record of a run, as a checkpoint or a weights file holds it."""
+        return cls(**cls._as_fields(record["settings"]))
+
+    @classmethod
+    def _as_fields(cls, flat: dict[str, Any]) -> dict[str, Any]:
+        return flat
 
     def value_of(self, name: str) -> Any:
-        return getattr(self, name, None)
+        return self.to_json().get(name)
 
     def without_effect(self) -> dict[str, str]:
         """The settings that the others leave with no effect, each with the cause."""
         return {}
 
-    @property
-    def source_settings(self) -> dict[str, Any]:
-        return {name: getattr(self, name) for name in ("plant", "lanes", "slots", "count", *ADDED_SETTINGS)}
+    def input_files(self) -> list[str | None]:
+        return []
+
+    def to_json(self) -> dict[str, Any]:
+        # In the order of format version 1, where the evaluation's come last.
+        return dict(sorted(asdict(self).items(), key=lambda pair: pair[0].startswith("evaluation")))
+
+
+@dataclass(frozen=True)
+class SourceSettings(RunSettings):
+    """Those of a run on one source. `source_settings` holds any from the env's table, and is stored flat."""
+
+    source: str = DEFAULT_SCENARIO
+    source_settings: dict[str, Any] = field(default_factory=dict)
+
+    @classmethod
+    def _as_fields(cls, flat: dict[str, Any]) -> dict[str, Any]:
+        of_source = {name: flat[name] for name in flat if name in SETTINGS and flat[name] is not None}
+        return {name: flat[name] for name in flat if name not in SETTINGS} | {"source_settings": of_source}
+
+    def input_files(self) -> list[str | None]:
+        return [self.source, self.source_settings.get("plant")]
 
     def open_source(self) -> Source:
         return open_source(self.source, **self.source_settings)
 
     def to_json(self) -> dict[str, Any]:
-        # In the order of format version 1, where the evaluation's come last.
-        pairs = sorted(asdict(self).items(), key=lambda pair: pair[0].startswith("evaluation"))
-        return {name: value for name, value in pairs if value is not None or name not in ADDED_SETTINGS}
-
-
-@dataclass(frozen=True)
-class Settings(RunSettings):
-    """Those of a run with no recipe. docs/agents.md says what each does."""
-
-    spread: float = setting(0.0, 0, 5)
-
-    envs: int = setting(512, 1, 65_536)
-    rollout_steps: int = setting(32, 2, 4096)
-    batch_size: int = setting(1024, 2, 2**20)
-    epochs: int = setting(1, 1, 100)
-    learning_rate: float = setting(2e-3, 0, 1)
-    warm_start: float = setting(0.6, 0, 1)
-    teacher_futures: int = setting(0, 0, 1000)
-    entropy: float = setting(0.003, 0, 1)
-    value_weight: float = setting(0.25, 0, 100)
-    gamma: float = setting(0.99, 0, 0.99999)
-    gae_lambda: float = setting(0.9, 0, 1)
-    lane_units: int = setting(64, 4, 1024)
-    context_units: int = setting(192, 4, 1024)
-    evaluation_streams: int = setting(8, 1, 10_000)
-
-    def without_effect(self) -> dict[str, str]:
-        causes = oversized_batch(self.batch_size, self.envs * self.rollout_steps)
-        return causes if self.warm_start else causes | {"teacher_futures": "warm_start is 0"}
+        own = super().to_json()
+        return {"source": self.source} | _KEYS_OF_VERSION_1 | own.pop("source_settings") | own
 
 
 def oversized_batch(batch_size: float, rollout: float) -> dict[str, str]:
@@ -116,8 +108,8 @@ def refuse_batch_of_one(batch_size: float, rollout: float) -> None:
 def parse_setting(text: str) -> tuple[str, Any]:
     """The name and value of `name=number`, `name=word` or `name=[64,64]`."""
     name, _, value = (part.strip() for part in text.partition("="))
-    if name in {part.name for part in fields(RunSettings) if "range" not in part.metadata}:
-        raise InputError(f"{name} is not for --set; it has an argument or a flag of its own")
+    if name in ("source", "source_settings", *SETTINGS):
+        raise InputError(f"{name} is not for --set, which changes the learner; give it as an argument or a flag")
     with suppress(ValueError):
         number = float(value)
         return name, int(number) if number.is_integer() else number

@@ -1,1 +1,1 @@
-"""Users' models as policies, each shown what it was shown in training. Nothing here imports torch."""
+"""Users' models as policies, each shown what it was shown in training. Only reading a `.zip` needs torch."""

@@ -82,7 +82,7 @@ def _last_frames(sample: Any, form: ObservationFormat, by_name: ObservationForma
 
 
 def _could_be_shown(parts: dict[str, Any], plant: Plant) -> bool:
-    """Whether observations hang together on this plant. Read by another layout, or altered, they seldom do."""
+    """Whether observations are valid for this plant. Read by another layout, or altered, they seldom are."""
     if not is_within_bounds(parts) or not all(np.isin(parts[name], (0, 1)).all() for name in parts.keys() & _FLAGS):
         return False
     for cars in (parts["lanes"], parts["arriving"]):

@@ -173,6 +173,6 @@ def _trained(path: Path, allow_pickle: bool) -> Any:
             "loading a Stable-Baselines3 .zip runs code from it. If you trust the file, add --allow-pickle "
             "(in Python, allow_pickle=True)"
         )
-    from dcspwb_agents.saved_models import load_model
+    from dcspwb_baselines.models.saved import load_model
 
     return load_model(path)

@@ -7,8 +7,9 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
+from dcspwb_agents.ppo.settings import PPOSettings
 from dcspwb_agents.recipes.settings import RecipeSettings, recipes
-from dcspwb_agents.training.settings import Settings, parse_setting
+from dcspwb_agents.training.settings import parse_setting
 from dcspwb_bench.commands import options
 from dcspwb_env.errors import InputWarning, import_extra
 
@@ -19,7 +20,8 @@ if TYPE_CHECKING:
 @options.with_settings(without=("order", "cars"))
 def command(
     source: Annotated[
-        str | None, typer.Argument(help=f"A scenario, or a file whose mix to train on. Default: {Settings.source}.")
+        str | None,
+        typer.Argument(help=f"A scenario, or a file whose mix to train on. Default: {PPOSettings.source}."),
     ] = None,
     out: Annotated[Path, typer.Option(metavar="DIR", help="Where the agent, checkpoint and logs go.")] = Path(
         "runs/ppo"
@@ -28,7 +30,7 @@ def command(
         str | None, typer.Option(metavar="NAME", help=f"Learn from scratch, by one of: {', '.join(recipes())}.")
     ] = None,
     steps: Annotated[
-        int | None, typer.Option(help=f"Steps in all. Default: the recipe's, or else {Settings.steps}.")
+        int | None, typer.Option(help=f"Steps in all. Default: the recipe's, or else {PPOSettings.steps}.")
     ] = None,
     seed: Annotated[int | None, typer.Option(help="The training seed. Default: 0.")] = None,
     spread: Annotated[
@@ -56,16 +58,18 @@ def command(
             _warn(f"{name} is given twice: {value} counts, and {given[name]} does not")
         given[name] = value
     if not resume:  # Refuse bad settings before the seconds that torch takes to load.
-        (Settings if recipe is None else RecipeSettings).from_given(given)
+        (PPOSettings if recipe is None else RecipeSettings).from_given(given)
     for module in ("sb3_contrib", "tensorboard"):
         import_extra(module, "train")
+    from dcspwb_agents.ppo.run import PPORun
     from dcspwb_agents.recipes.run import RecipeRun
-    from dcspwb_agents.training.checkpoint import read_checkpoint
-    from dcspwb_agents.training.taught import TaughtRun
 
     import_extra("torch", "train").set_num_threads(threads)
-    has_recipe = read_checkpoint(out).has_recipe if resume else recipe is not None
-    run = (RecipeRun if has_recipe else TaughtRun)(out, given, resume)
+    has_recipe = recipe is not None
+    if resume:
+        with (checkpoint := RecipeRun.read_checkpoint(out)).parsing():
+            has_recipe = "recipe" in checkpoint.header["settings"]
+    run = (RecipeRun if has_recipe else PPORun)(out, given, resume)
     if stop_at is not None and stop_at > run.settings.steps:
         _warn(f"--stop-at has no effect, since the run has only {run.settings.steps:,} steps")
     elif (end := stop_at or given.get("steps")) and end < run.steps_done:
@@ -75,7 +79,7 @@ def command(
         again = f"dcspwb train --resume --out {shlex.quote(str(out))}"
         typer.echo(f"Stopped at {run.steps_done:,} steps. To go on: {again}", err=True)
         raise typer.Exit(130)
-    share = f"; the envs took {run.env_share:.0%} of it" if isinstance(run, TaughtRun) else ""
+    share = f"; the envs took {run.env_share:.0%} of it" if isinstance(run, PPORun) else ""
     typer.echo(f"Trained {run.steps_done:,} steps in {run.seconds:,.0f} s{share}.")
     typer.echo(f"To play the agent, give compare or run its folder as a policy: {out}")
 
@@ -98,8 +102,8 @@ def _train_with_progress(run: "Run", stop_at: int | None) -> None:
             progress.update(task, completed=min(run.steps_done, run.settings.steps))
             for point in run.curve[shown:]:
                 net, pgda = point["net"], point["pgda_net"]
-                share = f", a share of {net / pgda:.3f}" if pgda else ""
-                progress.console.out(f"{point['steps']:>13,} steps: net {net:.2f} beside PGDA's {pgda:.2f}{share}")
+                ratio = f", a ratio of {net / pgda:.3f}" if pgda else ""
+                progress.console.out(f"{point['steps']:>13,} steps: net {net:.2f} beside PGDA's {pgda:.2f}{ratio}")
             shown = len(run.curve)
 
         run.train(report, stop_at)

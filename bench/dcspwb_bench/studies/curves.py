@@ -69,7 +69,7 @@ def _train_and_write(out: Path, jobs: int, experiments: Sequence[Experiment]) ->
     panels: dict[str, Any] = {}
     for experiment in experiments:
         own = [next(records) for _ in range(experiment.seeds)]
-        settings, points = RecipeSettings(**own[0]["settings"]), own[0]["curve"]
+        settings, points = RecipeSettings.from_record(own[0]), own[0]["curve"]
         if experiment.panel not in panels:
             panels[experiment.panel] = _panel(settings)
         panels[experiment.panel]["curves"][experiment.label] = {
@@ -95,13 +95,12 @@ def train(out: Path, experiment: Experiment, seed: int) -> dict[str, Any]:
     import torch
 
     from dcspwb_agents.recipes.run import RecipeRun
-    from dcspwb_agents.training.run import RECORD_FILE
+    from dcspwb_agents.training.run import CHECKPOINT_FILE, RECORD_FILE
 
     torch.set_num_threads(1)
     folder = out / "runs" / experiment.panel / f"{experiment.label.replace(' ', '-')}-{seed}"
-    run = RecipeRun(folder, experiment.given | {"seed": seed}, resume=(folder / RECORD_FILE).exists())
-    if run.steps_done < run.settings.steps:
-        run.train()
+    run = RecipeRun(folder, experiment.given | {"seed": seed}, resume=(folder / CHECKPOINT_FILE).exists())
+    run.train()  # A finished run only writes its files again, since a kill may have come before the record.
     if run.interrupted:
         raise KeyboardInterrupt
     return json.loads((folder / RECORD_FILE).read_text(encoding="utf-8"))

@@ -122,11 +122,11 @@ def training_share() -> Figure:
     for module in ("sb3_contrib", "tensorboard"):
         import_extra(module, "train")
     import_extra("torch", "train").set_num_threads(1)
-    from dcspwb_agents.training.taught import TaughtRun
+    from dcspwb_agents.ppo.run import PPORun
 
     with tempfile.TemporaryDirectory() as folder:
-        TaughtRun(Path(folder, "warm-up"), {"steps": 1, "envs": 2, "rollout_steps": 2, "evaluation_streams": 1}).train()
-        run = TaughtRun(Path(folder, "timed"), {"steps": _TRAINING_STEPS, "evaluations": 1, "evaluation_streams": 1})
+        PPORun(Path(folder, "warm-up"), {"steps": 1, "envs": 2, "rollout_steps": 2, "evaluation_streams": 1}).train()
+        run = PPORun(Path(folder, "timed"), {"steps": _TRAINING_STEPS, "evaluations": 1, "evaluation_streams": 1})
         run.train()
         if run.interrupted:
             raise KeyboardInterrupt

@@ -15,7 +15,6 @@ from typing import Any
 
 import numpy as np
 
-from dcspwb_baselines import Policy
 from dcspwb_baselines.models.fit import is_within_bounds
 from dcspwb_baselines.models.playing import WholeModel
 from dcspwb_baselines.models.training import training_of
@@ -26,7 +25,7 @@ from dcspwb_env.outputs import PathLike
 _NEEDED = ("policy_class", "policy_kwargs", "observation_space", "action_space", "_last_obs", "_last_original_obs")
 
 
-def load_model(path: PathLike) -> Policy:
+def load_model(path: PathLike) -> WholeModel:
     """The model of any algorithm, with the `VecNormalize` statistics that it needs."""
     path = Path(path)
     with _importing_from(Path.cwd(), path.resolve().parent):

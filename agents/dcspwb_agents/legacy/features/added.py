@@ -4,25 +4,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dcspwb_agents.features.rows import FRONT_CARS, Encoder, capped, put, put_options
+from dcspwb_agents.legacy.features.rows import FRONT_CARS, Encoder, capped, put, put_options
 from dcspwb_env import Plant
-from dcspwb_env.kernel import (
-    SEND,
-    Array,
-    Record,
-    State,
-    can_store,
-    cost_of_car,
-    held,
-    line_of,
-    return_slot_at,
-    slot_at,
-    starts_batch,
-    state_at,
-    time_cost,
-    weight_of,
-)
+from dcspwb_env.kernel.actions import can_store
+from dcspwb_env.kernel.costs import SEND, time_cost
 from dcspwb_env.kernel.jit import compiled, compiled_inner
+from dcspwb_env.kernel.line import cost_of_car, starts_batch
+from dcspwb_env.kernel.plant import weight_of
+from dcspwb_env.kernel.records import Array, Record
+from dcspwb_env.kernel.state import State, held, line_of, return_slot_at, slot_at, state_at
 from dcspwb_env.limits import MAX_COLOURS
 
 SEEN_SETTINGS = ("fill", "max_delay", "return_slots", "colour_weight")

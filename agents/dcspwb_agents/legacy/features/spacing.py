@@ -2,27 +2,14 @@
 
 import numpy as np
 
-from dcspwb_agents.features.rows import FRONT_CARS, Encoder, capped, put, put_options
+from dcspwb_agents.legacy.features.rows import FRONT_CARS, Encoder, capped, put, put_options
 from dcspwb_env import Plant
-from dcspwb_env.kernel import (
-    Array,
-    Line,
-    Record,
-    State,
-    bit_at,
-    copy_line,
-    detour_cost,
-    held,
-    line_at,
-    line_of,
-    push_car,
-    recent_at,
-    slot_at,
-    state_at,
-    weight_of,
-    window_charge,
-)
+from dcspwb_env.kernel.costs import detour_cost
 from dcspwb_env.kernel.jit import compiled, compiled_inline, compiled_inner
+from dcspwb_env.kernel.line import Line, copy_line, line_at, push_car, window_charge
+from dcspwb_env.kernel.plant import weight_of
+from dcspwb_env.kernel.records import Array, Record, bit_at
+from dcspwb_env.kernel.state import State, held, line_of, recent_at, slot_at, state_at
 
 ALIKE_CARS = 6  # Of a lane, from its last car, compared with the arriving one
 _BACK_CARS = 3  # Of a lane, from its last car

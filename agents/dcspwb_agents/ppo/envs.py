@@ -8,9 +8,9 @@ from gymnasium import spaces
 from gymnasium.vector import AutoresetMode
 from stable_baselines3.common.vec_env.base_vec_env import VecEnvStepReturn
 
-from dcspwb_agents.features import Features, cost_scale, feature_widths
+from dcspwb_agents.legacy.features import Features, cost_scale, feature_widths
+from dcspwb_agents.ppo.teacher import Teacher
 from dcspwb_agents.sb3 import DCSPwBVecEnv
-from dcspwb_agents.training.teacher import Teacher
 from dcspwb_env import Plant, Source
 from dcspwb_env.generators.varied import VariedStreams
 from dcspwb_env.kernel import (
@@ -41,15 +41,15 @@ class Columns(NamedTuple):
     lanes: slice
     whole: slice
     hidden: slice
-    """For the critic: the next car's true chances, the stream's mean chances, and how far off its end is."""
-    surprise: slice
-    """For `advantages`: the options of a car that has just come into sight, less their chances."""
-    advice: slice
-    """For the warm start: how likely the teacher is to take each action."""
+    """For the critic: the next car's true option probabilities, the stream's mean ones, and how far off its end is."""
+    residual: slice
+    """For `advantages`: the options of a car that has just come into sight, less their probabilities."""
+    labels: slice
+    """For the warm start: the teacher's probability of each action."""
 
     @property
     def width(self) -> int:
-        return self.advice.stop
+        return self.labels.stop
 
 
 def columns_of(plant: Plant, lookahead: int) -> Columns:
@@ -70,9 +70,9 @@ class TrainingEnvs(DCSPwBVecEnv):
         super().__init__(num_envs, instance=source, threads=1)
         self._vector.make_room(mixes.longest)
         self._mixes, self._generator = mixes, np.random.default_rng(seed)
-        self._chances = np.zeros((num_envs, mixes.longest, rules), np.float32)
-        self._mean_chances = np.zeros((num_envs, rules), np.float32)
-        self._features, self._lookahead = Features(plant, lookahead, plant, list(range(rules))), lookahead
+        self._probabilities = np.zeros((num_envs, mixes.longest, rules), np.float32)
+        self._mean_probabilities = np.zeros((num_envs, rules), np.float32)
+        self._features, self._lookahead = Features(plant, lookahead, plant), lookahead
         self.columns = columns_of(plant, lookahead)
         self.observation_space = spaces.Box(-np.inf, np.inf, (self.columns.width,), np.float32)
         self._refunds = np.array([_refund(plant, action) for action in range(action_count(plant))])
@@ -84,7 +84,7 @@ class TrainingEnvs(DCSPwBVecEnv):
     def reset(self) -> Any:
         for row in range(self.num_envs):
             self._restart(row, first=True)
-        return self._with_advice(self._observe(np.zeros(self.num_envs, np.bool_)))
+        return self._with_labels(self._observe(np.zeros(self.num_envs, np.bool_)))
 
     def step_wait(self) -> VecEnvStepReturn:
         start = time.perf_counter()
@@ -95,7 +95,7 @@ class TrainingEnvs(DCSPwBVecEnv):
         observations = self._observe(move_of(self.columns.lane_count, steps.actions) == STORE)
         infos: list[dict[str, Any]] = [{}] * self.num_envs
         self.seconds += time.perf_counter() - start
-        return self._with_advice(observations), rewards.astype(np.float32), steps.ended, infos
+        return self._with_labels(observations), rewards.astype(np.float32), steps.ended, infos
 
     def env_method(self, *args: Any, **kwargs: Any) -> list[Any]:
         start = time.perf_counter()
@@ -104,12 +104,12 @@ class TrainingEnvs(DCSPwBVecEnv):
         return answers
 
     def _restart(self, row: int, first: bool = False) -> None:
-        cars, colours, chances = self._mixes.draw(self._generator)
+        cars, colours, probabilities = self._mixes.draw(self._generator)
         # First episodes of unequal length, or all envs would fill and drain their buffers together.
         length = int(self._generator.integers(1, len(cars) + 1)) if first else len(cars)
         batch, arrivals = self._vector.batch, self._vector.source.arrivals
         batch.streams[row, : len(cars)], batch.colours[row, : len(cars)] = cars, colours
-        self._chances[row, : len(cars)], self._mean_chances[row] = chances, chances.mean(axis=0)
+        self._probabilities[row, : len(cars)], self._mean_probabilities[row] = probabilities, probabilities.mean(axis=0)
         arguments = batch, row, arrivals.history, arrivals.history_colours, length, np.zeros(MAX_COLOURS + 1, np.uint8)
         entry_point(start_row, *arguments)(*arguments)
 
@@ -117,14 +117,14 @@ class TrainingEnvs(DCSPwBVecEnv):
         batch = self._vector.batch
         out = np.empty((self.num_envs, self.columns.width), np.float32)
         self._features.write(batch, out)
-        truth = self._chances, self._mean_chances, has_stored, self._lookahead, self.columns.hidden.start
+        truth = self._probabilities, self._mean_probabilities, has_stored, self._lookahead, self.columns.hidden.start
         hidden = batch.states, batch.streams, *truth, out
         entry_point(_encode_hidden, *hidden)(*hidden)
         return out
 
-    def _with_advice(self, observations: Array) -> Array:
-        advice = self.teacher and self.teacher.advise(self._vector.batch, self._lookahead, self._vector.action_masks())
-        observations[:, self.columns.advice] = 0 if advice is None else advice
+    def _with_labels(self, observations: Array) -> Array:
+        labels = self.teacher and self.teacher.labels(self._vector.batch, self._lookahead, self._vector.action_masks())
+        observations[:, self.columns.labels] = 0 if labels is None else labels
         return observations
 
 
@@ -141,22 +141,22 @@ def _refund(plant: Plant, action: int) -> float:
 def _encode_hidden(
     states: State,
     streams: Array,
-    chances: Array,
-    mean_chances: Array,
+    probabilities: Array,
+    mean_probabilities: Array,
     has_stored: Array,
     lookahead: int,
     start: int,
     out: Array,
 ) -> None:
-    rules = chances.shape[2]
+    rules = probabilities.shape[2]
     for row in range(len(out)):
         progress = state_at(states, row).progress
-        hidden, surprise = out[row, start:], out[row, start + 2 * rules + 2 :]
+        hidden, residual = out[row, start:], out[row, start + 2 * rules + 2 :]
         newest = min(progress.stored + lookahead, progress.cars - 1)
         is_new = has_stored[row] and progress.stored + lookahead < progress.cars
         for rule in range(rules):
-            hidden[rule] = chances[row, min(newest + 1, progress.cars - 1), rule]
-            hidden[rules + rule] = mean_chances[row, rule]
-            surprise[rule] = is_new * (bit_at(streams[row, newest], rule) - chances[row, newest, rule])
+            hidden[rule] = probabilities[row, min(newest + 1, progress.cars - 1), rule]
+            hidden[rules + rule] = mean_probabilities[row, rule]
+            residual[rule] = is_new * (bit_at(streams[row, newest], rule) - probabilities[row, newest, rule])
         hidden[2 * rules] = np.exp((progress.stored + progress.released - 2 * progress.cars) / 300)
         hidden[2 * rules + 1] = np.exp((progress.stored - progress.cars) / 60)

@@ -4,8 +4,9 @@ from typing import NamedTuple, TypeVar
 
 import numpy as np
 
-from dcspwb_env.kernel import Array, Line, bit_at
 from dcspwb_env.kernel.jit import compiled_inline
+from dcspwb_env.kernel.line import Line
+from dcspwb_env.kernel.records import Array, bit_at
 
 Number = TypeVar("Number", int, float)
 

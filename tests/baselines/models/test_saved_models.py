@@ -15,8 +15,8 @@ from stable_baselines3 import A2C, DQN, PPO
 from stable_baselines3.common.callbacks import CheckpointCallback
 from stable_baselines3.common.vec_env import VecFrameStack, VecNormalize
 
-from dcspwb_agents.saved_models import load_model
 from dcspwb_baselines import PGDA, InboundOnly, Mixed, OutboundOnly
+from dcspwb_baselines.models.saved import load_model
 from dcspwb_env import InputError, InputWarning
 
 pytestmark = pytest.mark.filterwarnings("error::dcspwb_env.InputWarning")

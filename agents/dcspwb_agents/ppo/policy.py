@@ -1,14 +1,14 @@
-"""The policy of `dcspwb train`: the lanes' network, a critic that is told the true mix, and the teacher's pull."""
+"""The policy of `dcspwb train`: the lanes' network, a critic that is told the true mix, and an imitation loss."""
 
 from typing import Any
 
 import torch
-from sb3_contrib.common.maskable.distributions import MaskableCategorical
-from sb3_contrib.common.maskable.policies import MaskableActorCriticPolicy
 from torch import Tensor, nn
 
-from dcspwb_agents.lane_network import LaneActor, initialise
-from dcspwb_agents.training.envs import Columns
+from dcspwb_agents.lane_network import LaneActor
+from dcspwb_agents.networks.masked_policy import MaskedPolicy
+from dcspwb_agents.networks.torch_layers import initialise
+from dcspwb_agents.ppo.envs import Columns
 from dcspwb_agents.training.optimizer import MuonAndAdam
 
 # The critic's output is this many costs, so that its weights stay near 1.
@@ -21,7 +21,7 @@ class LaneNetwork(nn.Module):
         self.columns = columns
         lane_width = columns.lanes.stop // columns.lane_count
         whole_width, hidden_width, actions = (
-            part.stop - part.start for part in (columns.whole, columns.hidden, columns.advice)
+            part.stop - part.start for part in (columns.whole, columns.hidden, columns.labels)
         )
         self.actor = LaneActor(lane_width, whole_width, actions // columns.lane_count, lane_units, context_units)
         self.value_hidden = nn.Linear(context_units + hidden_width, lane_units)
@@ -40,41 +40,29 @@ class LaneNetwork(nn.Module):
             logits, context = self.actor(lanes, whole)
             critic = self.value_hidden(torch.cat([context, hidden.to(precision)], 1)).relu_()
         value = self.value_fine(critic.float()) + _VALUE_SCALE * self.value_coarse(hidden)
-        return logits, value
+        return logits.flatten(1), value
 
 
-class TaughtPolicy(MaskableActorCriticPolicy):
+class PPOPolicy(MaskedPolicy):
     def __init__(
         self, *args: Any, columns: Columns, lane_units: int, context_units: int, precision: torch.dtype, **kwargs: Any
     ) -> None:
         self._shape = columns, lane_units, context_units
         self._precision = precision
-        self.entropy_weight = self.advice_weight = 0.0
+        self.entropy_weight = self.imitation_weight = 0.0
         super().__init__(*args, **kwargs)
 
     def _build(self, lr_schedule: Any) -> None:
         self.network = LaneNetwork(*self._shape)
         self.optimizer = MuonAndAdam(self.parameters(), lr_schedule(1), self._precision)
 
-    def _judge(self, observations: Tensor, masks: Any) -> tuple[MaskableCategorical, Tensor]:
-        logits, value = self.network(observations, self._precision)
-        return MaskableCategorical(logits=logits, masks=masks, validate_args=False), value
-
-    def forward(self, obs: Tensor, deterministic: bool = False, action_masks: Any = None) -> tuple[Tensor, ...]:  # type: ignore[override]
-        choices, value = self._judge(obs, action_masks)
-        actions = choices.mode if deterministic else choices.sample()
-        return actions, value, choices.log_prob(actions)
+    def _logits_and_values(self, obs: Tensor, masks: Any) -> tuple[Tensor, Tensor]:
+        return self.network(obs, self._precision)
 
     def evaluate_actions(self, obs: Tensor, actions: Tensor, action_masks: Any = None) -> tuple[Tensor, Tensor, Tensor]:
-        """PPO raises the third result, usually the entropy, so the warm start rides on it. `ent_coef` must be 1."""
-        choices, value = self._judge(obs, action_masks)
-        bonus = self.entropy_weight * choices.entropy()
-        if self.advice_weight:
-            bonus = bonus + self.advice_weight * (obs[:, self.network.columns.advice] * choices.logits).sum(1)
-        return value, choices.log_prob(actions), bonus
-
-    def predict_values(self, obs: Any) -> Tensor:
-        return self.network(obs, self._precision)[1]
-
-    def _predict(self, observation: Any, deterministic: bool = False, action_masks: Any = None) -> Tensor:
-        return self.forward(observation, deterministic, action_masks)[0]
+        """PPO maximises the third result, usually the entropy, so imitation is added there. `ent_coef` must be 1."""
+        distribution, value = self._distribution_and_values(obs, action_masks)
+        bonus = self.entropy_weight * distribution.entropy()
+        if self.imitation_weight:
+            bonus = bonus + self.imitation_weight * (obs[:, self.network.columns.labels] * distribution.logits).sum(1)
+        return value, distribution.log_prob(actions), bonus

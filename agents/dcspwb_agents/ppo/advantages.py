@@ -1,8 +1,8 @@
-"""PPO's advantages, less what the stream alone put there.
+"""PPO's advantages, with a control variate for the randomness of arrivals.
 
-Whether the next car has a scarce option moves the value far more than most decisions do, and no decision changes
+Whether the next car has a scarce option td_errors the value far more than most decisions do, and no decision changes
 it. A linear fit predicts that move as (a slope that depends on the state before) × (the car's options less their
-true chances). The second factor averages zero, so subtracting the product lowers the variance and adds no bias.
+true probabilities). The second factor averages zero, so subtracting the product lowers the variance and adds no bias.
 
 Only releases are discounted. If stores were too, each would put off all later costs, and hoarding would seem to pay.
 
@@ -16,7 +16,7 @@ import numpy as np
 import torch
 from sb3_contrib.common.maskable.buffers import MaskableRolloutBuffer
 
-from dcspwb_agents.training.envs import Columns
+from dcspwb_agents.ppo.envs import Columns
 from dcspwb_env.kernel import RELEASE, move_of
 
 _MEMORY = 0.9  # What is kept of the fit from one rollout to the next
@@ -37,31 +37,31 @@ class AdvantageBuffer(MaskableRolloutBuffer):
         goes_on = 1 - np.vstack([self.episode_starts[1:], dones])
         discounts = goes_on * np.where(move_of(self._columns.lane_count, actions) == RELEASE, self.gamma, 1)
         next_values = np.vstack([self.values[1:], last_values.numpy().ravel()])
-        moves = (self.rewards + discounts * next_values - self.values).astype(np.float32)
-        self._remove_luck(moves)
+        td_errors = (self.rewards + discounts * next_values - self.values).astype(np.float32)
+        self._subtract_control_variate(td_errors)
         advantage = np.zeros(self.n_envs)
         for step in reversed(range(self.buffer_size)):
-            self.advantages[step] = advantage = moves[step] + self.gae_lambda * discounts[step] * advantage
+            self.advantages[step] = advantage = td_errors[step] + self.gae_lambda * discounts[step] * advantage
         self.returns = self.advantages + self.values
         self.advantages -= self.advantages.mean(axis=0)
         self.advantages /= self.advantages.std(axis=0) + 0.3 * self.advantages.std() + 1e-8
 
-    def _remove_luck(self, moves: np.ndarray) -> None:
-        surprises = self.observations[1:, :, self._columns.surprise]
-        reveals = np.nonzero(surprises.any(axis=2) & (self.episode_starts[1:] == 0))
+    def _subtract_control_variate(self, td_errors: np.ndarray) -> None:
+        residuals = self.observations[1:, :, self._columns.residual]
+        reveals = np.nonzero(residuals.any(axis=2) & (self.episode_starts[1:] == 0))
         if len(reveals[0]):
-            terms, raw = self._terms(reveals, surprises[reveals]), torch.from_numpy(moves[reveals])
+            terms, raw = self._terms(reveals, residuals[reveals]), torch.from_numpy(td_errors[reveals])
             if self._slopes is not None:  # Fitted on earlier rollouts, so it knows nothing of these cars.
-                moves[reveals] -= (terms @ self._slopes).numpy()
+                td_errors[reveals] -= (terms @ self._slopes).numpy()
             self._fit(terms[:_FITTED_STORES], raw[:_FITTED_STORES])
 
-    def _terms(self, reveals: tuple[np.ndarray, ...], surprise: np.ndarray) -> torch.Tensor:
+    def _terms(self, reveals: tuple[np.ndarray, ...], residual: np.ndarray) -> torch.Tensor:
         hidden, whole = (self.observations[..., part][reveals] for part in (self._columns.hidden, self._columns.whole))
         before = np.hstack([np.ones_like(hidden[:, :1]), hidden, hidden**2, hidden**3, whole[:, ::-1]])
-        before = before[:, : _MOST_TERMS // surprise.shape[1]]
-        return (torch.from_numpy(surprise)[:, :, None] * torch.from_numpy(before)[:, None, :]).flatten(1)
+        before = before[:, : _MOST_TERMS // residual.shape[1]]
+        return (torch.from_numpy(residual)[:, :, None] * torch.from_numpy(before)[:, None, :]).flatten(1)
 
-    def _fit(self, terms: torch.Tensor, moves: torch.Tensor) -> None:
-        self._sums = _MEMORY * self._sums + (terms.T @ torch.column_stack([terms, moves])).double() / len(terms)
+    def _fit(self, terms: torch.Tensor, td_errors: torch.Tensor) -> None:
+        self._sums = _MEMORY * self._sums + (terms.T @ torch.column_stack([terms, td_errors])).double() / len(terms)
         products = self._sums[:, :-1] + _RIDGE * torch.eye(terms.shape[1])
         self._slopes = torch.linalg.solve(products, self._sums[:, -1]).float()

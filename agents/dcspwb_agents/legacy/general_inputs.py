@@ -1,6 +1,6 @@
 """What the general network is given: the env's features, a row for each rule, and a cell for each lane and rule.
 
-The shipped weights depend on every line here. A change needs new weights, and a new `VERSION`.
+The shipped weights depend on every line here.
 """
 
 from typing import NamedTuple
@@ -8,30 +8,17 @@ from typing import NamedTuple
 import numpy as np
 
 from dcspwb_env import Plant
-from dcspwb_env.kernel import (
-    LANE_FEATURES,
-    WHOLE_FEATURES,
-    Array,
-    Batch,
-    Record,
-    State,
-    Survey,
-    bit_at,
-    features_of,
-    having,
-    least,
-    new_survey,
-    recent_at,
-    squashed,
-    state_at,
-    take_survey,
-)
+from dcspwb_env.kernel.batch import Batch
+from dcspwb_env.kernel.features.rows import LANE_FEATURES, WHOLE_FEATURES, features_of
+from dcspwb_env.kernel.features.survey import Survey, having, least, new_survey, squashed, take_survey
 from dcspwb_env.kernel.jit import compiled, compiled_inline, entry_point
+from dcspwb_env.kernel.records import Array, Record, bit_at
+from dcspwb_env.kernel.state import State, recent_at, state_at
 
-VERSION = 1
+SEEN_SETTINGS = frozenset({"fill", "max_delay", "colour_weight"})
 # The rules with the most at stake get rows and cells, which bounds a decision's time. The features count them all.
 MOST_RULES = 12
-RULE_WIDTH, CELL_WIDTH = 24, 16
+WHOLE_WIDTH, LANE_WIDTH, RULE_WIDTH, CELL_WIDTH = len(WHOLE_FEATURES), len(LANE_FEATURES), 24, 16
 _FRONT_CARS, _BACK_CARS = 6, 3
 
 
@@ -43,19 +30,24 @@ class Inputs(NamedTuple):
     rules: Array  # [rules, RULE_WIDTH]. The first value is the weight. A plant without rules has a blank one.
     cells: Array  # [L, rules, CELL_WIDTH]
 
+    def legal_moves(self) -> Array:
+        """bool[episodes, 2, L]: the stores and the releases, which are the first two features of a lane."""
+        return self.lanes[:, :, :2].swapaxes(1, 2) > 0
+
 
 class Encoder:
     def __init__(self, plant: Plant) -> None:
         self._survey, self._lanes = new_survey(plant), plant.buffer.lanes
         self._rules = min(len(plant.rules), MOST_RULES)
+        self.cost_scale = self._survey.per_unit
 
     def __call__(self, batch: Batch) -> tuple[Inputs, Array]:
         """The inputs, and which of the plant's rules each row is of. The lookahead is not used."""
         size, shown = len(batch.streams), max(self._rules, 1)
         features = features_of(batch, self._survey, 0, 0, size)
         inputs = Inputs(
-            features[:, -len(WHOLE_FEATURES) :],
-            features[:, : -len(WHOLE_FEATURES)].reshape(size, self._lanes, len(LANE_FEATURES)),
+            features[:, -WHOLE_WIDTH:],
+            features[:, :-WHOLE_WIDTH].reshape(size, self._lanes, LANE_WIDTH),
             np.zeros((size, shown, RULE_WIDTH), np.float32),
             np.zeros((size, self._lanes, shown, CELL_WIDTH), np.float32),
         )
@@ -142,7 +134,7 @@ def _encode_rule(
 
 @compiled_inline
 def _encode_cell(plant: Record, state: State, survey: Survey, lane: int, rule: int, arriving: int, out: Array) -> None:
-    filled, cars, dooms = state.lanes[lane].filled, survey.cars[lane], survey.options[rule].committed
+    filled, cars, committed = state.lanes[lane].filled, survey.cars[lane], survey.options[rule].committed
     at = _FRONT_CARS + _BACK_CARS
     pattern, count, load = 1, 0, 0
     for depth in range(filled):
@@ -152,8 +144,8 @@ def _encode_cell(plant: Record, state: State, survey: Survey, lane: int, rule: i
             out[depth] = 1.5 * has - 0.5
         if from_back < _BACK_CARS:
             out[_FRONT_CARS + from_back] = 1.5 * has - 0.5
-        if pattern < len(dooms):
-            out[at + depth] = 2 * has * squashed(dooms[pattern] / 2)
+        if pattern < len(committed):
+            out[at + depth] = 2 * has * squashed(committed[pattern] / 2)
             pattern = 2 * pattern + has
         if has:
             out[at + 3] = out[at + 3] if count else 3 / (3 + depth)

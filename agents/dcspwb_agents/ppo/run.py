@@ -9,43 +9,44 @@ import torch
 from sb3_contrib import MaskablePPO
 from torch import nn
 
-from dcspwb_agents.agent import WEIGHTS_FILE, Agent
-from dcspwb_agents.training.advantages import AdvantageBuffer
-from dcspwb_agents.training.envs import TrainingEnvs, columns_of
-from dcspwb_agents.training.policy import TaughtPolicy
-from dcspwb_agents.training.run import Run
-from dcspwb_agents.training.settings import Settings, refuse_batch_of_one
-from dcspwb_agents.training.teacher import Teacher
+from dcspwb_agents.agent import Agent
+from dcspwb_agents.archive import AGENT_KIND, WEIGHTS_FILES
+from dcspwb_agents.networks.torch_layers import numpy_weights
+from dcspwb_agents.ppo.advantages import AdvantageBuffer
+from dcspwb_agents.ppo.envs import TrainingEnvs, columns_of
+from dcspwb_agents.ppo.policy import PPOPolicy
+from dcspwb_agents.ppo.settings import PPOSettings
+from dcspwb_agents.ppo.teacher import Teacher
+from dcspwb_agents.training.sb3_run import SB3Run
+from dcspwb_agents.training.settings import refuse_batch_of_one
 from dcspwb_env import Instance
 from dcspwb_env.generators.varied import VariedStreams
 from dcspwb_env.limits import require_memory
 
 _MOST_ROLLOUT_VALUES = 2**27
-_FIRST_ADVICE_WEIGHT = 6  # Enough to be heard over the noise of PPO's own gradient
+_FIRST_IMITATION_WEIGHT = 6  # Large enough to outweigh the noise of PPO's own gradient
 # Scenarios are reported on small seeds, and sampled for training on these.
 _FIRST_TRAINING_SEED = 2**32
 _TRAINING_STREAMS, _EVALUATION_STREAMS = 1, 2
 
 
-class TaughtRun(Run):
-    settings: Settings
-    settings_kind, weights_file = Settings, WEIGHTS_FILE
+class PPORun(SB3Run):
+    settings: PPOSettings
+    settings_kind, weights_file = PPOSettings, WEIGHTS_FILES[AGENT_KIND]
 
     @property
     def env_share(self) -> float:
-        """The share of this call's time that the envs took, evaluation aside."""
+        """The fraction of this call's time that the envs took, evaluation aside."""
         return self._envs.seconds / (time.perf_counter() - self._clock - self._evaluating)
 
     def agent(self) -> Agent:
-        weights = {name: value.numpy().copy() for name, value in self._policy.network.actor.state_dict().items()}
+        weights = numpy_weights(self._policy.network.actor)
         return Agent(weights, self.source.plant, self.settings.lookahead, self._record())
 
     def _fit_settings(self, given: dict[str, Any]) -> None:
         """With hundreds of lanes, a rollout of the usual number of envs would take many gigabytes."""
-        settings = self.settings
-        most = _MOST_ROLLOUT_VALUES // (
-            settings.rollout_steps * columns_of(self.source.plant, settings.lookahead).width
-        )
+        settings, width = self.settings, columns_of(self.source.plant, self.settings.lookahead).width
+        most = _MOST_ROLLOUT_VALUES // (settings.rollout_steps * width)
         if "envs" not in given:
             self.settings = dataclasses.replace(settings, envs=min(settings.envs, 1 << max(most.bit_length() - 1, 0)))
 
@@ -53,18 +54,18 @@ class TaughtRun(Run):
         settings = self.settings
         self._policy.entropy_weight = settings.entropy * (1 - done)
         if done < settings.warm_start:
-            self._policy.advice_weight = _FIRST_ADVICE_WEIGHT * (1 - done / settings.warm_start) ** 2
+            self._policy.imitation_weight = _FIRST_IMITATION_WEIGHT * (1 - done / settings.warm_start) ** 2
         else:
-            self._policy.advice_weight, self._envs.teacher = 0, None
+            self._policy.imitation_weight, self._envs.teacher = 0, None
 
-    def _make_model(self) -> nn.Module:
+    def _build(self) -> tuple[nn.Module, torch.optim.Optimizer]:
         settings = self.settings
-        self._mixes = VariedStreams(self.source, settings.spread, _FIRST_TRAINING_SEED)
+        mixes = VariedStreams(self.source, settings.spread, _FIRST_TRAINING_SEED)
         # With the steps in the seed, a resumed run does not meet the same streams again.
         seed = [_TRAINING_STREAMS, settings.seed, self.steps_done]
-        self._envs = envs = TrainingEnvs(settings.envs, self.source, self._mixes, settings.lookahead, seed)
+        self._envs = envs = TrainingEnvs(settings.envs, self.source, mixes, settings.lookahead, seed)
         if self.steps_done < settings.warm_start * settings.steps:
-            envs.teacher = Teacher(self.source.plant, settings.teacher_futures, [*seed, 1])
+            envs.teacher = Teacher(self.source.plant, settings.teacher_futures)
         rollout = settings.envs * settings.rollout_steps
         refuse_batch_of_one(settings.batch_size, rollout)
         require_memory(f"a rollout of {rollout:,} steps", 3 * 4 * rollout * envs.columns.width)
@@ -72,7 +73,7 @@ class TaughtRun(Run):
         self._precision = torch.bfloat16 if capabilities.get("avx512_bf16") else torch.float32
         shape = {"lane_units": settings.lane_units, "context_units": settings.context_units}
         self.model = MaskablePPO(
-            TaughtPolicy,
+            PPOPolicy,
             envs,
             learning_rate=lambda to_go: settings.learning_rate * max(to_go + rollout / settings.steps, 0),
             n_steps=settings.rollout_steps,
@@ -88,11 +89,11 @@ class TaughtRun(Run):
             seed=int(np.random.SeedSequence(seed).generate_state(1)[0]),
             device="cpu",
         )
-        self._policy = cast(TaughtPolicy, self.model.policy)
-        return self._policy.network
+        self._policy = cast(PPOPolicy, self.model.policy)
+        return self._policy.network, self._policy.optimizer
 
     def _evaluation_days(self) -> list[Instance]:
         """Streams of the source's own mix, the same for every seed, and never a file's own day."""
         generator = np.random.default_rng([_EVALUATION_STREAMS, _FIRST_TRAINING_SEED])
-        mixes = VariedStreams(self.source, 0, _FIRST_TRAINING_SEED) if self.settings.spread else self._mixes
+        mixes = VariedStreams(self.source, 0, _FIRST_TRAINING_SEED)
         return [mixes.draw_instance(generator) for _ in range(self.settings.evaluation_streams)]
