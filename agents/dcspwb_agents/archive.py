@@ -62,8 +62,9 @@ def write_archive(
 ) -> None:
     """Arrays that were made for one plant carry it, and have its format version. Others have version 1."""
     require_finite(path, arrays)
-    made_for = {"format_version": format_version(plant), "plant": plant_to_json(plant)} if plant else {}
-    text = json.dumps({"format": f"dcspwb {kind}", "format_version": 1} | made_for | header)
+    if plant:  # Released files have the rules first.
+        header = {"format_version": format_version(plant), "plant": {"rules": []} | plant_to_json(plant)} | header
+    text = json.dumps({"format": f"dcspwb {kind}", "format_version": 1} | header)
     contents: dict[str, Any] = {"header": np.frombuffer(text.encode(), np.uint8), **arrays}
     with whole_file(path) as scratch:
         with scratch.open("wb") as file:

@@ -2,12 +2,17 @@
 
 from abc import ABC, abstractmethod
 
+from dcspwb_baselines.support import warn_of_unsupported
 from dcspwb_env import InputError, View
 from dcspwb_env.kernel import FETCH, RELEASE, STORE, Array, action_of, lane_of, lanes_of, move_of
+from dcspwb_env.problem.settings import settings_up_to
 
 
 class ScoringPolicy(ABC):
     """Takes the best of the actions that `view.action_mask` allows. Threads may share one."""
+
+    supported_settings = settings_up_to(2)
+    """The settings that the released encoders were made for. An agent that sees more lists its own."""
 
     @abstractmethod
     def _scores(self, view: View) -> Array:
@@ -22,6 +27,7 @@ class ScoringPolicy(ABC):
         Returns:
             The action with the highest score, of those that the mask allows.
         """
+        warn_of_unsupported(self, view.plant)
         scores, mask, lanes = self._scores(view), view.action_mask, view.plant.buffer.lanes
         allowed = mask[: len(scores)].nonzero()[0]
         if len(allowed):
@@ -60,5 +66,6 @@ class ScoringPolicy(ABC):
 
     def _best_up_to(self, view: View, last_move: int) -> int | None:
         """The best allowed action of this move and those before it. Stores come first, and then releases."""
+        warn_of_unsupported(self, view.plant)
         allowed = view.action_mask[: (last_move + 1) * view.plant.buffer.lanes].nonzero()[0]
         return int(allowed[self._scores(view)[allowed].argmax()]) if len(allowed) else None

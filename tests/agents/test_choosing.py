@@ -101,3 +101,12 @@ def test_a_copy_goes_on_as_the_original(agent):
         for other in (copy.copy(agent), copy.deepcopy(agent), pickle.loads(pickle.dumps(agent))):
             assert other(view) == action
         simulation.step(action)
+
+
+def test_it_warns_once_of_a_setting_that_it_does_not_take_into_account(agent, monkeypatch, recwarn):
+    if isinstance(agent, RecipeAgent):  # It would refuse the plant.
+        monkeypatch.setattr(agent, "_scores", lambda view: np.zeros(12))
+    agent.supported_settings = frozenset()
+    view = Simulation(open_source("paper-1", cars=30, fill=5).draw(0)).view()
+    agent(view), agent.choose_store(view)
+    assert [str(warning.message) for warning in recwarn] == [f"{type(agent).__name__} ignores fill"]

@@ -29,14 +29,23 @@ def test_it_plays_any_plant_legally(day):
     assert result.replaced == 0 and sim.over()
 
 
-@pytest.mark.parametrize("scenario", ["paper-1", "five-options", "paced-five", "paint-shop", "cross-dock", "pull-off"])
-def test_it_beats_pgda(scenario):
+RATIOS = {
+    "paper-1": 0.7,
+    "five-options": 0.27,
+    "paced-five": 0.27,
+    "paint-shop": 0.78,
+    "cross-dock": 0.4,
+    "pull-off": 0.52,
+}
+
+
+@pytest.mark.parametrize("scenario", RATIOS)
+def test_it_is_well_ahead_of_pgda_on_tuning_seeds(scenario):
     own, pgda = (
         sum(evaluate(policy, scenario, seed=seed).net for seed in range(7_000_000, 7_000_003))
         for policy in (GeneralAgent(), PGDA())
     )
-    print("RATIO", scenario, own / pgda)
-    assert own < pgda
+    assert own < RATIOS[scenario] * pgda
 
 
 def test_the_order_of_the_rules_and_the_scale_of_the_costs_do_not_matter():

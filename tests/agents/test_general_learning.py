@@ -67,8 +67,7 @@ def test_it_learns_to_avoid_the_actions_that_cost(learner, rollout):
     assert (fit(learner, rollout, 0, 1) >= 6)[may_release].mean() > 0.9
 
 
-def test_its_critic_learns_the_costs(learner, rollout):
+def test_its_critic_moves_towards_the_return(learner, rollout):
     rollout = rollout._replace(costs=np.ones_like(rollout.costs), ended=np.ones_like(rollout.ended))
-    before = learner.whole_value[-1].bias.item()
     learner.loss(rollout, 0, 0).backward()
-    assert before == 0 and learner.whole_value[-1].bias.grad.item() > 0  # Descent lowers the value towards -1.
+    assert learner.whole_value[-1].bias.grad.item() > 0  # Descent lowers the value towards -1.

@@ -8,7 +8,7 @@ pytest.importorskip("sb3_contrib", reason="needs the train extra")
 
 from dcspwb_agents.recipes.run import RecipeRun
 from dcspwb_agents.recipes.settings import recipes
-from dcspwb_baselines import Random, evaluate
+from dcspwb_baselines import evaluate
 from dcspwb_bench import load_policy
 from dcspwb_env import InputError, open_source
 from dcspwb_env.readers import save_instance
@@ -108,12 +108,18 @@ def test_bad_settings_are_refused_before_anything_is_written(words, message, cli
         ("dqn", {"steps": 20_000, "learning_starts": 1000, "target_update_interval": 500}),
     ],
 )
-def test_a_recipe_learns(recipe, changes, tmp_path):
-    """On a plant so small that a second or two of training is enough."""
+def test_a_recipe_learns_to_beat_pgda(recipe, changes, tmp_path):
+    """Time is costly here and the plant is small, so that every learner finds the quick lanes within a second."""
     plant = {"lanes": 3, "slots": 2, "cars": 30, "time_weight": 3}
     run = RecipeRun(tmp_path, {"recipe": recipe, "evaluations": 1, "evaluation_streams": 16} | plant | changes)
     untrained = run.agent().nets(run._held_out).mean()
     run.train()
-    random = np.mean([evaluate(Random(), day).net for day in run._held_out])
-    print("RATIO", recipe, run.curve[-1], untrained, random)
-    assert run.curve[-1]["net"] < 0.8 * min(untrained, random)
+    assert run.curve[-1]["net"] < min(0.92 * run.curve[-1]["pgda_net"], untrained)
+
+
+def test_the_recipe_lanes_learns_to_space_options(tmp_path):
+    given = {"recipe": "lanes", "steps": 12_000, "n_steps": 16, "batch_size": 256, "evaluations": 1}
+    run = RecipeRun(tmp_path, given | {"lanes": 3, "slots": 2, "cars": 30})
+    untrained = run.agent().nets(run._held_out).mean()
+    run.train()
+    assert run.curve[-1]["net"] < 0.8 * untrained

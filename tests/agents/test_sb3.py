@@ -180,3 +180,12 @@ def test_its_checker_and_make_vec_env_take_the_env():
     envs = make_vec_env("dcspwb_env:DCSPwB-v0", n_envs=2, seed=0)
     envs.reset()
     assert envs.render().ndim == 3 and get_action_masks(envs).sum() == 12
+
+
+def test_a_day_for_each_env_takes_one_reset_of_the_batch(monkeypatch):
+    days, envs, calls = [open_source(cars=5 + row).draw(row) for row in range(6)], DCSPwBVecEnv(6), []
+    reset, sources = envs._vector.reset, envs.get_attr("source")
+    monkeypatch.setattr(envs._vector, "reset", lambda **arguments: calls.append(arguments) or reset(**arguments))
+    envs.set_options([{"instance": day} for day in days])
+    assert np.array_equal(envs.reset(), [gym.make("DCSPwB-v0", instance=day).reset()[0] for day in days])
+    assert len(calls) == 1 and envs.get_attr("source") == sources

@@ -69,7 +69,9 @@ class Group:
             moves, lanes = self._sample(np.where(inputs.legal_moves(), scores, -np.inf) / TEMPERATURE)
             actions = moves * inputs.lanes.shape[1] + lanes
             is_labelled = self._generator.random() < labelled
-            labels = decide(batch, 0, self._workspace, may_keep_plan=False) if is_labelled else np.full_like(rows, NO_LABEL)
+            labels = (
+                decide(batch, 0, self._workspace, may_keep_plan=False) if is_labelled else np.full_like(rows, NO_LABEL)
+            )
             arguments = batch, moves, lanes, self._encoder.cost_scale, (costs := np.zeros(len(rows), np.float32))
             entry_point(_write_costs, *arguments)(*arguments)
             taken.append((actions, costs, moves == RELEASE, self._envs.advance(actions).steps.ended, labels))

@@ -15,7 +15,6 @@ from dcspwb_env.kernel.jit import compiled, compiled_inline, entry_point
 from dcspwb_env.kernel.records import Array, Record, bit_at
 from dcspwb_env.kernel.state import State, recent_at, state_at
 
-SEEN_SETTINGS = frozenset({"fill", "max_delay", "colour_weight"})
 # The rules with the most at stake get rows and cells, which bounds a decision's time. The features count them all.
 MOST_RULES = 12
 WHOLE_WIDTH, LANE_WIDTH, RULE_WIDTH, CELL_WIDTH = len(WHOLE_FEATURES), len(LANE_FEATURES), 24, 16

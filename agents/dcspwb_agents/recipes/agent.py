@@ -31,6 +31,7 @@ class RecipeAgent(ScoringPolicy):
         self._columns = network.split_columns(self._format.space())
         self._is_masked = settings.algorithm == "MaskablePPO"
         self._playing: tuple[Plant, int] | None = None
+        self.supported_settings |= frozenset(plant.added_settings)  # It learned from their observations and rewards.
 
     @classmethod
     def load(cls, path: Path) -> "RecipeAgent":

@@ -120,19 +120,19 @@ def _table(panels: dict[str, Any]) -> Table:
     lines = []
     for panel in panels.values():
         for label, curve in panel["curves"].items():
-            shares, steps = np.array(curve["nets"]) / panel["lines"][PGDA], np.array(curve["steps"])
-            passing = np.median(np.where(shares < 1, steps, np.inf).min(axis=1))
+            ratios, steps = np.array(curve["nets"]) / panel["lines"][PGDA], np.array(curve["steps"])
+            passing = np.median(np.where(ratios < 1, steps, np.inf).min(axis=1))
             lines.append(
                 [
                     panel["source"],
                     label,
-                    f"{len(shares)}",
+                    f"{len(ratios)}",
                     f"{passing:,.0f}" if np.isfinite(passing) else "never",
                     f"{steps[-1]:,}",
-                    with_interval(interquartile_mean(shares[:, -1]), ".3f"),
+                    with_interval(interquartile_mean(ratios[:, -1]), ".3f"),
                     f"{np.median(curve['seconds']):.0f}",
                 ]
             )
-    headers = ["source", "learner", "seeds", "first below PGDA", "steps", "last share of PGDA's net", "seconds"]
-    note = "Steps and seconds are medians over the seeds. A share is their interquartile mean, with its 95% interval."
+    headers = ["source", "learner", "seeds", "first below PGDA", "steps", "last ratio to PGDA's net", "seconds"]
+    note = "Steps and seconds are medians over seeds. A ratio is an interquartile mean, with a 95% confidence interval."
     return Table("The reference curves", headers, lines, [note], labels=2)
