@@ -182,10 +182,16 @@ def test_its_checker_and_make_vec_env_take_the_env():
     assert envs.render().ndim == 3 and get_action_masks(envs).sum() == 12
 
 
-def test_a_day_for_each_env_takes_one_reset_of_the_batch(monkeypatch):
-    days, envs, calls = [open_source(cars=5 + row).draw(row) for row in range(6)], DCSPwBVecEnv(6), []
-    reset, sources = envs._vector.reset, envs.get_attr("source")
+@pytest.mark.parametrize("obs", ["flat", "features"])
+def test_a_day_for_each_env_does_not_reset_the_batch_for_each(obs, monkeypatch):
+    days = [open_source(cars=cars).draw(cars) for cars in (5, 6, 30, 7, 8, 9)]
+    envs, calls = DCSPwBVecEnv(6, cars=10, obs=obs), []
+    singles = DummyVecEnv([lambda: gym.make("DCSPwB-v0", obs=obs)] * 6)
+    reset = envs._vector.reset
     monkeypatch.setattr(envs._vector, "reset", lambda **arguments: calls.append(arguments) or reset(**arguments))
-    envs.set_options([{"instance": day} for day in days])
-    assert np.array_equal(envs.reset(), [gym.make("DCSPwB-v0", instance=day).reset()[0] for day in days])
-    assert len(calls) == 1 and envs.get_attr("source") == sources
+    for either in (envs, singles):
+        either.set_options([{"instance": day} for day in days])
+    assert np.array_equal(envs.reset(), singles.reset())
+    assert len(calls) == 2  # One makes room for the day of 30 cars.
+    for step in range(9):
+        assert np.array_equal(*(either.step(np.full(6, step))[0] for either in (envs, singles)))
