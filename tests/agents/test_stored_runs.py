@@ -22,7 +22,7 @@ from dcspwb_env.outputs import locked_folder
 
 SMALL = {"envs": 4, "batch_size": 32, "evaluations": 4, "evaluation_streams": 2, "steps": 256}
 KINDS = {
-    "taught": (PPORun, {"rollout_steps": 16, "lane_units": 8, "context_units": 8, "warm_start": 0}),
+    "ppo": (PPORun, {"rollout_steps": 16, "lane_units": 8, "context_units": 8, "warm_start": 0}),
     "lanes": (RecipeRun, {"recipe": "lanes", "n_steps": 16}),
     "dqn": (RecipeRun, {"recipe": "dqn", "learning_starts": 32, "buffer_size": 256, "units": [8]}),
 }
@@ -124,8 +124,8 @@ def test_logs_on_a_full_disk_end_the_run_with_one_message(new_run, folder, cli, 
 @pytest.mark.parametrize(
     ("kind", "change"),
     [
-        ("taught", {"teacher_futures": 2}),
-        ("taught", {"batch_size": 65}),
+        ("ppo", {"teacher_futures": 2}),
+        ("ppo", {"batch_size": 65}),
         ("lanes", {"activation": "Tanh"}),
         ("dqn", {"leeway": 2}),
         ("dqn", {"target_update_interval": 257}),

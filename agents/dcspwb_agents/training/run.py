@@ -69,7 +69,7 @@ class Run(ABC):
             self._fit_settings(given)
             for name, cause in self.settings.without_effect().items():
                 if name in given:
-                    warnings.warn(f"{name} has no effect, since {cause}", InputWarning, stacklevel=2)
+                    warnings.warn(f"{name} has no effect, since {cause}", InputWarning, stacklevel=3)
         self._network, self._optimizer = self._build()
         if checkpoint:
             restore(checkpoint, self._network, self._optimizer)

@@ -44,7 +44,7 @@ class SB3Run(Run, BaseCallback):
         if not checkpoint.comment and self.curve and abs(self.curve[-1]["pgda_net"] - self._pgda_net) > 1e-3:
             doubt = f"the cars of {source} may have changed since {self.folder} was saved: PGDA's net on them"
             doubt += f" was {self.curve[-1]['pgda_net']:.2f}, and is {self._pgda_net:.2f}"
-            warnings.warn(doubt, InputWarning, stacklevel=3)
+            warnings.warn(doubt, InputWarning, stacklevel=4)
 
     def _learn(self) -> None:
         self.model.set_logger(self._log)

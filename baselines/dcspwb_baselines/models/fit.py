@@ -40,7 +40,7 @@ def fit(training: Training, plant: Plant, lookahead: int) -> tuple[ObservationFo
 def require_layout(layout: dict[str, Any], form: ObservationFormat) -> None:
     """Refuse a plant whose observation has another layout than that of training."""
     differences = [
-        f"{name} {_spelt(layout.get(name))}, not {_spelt(form.layout.get(name))}"
+        f"{name} {_in_words(layout.get(name))}, not {_in_words(form.layout.get(name))}"
         for name in layout | form.layout
         if layout.get(name) != form.layout.get(name)
     ]
@@ -70,7 +70,7 @@ def is_within_bounds(sample: Any) -> bool:
     return all(((part >= 0) & (part <= 1)).all() for part in parts)
 
 
-def _spelt(setting: Any) -> str:
+def _in_words(setting: Any) -> str:
     return "off" if setting is None else "on" if setting is True else str(setting)
 
 
