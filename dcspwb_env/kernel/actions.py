@@ -144,16 +144,8 @@ def is_legal(plant: Record, state: State, action: int) -> bool:
 
 
 @compiled_inline
-def next_legal(plant: Record, state: State, action: int) -> int:
-    """The action itself if it is legal, else the next legal one in cyclic order. The episode must be running."""
-    while not is_legal(plant, state, action):
-        action = action + 1 if action + 1 < actions_of(plant) else 0
-    return action
-
-
-@compiled_inline
 def next_marked(plant: Record, flags: Array, mask: int, action: int) -> int:
-    """`next_legal`, read from the action mask that begins at this place in `flags`."""
+    """The action if it is legal, else the next legal one in cyclic order. The mask begins at this place in `flags`."""
     while not flags[np.uint64(mask + action)]:
         action = action + 1 if action + 1 < actions_of(plant) else 0
     return action

@@ -67,7 +67,13 @@ class _Memory:
 
 
 class AutoPGDA(CopiedDeeply):
-    """PGDA that chooses `M` anew as cars arrive, by playing each margin on futures drawn from the cars seen."""
+    """PGDA that chooses `M` anew as cars arrive, by playing each margin on futures drawn from the cars seen.
+
+    Example:
+        >>> from dcspwb_baselines import evaluate
+        >>> evaluate(AutoPGDA(), cars=120).net < evaluate(PGDA(), cars=120).net
+        True
+    """
 
     def __init__(self) -> None:
         self._memory, self._storing = PerThread(_Memory(0)), PGDA()
@@ -84,7 +90,11 @@ class AutoPGDA(CopiedDeeply):
         self._memory.current.margin = whole_number("M", margin, 0)
 
     def reset(self, seed: int) -> None:
-        """Forget the last episode. `seed` fixes the futures of the next."""
+        """Forget the last episode.
+
+        Args:
+            seed: Fixes the futures that are drawn in the next episode.
+        """
         key = np.random.SeedSequence(whole_number("seed", seed, 0)).generate_state(1, np.uint64)[0]
         self._memory.reset(_Memory(int(key)))
 
@@ -94,11 +104,28 @@ class AutoPGDA(CopiedDeeply):
         return action
 
     def choose_store(self, view: View) -> int:
-        """The storing half: the lane that Algorithm 1 gives the view's arriving car."""
+        """Play the storing half, which is Algorithm 1.
+
+        Args:
+            view: What the policy may know.
+
+        Returns:
+            The lane for the arriving car.
+
+        Raises:
+            InputError: If no store is legal.
+        """
         return self._storing.choose_store(view)
 
     def choose_release(self, view: View) -> int | None:
-        """The releasing half: the lane to release from, or None to let the view's arriving car be stored."""
+        """Play the releasing half.
+
+        Args:
+            view: What the policy may know.
+
+        Returns:
+            The lane to release from, or None to let the arriving car be stored.
+        """
         move, lane = divmod(self._action(view), view.plant.buffer.lanes)
         return lane if move == RELEASE else None
 

@@ -27,28 +27,3 @@ from dcspwb_env.kernel.jit.primitives import (
     widen,
     with_constants,
 )
-
-__all__ = [
-    "IS_PLAIN",
-    "WIDENED_AT_ONCE",
-    "Pinned",
-    "assume",
-    "compiled",
-    "compiled_allocating",
-    "compiled_brief",
-    "compiled_inline",
-    "compiled_inner",
-    "compiled_view",
-    "compiling_seconds",
-    "constant_fields",
-    "contents",
-    "entry_point",
-    "is_compiled_function",
-    "local_copy",
-    "move_bytes",
-    "prefetch",
-    "seeded_numba",
-    "trailing_zeros",
-    "widen",
-    "with_constants",
-]
