@@ -161,7 +161,7 @@ class DCSPwBEnv(gym.Env[Any, Any]):
         self._elapsed[0] = 0
         key = stream_key(self.np_random)
         day = source.pick(key)
-        simulation._begin(day.arrivals, key, day.cars, day._day.colour_names)
+        simulation._begin(day.arrivals, key, day.cars, day._day)
         arguments = simulation._batch, self._observations, self._masks, 0, 1
         entry_point(observe_rows, *arguments)(*arguments)
         if self.render_mode == "human":

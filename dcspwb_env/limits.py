@@ -14,6 +14,8 @@ MAX_RETURNS = 16
 MAX_WINDOW = 1024
 MAX_LOOKAHEAD = 1024
 MAX_CARS = 1_000_000
+# Of a due, a hold or a lane's crossing, in places or takts. Two of them still add up within 32 bits.
+MAX_POSITION = 1_000_000_000
 MAX_FILE_BYTES = 200_000_000
 # Far above any plant's times and weights, and low enough that no total overflows a float32.
 MAX_AMOUNT = 1e12

@@ -13,12 +13,12 @@ from numpy.typing import NDArray
 
 from dcspwb_env.errors import InputError, unknown
 from dcspwb_env.kernel.actions import action_count, why_illegal
-from dcspwb_env.kernel.batch import Batch, new_batch, start_row
+from dcspwb_env.kernel.batch import STREAM_PARTS, Batch, new_batch, restart_rows
 from dcspwb_env.kernel.jit import entry_point
 from dcspwb_env.kernel.records import writable
 from dcspwb_env.kernel.state import state_at
 from dcspwb_env.kernel.stepping import ILLEGAL, NOT_RUNNING, OUTSIDE_SPACE, step_unobserved
-from dcspwb_env.kernel.streams import Arrivals, draw_stream, pooled_arrivals
+from dcspwb_env.kernel.streams import Arrivals, pool_order, pooled_arrivals
 from dcspwb_env.problem.instance import Instance
 from dcspwb_env.problem.plant import Plant
 from dcspwb_env.view import View
@@ -62,12 +62,13 @@ class Simulation:
     _known: Batch | None  # The batch, with its stream blank after the `_revealed` cars
     _revealed: int
     _seen_names: tuple[str, ...]
+    _seen_ids: list[str]  # Empty if the cars have none
 
     def __init__(self, instance: Instance, lookahead: int = 0, on_illegal: str = "replace") -> None:
         if not isinstance(instance, Instance):
             raise InputError(f"a simulation needs an Instance, not {type(instance).__name__}")
         self._set_up(instance.plant, new_batch(instance.plant, len(instance.cars), lookahead, 1), is_strict(on_illegal))
-        self._begin(pooled_arrivals(instance)._replace(shuffles=False), 0, len(instance.cars), instance.colour_names)
+        self._begin(pooled_arrivals(instance)._replace(shuffles=False), 0, len(instance.cars), instance)
 
     def step(self, action: int) -> tuple[int, float, bool]:
         """Carry out an action.
@@ -102,22 +103,20 @@ class Simulation:
             refuse_step(NOT_RUNNING, None, self._plant)
         seen = min(int(progress["stored"]) + 1 + self._lookahead, int(progress["cars"]))
         if self._known is not None and seen < self._revealed:  # After `restore`
-            self._known.streams[0, seen : self._revealed] = self._known.colours[0, seen : self._revealed] = 0
+            for name in STREAM_PARTS:
+                getattr(self._known, name)[0, seen : self._revealed] = 0
             self._revealed = seen
+            del self._seen_ids[seen:]
             if len(self._seen_names) > 1:
                 self._known = None
         if self._known is None:
-            self._known = batch._replace(streams=np.zeros_like(batch.streams), colours=np.zeros_like(batch.colours))
+            blanks: Any = {name: np.zeros(batch.streams.shape, getattr(batch, name).dtype) for name in STREAM_PARTS}
+            self._known, self._seen_ids = batch._replace(**blanks), []
             self._revealed, self._seen_names = 0, self._names(int(self._history[1].max(initial=0)))
         if seen > self._revealed:
-            new = slice(self._revealed, seen)
-            self._known.streams[0, new], self._revealed = batch.streams[0, new], seen
-            if len(self._colour_names) > 1:
-                self._known.colours[0, new] = batch.colours[0, new]
-                if (newest := int(batch.colours[0, new].max())) >= len(self._seen_names):
-                    self._seen_names = self._names(newest)
+            self._reveal(self._known, slice(self._revealed, seen))
         resume = functools.partial(Simulation._resumed, self._history)
-        return View(self._plant, self._known, self._state, seen, self._seen_names, resume)
+        return View(self._plant, self._known, self._state, seen, self._seen_names, resume, self._seen_ids)
 
     def save(self) -> Snapshot:
         """Take a snapshot of this moment. Its size depends on the buffer, and not on the number of cars.
@@ -158,12 +157,12 @@ class Simulation:
 
     @classmethod
     def _resumed(
-        cls, history: tuple[Any, Any], plant: Plant, batch: Batch, colour_names: Sequence[str]
+        cls, history: tuple[Any, Any], plant: Plant, batch: Batch, colour_names: Sequence[str], ids: Sequence[str]
     ) -> "Simulation":
         """A simulation that goes on from the state in the batch."""
         simulation = cls._blank(plant, batch, strict=False)
         simulation._colour_names, simulation._numbers = colour_names, np.arange(256, dtype=np.uint8)
-        simulation._history = history
+        simulation._history, simulation._ids = history, ids
         return simulation
 
     def _set_up(self, plant: Plant, batch: Batch, strict: bool) -> None:
@@ -171,6 +170,8 @@ class Simulation:
         self._history = np.zeros(0, np.uint64), np.zeros(0, np.uint8)
         self._colour_names: Sequence[str] = ("",)
         self._numbers = np.zeros(256, np.uint8)  # This episode's number for each of `_colour_names`
+        self._ids: Sequence[str] = ()
+        self._shuffle: tuple[Arrivals, int] | None = None  # What has still to put `_ids` in arrival order
         self._digest: bytes | None = None
         self._revealed = 0
         self._live_in(batch)
@@ -180,16 +181,30 @@ class Simulation:
         self._batch, self._state = batch, state_at(batch.states, 0)
         self._known = None
 
-    def _begin(self, arrivals: Arrivals, key: int, cars: int, colour_names: Sequence[str]) -> None:
+    def _begin(self, arrivals: Arrivals, key: int, cars: int, day: Instance) -> None:
         """Begin an episode on the stream of the key. The batch must have room for it."""
-        draw = arrivals, np.uint64(key), self._batch.streams[0, :cars], self._batch.colours[0, :cars]
-        entry_point(draw_stream, *draw)(*draw)
-        start = self._batch, 0, arrivals.history, arrivals.history_colours, cars, self._numbers
-        entry_point(start_row, *start)(*start)
-        self._began((arrivals.history, arrivals.history_colours), colour_names)
+        start = self._batch, np.zeros(1, np.int64), arrivals, np.array([key], np.uint64), cars, self._numbers[None]
+        entry_point(restart_rows, *start)(*start)
+        self._began(arrivals, key, day)
 
-    def _began(self, history: tuple[Any, Any], colour_names: Sequence[str]) -> None:
-        self._history, self._colour_names, self._known, self._digest = history, colour_names, None, None
+    def _began(self, arrivals: Arrivals, key: int, day: Instance) -> None:
+        self._history, self._known, self._digest = (arrivals.history, arrivals.history_colours), None, None
+        self._colour_names, self._ids = day.colour_names, day.ids or ()
+        self._shuffle = (arrivals, key) if day.ids and arrivals.shuffles else None
+
+    def _reveal(self, known: Batch, new: slice) -> None:
+        batch, self._revealed = self._batch, new.stop
+        known.streams[0, new] = batch.streams[0, new]
+        if self._state.progress["has_timing"]:
+            known.timing[0, new] = batch.timing[0, new]
+        if self._ids:
+            if self._shuffle:
+                self._ids, self._shuffle = [self._ids[place] for place in pool_order(*self._shuffle)], None
+            self._seen_ids += self._ids[new]
+        if len(self._colour_names) > 1:
+            known.colours[0, new] = batch.colours[0, new]
+            if (newest := int(batch.colours[0, new].max())) >= len(self._seen_names):
+                self._seen_names = self._names(newest)
 
     def _names(self, last: int) -> tuple[str, ...]:
         """The names of this episode's colours up to this number."""
@@ -199,7 +214,9 @@ class Simulation:
     def _episode(self) -> tuple[Plant, int, bytes]:
         if self._digest is None:
             cars = self._state.progress["cars"]
-            parts = *self._history, self._batch.streams[0, :cars], self._batch.colours[0, :cars]
+            timing = self._batch.timing[0, : cars * self._state.progress["has_timing"]]
+            stream = self._batch.streams[0, :cars], self._batch.colours[0, :cars], timing
+            parts = *self._history, *stream, self._state.lanes["started"]
             self._digest = b"".join(hashlib.sha256(part.tobytes()).digest() for part in parts)
         return self._plant, self._lookahead, self._digest
 

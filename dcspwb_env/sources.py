@@ -11,12 +11,11 @@ from typing import Any
 import numpy as np
 
 from dcspwb_env.errors import InputError, InputWarning, check_keywords, unknown
-from dcspwb_env.kernel.jit import entry_point
-from dcspwb_env.kernel.streams import Arrivals, draw_stream, mixed_arrivals, pooled_arrivals, stream_key
+from dcspwb_env.kernel.streams import Arrivals, drawn_stream, mixed_arrivals, pool_order, pooled_arrivals, stream_key
 from dcspwb_env.limits import MAX_CARS, amount, whole_number
 from dcspwb_env.outputs import PathLike
-from dcspwb_env.problem.instance import Cars, Instance, renumbered
-from dcspwb_env.problem.plant import Plant, with_settings, without_effect
+from dcspwb_env.problem.instance import NO_COLOUR, NO_DUE_GIVEN, Instance, renumbered
+from dcspwb_env.problem.plant import Plant, cost_names, with_settings, without_effect
 from dcspwb_env.problem.scenarios import DEFAULT_SCENARIO, DEFAULT_UTILISATION, SCENARIOS, Mix
 from dcspwb_env.problem.settings import SETTINGS
 
@@ -84,22 +83,18 @@ class Source:
         Returns:
             The instance that the env plays after `reset(seed=seed)`.
         """
-        key, day = np.uint64(key_of(seed)), self._day
-
-        def drawn(arrivals: Arrivals) -> tuple[Cars, Any]:
-            arguments = arrivals, key, np.zeros(self.cars, np.uint64), np.zeros(self.cars, np.uint8)
-            entry_point(draw_stream, *arguments)(*arguments)
-            return arguments[2:]
-
-        cars, numbers = drawn(self.arrivals)
-        ids, colours = day.ids, day.colours
+        key, day = key_of(seed), self._day
+        stream = drawn_stream(self.arrivals, key, self.cars)
+        changes: dict[str, Any] = {"cars": stream.options, "name": self.name, "ordered": True}
         if self._mix is not None:
-            colours = colours and [day.colour_names[number] for number in numbers.tolist()]
-        elif ids or colours:
-            places = drawn(self.arrivals._replace(pool=np.arange(self.cars, dtype=np.uint64)))[0].tolist()
-            ids = ids and [ids[place] for place in places]
-            colours = colours and [colours[place] for place in places]
-        return Instance(self.plant, cars, self.name, ids, day.history, True, colours, day.history_colours)
+            changes["colours"] = day.colours and [day.colour_names[number] for number in stream.colours.tolist()]
+        elif not day.ordered:
+            places, lists = (
+                pool_order(self.arrivals, key),
+                {name: getattr(day, name) for name in ("ids", "colours", "holds")},
+            )
+            changes |= {name: [values[place] for place in places] for name, values in lists.items() if values}
+        return dataclasses.replace(day, **changes)
 
     def __reduce__(self) -> tuple[Any, ...]:
         return Source, (self.name, self.plant, self.cars, self._day, self._mix, self._colour_odds)
@@ -204,7 +199,9 @@ def _from_scenario(name: str, settings: dict[str, Any]) -> Source:
         listed: dict[str, Any] = {key: settings[key] for key in ("order", "utilisation") if key in settings}
         return _from_instance(Instance(plant, cars, history=history), listed)
     if plant.colour_weight and not scenario.colours:
-        raise InputError(f"the cars of {name} have no colour, and with a colour_weight every car needs one")
+        raise InputError(f"each car of {name} {NO_COLOUR}")
+    if "lateness_cost" in cost_names(plant):
+        raise InputError(f"each car of {name} {NO_DUE_GIVEN}")
 
     mix = scenario.mix
     keeps_options = {rule.name for rule in plant.rules} == {rule.name for rule in scenario.plant.rules}

@@ -1,18 +1,20 @@
 """Gymnasium's side of the observation: its space, and its parts by name."""
 
 import math
+import warnings
 from typing import Any
 
 import numpy as np
 from gymnasium import spaces
 from numpy.typing import NDArray
 
-from dcspwb_env.errors import unknown
+from dcspwb_env.errors import InputWarning, unknown
 from dcspwb_env.kernel.features.rows import LANE_FEATURES, feature_width
 from dcspwb_env.kernel.layout import LANE_PARTS, part_shapes
 from dcspwb_env.problem.plant import Plant
 from dcspwb_env.problem.settings import BUFFER_SETTINGS, SETTINGS
 
+_NOT_IN_FEATURES = ("lateness_cost", "stop_cost")
 OBSERVATIONS = ("flat", "dict", "features")
 
 
@@ -23,6 +25,14 @@ class ObservationFormat:
         if obs not in OBSERVATIONS:
             raise unknown("obs", obs, OBSERVATIONS)
         self.obs = obs
+        if obs == "features" and (
+            hidden := [name for name in plant.added_settings if SETTINGS[name].figure in _NOT_IN_FEATURES]
+        ):
+            warnings.warn(
+                f'obs="features" shows no dues or holds, so it is blind to {" and ".join(hidden)}',
+                InputWarning,
+                stacklevel=4,
+            )
         buffer, windows = plant.buffer, [rule.window for rule in plant.rules]
         self.layout = {"lanes": buffer.lanes, "slots": buffer.slots, "windows": windows, "lookahead": lookahead}
         # The buffer's settings give the sizes of parts. The others only add parts, so their values may change.

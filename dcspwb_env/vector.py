@@ -406,9 +406,9 @@ class DCSPwBVectorEnv(VectorEnv):
     def _begin(self, rows: NDArray[np.int64], day: Source, keys: NDArray[np.uint64]) -> None:
         arguments = self.batch, rows, day.arrivals, keys, day.cars, self._numbers
         entry_point(batches.restart_rows, *arguments)(*arguments)
-        began = (day.arrivals.history, day.arrivals.history_colours), day._day.colour_names
-        for row in rows.tolist():
-            self.envs[row]._simulation._began(*began)
+        arrivals = day.arrivals
+        for row, key in zip(rows.tolist(), keys.tolist(), strict=True):
+            self.envs[row]._simulation._began(arrivals, key, day._day)
 
     def _new_steps(self) -> Steps:
         rows, width = self.num_envs, self.format.flat_width

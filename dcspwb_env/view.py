@@ -7,19 +7,22 @@ import numpy as np
 from numpy.typing import NDArray
 
 from dcspwb_env.errors import InputError
+from dcspwb_env.imagining import imagined_future
 from dcspwb_env.kernel.actions import action_count
-from dcspwb_env.kernel.batch import Batch, forecast, masks_of, objective_of, observe_rows
+from dcspwb_env.kernel.batch import Batch, forecast, masks_of, objective_of, observe_rows, stream_at
 from dcspwb_env.kernel.features.rows import features_of
 from dcspwb_env.kernel.features.survey import new_survey
 from dcspwb_env.kernel.jit import entry_point
-from dcspwb_env.kernel.state import State, remembered_cars
+from dcspwb_env.kernel.plant import pack_plant
+from dcspwb_env.kernel.state import NO_DUE, State, remembered_cars
+from dcspwb_env.kernel.streams import Stream
+from dcspwb_env.kernel.timing import earliest_position
 from dcspwb_env.limits import whole_number
-from dcspwb_env.problem.colours import number_colours
-from dcspwb_env.problem.instance import Cars, pack_cars, require_colours
-from dcspwb_env.problem.plant import Plant
+from dcspwb_env.problem.instance import Cars
+from dcspwb_env.problem.plant import Plant, lane_lengths
 
-Resume = Callable[[Plant, Batch, Sequence[str]], Any]
-"""Makes a `Simulation` of an episode in a batch of one, and the names of its colours."""
+Resume = Callable[[Plant, Batch, Sequence[str], Sequence[str]], Any]
+"""Makes a `Simulation` of an episode in a batch of one, given the names of its colours and its cars' ids."""
 
 
 class View:
@@ -43,14 +46,21 @@ class View:
         (360, [0, 1, 2, 3, 4, 5])
     """
 
-    __slots__ = ("_resume", "_seen", "_state", "colour_names", "known", "plant")
+    __slots__ = ("_ids", "_resume", "_seen", "_state", "colour_names", "known", "plant")
 
     def __init__(
-        self, plant: Plant, known: Batch, state: State, seen: int, colour_names: tuple[str, ...], resume: Resume
+        self,
+        plant: Plant,
+        known: Batch,
+        state: State,
+        seen: int,
+        colour_names: tuple[str, ...],
+        resume: Resume,
+        ids: Sequence[str] = (),
     ) -> None:
         self.plant, self.colour_names = plant, colour_names
         self.known = known
-        self._state, self._seen, self._resume = state, seen, resume
+        self._state, self._seen, self._resume, self._ids = state, seen, resume, ids
 
     @property
     def stored(self) -> int:
@@ -93,6 +103,21 @@ class View:
         return _read_only(self.known.colours[0, : self._seen])
 
     @property
+    def seen_ids(self) -> list[str]:
+        """The id of each car of `seen`. Where the cars have none, it is the arrival position."""
+        return list(map(self._id, range(self._seen)))
+
+    @property
+    def seen_dues(self) -> list[int | None]:
+        """The due position of each car of `seen`, or None for a car without one."""
+        return _or_none(self._timing()["due"].tolist())
+
+    @property
+    def seen_holds(self) -> list[int]:
+        """The takts for which each car of `seen` must stay in the buffer."""
+        return self._timing()["hold"].tolist()
+
+    @property
     def arriving(self) -> int | None:
         """The car that waits to be stored, or None once all are stored."""
         return int(self.known.streams[0, self.stored]) if self.to_come else None
@@ -121,6 +146,26 @@ class View:
     def lane_positions(self) -> list[list[int]]:
         """Where each car of `lanes` stood in the arrival order. Were it released now, it would be at `released`."""
         return self._lanes("car")
+
+    @property
+    def lane_ids(self) -> list[list[str]]:
+        """The id of each car of `lanes`."""
+        return [list(map(self._id, positions)) for positions in self.lane_positions]
+
+    @property
+    def lane_dues(self) -> list[list[int | None]]:
+        """The due position of each car of `lanes`, or None for a car without one."""
+        return list(map(_or_none, self._lanes("due")))
+
+    @property
+    def lane_earliest(self) -> list[list[int]]:
+        """The first position at which each car of `lanes` can leave without a stop. It is 0 without a takt."""
+        return self._lanes("earliest")
+
+    @property
+    def free_slots(self) -> list[int]:
+        """The number of free slots in each lane."""
+        return (lane_lengths(self.plant.buffer) - self._state.lanes["filled"]).tolist()
 
     @property
     def lane_returns(self) -> list[list[int]]:
@@ -199,6 +244,25 @@ class View:
         """
         return self._forecast(self._lane(lane))[1]
 
+    def earliest(self, lane: int, ahead: int = 0) -> int:
+        """Tell the first position at which a car still to be stored could leave a lane without a stop.
+
+        Args:
+            lane: The lane, from 0.
+            ahead: 0 for the arriving car, and 1 and up for the cars of the lookahead.
+
+        Returns:
+            The release position. It is 0 without a takt.
+
+        Raises:
+            InputError: If there is no such lane, or if no such car is known.
+        """
+        position, record = self.stored + whole_number("ahead", ahead, 0), pack_plant(self.plant)
+        if position >= self._seen:
+            raise InputError(f"ahead is {ahead}, but only {self._seen - self.stored} cars still to come are known")
+        hold = int(self.known.timing[0, position]["hold"])
+        return int(earliest_position(record, position, int(record.crossing[self._lane(lane)]), hold))
+
     def release_time(self, lane: int) -> float:
         """Tell when the head of a lane could leave.
 
@@ -233,6 +297,7 @@ class View:
         Args:
             seed: Chooses the unseen cars, which are drawn from those seen so far.
             unseen: Your own unseen cars instead, as an `Instance` takes them. If none has a colour, colours are drawn.
+                The same goes for dues. The dues that are drawn are the ranks of the plan that have not been seen.
 
         Returns:
             A `Simulation` that goes on from this moment.
@@ -240,28 +305,32 @@ class View:
         Raises:
             InputError: If `unseen` does not hold exactly the cars that are not known yet.
         """
-        missing, names = self.stored + self.to_come - self._seen, self.colour_names
-        drawn = np.random.default_rng(seed).integers(self._seen, size=missing)
-        cars, colours = self.seen[drawn], self.seen_colours[drawn]
-        if unseen is not None:
-            cars, given = pack_cars("unseen", unseen, self.plant)
-            if len(cars) != missing:
-                raise InputError(f"unseen must hold the {missing} cars that are not known yet, not {len(cars)}")
-            if given:
-                colours, names = number_colours(given, names)  # type: ignore[assignment]
-                require_colours("unseen", colours, self.plant)
+        known, cars = slice(self._seen), self.stored + self.to_come
+        seen = Stream(self.seen, self.seen_colours, self._timing())
+        future, names = imagined_future(self.plant, seen, self.colour_names, cars, np.random.default_rng(seed), unseen)
         plant, layout, states, *rows = self.known
         batch = Batch(plant, layout, State(*(part.copy() for part in states)), *(part.copy() for part in rows))
-        batch.streams[0, self._seen : self._seen + missing] = cars
-        batch.colours[0, self._seen : self._seen + missing] = colours
-        return self._resume(self.plant, batch, names)
+        for part, before, after in zip(stream_at(batch, 0), seen, future, strict=True):
+            part[known], part[self._seen : cars] = before, after
+        batch.states.progress["has_timing"] |= (future.timing["due"] != NO_DUE).any() or future.timing["hold"].any()
+        ids = self._ids and [*self._ids[known], *map(str, range(self._seen, cars))]
+        return self._resume(self.plant, batch, names, ids)
+
+    def _id(self, position: int) -> str:
+        return self._ids[position] if self._ids else str(position)
+
+    def _timing(self) -> NDArray[Any]:
+        timing = self.known.timing[0, : self._seen]
+        return (
+            timing if self._state.progress["has_timing"] else np.full(self._seen, np.array((NO_DUE, 0), timing.dtype))
+        )
 
     def _forecast(self, lane: int) -> tuple[float, float, float, float]:
         return entry_point(forecast, self.known, lane)(self.known, lane)
 
     def _lanes(self, field: str) -> list[list[int]]:
         buffer, tracks = self.plant.buffer, self._state.lanes
-        slots = self._state.slots[field][: buffer.capacity].reshape(buffer.lanes, buffer.slots)
+        slots = self._state.slots[field][: buffer.lanes * buffer.slots].reshape(buffer.lanes, buffer.slots)
         rings = zip(slots.tolist(), tracks["head"].tolist(), tracks["filled"].tolist(), strict=True)
         return [(ring[head:] + ring[:head])[:filled] for ring, head, filled in rings]
 
@@ -280,6 +349,10 @@ class View:
         if not self._state.lanes[self._lane(lane)]["filled"]:
             raise InputError(f"lane {lane} is empty, so it has no head")
         return int(lane)
+
+
+def _or_none(dues: list[int]) -> list[int | None]:
+    return [None if due == NO_DUE else due for due in dues]
 
 
 def _read_only(values: NDArray[Any]) -> NDArray[Any]:

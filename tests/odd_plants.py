@@ -61,7 +61,38 @@ def random_real_instance(seed, lanes=(1, 2, 2, 3, 6, 70), cars=(1, 2, 7, 30, 60)
     return Instance(plant, day.cars & kept, history=day.history & kept, colours=colours[0], history_colours=colours[1])
 
 
+def random_shop_instance(seed, lanes=(1, 2, 3, 3, 6, 20), cars=(1, 2, 7, 30, 60)):
+    """The same without a return lane, and with any of unequal lanes, cars in the buffer, dues, a takt and holds."""
+    day, rng = random_real_instance(seed, lanes, cars), np.random.default_rng([seed, 2])
+
+    def pick(*values):
+        return values[rng.integers(len(values))]
+
+    count, old = len(day.cars), day.plant.buffer
+    lengths = pick([old.slots] * old.lanes, rng.integers(1, 7, old.lanes).tolist())
+    buffer = Buffer(move_time=old.move_time, entry_times=old.entry_times, exit_times=old.exit_times, lane_slots=lengths)
+    takt, weight = pick(None, 0.25, 9, 20), pick(0, 0.05, 1)
+    fill = int(rng.integers(buffer.capacity)) + 1 if takt or day.plant.fill else None
+    settings = {"takt": takt, "stop_weight": pick(0, 0.25, 2)} if takt else {}
+    settings |= {"lateness_weight": weight, "due_slack": pick(0, 0, 2, 5)} if weight else {}
+    rules = day.plant.rules[: pick(0, 64, 64, 64)] if weight else day.plant.rules
+    plant = dataclasses.replace(day.plant, rules=rules, buffer=buffer, fill=fill, **settings)
+    started = min(pick(0, 0, 1, 5, 1000), fill or buffer.capacity, count)
+    dues = pick(np.argsort(np.argsort(np.arange(count) + 12 * rng.random(count))), rng.integers(0, 50, count)).tolist()
+    kept = np.uint64(2 ** len(rules) - 1)
+    return dataclasses.replace(
+        day,
+        plant=plant,
+        cars=day.cars & kept,
+        history=day.history & kept,
+        start_lanes=rng.permutation(np.repeat(np.arange(old.lanes), lengths))[:started],
+        dues=dues if weight else pick(None, dues, [pick(due, None) for due in dues]),
+        holds=rng.choice([0, 0, 0, 3, 40], count) if takt else None,
+    )
+
+
 seeds = st.integers(0, 2**32 - 1)
 instances = seeds.map(random_instance)
 real_instances = seeds.map(random_real_instance)
-any_instances = instances | real_instances
+shop_instances = seeds.map(random_shop_instance)
+any_instances = instances | real_instances | shop_instances

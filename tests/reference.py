@@ -3,6 +3,8 @@
 It shares no code with the package: it is what the compiled simulator is tested and timed against.
 """
 
+import math
+
 TIE = 1e-9
 
 
@@ -14,7 +16,7 @@ class Reference:
     def __init__(self, instance):
         plant, buffer = instance.plant, instance.plant.buffer
         self.rules, self.count = plant.rules, plant.count
-        self.L, self.V, self.TL = buffer.lanes, buffer.slots, buffer.move_time
+        self.L, self.V, self.TL = buffer.lanes, buffer.lane_slots or [buffer.slots] * buffer.lanes, buffer.move_time
         self.te, self.tf = buffer.entry_times, buffer.exit_times
         self.rate = plant.time_weight * plant.time_scale
         self.cars = [self.options(car) for car in instance.cars.tolist()]
@@ -33,6 +35,44 @@ class Reference:
         self.now = self.in_free = self.out_free = 0.0
         self.entry_free, self.exit_free = [0.0] * self.L, [0.0] * self.L
 
+        self.lateness_weight, self.T, self.takt, self.stop_weight = (
+            plant.lateness_weight,
+            plant.due_slack,
+            plant.takt,
+            plant.stop_weight,
+        )
+        self.dues, self.holds = instance.dues or [None] * len(self.cars), instance.holds or [0] * len(self.cars)
+        self.S = len(instance.start_lanes or ())
+        for car, lane in enumerate(instance.start_lanes or ()):
+            self.lanes[lane].append(car)
+            self.lane_of.append(lane)
+            self.routes.append([lane])
+            self.ready.append(0.0)
+            self.arrival_time.append(0.0)
+
+    def transit(self, lane):
+        return (self.V[lane] - 1) * self.TL
+
+    def trip(self, lane):
+        return self.te[lane] + self.transit(lane) + self.tf[lane]
+
+    def earliest(self, car):
+        lane = self.lane_of[car]
+        crossing = 0 if car < self.S else math.ceil((self.te[lane] + self.transit(lane)) / self.takt - 1e-9)
+        return max(car, self.S - 1) + max(crossing, self.holds[car]) - (self.K - 1)
+
+    def stop(self, car, position):
+        return max(0, self.earliest(car) - position) if self.takt else 0
+
+    def lateness(self, car, position):
+        return self.lateness_weight and self.lateness_weight * max(0, position - self.dues[car] - self.T)
+
+    def timing_payment(self, car, gone=()):
+        """What releasing the car pays in lateness and stops, after those of `gone` have left too."""
+        position, others = len(self.order) + len(gone), {one for lane in self.lanes for one in lane} - {car, *gone}
+        late = self.lateness_weight and sum(self.dues[other] + self.T <= position for other in others)
+        return self.lateness_weight * late + self.stop_weight * self.stop(car, position)
+
     def options(self, car):
         return {rule.name for index, rule in enumerate(self.rules) if car >> index & 1}
 
@@ -46,7 +86,7 @@ class Reference:
         return len(self.lane_of) - len(self.order)
 
     def lanes_with_room(self):
-        return [lane for lane in range(self.L) if len(self.lanes[lane]) < self.V]
+        return [lane for lane in range(self.L) if len(self.lanes[lane]) < self.V[lane]]
 
     def open_lanes(self):
         waiting = len(self.lane_of) < len(self.cars)
@@ -110,13 +150,15 @@ class Reference:
             self.arrival_time.append(self.now)
             self.lane_of.append(lane)
             self.routes.append([lane])
-            seconds += (self.V - 1) * self.TL
+            seconds += self.transit(lane)
+            cost = self.lateness(len(self.lane_of) - 1, len(self.order))
         elif move == 1:
+            cost = self.timing_payment(self.lanes[lane][0])
             car = self.leave(lane, seconds)
             self.order.append(car)
             self.release_time[car] = self.now
             self.line.append(self.cars[car])
-            cost = self.last_window_cost(self.line) + self.batch_cost(self.line_colours, [self.colours[car]])
+            cost += self.last_window_cost(self.line) + self.batch_cost(self.line_colours, [self.colours[car]])
             self.line_colours.append(self.colours[car])
         elif move == 2:
             self.loop.append(self.leave(lane, seconds))
@@ -127,7 +169,7 @@ class Reference:
             self.now = max(self.now, self.ready[car])
             self.enter(car, lane, seconds)
             self.routes[car].append(lane)
-            seconds += (self.V - 1) * self.TL
+            seconds += self.transit(lane)
         self.seconds += seconds
         return action, -self.rate * seconds - cost
 
@@ -135,7 +177,7 @@ class Reference:
         self.now = max(self.now, self.in_free)
         self.in_free = max(self.now + trip, self.entry_free[lane])
         self.entry_free[lane] = self.in_free + self.TL
-        self.ready[car] = self.in_free + (self.V - 1) * self.TL
+        self.ready[car] = self.in_free + self.transit(lane)
         self.lanes[lane].append(car)
 
     def leave(self, lane, trip):
@@ -147,11 +189,13 @@ class Reference:
     def objective(self):
         ends = range(len(self.history) + 1, len(self.line) + 1)
         violations = sum(self.last_window_cost(self.line[:end]) for end in ends)
-        transit = (self.V - 1) * self.TL
         time_cost = self.rate * self.seconds
         colour_cost = self.batch_cost(self.history_colours, self.line_colours[len(self.history) :])
-        least = self.rate * len(self.cars) * (transit + min(te + tf for te, tf in zip(self.te, self.tf, strict=True)))
-        total = violations + colour_cost + time_cost
+        least = self.rate * (len(self.cars) - self.S) * min(map(self.trip, range(self.L)))
+        # In closed form, where the steps pay for lateness as it accrues.
+        lateness_cost = sum(self.lateness(car, position) for position, car in enumerate(self.order))
+        stop_cost = self.stop_weight * sum(self.stop(car, position) for position, car in enumerate(self.order))
+        total = violations + colour_cost + lateness_cost + stop_cost + time_cost
         return {
             "F": total,
             "net": total - least,
@@ -160,6 +204,8 @@ class Reference:
             "makespan": self.out_free,
             **({"colour_cost": colour_cost} if self.c else {}),
             **({"returns": sum(len(route) - 1 for route in self.routes)} if self.Vr else {}),
+            **({"lateness_cost": lateness_cost} if self.lateness_weight else {}),
+            **({"stop_cost": stop_cost} if self.takt else {}),
         }
 
 
@@ -177,10 +223,10 @@ def algorithm_1(sim):
         if max(sim.now, sim.in_free) + sim.te[lane] < sim.entry_free[lane]:
             return 0
         if not sim.lanes[lane]:
-            return 2**n - 2
+            return max(2**n - 2, 0)
         return sum(2 ** (n - k) for k, name in enumerate(ranked, 1) if agree(name, sim.lanes[lane][-1]))
 
-    return min(sim.open_lanes(), key=lambda lane: (-score(lane), len(sim.lanes[lane]), sim.te[lane]))
+    return min(sim.open_lanes(), key=lambda lane: (-score(lane), len(sim.lanes[lane]) - sim.V[lane], sim.te[lane]))
 
 
 def greedy(sim, lanes):
@@ -190,6 +236,7 @@ def greedy(sim, lanes):
             before = sim.line[max(len(sim.line) - rule.window + 1, 0) :]
             if rule.name in car and sum(rule.name in other for other in before) >= rule.limit:
                 total += rule.weight
+        total += sim.timing_payment(sim.lanes[lane][0])
         return total + sim.batch_cost(sim.line_colours, [sim.colours[sim.lanes[lane][0]]])
 
     costs = {lane: cost(lane) for lane in lanes}
@@ -205,14 +252,14 @@ def gda(sim):
 
 
 def pgda(sim, margin=2):
-    if (sim.held() > sim.L * sim.V - margin or not sim.open_lanes()) and (heads := sim.releasable_lanes()):
+    if (sim.held() > sum(sim.V) - margin or not sim.open_lanes()) and (heads := sim.releasable_lanes()):
         return greedy(sim, heads)
     return algorithm_1(sim)
 
 
 def fifo(sim):
     def cheapest(lanes):
-        costs = {lane: sim.rate * (sim.te[lane] + sim.tf[lane]) for lane in lanes}
+        costs = {lane: sim.rate * sim.trip(lane) for lane in lanes}
         return min(lane for lane in lanes if costs[lane] <= min(costs.values()) + TIE)
 
     if cheapest(range(sim.L)) not in sim.open_lanes():
@@ -220,6 +267,24 @@ def fifo(sim):
         if oldest in sim.releasable_lanes():
             return sim.L + oldest
     return cheapest(sim.open_lanes())
+
+
+def edd(sim):
+    def due(car):
+        return car if sim.dues[car] is None else sim.dues[car]
+
+    if (sim.held() > sum(sim.V) - 2 or not sim.open_lanes()) and (heads := sim.releasable_lanes()):
+        return sim.L + min(
+            heads, key=lambda lane: (sim.stop(sim.lanes[lane][0], len(sim.order)), due(sim.lanes[lane][0]))
+        )
+    last = {lane: due(sim.lanes[lane][-1]) for lane in sim.open_lanes() if sim.lanes[lane]}
+    if before := [lane for lane in last if last[lane] <= due(len(sim.lane_of))]:
+        return max(before, key=last.get)
+    return (
+        next((lane for lane in sim.open_lanes() if lane not in last), None)
+        if len(last) < len(sim.open_lanes())
+        else min(last, key=last.get)
+    )
 
 
 def play(instance, policy):

@@ -76,10 +76,10 @@ class Features:
 
     def lane(self, lane):
         sim, cars, legal = self.sim, self.lanes[lane], self.sim.legal()
-        trips = [te + tf for te, tf in zip(sim.te, sim.tf, strict=True)]
+        trips = list(map(sim.trip, range(sim.L)))
         moves = ("store", "release", "send", "fetch")
         row = {f"may_{move}": number * sim.L + lane in legal for number, move in enumerate(moves)}
-        row |= {"fill": len(cars) / sim.V, "is_empty": not cars, "last_slot": len(cars) == sim.V - 1}
+        row |= {"fill": len(cars) / sim.V[lane], "is_empty": not cars, "last_slot": len(cars) == sim.V[lane] - 1}
         row["detour"] = q(16 * sim.rate * (trips[lane] - min(trips)) / self.unit)
         row["return_cost"] = sim.Vr and q(sim.rate * (sim.tr[lane] + (sim.Vr - 1) * sim.TL) / self.unit)
         return row | (self.front(lane, cars) | self.back(lane, cars) if cars else {})
@@ -132,11 +132,11 @@ class Features:
         return row
 
     def whole(self, lanes):
-        sim, capacity, to_come = self.sim, self.sim.L * self.sim.V, len(self.sim.cars) - self.stored
+        sim, capacity, to_come = self.sim, sum(self.sim.V), len(self.sim.cars) - self.stored
         fits = [lanes[lane].get("unlike_last", 0) for lane in self.held if lanes[lane]["may_store"]]
         row = {
             "per_lane": 1 / sim.L,
-            "per_slot": 1 / sim.V,
+            "per_slot": 1 / max(sim.V),
             "counts_excess": sim.count == "excess",
             "is_paced": sim.K is not None,
             "colour_weight": sim.c / self.unit,

@@ -2,7 +2,7 @@
 
 from dcspwb_baselines.evaluation import evaluate
 from dcspwb_baselines.paper.auto_margin import AutoPGDA
-from dcspwb_baselines.paper.policies import DGA, GA, GDA, PGDA, Fifo, Mixed, Random
+from dcspwb_baselines.paper.policies import DGA, EDD, GA, GDA, PGDA, Fifo, Mixed, Random
 from dcspwb_baselines.planner import Planner
 from dcspwb_baselines.policy import Policy
 from dcspwb_baselines.result import Result, replay
@@ -10,6 +10,7 @@ from dcspwb_baselines.wrappers import InboundOnly, OutboundOnly
 
 __all__ = [
     "DGA",
+    "EDD",
     "GA",
     "GDA",
     "PGDA",

@@ -47,6 +47,8 @@ class Result:
     returns: int = 0
     _fetches: Any = field(default=(), repr=False)
     """The car and the lane of each fetch."""
+    lateness_cost: float = 0.0
+    stop_cost: float = 0.0
 
     @property
     def objective(self) -> dict[str, float]:

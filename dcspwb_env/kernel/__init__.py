@@ -1,24 +1,20 @@
 """The compiled core. Our other packages use these names and those of `jit` alone. None is promised to users."""
 
 from dcspwb_env.kernel.actions import (
-    act,
     action_count,
     action_of,
     actions_of,
-    begin,
     can_store,
     is_legal,
     lane_of,
     lanes_of,
     may_release,
     may_store,
-    most_steps,
     move_of,
-    release,
     releases_to_deadline,
-    store,
+    step_range,
 )
-from dcspwb_env.kernel.batch import Batch, start_row
+from dcspwb_env.kernel.batch import Batch, start_row, stream_at
 from dcspwb_env.kernel.clock import entry_wait, release_time, store_time
 from dcspwb_env.kernel.costs import FETCH, RELEASE, SEND, STORE, detour_cost, time_cost, trip_cost
 from dcspwb_env.kernel.features.rows import WHOLE_FEATURES
@@ -37,10 +33,12 @@ from dcspwb_env.kernel.line import (
     window_charge,
     windows_at_limit,
 )
+from dcspwb_env.kernel.moves import act, begin, release, store
 from dcspwb_env.kernel.plant import pack_plant, plant_array, slots_of, weight_of
 from dcspwb_env.kernel.records import Array, Record, bit_at, writable
-from dcspwb_env.kernel.replay import day_of, play_actions
+from dcspwb_env.kernel.replay import play_actions
 from dcspwb_env.kernel.state import (
+    NO_DUE,
     NO_LANE,
     State,
     copy_state,
@@ -53,4 +51,5 @@ from dcspwb_env.kernel.state import (
     slot_at,
     state_at,
 )
-from dcspwb_env.kernel.streams import stream_key, uniform
+from dcspwb_env.kernel.streams import Arrivals, Car, Stream, car_at, pooled_arrivals, stream_key, uniform
+from dcspwb_env.kernel.timing import has_timing_costs, release_timing_cost, stopped_takts, timing_cost

@@ -5,21 +5,24 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dcspwb_env.kernel.actions import begin
-from dcspwb_env.kernel.added_parts import has_marks, observe_added
+from dcspwb_env.kernel.added_parts import mark_entry, observe_added
 from dcspwb_env.kernel.clock import entry_wait, release_time, store_time
 from dcspwb_env.kernel.costs import OBJECTIVE, named_objective, objective, release_cost
-from dcspwb_env.kernel.jit import compiled, compiled_brief, compiled_inline, entry_point
+from dcspwb_env.kernel.jit import compiled, compiled_brief, compiled_inline, compiled_inner, compiled_view, entry_point
 from dcspwb_env.kernel.layout import pack_layout
-from dcspwb_env.kernel.observation import observe, start_flags
-from dcspwb_env.kernel.plant import pack_plant, plant_array
+from dcspwb_env.kernel.moves import begin
+from dcspwb_env.kernel.observation import flag_entry, observe, start_flags
+from dcspwb_env.kernel.plant import plant_array
 from dcspwb_env.kernel.records import Array, Record
 from dcspwb_env.kernel.state import State, new_states, state_at
-from dcspwb_env.kernel.streams import Arrivals, draw_stream
+from dcspwb_env.kernel.streams import TIMING, Arrivals, Stream, draw_stream, new_stream
 from dcspwb_env.limits import MAX_LOOKAHEAD, require_memory, whole_number
 from dcspwb_env.problem.plant import Plant
 
 CACHE_LINE = 64
+STREAM_PARTS = ("streams", "colours", "timing")
+"""The parts of a batch that hold its future."""
+_CAR_BYTES = sum(part.nbytes for part in new_stream(1))
 _HUGE_PAGE = 2**21
 
 
@@ -28,9 +31,10 @@ class Batch(NamedTuple):
     layout: Array  # LAYOUT[1]
     states: State
     streams: Array  # uint64[episodes, N]: the true order, which only the env may read
-    colours: Array  # uint8[episodes, N]: likewise
+    colours: Array  # uint8[episodes, N]: its colours
     flags: Array  # uint8[episodes, the flags of the observation]
-    marks: Array  # int32[episodes, L × V or 0]: what the added settings show of each car, head first
+    marks: Array  # int32[episodes, a multiple of L × V]: what the added settings show of each car, head first
+    timing: Array  # TIMING[episodes, N]: the dues and holds of `streams`
 
 
 def new_batch(plant: Plant, cars: int, lookahead: int, size: int) -> Batch:
@@ -38,13 +42,19 @@ def new_batch(plant: Plant, cars: int, lookahead: int, size: int) -> Batch:
     layout = pack_layout(plant, whole_number("lookahead", lookahead, 0, MAX_LOOKAHEAD))
     width, flags = int(layout.width), int(layout.flag_count)
     # Three observations are alive at once: the last, the new one and the ending's. The rest is Python's.
-    episode_bytes = sum(part.nbytes for part in new_states(plant, 1)) + 9 * cars + flags + 3 * 4 * width + 4000
+    episode_bytes = sum(part.nbytes for part in new_states(plant, 1)) + _CAR_BYTES * cars + flags + 3 * 4 * width + 4000
     require_memory(f"{size:,} envs of {cars:,} cars with {width:,} observed values", size * episode_bytes)
     days = np.zeros((size, cars), np.uint64), np.zeros((size, cars), np.uint8)
-    is_marked = has_marks(pack_plant(plant))
-    shown = np.zeros((size, flags), np.uint8), np.zeros((size, plant.buffer.capacity * is_marked), np.int32)
+    shown = np.zeros((size, flags), np.uint8), np.zeros((size, int(layout.mark_count)), np.int32)
     arrays, parts = _side_by_side([*new_states(plant, size), *days, *shown]), len(State._fields)
+    # Most plants have no timing, and memory that is never written to takes no room.
+    arrays.append(np.zeros((size, cars), TIMING))
     return Batch(plant_array(plant), np.array([layout]), State(*arrays[:parts]), *arrays[parts:])
+
+
+@compiled_view
+def stream_at(batch: Batch, row: int) -> Stream:
+    return Stream(batch.streams[row], batch.colours[row], batch.timing[row])
 
 
 def _side_by_side(blanks: list[Array]) -> list[Array]:
@@ -74,14 +84,14 @@ def batch_row(batch: Batch, row: int) -> Batch:
 def with_room(batch: Batch, cars: int) -> Batch:
     """The same episodes, with room for longer ones."""
     more = ((0, 0), (0, cars - batch.streams.shape[1]))
-    require_memory(f"{len(batch.streams):,} envs of {cars:,} cars", 9 * cars * len(batch.streams))
+    require_memory(f"{len(batch.streams):,} envs of {cars:,} cars", _CAR_BYTES * cars * len(batch.streams))
     # New states too, or an old view would follow a long day through its short stream.
     states = State(*(part.copy() for part in batch.states))
-    return batch._replace(states=states, streams=np.pad(batch.streams, more), colours=np.pad(batch.colours, more))
+    return batch._replace(states=states, **{name: np.pad(getattr(batch, name), more) for name in STREAM_PARTS})
 
 
 @compiled
-def start_row(batch: Batch, row: int, history: Array, history_colours: Array, cars: int, numbers: Array) -> None:
+def start_row(batch: Batch, row: int, arrivals: Arrivals, cars: int, numbers: Array) -> None:
     """Begin an episode on the first `cars` cars of the row's stream.
 
     Their colours are numbered anew by first appearance, after history's. `numbers`, 256 bytes, gets each old one's.
@@ -90,7 +100,7 @@ def start_row(batch: Batch, row: int, history: Array, history_colours: Array, ca
     count = 0
     for colour in range(len(numbers)):
         numbers[colour] = 0
-    for colour in history_colours:
+    for colour in arrivals.history_colours:
         numbers[colour], count = colour, count + (colour > count)
     any_colour = np.uint8(0)
     for car in range(cars):
@@ -100,18 +110,29 @@ def start_row(batch: Batch, row: int, history: Array, history_colours: Array, ca
             count += 1
             numbers[colours[car]] = count
         colours[car] = numbers[colours[car]]
-    begin(plant, state, history, history_colours, cars)
-    start_flags(plant, batch.layout[0], state, batch.streams[row], batch.flags[row])
+    begin(plant, state, arrivals, stream_at(batch, row), cars)
+    show_anew(batch, row)
+
+
+@compiled_inner
+def show_anew(batch: Batch, row: int) -> None:
+    """Write the row's flags and marks from its state alone."""
+    plant, layout, state = batch.plant[0], batch.layout[0], state_at(batch.states, row)
+    start_flags(plant, layout, state, batch.streams[row], batch.flags[row])
     for place in range(batch.marks.shape[1]):
         batch.marks[row, place] = 0
+    for lane in range(plant.lanes):
+        for depth in range(state.lanes[lane].filled):
+            flag_entry(plant, layout, state, batch.flags[row], lane, depth)
+            mark_entry(plant, layout, state, batch.marks[row], lane, depth)
 
 
 @compiled
 def restart_rows(batch: Batch, rows: Array, arrivals: Arrivals, keys: Array, cars: int, numbers: Array) -> None:
     """Begin an episode in each of these rows, on the stream of its key. `numbers` has a row for each of the batch."""
     for place, row in enumerate(rows):
-        draw_stream(arrivals, keys[place], batch.streams[row, :cars], batch.colours[row, :cars])
-        start_row(batch, row, arrivals.history, arrivals.history_colours, cars, numbers[row])
+        draw_stream(arrivals, keys[place], stream_at(batch, row), cars)
+        start_row(batch, row, arrivals, cars, numbers[row])
 
 
 @compiled_inline
@@ -119,7 +140,7 @@ def observe_row(plant: Record, layout: Record, batch: Batch, row: int, observati
     state = state_at(batch.states, row)
     observe(plant, layout, state, batch.flags[row], masks[row], observations[row])
     if layout.action_mask > layout.to_come + 2:
-        observe_added(plant, layout, state, batch.colours[row], batch.marks[row], observations[row])
+        observe_added(plant, layout, state, stream_at(batch, row), batch.marks[row], observations[row])
 
 
 @compiled

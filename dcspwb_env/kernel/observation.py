@@ -27,6 +27,7 @@ from dcspwb_env.kernel.jit import (
     move_bytes,
     widen,
 )
+from dcspwb_env.kernel.plant import slots_of
 from dcspwb_env.kernel.records import Array, Record, bit_at
 from dcspwb_env.kernel.state import NO_LANE, State, is_over, recent_at, slot_at
 
@@ -55,7 +56,7 @@ def _put_arrival(plant: Record, layout: Record, state: State, stream: Array, fla
 
 @compiled_inner
 def start_flags(plant: Record, layout: Record, state: State, stream: Array, flags: Array) -> None:
-    """Write the flags of an empty buffer. Of `stream`, only the arriving car and the lookahead are read."""
+    """Write all flags but those of the cars in the lanes. Of `stream`, only the known cars are read."""
     for index in range(len(flags)):
         flags[index] = 0
     for ahead in range(1 + layout.lookahead):
@@ -69,9 +70,8 @@ def start_flags(plant: Record, layout: Record, state: State, stream: Array, flag
 
 
 @compiled_inline
-def flag_entry(plant: Record, layout: Record, state: State, flags: Array, lane: int) -> None:
-    """Bring the flags up to date after a car has entered the lane."""
-    depth = state.lanes[lane].filled - 1
+def flag_entry(plant: Record, layout: Record, state: State, flags: Array, lane: int, depth: int) -> None:
+    """Bring the flags up to date after a car has entered the lane, this far behind the head."""
     options, start = slot_at(plant, state, lane, depth).options, (lane * plant.slots + depth) * (1 + plant.rules)
     flags[np.uint64(start)] = 1
     put_options(plant, flags, start + 1, options)
@@ -156,10 +156,10 @@ def observe(plant: Record, layout: Record, state: State, flags: Array, mask: Arr
         waits_in = at_most_one(entry_wait(plant, state, lane) * layout.per_entry_wait)
         waits_out = at_most_one((release_time(plant, state, lane) - progress.now) * layout.per_exit_wait)
         cost = release_cost(plant, state, lane) * layout.per_cost
-        out[np.uint64(start + lane)] = filled * layout.per_slot
+        out[np.uint64(start + lane)] = filled * (1 / slots_of(plant, lane))
         out[np.uint64(start + 3 * lanes + lane)] = waits_in
         out[np.uint64(start + 4 * lanes + lane)] = waits_out * has_head
-        out[np.uint64(start + 5 * lanes + lane)] = cost * has_head
+        out[np.uint64(start + 5 * lanes + lane)] = (at_most_one(cost) if plant.has_takt else cost) * has_head
     for lane in range(lanes):
         out[np.uint64(layout.entry_time + lane)] = layout.entry_share[lane]
     for lane in range(lanes):

@@ -7,7 +7,7 @@ import numpy as np
 from dcspwb_env.kernel.jit import compiled_inline
 from dcspwb_env.kernel.records import Array, Record
 from dcspwb_env.limits import MAX_LANES, MAX_RULES
-from dcspwb_env.problem.plant import Plant
+from dcspwb_env.problem.plant import Plant, crossing_takts, lane_lengths
 
 # Stands for a limit that is off.
 NO_LIMIT = 2**40
@@ -15,7 +15,7 @@ NO_LIMIT = 2**40
 PLANT = np.dtype(
     [
         ("lanes", "i8"),
-        ("slots", "i8"),
+        ("slots", "i8"),  # Of the longest lane
         ("capacity", "i8"),
         ("rules", "i8"),
         ("counts_excess", "?"),
@@ -27,10 +27,16 @@ PLANT = np.dtype(
         ("batch_limit", "i8"),  # Or NO_LIMIT
         ("colour_weight", "f8"),
         ("move_time", "f8"),
-        ("transit_time", "f8"),  # (V − 1) × TL
+        ("lateness_weight", "f8"),
+        ("due_slack", "i8"),
+        ("has_takt", "?"),
+        ("stop_weight", "f8"),  # Or 0 without a takt
         ("return_transit_time", "f8"),  # (Vr − 1) × TL
         ("time_rate", "f8"),  # w_t × sc_t
-        ("least_trip", "f8"),  # te + tf of the cheapest lane
+        ("least_trip", "f8"),  # The least `trip`
+        ("trip", "f8", MAX_LANES),  # te + tf, less the transit that the lane saves on the longest
+        ("lane_slots", "i4", MAX_LANES),
+        ("crossing", "i4", MAX_LANES),  # In takts
         ("entry_time", "f8", MAX_LANES),
         ("exit_time", "f8", MAX_LANES),
         ("return_time", "f8", MAX_LANES),
@@ -44,8 +50,9 @@ PLANT = np.dtype(
     align=True,
 )
 # A plant's shape, for which a large batch compiles its step: these fields, and which of the next are off.
-SHAPE_FIELDS = ("lanes", "slots", "capacity", "rules", "window", "return_slots", "counts_excess")
+SHAPE_FIELDS = ("lanes", "slots", "capacity", "rules", "window", "return_slots", "counts_excess", "has_takt")
 WHEN_OFF = {"least_fill": 0, "most_fill": NO_LIMIT, "max_delay": NO_LIMIT, "batch_limit": NO_LIMIT, "colour_weight": 0}
+WHEN_OFF |= {"lateness_weight": 0}
 
 
 @functools.lru_cache(maxsize=64)
@@ -64,9 +71,14 @@ def pack_plant(plant: Plant) -> Record:
     record.return_time[: buffer.lanes] = buffer.return_times or 0
     record.counts_excess = plant.count == "excess"
     record.move_time = buffer.move_time
-    record.transit_time = (buffer.slots - 1) * buffer.move_time
+    record.lateness_weight, record.due_slack = plant.lateness_weight, plant.due_slack
+    if plant.takt:
+        record.has_takt, record.stop_weight = True, plant.stop_weight
+        record.crossing[: buffer.lanes] = crossing_takts(plant)
+    record.lane_slots[: buffer.lanes] = lengths = np.array(lane_lengths(buffer))
     record.time_rate = plant.time_rate
-    record.least_trip = np.add(buffer.entry_times, buffer.exit_times).min()
+    trips = np.add(buffer.entry_times, buffer.exit_times) - (buffer.slots - lengths) * buffer.move_time
+    record.trip[: buffer.lanes], record.least_trip = trips, trips.min()
     record.entry_time[: buffer.lanes] = buffer.entry_times
     record.exit_time[: buffer.lanes] = buffer.exit_times
     for index, rule in enumerate(rules):
@@ -88,7 +100,13 @@ def plant_array(plant: Plant) -> Array:
 @compiled_inline
 def slots_of(plant: Record, lane: int) -> int:
     """The length of the lane."""
-    return plant.slots
+    return plant.slots if plant.capacity == plant.lanes * plant.slots else plant.lane_slots[lane]
+
+
+@compiled_inline
+def transit_time(plant: Record, lane: int) -> float:
+    """The seconds from the lane's last slot to its head: (V − 1) × TL."""
+    return (slots_of(plant, lane) - 1) * plant.move_time
 
 
 @compiled_inline

@@ -14,6 +14,8 @@ from dcspwb_env.problem.plant import Plant
 RECENT_CARS = 32
 
 NO_LANE = -1
+# The due of a car without one, and of an empty slot: no position reaches it.
+NO_DUE = 2**31 - 1
 
 
 PROGRESS = unpadded(
@@ -27,6 +29,10 @@ PROGRESS = unpadded(
         ("forced_lane", "i2"),  # The lane whose head must leave next, or NO_LANE
         ("return_head", "i2"),
         ("return_filled", "i2"),
+        ("has_timing", "?"),  # Whether any car of the episode has a due or a hold
+        ("overdue", "i4"),  # The cars in the buffer that get one place later with the next release
+        ("places_late", "i8"),  # Those paid for so far,
+        ("stopped_takts", "i8"),  # and the takts for which assembly has waited
     ],
 )
 LANE = unpadded(
@@ -36,14 +42,24 @@ LANE = unpadded(
         ("head_options", "u8"),  # The head's, kept here as every step reads them
         ("filled", "i2"),
         ("head", "i2"),
+        ("started", "i2"),  # The cars that it held when the episode began
         ("entered", "i4"),  # Arriving cars only
         ("sent", "i4"),
         ("fetched", "i4"),
         ("head_colour", "u1"),
     ],
 )
-# `car` is the position in the arrival order, and `returns` how often it has gone round.
-SLOT = unpadded([("options", "u8"), ("ready", "f8"), ("car", "i4"), ("colour", "u1"), ("returns", "u1")])
+SLOT = unpadded(
+    [
+        ("options", "u8"),
+        ("ready", "f8"),
+        ("car", "i4"),  # Its position in the arrival order
+        ("due", "i4"),
+        ("earliest", "i4"),  # The first position at which it can leave without a stop
+        ("colour", "u1"),
+        ("returns", "u1"),  # How often it has gone round
+    ]
+)
 RELEASED = unpadded([("options", "u8"), ("broken_rules", "u8"), ("colour", "u1")])
 
 
@@ -67,7 +83,7 @@ def new_states(plant: Plant, count: int) -> State:
     return State(
         np.zeros(count, PROGRESS),
         np.zeros((count, plant.buffer.lanes), LANE),
-        np.zeros((count, plant.buffer.capacity + plant.buffer.return_slots), SLOT),
+        np.zeros((count, plant.buffer.lanes * plant.buffer.slots + plant.buffer.return_slots), SLOT),
         *new_lines(plant, count),
         np.zeros((count, 1 << (remembered_cars(plant) - 1).bit_length()), RELEASED),
     )

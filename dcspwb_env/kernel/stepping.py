@@ -5,9 +5,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from dcspwb_env.kernel.actions import act, actions_of, is_legal, next_marked, split_action
-from dcspwb_env.kernel.added_parts import has_marks, mark_entry, mark_exit
-from dcspwb_env.kernel.batch import CACHE_LINE, Batch, observe_row
+from dcspwb_env.kernel.actions import actions_of, is_legal, next_marked, split_action
+from dcspwb_env.kernel.added_parts import mark_entry, mark_exit
+from dcspwb_env.kernel.batch import CACHE_LINE, Batch, observe_row, stream_at
 from dcspwb_env.kernel.costs import FETCH, RELEASE, STORE
 from dcspwb_env.kernel.jit import (
     IS_PLAIN,
@@ -21,10 +21,12 @@ from dcspwb_env.kernel.jit import (
     with_constants,
 )
 from dcspwb_env.kernel.layout import PLACE_FIELDS, pack_layout
+from dcspwb_env.kernel.moves import act
 from dcspwb_env.kernel.observation import flag_arrival, flag_entry, flag_exit, flag_line, flag_mask
 from dcspwb_env.kernel.plant import SHAPE_FIELDS, WHEN_OFF, pack_plant
 from dcspwb_env.kernel.records import Array, Record
 from dcspwb_env.kernel.state import is_over, state_at
+from dcspwb_env.kernel.timing import has_timing_costs
 from dcspwb_env.problem.plant import Plant
 
 # Why a step is refused.
@@ -52,17 +54,18 @@ class Steps(NamedTuple):
 @compiled_inline
 def _advance(plant: Record, layout: Record, batch: Batch, row: int, action: int) -> float:
     """Carry out a legal action, and give the reward."""
-    state, stream, flags = state_at(batch.states, row), batch.streams[row], batch.flags[row]
+    state, stream, flags = state_at(batch.states, row), stream_at(batch, row), batch.flags[row]
     move, lane = split_action(plant, action)
-    cost = act(plant, state, action, stream, batch.colours[row])
+    cost = act(plant, state, action, stream)
     if (move == STORE) | (move == FETCH):
-        flag_entry(plant, layout, state, flags, lane)
-        mark_entry(plant, state, batch.marks[row], lane)
+        depth = state.lanes[lane].filled - 1
+        flag_entry(plant, layout, state, flags, lane, depth)
+        mark_entry(plant, layout, state, batch.marks[row], lane, depth)
         if move == STORE:
-            flag_arrival(plant, layout, state, stream, flags)
+            flag_arrival(plant, layout, state, stream.options, flags)
     else:
         flag_exit(plant, layout, state, flags, lane)
-        mark_exit(plant, batch.marks[row], lane)
+        mark_exit(plant, layout, batch.marks[row], lane)
         if move == RELEASE:
             flag_line(plant, layout, state, flags)
     flag_mask(plant, layout, state, flags, lane)
@@ -131,8 +134,10 @@ def _fetch_state(plant: Record, layout: Record, batch: Batch, row: int) -> None:
         prefetch(batch.flags, row * layout.flag_count + flag)
     for lane in range(plant.lanes):
         prefetch(batch.states.lanes, row * plant.lanes + lane)
-    for place in range(0, plant.capacity * has_marks(plant), CACHE_LINE // 4):
-        prefetch(batch.marks, row * plant.capacity + place)
+    for place in range(0, layout.mark_count, CACHE_LINE // 4):
+        prefetch(batch.marks, row * layout.mark_count + place)
+    for slot in range(0, plant.lanes * plant.slots * has_timing_costs(plant), 2):
+        prefetch(batch.states.slots, row * plant.lanes * plant.slots + slot)
     prefetch(batch.states.tails, row * plant.rules)
     prefetch(batch.states.line_end, row)
     prefetch(batch.states.progress, row)
@@ -148,6 +153,8 @@ def _fetch_for(plant: Record, batch: Batch, row: int, action: int) -> None:
     prefetch(state.recent, state.line_end.length & ring)
     prefetch(batch.streams[row], progress.stored + 1)
     prefetch(batch.colours[row], progress.stored)
+    if has_timing_costs(plant):
+        prefetch(batch.timing[row], progress.stored + 1)
 
 
 @compiled_inline

@@ -5,16 +5,35 @@ on every machine and under every version of NumPy.
 """
 
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from dcspwb_env.kernel.jit import compiled, compiled_inline
+from dcspwb_env.kernel.jit import compiled, compiled_inline, entry_point
 from dcspwb_env.kernel.records import Array
+from dcspwb_env.kernel.state import NO_DUE, State
 from dcspwb_env.problem.instance import Instance
 from dcspwb_env.problem.scenarios import Mix
 
 _DRAWS = 2.0**53
+
+
+TIMING = np.dtype((np.record, [("due", "i4"), ("hold", "i4")]))
+
+
+class Stream(NamedTuple):
+    """Cars in arrival order."""
+
+    options: Array  # uint64[N]
+    colours: Array  # uint8[N]
+    timing: Array  # TIMING[N]. Where no car has a due or a hold, it is never read and may be empty.
+
+
+class Car(NamedTuple):
+    options: np.uint64
+    colour: Any
+    due: Any  # Or NO_DUE
+    hold: Any
 
 
 class Arrivals(NamedTuple):
@@ -22,18 +41,31 @@ class Arrivals(NamedTuple):
 
     history: Array  # uint64[cars before the episode]
     history_colours: Array  # uint8, numbered by first appearance
-    pool: Array  # uint64[N or 0]
-    pool_colours: Array  # uint8
+    start_lanes: Array  # int64[cars that start in the buffer]
+    pool: Stream
     shuffles: bool
     options: Array  # uint64[groups, choices]: the bit of each choice
     thresholds: Array  # float64[groups, choices]: their chances, summed up
     colour_thresholds: Array  # float64: the chances of the pool's colours, summed up, where the mix draws from them
 
 
+def new_stream(cars: int) -> Stream:
+    return Stream(np.zeros(cars, np.uint64), np.zeros(cars, np.uint8), np.zeros(cars, TIMING))
+
+
+def pack_timing(dues: Sequence[int | None] | None, holds: Sequence[int] | None) -> Array:
+    """`Stream.timing`, which is empty if there are neither dues nor holds."""
+    timing = np.zeros(len(dues or holds or ()), TIMING)
+    timing["due"] = [NO_DUE if due is None else due for due in dues] if dues else NO_DUE
+    timing["hold"] = holds or 0
+    return timing
+
+
 def pooled_arrivals(day: Instance) -> Arrivals:
     """The day's cars: in their order, or shuffled if they have none."""
-    cars = day.history.copy(), day.history_colour_numbers.copy(), day.cars.copy(), day.colour_numbers.copy()
-    return Arrivals(*cars, not day.ordered, np.zeros((0, 0), np.uint64), np.zeros((0, 0)), np.zeros(0))
+    before = day.history.copy(), day.history_colour_numbers.copy(), np.array(day.start_lanes or (), np.int64)
+    pool = Stream(day.cars.copy(), day.colour_numbers.copy(), pack_timing(day.dues, day.holds))
+    return Arrivals(*before, pool, not day.ordered, np.zeros((0, 0), np.uint64), np.zeros((0, 0)), np.zeros(0))
 
 
 def mixed_arrivals(samples: Instance, mix: Mix, colour_odds: Sequence[float]) -> Arrivals:
@@ -45,8 +77,9 @@ def mixed_arrivals(samples: Instance, mix: Mix, colour_odds: Sequence[float]) ->
         for column, (name, chance) in enumerate(group.items()):
             options[row, column], chances[row, column] = 1 << names.index(name), chance
     odds = np.cumsum(colour_odds, dtype=np.float64)
-    return pooled_arrivals(samples)._replace(
-        pool=np.zeros(0, np.uint64),
+    arrivals = pooled_arrivals(samples)
+    return arrivals._replace(
+        pool=arrivals.pool._replace(options=np.zeros(0, np.uint64)),
         options=options,
         thresholds=chances.cumsum(axis=1),
         colour_thresholds=odds / odds.max(initial=0),
@@ -73,14 +106,39 @@ def uniform(key: np.uint64, draw: int) -> float:
     return float(_whole_draw(key, draw)) / _DRAWS
 
 
+@compiled_inline
+def car_at(state: State, stream: Stream, position: int) -> Car:
+    place, due, hold = np.uint64(position), np.int64(NO_DUE), np.int64(0)
+    if state.progress.has_timing:
+        due, hold = np.int64(stream.timing[place].due), np.int64(stream.timing[place].hold)
+    return Car(stream.options[place], stream.colours[place], due, hold)
+
+
+def pool_order(arrivals: Arrivals, key: int) -> list[int]:
+    """For each car of the key's stream, its place in the pool."""
+    cars = len(arrivals.pool.options)
+    numbered = arrivals._replace(pool=arrivals.pool._replace(options=np.arange(cars, dtype=np.uint64)))
+    return drawn_stream(numbered, key, cars).options.tolist()
+
+
+def drawn_stream(arrivals: Arrivals, key: int, cars: int) -> Stream:
+    arguments = arrivals, np.uint64(key), new_stream(cars), cars
+    entry_point(draw_stream, *arguments)(*arguments)
+    return arguments[2]
+
+
 @compiled
-def draw_stream(arrivals: Arrivals, key: np.uint64, stream: Array, colours: Array) -> None:
-    """Fill `stream` and `colours` with the cars of the key. With a pool, they are as long as it."""
-    if len(arrivals.pool):
-        for car in range(len(stream)):
+def draw_stream(arrivals: Arrivals, key: np.uint64, out: Stream, cars: int) -> None:
+    """Write the first `cars` cars of `out`, as the key gives them. A pool holds as many."""
+    pool, stream, colours = arrivals.pool, out.options[:cars], out.colours
+    if len(pool.options):
+        for car in range(cars):
             place = int(uniform(key, car) * (car + 1)) if arrivals.shuffles else car
             stream[car], colours[car] = stream[place], colours[place]
-            stream[place], colours[place] = arrivals.pool[car], arrivals.pool_colours[car]
+            stream[place], colours[place] = pool.options[car], pool.colours[car]
+            if len(pool.timing):
+                out.timing[car] = out.timing[place]
+                out.timing[place] = pool.timing[car]
         return
     groups, choices = arrivals.options.shape
     for car in range(len(stream)):
@@ -99,4 +157,4 @@ def draw_stream(arrivals: Arrivals, key: np.uint64, stream: Array, colours: Arra
         colour, chance = 0, uniform(~key, car)
         for choice in range(len(arrivals.colour_thresholds) - 1):
             colour += chance >= arrivals.colour_thresholds[choice]
-        colours[car] = arrivals.pool_colours[colour]
+        colours[car] = arrivals.pool.colours[colour]

@@ -6,14 +6,21 @@ from typing import Any
 
 import numpy as np
 
-from dcspwb_env.problem.instance import Instance
-from dcspwb_env.problem.plant import RULE_KEYS, Buffer, Plant, settings_of
+from dcspwb_env.problem.instance import CAR_NUMBERS, Instance
+from dcspwb_env.problem.plant import RULE_KEYS, Buffer, Plant, counted, lanes_title, settings_of
 from dcspwb_env.problem.settings import BUFFER_SETTINGS, DEFAULTS, SETTINGS
 
 
 def format_version(plant: Plant) -> int:
     """The first format version that can hold the plant."""
     return max((SETTINGS[name].version for name in plant.added_settings), default=1)
+
+
+def instance_version(instance: Instance) -> int:
+    """The first format version that can hold the instance."""
+    if any(getattr(instance, name) for name in CAR_NUMBERS.values()):
+        return max(format_version(instance.plant), 3)
+    return max(format_version(instance.plant), 2 if instance.colours or instance.history_colours else 1)
 
 
 def plant_to_json(plant: Plant) -> dict[str, Any]:
@@ -41,15 +48,10 @@ def plant_title(plant: Plant) -> str:
     >>> plant_title(open_source("paced-1").plant)
     '6 lanes of 10 slots, 3 rules, count = excess, fill = 45, max_delay = 30'
     """
-    buffer, rules = plant.buffer, counted(len(plant.rules), "rule") if plant.rules else "no rules"
-    parts = [f"{counted(buffer.lanes, 'lane')} of {counted(buffer.slots, 'slot')}", rules]
+    parts = [lanes_title(plant.buffer), counted(len(plant.rules), "rule") if plant.rules else "no rules"]
     parts += [f"count = {plant.count}"] * (plant.count != DEFAULTS["count"])
     parts += [f"{name} = {value:g}" for name, value in plant.added_settings.items() if not SETTINGS[name].per_lane]
     return ", ".join(parts)
-
-
-def counted(number: int, noun: str) -> str:
-    return f"{number:,} {noun}{'s' * (number != 1)}"
 
 
 def checksum(instance: Instance) -> str:
@@ -70,6 +72,7 @@ def checksum(instance: Instance) -> str:
     parts += [repr(item) for item in sorted(added.items()) if SETTINGS[item[0]].version > 2]
     if instance.colours is not None:
         parts.append(instance.history_colour_numbers.tobytes() + instance.colour_numbers.tobytes())
+    parts += [repr((name, values)) for name in CAR_NUMBERS.values() if (values := getattr(instance, name))]
     return digest(*parts)
 
 

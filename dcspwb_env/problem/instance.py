@@ -10,14 +10,18 @@ import numpy as np
 from numpy.typing import NDArray
 
 from dcspwb_env.errors import InputError, unknown
-from dcspwb_env.limits import MAX_CARS, whole_number
+from dcspwb_env.limits import MAX_CARS, MAX_POSITION, whole_number
 from dcspwb_env.problem.colours import number_colours
-from dcspwb_env.problem.plant import Plant
+from dcspwb_env.problem.plant import NO_RETURN_LANE, Plant, lane_lengths
 from dcspwb_env.problem.settings import as_list
 
 Cars = NDArray[np.uint64]
 """One integer a car, whose bit k says whether it has the option of rule k."""
 Colours = Sequence[str | None]
+CAR_NUMBERS = {"lane": "start_lanes", "due": "dues", "hold": "holds"}
+"""The whole numbers that a car may have: the key of each in a car's dict, and its list in an `Instance`."""
+CAR_KEYS = ("id", "options", "colour", *CAR_NUMBERS)
+NO_DUE_GIVEN = "has no due, and with a lateness_weight every car needs one"
 NO_COLOUR = "has no colour, and with a colour_weight every car needs one"
 
 
@@ -27,14 +31,18 @@ class Instance:
 
     Args:
         plant: The `Plant`.
-        cars: For each car, a list of option names, an integer, or a dict with `options` and `colour`. The instance
-            keeps them as a read-only array of integers, in which bit k stands for the option of rule k.
+        cars: For each car, a list of option names, an integer, or a dict with any of `options`, `id`, `colour`,
+            `lane`, `due` and `hold`. The instance keeps the options as a read-only array of integers, in which bit k
+            stands for the option of rule k, and the rest in the lists below.
         name: The name in results.
         ids: A name for each car.
         history: The cars that were released before, oldest first, in the form of `cars`.
         ordered: False if the cars are only a demand, so that an order must be drawn.
         colours: The colour of each car, which is any text.
         history_colours: The same for `history`.
+        start_lanes: The lane of each of the first cars, which are in the buffer when the episode begins.
+        dues: Each car's position in the planned sequence, from 0, or None for a car without one.
+        holds: The takts for which each car must stay in the buffer. The plant must have a `takt`.
 
     Raises:
         InputError: If a car has an unknown option or lacks what the plant needs, or if the lists differ in length.
@@ -54,15 +62,22 @@ class Instance:
     ordered: bool = True
     colours: Colours | None = field(default=None, repr=False)
     history_colours: Colours | None = field(default=None, repr=False)
+    start_lanes: Sequence[int] | None = field(default=None, repr=False)
+    dues: Sequence[int | None] | None = field(default=None, repr=False)
+    holds: Sequence[int] | None = field(default=None, repr=False)
 
     def __post_init__(self) -> None:
         if not isinstance(self.plant, Plant):
             raise InputError(f"an instance needs a Plant, not {self.plant!r}")
-        cars, colours = pack_cars("cars", self.cars, self.plant, self.colours)
+        given = self.cars if isinstance(self.cars, np.ndarray) else as_list("cars", self.cars)
+        cars, colours = pack_cars("cars", given, self.plant, self.colours)
         history, history_colours = pack_cars("history", self.history, self.plant, self.history_colours)
         if not len(cars):
             raise InputError("there are no cars; an instance needs at least one")
-        ids = None if self.ids is None else tuple(map(str, as_list("ids", self.ids)))
+        ids = self.ids
+        if ids is None and (named := values_of(given, "id")):
+            ids = [str(position) if name is None else name for position, name in enumerate(named)]
+        ids = None if ids is None else tuple(map(str, as_list("ids", ids)))
         if ids is not None and len(ids) != len(cars):
             raise InputError(f"there are {len(ids)} ids for {len(cars)} cars")
         numbers, names = np.zeros(len(history) + len(cars), np.uint8), [""]
@@ -74,6 +89,14 @@ class Instance:
         vars(self).update(_numbers=numbers, _names=tuple(names))
         require_colours("history", self.history_colour_numbers, self.plant)
         require_colours("cars", self.colour_numbers, self.plant)
+        for key, name in CAR_NUMBERS.items():
+            values = getattr(self, name)
+            vars(self)[name] = car_numbers("cars", key, values_of(given, key) if values is None else values, len(cars))
+        require_timing("cars", self.dues, self.holds, self.plant)
+        _check_start(self.start_lanes or (), self.plant)
+        if not self.ordered and (self.start_lanes or self.dues):
+            key = "lane" if self.start_lanes else "due"
+            raise InputError(f"{self.name} cannot be shuffled: its cars have a {key}, so it has an order of its own")
 
     @property
     def colour_numbers(self) -> NDArray[np.uint8]:
@@ -102,7 +125,7 @@ class Instance:
 
     def _contents(self) -> tuple[object, ...]:
         cars = self.cars.tobytes(), self.history.tobytes(), self.colours, self.history_colours
-        return self.name, self.plant, self.ordered, self.ids, *cars
+        return self.name, self.plant, self.ordered, self.ids, *cars, self.start_lanes, self.dues, self.holds
 
 
 def renumbered(cars: Cars, old: Plant, new: Plant) -> Cars:
@@ -121,6 +144,58 @@ def require_colours(name: str, numbers: NDArray[np.uint8], plant: Plant) -> None
         raise InputError(f"{name}[{numbers.argmin()}] {NO_COLOUR} (a sheet gives them in its colour_column)")
 
 
+def require_timing(name: str, dues: Sequence[int | None] | None, holds: Sequence[int] | None, plant: Plant) -> None:
+    if plant.lateness_weight and (dues is None or None in dues):
+        raise InputError(
+            f"{name}[{dues.index(None) if dues else 0}] {NO_DUE_GIVEN} (a sheet gives them in its due_column)"
+        )
+    if holds and plant.takt is None:
+        first = next(position for position, hold in enumerate(holds) if hold)
+        raise InputError(f"{name}[{first}] has a hold, which is counted in takts, so the plant needs a takt")
+
+
+def _check_start(start_lanes: Sequence[int], plant: Plant) -> None:
+    room = list(lane_lengths(plant.buffer))
+    if start_lanes and plant.buffer.return_slots:
+        raise InputError(f"cars that start in a lane {NO_RETURN_LANE}")
+    for position, lane in enumerate(start_lanes):
+        if lane >= len(room):
+            raise InputError(f"cars[{position}] starts in lane {lane}, but the lanes are numbered 0 to {len(room) - 1}")
+        if not room[lane]:
+            slots = lane_lengths(plant.buffer)[lane]
+            raise InputError(f"cars[{position}] starts in lane {lane}, which is full: its slots hold {slots} cars")
+        room[lane] -= 1
+    if len(start_lanes) > (plant.fill or len(start_lanes)):
+        raise InputError(f"{len(start_lanes):,} cars start in a lane, which is more than fill, {plant.fill:,}")
+
+
+def values_of(cars: Any, key: str) -> list[Any] | None:
+    """What each car's dict has under the key, or None if no car has anything there."""
+    if isinstance(cars, np.ndarray) and cars.dtype != object:
+        return None
+    values = [car.get(key) if isinstance(car, dict) else None for car in cars]
+    return values if any(value is not None for value in values) else None
+
+
+def car_numbers(name: str, key: str, values: Any, cars: int) -> tuple[Any, ...] | None:
+    """One of CAR_NUMBERS for these cars, checked and in its normal form. None if no car has it."""
+    if values is None:
+        return None
+    values = values.tolist() if isinstance(values, np.ndarray) and values.ndim else as_list(CAR_NUMBERS[key], values)
+    if len(values) > cars or (len(values) < cars and key != "lane"):
+        raise InputError(f"there are {len(values)} {CAR_NUMBERS[key]} for {cars} cars")
+    for position, value in enumerate(values):
+        if value is not None and (type(value) is not int or not 0 <= value <= MAX_POSITION):
+            values[position] = whole_number(f"{name}[{position}]: {key}", value, 0, MAX_POSITION)
+    if key == "hold":
+        return tuple(value or 0 for value in values) if any(values) else None
+    count = len(values) - values.count(None)
+    if key == "lane" and None in values[:count]:
+        late = next(position for position in range(values.index(None), len(values)) if values[position] is not None)
+        raise InputError(f"{name}[{late}] has a lane, but an earlier car has none; cars in the buffer must come first")
+    return tuple(values[:count] if key == "lane" else values) if count else None
+
+
 def pack_cars(name: str, cars: Any, plant: Plant, colours: Colours | None = None) -> tuple[Cars, Colours | None]:
     """A read-only array of the cars, and their colours if any has one."""
     is_packed = isinstance(cars, np.ndarray) and cars.dtype.kind in "iu"
@@ -130,7 +205,7 @@ def pack_cars(name: str, cars: Any, plant: Plant, colours: Colours | None = None
     whole_number(f"the length of {name}", len(cars), 0, MAX_CARS)
     if not is_packed:
         if colours is None:
-            colours = [car.get("colour") if isinstance(car, dict) else None for car in cars]
+            colours = values_of(cars, "colour")
         bits = {rule.name: 1 << index for index, rule in enumerate(plant.rules)}
         cars = [_pack_car(name, position, car, bits) for position, car in enumerate(cars)]
     elif len(cars) and (cars.min() < 0 or int(cars.max()) >> len(plant.rules)):
@@ -148,8 +223,8 @@ def _pack_car(name: str, position: int, options: Any, bits: dict[str, int]) -> i
                 raise InputError(f"{place} has bits set beyond the plant's {len(bits)} rules")
             return int(options)
         if isinstance(options, Mapping):
-            for key in options.keys() - {"options", "colour"}:
-                raise InputError(f"{place}: {unknown('key of a car', key, ('options', 'colour'))}")
+            for key in options.keys() - CAR_KEYS:
+                raise InputError(f"{place}: {unknown('key of a car', key, CAR_KEYS)}")
             return _pack_car(name, position, options.get("options", []), bits)
         options = as_list(place, options)
     car = 0

@@ -1,5 +1,6 @@
 """The plant: a buffer of lanes, the spacing rules of assembly, and what each costs."""
 
+import math
 import operator
 import re
 import warnings
@@ -8,11 +9,12 @@ from dataclasses import dataclass, field, replace
 from typing import Any
 
 from dcspwb_env.errors import InputError, InputWarning, unknown
-from dcspwb_env.limits import MAX_RULES, MAX_WINDOW, amount, whole_number
+from dcspwb_env.limits import MAX_POSITION, MAX_RULES, MAX_WINDOW, amount, whole_number
 from dcspwb_env.problem.settings import BUFFER_SETTINGS, DEFAULTS, PLANT_SETTINGS, SETTINGS, Setting, as_list
 
 RULE_KEYS = ("name", "ratio", "weight")
 LANE_TIMES = ("entry_times", "exit_times", "return_times")
+NO_RETURN_LANE = "cannot go with a return lane (return_slots)"
 _RATIO = re.compile(r"\s*(\d{1,18})\s*[/:／：]\s*(\d{1,18})\s*")
 
 
@@ -55,6 +57,10 @@ class Rule:
         vars(self).update(ratio=f"{limit}/{window}", limit=limit, window=window, weight=weight)
 
 
+class _Unset(int):
+    """A default, which can be told from the same number when that is given."""
+
+
 @dataclass(frozen=True)
 class Buffer:
     """Parallel first-in first-out lanes, and the times that cars take through them.
@@ -68,6 +74,8 @@ class Buffer:
         return_slots: The slots of a return lane, which runs from the exit back to the entry. With 0 there is none.
         return_times: The seconds between each lane and the return lane, at either end.
         max_returns: How often a car may go through the return lane.
+        lane_slots: The slots of each lane, for lanes of unequal length. It sets `lanes`, and makes `slots` the
+            longest lane. If all are equal it becomes None.
 
     Raises:
         InputError: If a value is of the wrong type or past its limit, or if the values do not go together.
@@ -77,17 +85,29 @@ class Buffer:
         (18.0, 12.0, 6.0, 0.0, 12.0, 18.0)
     """
 
-    lanes: int = DEFAULTS["lanes"]
-    slots: int = DEFAULTS["slots"]
+    lanes: int = _Unset(DEFAULTS["lanes"])
+    slots: int = _Unset(DEFAULTS["slots"])
     move_time: float = DEFAULTS["move_time"]
     entry_times: Sequence[float] = DEFAULTS["entry_times"]
     exit_times: Sequence[float] = DEFAULTS["exit_times"]
     return_slots: int = DEFAULTS["return_slots"]
     return_times: Sequence[float] | None = DEFAULTS["return_times"]
     max_returns: int = DEFAULTS["max_returns"]
+    lane_slots: Sequence[int] | None = DEFAULTS["lane_slots"]
 
     def __post_init__(self) -> None:
+        given = [name for name in ("lanes", "slots") if not isinstance(getattr(self, name), _Unset)]
         _check(self, BUFFER_SETTINGS)
+        if lengths := self.lane_slots:
+            sizes = {"lanes": len(lengths), "slots": max(lengths)}
+            for name in given:
+                if getattr(self, name) != sizes[name]:
+                    raise InputError(
+                        f"{name} is {getattr(self, name)}, but lane_slots makes it {sizes[name]}; omit {name}"
+                    )
+            vars(self).update(sizes, lane_slots=lengths if min(lengths) < max(lengths) else None)
+        if self.lane_slots and self.return_slots:
+            raise InputError(f"lane_slots {NO_RETURN_LANE}")
         has_own_returns = self.return_times is not None or self.max_returns != 1
         for name in LANE_TIMES:
             vars(self)[name] = times = getattr(self, name) or usual_times(name, self.lanes)
@@ -113,7 +133,7 @@ class Buffer:
     @property
     def capacity(self) -> int:
         """The number of cars that the lanes hold together, without the return lane."""
-        return self.lanes * self.slots
+        return sum(self.lane_slots) if self.lane_slots else self.lanes * self.slots
 
 
 @dataclass(frozen=True)
@@ -130,6 +150,11 @@ class Plant:
         max_delay: The most places by which a car may fall back.
         colour_weight: The cost of each new batch of one colour.
         batch_limit: The most cars in a batch of one colour.
+        lateness_weight: The cost of each place by which a car leaves after its due position.
+        due_slack: The places by which a car may be late at no cost.
+        takt: The seconds between two cars. It needs `fill`. A car should then not leave before it has crossed
+            its lane and its hold has run out.
+        stop_weight: The cost of each takt for which assembly waits for such a car.
 
     Raises:
         InputError: If a value is of the wrong type or past its limit, or if the values do not go together.
@@ -148,6 +173,10 @@ class Plant:
     max_delay: int | None = DEFAULTS["max_delay"]
     colour_weight: float = DEFAULTS["colour_weight"]
     batch_limit: int | None = DEFAULTS["batch_limit"]
+    lateness_weight: float = DEFAULTS["lateness_weight"]
+    due_slack: int = DEFAULTS["due_slack"]
+    takt: float | None = DEFAULTS["takt"]
+    stop_weight: float = DEFAULTS["stop_weight"]
 
     def __post_init__(self) -> None:
         vars(self)["rules"] = rules = tuple(_as_rule(rule) for rule in as_list("rules", self.rules))
@@ -155,7 +184,7 @@ class Plant:
         if self.colour_weight:  # The colour is one more rule to Algorithm 1.
             whole_number("the number of rules beside a colour_weight", len(rules), 0, MAX_RULES - 1)
         else:
-            whole_number("the number of rules", len(rules), 1, MAX_RULES)
+            whole_number("the number of rules", len(rules), 0 if self.lateness_weight else 1, MAX_RULES)
         names = [rule.name for rule in rules]
         for name in names:
             if names.count(name) > 1:
@@ -165,11 +194,16 @@ class Plant:
             raise InputError(f"buffer must be a Buffer, not {buffer!r}")
         if self.fill is not None and self.fill > buffer.capacity:
             raise InputError(
-                f"fill is {self.fill:,}, above the capacity: {buffer.lanes} lanes of {buffer.slots} slots hold "
-                f"{buffer.capacity:,} cars"
+                f"fill is {self.fill:,}, above the capacity: {lanes_title(buffer)} hold {buffer.capacity:,} cars"
             )
-        if self.max_delay is not None and buffer.return_slots:
-            raise InputError("max_delay cannot go with a return lane (return_slots): a car that is due may be in it")
+        for name in ("max_delay", "lateness_weight", "takt") if buffer.return_slots else ():
+            if getattr(self, name) != DEFAULTS[name]:
+                raise InputError(f"{name} {NO_RETURN_LANE}")
+        if self.takt is not None:
+            if self.fill is None:
+                raise InputError("takt needs fill, the number of cars that the buffer holds while the line runs")
+            if not self.takt or max(_crossing_seconds(buffer)) / self.takt > MAX_POSITION:
+                raise InputError(f"takt must be above 0, and let a car cross its lane in {MAX_POSITION:,} takts")
 
     @property
     def time_rate(self) -> float:
@@ -196,6 +230,31 @@ class Plant:
         return [rule.name for index, rule in enumerate(self.rules) if int(car) >> index & 1]
 
 
+def lane_lengths(buffer: Buffer) -> Sequence[int]:
+    """The slots of each lane."""
+    return buffer.lane_slots or (buffer.slots,) * buffer.lanes
+
+
+def lanes_title(buffer: Buffer) -> str:
+    """The lanes in words, such as "6 lanes of 10 slots"."""
+    shortest = f"{min(buffer.lane_slots)} to " if buffer.lane_slots else ""
+    return f"{counted(buffer.lanes, 'lane')} of {shortest}{counted(buffer.slots, 'slot')}"
+
+
+def counted(number: int, noun: str) -> str:
+    return f"{number:,} {noun}{'s' * (number != 1)}"
+
+
+def crossing_takts(plant: Plant) -> list[int]:
+    """The takts that a car takes from the entry to the head of each lane. Without a takt they are 0."""
+    return [math.ceil(seconds / plant.takt - 1e-9) if plant.takt else 0 for seconds in _crossing_seconds(plant.buffer)]
+
+
+def _crossing_seconds(buffer: Buffer) -> list[float]:
+    lanes = zip(buffer.entry_times, lane_lengths(buffer), strict=True)
+    return [entry + (slots - 1) * buffer.move_time for entry, slots in lanes]
+
+
 def settings_of(plant: Plant) -> dict[str, Any]:
     """The value of each setting of the plant and of its buffer."""
     buffer = {name: getattr(plant.buffer, name) for name in BUFFER_SETTINGS}
@@ -208,6 +267,8 @@ def with_settings(plant: Plant, settings: Mapping[str, Any]) -> Plant:
     changes = {name: settings[name] for name in BUFFER_SETTINGS if name in settings}
     if changes.get("return_slots") == 0:
         changes = {"return_times": None, "max_returns": 1} | changes
+    if lengths := SETTINGS["lane_slots"].checked(changes.get("lane_slots")):
+        changes = {"lanes": len(lengths), "slots": max(lengths)} | changes
     # The usual times follow the number of lanes. A plant's own times do not, and must then be given anew.
     for name in LANE_TIMES:
         times = getattr(buffer, name)
@@ -247,6 +308,8 @@ def without_effect(plant: Plant, given: Collection[str], cars: int, history: int
     for name in added:
         if (needed := SETTINGS[name].needs) and needed not in added:
             yield f"{name} has no effect without a {needed}"
+    if "due_slack" in given and "lateness_weight" in added and plant.due_slack >= cars - 1:
+        yield f"due_slack leaves lateness_weight no effect, since no car can be {plant.due_slack + 1:,} places late"
     for name, reach in {"batch_limit": history + cars, "max_delay": cars}.items():
         if name in given and added.get(name, 0) >= reach:
             yield f"{name} has no effect, since it is not below the number of cars, {reach:,}"

@@ -5,7 +5,16 @@ from dataclasses import KW_ONLY, dataclass
 from typing import Any
 
 from dcspwb_env.errors import InputError, unknown
-from dcspwb_env.limits import MAX_AMOUNT, MAX_CARS, MAX_LANES, MAX_RETURNS, MAX_SLOTS, amount, whole_number
+from dcspwb_env.limits import (
+    MAX_AMOUNT,
+    MAX_CARS,
+    MAX_LANES,
+    MAX_POSITION,
+    MAX_RETURNS,
+    MAX_SLOTS,
+    amount,
+    whole_number,
+)
 
 
 @dataclass(frozen=True)
@@ -85,6 +94,8 @@ BUFFER_SETTINGS = _by_name(
             per_lane=True, version=2, needs="return_slots"),
     Setting("max_returns", int, 1, "N", "How often a car may go through the return lane.",
             least=1, most=MAX_RETURNS, version=2, needs="return_slots"),
+    Setting("lane_slots", int, None, "V,V,...", "The slots of each lane, for lanes of unequal length.",
+            least=1, most=MAX_SLOTS, per_lane=True, version=3),
 )
 """The arguments of `Buffer`, which files keep under the key `buffer`."""
 
@@ -101,6 +112,14 @@ PLANT_SETTINGS = _by_name(
             version=2, figure="colour_cost"),
     Setting("batch_limit", int, None, "B", "The most cars in a batch of one colour.",
             least=1, version=2, needs="colour_weight"),
+    Setting("lateness_weight", float, 0.0, "C", "The cost of each place by which a car leaves after its due position.",
+            version=3, figure="lateness_cost"),
+    Setting("due_slack", int, 0, "T", "The places by which a car may be late at no cost.",
+            most=MAX_POSITION, version=3, needs="lateness_weight"),
+    Setting("takt", float, None, "S", "The seconds between two cars. A car then needs takts to cross its lane.",
+            version=3, figure="stop_cost"),
+    Setting("stop_weight", float, 1.0, "C", "The cost of each takt for which assembly waits for a car.",
+            version=3, needs="takt"),
 )
 """The arguments of `Plant`, but for its buffer."""
 

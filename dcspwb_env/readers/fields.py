@@ -5,7 +5,7 @@ from typing import Any
 
 from dcspwb_env.errors import InputError, unknown
 from dcspwb_env.limits import MAX_RULES, whole_number
-from dcspwb_env.problem.instance import Cars, pack_cars
+from dcspwb_env.problem.instance import CAR_KEYS, CAR_NUMBERS, Cars, pack_cars
 from dcspwb_env.problem.plant import RULE_KEYS, Buffer, Plant, Rule
 from dcspwb_env.problem.settings import BUFFER_SETTINGS, FORMAT_VERSION, PLANT_SETTINGS
 from dcspwb_env.readers.messages import at
@@ -79,33 +79,32 @@ def name_of(fields: dict[str, Any], default: str) -> str:
     return default if name is None else expect("name", name, str) or default
 
 
-def read_cars(name: str, cars: Any, plant: Plant) -> tuple[Cars, list[str] | None, list[str | None] | None]:
-    """The cars and, if any has one, their ids and their colours. A car without an id takes its position."""
-    ids: dict[int, str] = {}
-    colours: dict[int, str] = {}
+def read_cars(name: str, cars: Any, plant: Plant) -> tuple[Cars, dict[str, list[Any]]]:
+    """The cars' options, and a list for each other key that any car has. A car without an id takes its position."""
+    given: dict[str, dict[int, Any]] = {key: {} for key in CAR_KEYS if key != "options"}
     options = list(expect(name, cars, list))
     for position, car in enumerate(cars):
         if type(car) is not dict:
             continue
-        if len(car) != 2 or type(car.get("id")) is not str or "options" not in car or not car["id"].isascii():
-            with at(f"{name}[{position}]"):
-                check_keys(car, ("id", "options", "colour"), () if "colour" in car else ("options",))
-                if type(car.get("id", 0)) is not int:
-                    expect("id", car["id"], str)
-                if (colour := car.get("colour")) is not None:
-                    colours[position] = str(colour) if type(colour) is int else expect("colour", colour, str)
         options[position] = car.get("options", [])
-        if "id" in car:
-            ids[position] = str(car["id"])
+        if len(car) == 2 and type(car.get("id")) is str and "options" in car and car["id"].isascii():
+            given["id"][position] = car["id"]
+            continue
+        with at(f"{name}[{position}]"):
+            check_keys(car, CAR_KEYS, () if car.keys() - {"id"} else ("options",))
+            for key in given.keys() & car.keys():
+                if key in CAR_NUMBERS:
+                    given[key][position] = _whole(car[key])
+                elif car[key] is not None or key == "id":
+                    given[key][position] = str(car[key]) if type(car[key]) is int else expect(key, car[key], str)
     positions = range(len(cars))
     # An Instance takes a number for the bits of the options, but in a file it would as likely be a class.
     for position in (position for position in positions if type(options[position]) is not list):
         expect(f"{name}[{position}]", options[position], list)
-    return (
-        pack_cars(name, options, plant)[0],
-        [ids.get(position, str(position)) for position in positions] if ids else None,
-        list(map(colours.get, positions)) if colours else None,
-    )
+    if given["id"]:
+        given["id"] = {position: str(position) for position in positions if position not in given["id"]} | given["id"]
+    lists = {key: list(map(values.get, positions)) for key, values in given.items() if values}
+    return pack_cars(name, options, plant)[0], lists
 
 
 def _rule(place: str, fields: Any, keys: Collection[str]) -> Rule:

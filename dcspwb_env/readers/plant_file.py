@@ -139,7 +139,8 @@ class PlantFile:
         """This file's word on the cars released before, and on whether the order counts."""
         line: dict[str, Any] = {key: self.document[key] for key in ("history", "ordered") if key in self.document}
         if "history" in line:
-            line["history"], _, line["history_colours"] = fields.read_cars("history", line["history"], plant)
+            line["history"], lists = fields.read_cars("history", line["history"], plant)
+            line["history_colours"] = lists.get("colour")
         return line
 
 

@@ -5,8 +5,8 @@ from collections.abc import Iterable, Sequence
 from typing import Any
 
 from dcspwb_env.outputs import PathLike, whole_file
-from dcspwb_env.problem.description import format_version, plant_to_json
-from dcspwb_env.problem.instance import Cars, Instance
+from dcspwb_env.problem.description import instance_version, plant_to_json
+from dcspwb_env.problem.instance import CAR_NUMBERS, Cars, Instance
 from dcspwb_env.problem.plant import Plant
 from dcspwb_env.readers.loading import files_of
 from dcspwb_env.readers.messages import at
@@ -29,14 +29,14 @@ def instance_to_json(instance: Instance) -> dict[str, Any]:
         >>> instance_to_json(Instance(Plant([Rule("o1", "1/2")]), [["o1"], []]))["cars"]
         [['o1'], []]
     """
-    plant = instance.plant
+    plant, numbers = instance.plant, {key: getattr(instance, name) for key, name in CAR_NUMBERS.items()}
     return {
-        "format_version": max(format_version(plant), 2 if instance.colours or instance.history_colours else 1),
+        "format_version": instance_version(instance),
         "name": instance.name,
         **plant_to_json(plant),
         "ordered": bool(instance.ordered),
-        "history": _cars_to_json(plant, instance.history, None, instance.history_colours),
-        "cars": _cars_to_json(plant, instance.cars, instance.ids, instance.colours),
+        "history": _cars_to_json(plant, instance.history, None, colour=instance.history_colours),
+        "cars": _cars_to_json(plant, instance.cars, instance.ids, colour=instance.colours, **numbers),
     }
 
 
@@ -72,17 +72,16 @@ def instance_to_text(instance: Instance) -> str:
     return "{\n" + ",\n".join(lines) + "\n}\n"
 
 
-def _cars_to_json(
-    plant: Plant, cars: Cars, ids: Sequence[str] | None, colours: Sequence[str | None] | None
-) -> list[Any]:
+def _cars_to_json(plant: Plant, cars: Cars, ids: Sequence[str] | None, **lists: Sequence[Any] | None) -> list[Any]:
+    """A car is a list of its options, unless it has an id or a value in one of the lists."""
     values = cars.tolist()
     kinds = {car: plant.option_names(car) for car in set(values)}
     written: list[Any] = [kinds[car].copy() for car in values]
     if ids is not None:
         written = [{"id": id_, "options": options} for id_, options in zip(ids, written, strict=True)]
-    for position, colour in enumerate(colours or ()):
-        if colour is not None:
-            written[position] = ({"options": written[position]} if ids is None else written[position]) | {
-                "colour": colour
-            }
+    for key, column in lists.items():
+        for position, value in enumerate(column or ()):
+            if value is not None and (value or key != "hold"):
+                car = written[position]
+                written[position] = (car if isinstance(car, dict) else {"options": car}) | {key: value}
     return written

@@ -33,7 +33,7 @@ def played(env, seed):
 @given(any_instances)
 def test_net_rewards_give_each_store_its_unavoidable_cost_back(day):
     env, sim, rng = gym.make("DCSPwB-v0", instance=day, reward="net"), Reference(day), np.random.default_rng(0)
-    refund = sim.rate * ((sim.V - 1) * sim.TL + min(np.add(sim.te, sim.tf)))
+    refund = sim.rate * min(map(sim.trip, range(sim.L)))
     env.reset(seed=0)
     total = 0.0
     while not sim.over():

@@ -1,4 +1,5 @@
 import copy
+import dataclasses
 import multiprocessing
 import pickle
 from concurrent.futures import ThreadPoolExecutor
@@ -12,7 +13,7 @@ from gymnasium.wrappers import vector as wrappers
 from hypothesis import given, settings
 
 from dcspwb_env import DCSPwBVectorEnv, InputError, open_source
-from odd_plants import random_instance, random_real_instance, seeds
+from odd_plants import random_instance, random_real_instance, random_shop_instance, seeds
 
 
 def both(mode=AutoresetMode.NEXT_STEP, threads=None, num_envs=3, **settings):
@@ -67,12 +68,14 @@ def test_it_gives_what_sync_gives(mode, settings):
     assert_same(run(native, 60), run(sync, 60))
 
 
-@settings(max_examples=25)
+@settings(max_examples=36)
 @given(seeds)
 def test_it_gives_what_sync_gives_on_odd_plants(seed):
     mode = list(AutoresetMode)[seed % 3]
-    day = (random_instance, random_real_instance)[seed // 3 % 2](seed, cars=(1, 2, 7))
-    native, sync = both(mode, instance=day, order="shuffle", lookahead=seed % 4)
+    day = (random_instance, random_real_instance, random_shop_instance)[seed // 3 % 3](seed, cars=(1, 2, 7))
+    native, sync = both(
+        mode, instance=dataclasses.replace(day, ordered=bool(day.dues or day.start_lanes)), lookahead=seed % 4
+    )
     assert_same(run(native, 32, [4, 9, 4]), run(sync, 32, [4, 9, 4]))
 
 

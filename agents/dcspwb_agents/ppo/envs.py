@@ -110,7 +110,7 @@ class TrainingEnvs(DCSPwBVecEnv):
         batch, arrivals = self._vector.batch, self._vector.source.arrivals
         batch.streams[row, : len(cars)], batch.colours[row, : len(cars)] = cars, colours
         self._probabilities[row, : len(cars)], self._mean_probabilities[row] = probabilities, probabilities.mean(axis=0)
-        arguments = batch, row, arrivals.history, arrivals.history_colours, length, np.zeros(MAX_COLOURS + 1, np.uint8)
+        arguments = batch, row, arrivals, length, np.zeros(MAX_COLOURS + 1, np.uint8)
         entry_point(start_row, *arguments)(*arguments)
 
     def _observe(self, has_stored: Array) -> Array:

@@ -6,32 +6,37 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from dcspwb_baselines.memory import CopiedDeeply, PerThread
-from dcspwb_baselines.paper.greedy import HOLD, pgda
+from dcspwb_baselines.paper.greedy import HOLD, PAPER_MARGIN, pgda
 from dcspwb_baselines.paper.policies import PGDA
 from dcspwb_baselines.paper.storing import TIE, algorithm_1
+from dcspwb_baselines.support import warn_of_unsupported, without_support_warnings
 from dcspwb_env import InputError, Plant, View
 from dcspwb_env.kernel import (
+    NO_DUE,
     RELEASE,
     STORE,
     Array,
     Batch,
+    Car,
     Record,
     State,
+    Stream,
     action_of,
     can_store,
+    car_at,
     copy_state,
     is_over,
     new_states,
     release,
     state_at,
     store,
+    stream_at,
     uniform,
     writable,
 )
 from dcspwb_env.kernel.jit import compiled, compiled_inline, entry_point
 from dcspwb_env.limits import whole_number
 
-_PAPER_MARGIN = 2
 _MARGINS = 16
 _ROUNDS = 3
 _FIRST_FUTURES = 4
@@ -43,7 +48,7 @@ _LEAST_HORIZON = 16
 _CANDIDATE = np.dtype([("margin", "i8"), ("cost", "f8")], align=True)
 
 
-class _Bench(NamedTuple):
+class _Workspace(NamedTuple):
     """The margins to choose from, and room to try them."""
 
     margins: Array  # int64[margins]
@@ -54,13 +59,13 @@ class _Bench(NamedTuple):
 
 @dataclass
 class _Memory:
-    """What `AutoPGDA` keeps within an episode. The bench is made once the plant is known."""
+    """What `AutoPGDA` keeps within an episode. The workspace is made once the plant is known."""
 
     key: int
-    margin: int = _PAPER_MARGIN
+    margin: int = PAPER_MARGIN
     chosen_at: int = 0
     plant: Plant | None = None
-    bench: _Bench = field(init=False)
+    workspace: _Workspace = field(init=False)
 
     def __setstate__(self, contents: dict[str, Any]) -> None:
         vars(self).update({name: writable(value) for name, value in contents.items()})
@@ -74,6 +79,8 @@ class AutoPGDA(CopiedDeeply):
         >>> evaluate(AutoPGDA(), cars=120).net < evaluate(PGDA(), cars=120).net
         True
     """
+
+    supported_settings = PGDA.supported_settings
 
     def __init__(self) -> None:
         self._memory, self._storing = PerThread(_Memory(0)), PGDA()
@@ -115,7 +122,9 @@ class AutoPGDA(CopiedDeeply):
         Raises:
             InputError: If no store is legal.
         """
-        return self._storing.choose_store(view)
+        warn_of_unsupported(self, view.plant)
+        with without_support_warnings():
+            return self._storing.choose_store(view)
 
     def choose_release(self, view: View) -> int | None:
         """Play the releasing half.
@@ -140,71 +149,77 @@ class AutoPGDA(CopiedDeeply):
 
     def _action(self, view: View) -> int:
         plant, stored = view.plant, view.stored
+        warn_of_unsupported(self, plant)
         period = max(plant.buffer.capacity // _CHOICES_PER_CAPACITY, 1)
         with self._memory.use(view) as memory:
             if plant is not memory.plant:
-                memory.plant, memory.bench = plant, _new_bench(plant)
+                memory.plant, memory.workspace = plant, _new_workspace(plant)
             if memory.chosen_at and not stored:  # A new episode, without a reset
-                memory.margin, memory.chosen_at = _PAPER_MARGIN, 0
+                memory.margin, memory.chosen_at = PAPER_MARGIN, 0
             chooses = abs(stored - memory.chosen_at) >= period and plant.fill is None
             memory.chosen_at = stored if chooses else memory.chosen_at
             key = np.uint64(memory.key ^ stored)
-            arguments = view.known, len(view.seen), key, memory.bench, memory.margin, chooses
+            arguments = view.known, len(view.seen), key, memory.workspace, memory.margin, chooses
             action, memory.margin = map(int, entry_point(_decide, *arguments)(*arguments))
         return action
 
 
-def _new_bench(plant: Plant) -> _Bench:
+def _new_workspace(plant: Plant) -> _Workspace:
     capacity = plant.buffer.capacity
     margins = np.unique(np.linspace(1, capacity, _MARGINS).round().astype(np.int64))
     future = np.zeros(max(int(_HORIZON_SHARE * capacity), _LEAST_HORIZON), np.int64)
-    return _Bench(margins, np.zeros(len(margins), _CANDIDATE), future, new_states(plant, 1))
+    return _Workspace(margins, np.zeros(len(margins), _CANDIDATE), future, new_states(plant, 1))
 
 
 @compiled
-def _decide(known: Batch, seen: int, key: np.uint64, bench: _Bench, margin: int, chooses: bool) -> tuple[int, int]:
+def _decide(
+    known: Batch, seen: int, key: np.uint64, workspace: _Workspace, margin: int, chooses: bool
+) -> tuple[int, int]:
     """Gives the action, and the margin in force."""
-    plant, state, stream, colours = known.plant[0], state_at(known.states, 0), known.streams[0], known.colours[0]
+    plant, state, stream = known.plant[0], state_at(known.states, 0), stream_at(known, 0)
     if chooses and not state.progress.return_filled:
-        margin = _best_margin(plant, state, stream[:seen], colours, key, bench)
+        margin = _best_margin(plant, state, stream, seen, key, workspace)
     lane, car = pgda(plant, state, margin), state.progress.stored
     if lane != HOLD:
         return action_of(plant.lanes, RELEASE, lane), margin
     if not can_store(plant, state):
         return HOLD, margin
-    return action_of(plant.lanes, STORE, algorithm_1(plant, state, stream[car], colours[car])), margin
+    return action_of(plant.lanes, STORE, algorithm_1(plant, state, stream.options[car], stream.colours[car])), margin
 
 
 @compiled_inline
-def _best_margin(plant: Record, state: State, seen: Array, colours: Array, key: np.uint64, bench: _Bench) -> int:
+def _best_margin(plant: Record, state: State, stream: Stream, seen: int, key: np.uint64, workspace: _Workspace) -> int:
     """Successive halving: all margins meet the same futures, and the better half goes on to twice as many."""
-    candidates, stored = bench.candidates, state.progress.stored
-    future, trial = bench.future[: state.progress.cars - stored], state_at(bench.trials, 0)
+    candidates, stored = workspace.candidates, state.progress.stored
+    future, trial = workspace.future[: state.progress.cars - stored], state_at(workspace.trials, 0)
     for index in range(len(candidates)):
-        candidates[index].margin, candidates[index].cost = bench.margins[index], 0.0
+        candidates[index].margin, candidates[index].cost = workspace.margins[index], 0.0
     for turn in range(_ROUNDS):
         for number in range(_FIRST_FUTURES << turn, _FIRST_FUTURES << turn + 1):
             # The cars that are known, then draws from all those seen.
             for place in range(len(future)):
-                drawn = int(uniform(key, number * len(future) + place) * len(seen))
-                future[place] = stored + place if stored + place < len(seen) else drawn
+                drawn = int(uniform(key, number * len(future) + place) * seen)
+                future[place] = stored + place if stored + place < seen else drawn
             for index in range(len(candidates)):
-                copy_state(state, bench.trials, 0)
+                copy_state(state, workspace.trials, 0)
                 trial.progress.cars = stored + len(future)
-                candidates[index].cost += _play(plant, trial, seen, colours, future, candidates[index].margin)
+                candidates[index].cost += _play(plant, trial, stream, future, candidates[index].margin)
         _rank(candidates)
         candidates = candidates[: (len(candidates) + 1) // 2]
     return candidates[0].margin
 
 
 @compiled_inline
-def _play(plant: Record, state: State, seen: Array, colours: Array, future: Array, margin: int) -> float:
+def _play(plant: Record, state: State, stream: Stream, future: Array, margin: int) -> float:
     cost, arrived = 0.0, 0
     while not is_over(state):
         lane = pgda(plant, state, margin)
         if lane == HOLD:
-            options, colour = seen[future[arrived]], colours[future[arrived]]
-            cost += store(plant, state, algorithm_1(plant, state, options, colour), options, colour)
+            like = car_at(state, stream, future[arrived])
+            # It is as far from its due as the car that it is like.
+            due = like.due + (state.progress.stored - future[arrived]) * (like.due != NO_DUE)
+            lane = algorithm_1(plant, state, like.options, like.colour)
+            cost += store(plant, state, lane, Car(like.options, like.colour, due, like.hold))
             arrived += 1
         else:
             cost += release(plant, state, lane)

@@ -12,10 +12,13 @@ from dcspwb_env.kernel import (
     State,
     copy_line,
     cost_of_car,
+    has_timing_costs,
     line_at,
     line_of,
     new_lines,
     push_car,
+    slot_at,
+    timing_cost,
     trip_cost,
     uniform,
 )
@@ -67,12 +70,14 @@ def roll_below(dice: Record, stop: int) -> int:
 @compiled_inner
 def order_heads(plant: Record, state: State, breeder: Breeder, dice: Record, best: Array) -> tuple[int, int]:
     """Write the best order found into `best`. Gives its length, and the number of generations that ran."""
-    heads, time_cost = 0, 0.0
+    heads, fixed_cost = 0, 0.0
     for lane in range(plant.lanes):
         if state.lanes[lane].filled:
             best[heads] = lane
             heads += 1
-            time_cost += trip_cost(plant, lane)
+            fixed_cost += trip_cost(plant, lane)
+    if has_timing_costs(plant):
+        fixed_cost += _lateness_behind_heads(plant, state, heads)
     size, generations = len(breeder.costs), len(breeder.generations)
     for member in range(size):
         _shuffle(best[:heads], breeder.populations[0, member], dice)
@@ -83,7 +88,7 @@ def order_heads(plant: Record, state: State, breeder: Breeder, dice: Record, bes
         log.best, log["mean"] = np.inf, 0.0  # In plain Python, `log.mean` is a method of NumPy.
         mean_fitness = 0.0
         for member in range(size):
-            cost = time_cost + _line_costs(plant, state, breeder.trial, parents[member, :heads])
+            cost = fixed_cost + _line_costs(plant, state, breeder.trial, parents[member, :heads])
             breeder.costs[member] = cost
             log.best = min(log.best, cost)
             log["mean"] += cost / size
@@ -110,12 +115,29 @@ def chance(schedule: Record, generation: int, generations: int, lead: float) -> 
 
 
 @compiled_inline
+def _lateness_behind_heads(plant: Record, state: State, heads: int) -> float:
+    """What the cars that stay pay in lateness while all heads leave, in any order."""
+    cost, position = 0.0, state.progress.released
+    for lane in range(plant.lanes):
+        for depth in range(1, state.lanes[lane].filled):
+            due = slot_at(plant, state, lane, depth).due
+            cost += timing_cost(plant, due, 0, position + heads) - timing_cost(plant, due, 0, position)
+    return cost
+
+
+@compiled_inline
 def _line_costs(plant: Record, state: State, trials: Line, order: Array) -> float:
     copy_line(line_of(state), trials, 0)
     trial = line_at(trials, 0)
     cost = 0.0
-    for lane in order:
+    for step in range(len(order)):
+        lane = order[step]
         track = state.lanes[lane]
+        if has_timing_costs(plant):
+            head, position = slot_at(plant, state, lane, 0), state.progress.released
+            cost += timing_cost(plant, head.due, head.earliest, position + step) - timing_cost(
+                plant, head.due, 0, position
+            )
         cost += cost_of_car(plant, trial, track.head_options, track.head_colour)
         push_car(plant, trial, track.head_options, track.head_colour)
     return cost

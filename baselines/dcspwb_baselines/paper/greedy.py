@@ -1,20 +1,23 @@
-"""GDA and PGDA (section 4.3), and `fifo`: rules that name a head to release, or HOLD."""
+"""GDA and PGDA (section 4.3), `fifo` and `edd`: rules that name a head to release, or HOLD."""
 
 import numpy as np
 
-from dcspwb_baselines.paper.storing import TIE, cheapest_lane
+from dcspwb_baselines.paper.storing import TIE, cheapest_lane, due_or_arrival
 from dcspwb_env.kernel import (
     RELEASE,
     Record,
     State,
     batch_cost,
     can_store,
+    has_timing_costs,
     held,
     line_of,
     may_release,
     may_store,
     release_time,
+    release_timing_cost,
     slot_at,
+    stopped_takts,
     store_time,
     time_cost,
     weight_of,
@@ -23,6 +26,7 @@ from dcspwb_env.kernel.jit import compiled_inline
 
 # What a releasing rule gives in place of a lane, to let the arriving car be stored.
 HOLD = -1
+PAPER_MARGIN = 2
 
 
 @compiled_inline
@@ -34,6 +38,8 @@ def greedy_head(plant: Record, state: State, latest: float) -> int:
         if may_release(plant, state, lane) and (latest == np.inf or release_time(plant, state, lane) <= latest):
             cost = time_cost(plant, RELEASE, lane) + weight_of(plant, track.head_options & state.line_end.full_rules)
             cost += batch_cost(plant, line_of(state), track.head_colour)
+            if has_timing_costs(plant):
+                cost += release_timing_cost(plant, state, lane)
             if cost < best_cost - TIE:
                 best, best_cost = lane, cost
     return best
@@ -54,9 +60,25 @@ def gda(plant: Record, state: State) -> int:
 @compiled_inline
 def pgda(plant: Record, state: State, margin: int) -> int:
     """Hold cars back until fewer than `margin` slots are free. That is the paper's M."""
-    if held(state) > plant.capacity - margin or not can_store(plant, state):
-        return greedy_head(plant, state, np.inf)
-    return HOLD
+    return greedy_head(plant, state, np.inf) if _is_nearly_full(plant, state, margin) else HOLD
+
+
+@compiled_inline
+def _is_nearly_full(plant: Record, state: State, margin: int) -> bool:
+    return held(state) > plant.capacity - margin or not can_store(plant, state)
+
+
+@compiled_inline
+def edd(plant: Record, state: State) -> int:
+    """When PGDA would release: the head with the shortest stop, and of those the one that is due first."""
+    best, least_stop, least_due = HOLD, 0, 0
+    for lane in range(plant.lanes * _is_nearly_full(plant, state, PAPER_MARGIN)):
+        if may_release(plant, state, lane):
+            head = slot_at(plant, state, lane, 0)
+            stop, due = stopped_takts(head.earliest, state.progress.released), due_or_arrival(head.due, head.car)
+            if best == HOLD or stop < least_stop or (stop == least_stop and due < least_due):
+                best, least_stop, least_due = lane, stop, due
+    return best
 
 
 @compiled_inline

@@ -5,20 +5,23 @@ from typing import NamedTuple
 import numpy as np
 
 from dcspwb_baselines.paper.genetic import DICE, Breeder, order_heads, roll_below
-from dcspwb_baselines.paper.greedy import HOLD, fifo, gda, pgda
-from dcspwb_baselines.paper.storing import algorithm_1, cheapest_lane
+from dcspwb_baselines.paper.greedy import HOLD, edd, fifo, gda, pgda
+from dcspwb_baselines.paper.storing import algorithm_1, cheapest_lane, lane_by_due
 from dcspwb_env.kernel import (
     RELEASE,
     SEND,
     STORE,
     Array,
+    Arrivals,
     Record,
     State,
+    Stream,
     act,
     action_of,
     actions_of,
     begin,
     can_store,
+    car_at,
     held,
     is_legal,
     is_over,
@@ -28,9 +31,9 @@ from dcspwb_env.kernel import (
 )
 from dcspwb_env.kernel.jit import compiled, compiled_inline, compiled_inner
 
-STORING_RULES = ("algorithm1", "cheapest", "random")
-STORE_ALGORITHM_1, STORE_CHEAPEST, STORE_RANDOM = range(3)
-RELEASE_GDA, RELEASE_PGDA, RELEASE_GENETIC, RELEASE_FIFO, RELEASE_RANDOM = range(5)
+STORING_RULES = ("algorithm1", "cheapest", "random", "edd")
+STORE_ALGORITHM_1, STORE_CHEAPEST, STORE_RANDOM, STORE_EDD = range(4)
+RELEASE_GDA, RELEASE_PGDA, RELEASE_GENETIC, RELEASE_FIFO, RELEASE_RANDOM, RELEASE_EDD = range(6)
 
 CHOICE = np.dtype([("storing", "i8"), ("releasing", "i8"), ("margin", "i8")], align=True)
 # The heads that GA has ordered: how many, how many have left, and the generations that its search took.
@@ -90,9 +93,12 @@ def _roll_lane(plant: Record, state: State, move: int, others: int, dice: Record
 
 
 @compiled_inline
-def _choose_store(plant: Record, state: State, pair: Pair, options: np.uint64, colour: int) -> int:
+def _choose_store(plant: Record, state: State, pair: Pair, stream: Stream) -> int:
+    car = car_at(state, stream, state.progress.stored)
     if pair.choice[0].storing == STORE_ALGORITHM_1:
-        return algorithm_1(plant, state, options, colour)
+        return algorithm_1(plant, state, car.options, car.colour)
+    if pair.choice[0].storing == STORE_EDD:
+        return lane_by_due(plant, state, car.due)
     if pair.choice[0].storing == STORE_CHEAPEST:
         return cheapest_lane(plant, state, True)
     return _roll_lane(plant, state, STORE, 0, pair.dice[0])
@@ -105,6 +111,8 @@ def _choose_release(plant: Record, state: State, pair: Pair) -> int:
         return pgda(plant, state, choice.margin)
     if choice.releasing == RELEASE_GDA:
         return gda(plant, state)
+    if choice.releasing == RELEASE_EDD:
+        return edd(plant, state)
     if choice.releasing == RELEASE_FIFO:
         return fifo(plant, state)
     if choice.releasing == RELEASE_RANDOM:
@@ -143,7 +151,7 @@ def _choose_return(plant: Record, state: State, pair: Pair) -> int:
 
 
 @compiled
-def decide(plants: Array, states: State, pair: Pair, stream: Array, colours: Array, move: int) -> int:
+def decide(plants: Array, states: State, pair: Pair, stream: Stream, move: int) -> int:
     """For STORE or RELEASE, that half's lane; for SEND, an action on the return lane. HOLD if there is none."""
     plant, state = plants[0], state_at(states, 0)
     if move == RELEASE:
@@ -152,31 +160,22 @@ def decide(plants: Array, states: State, pair: Pair, stream: Array, colours: Arr
         return _choose_return(plant, state, pair)
     if not can_store(plant, state):
         return HOLD
-    return _choose_store(plant, state, pair, stream[state.progress.stored], colours[state.progress.stored])
+    return _choose_store(plant, state, pair, stream)
 
 
 @compiled
-def play_episode(
-    plants: Array,
-    states: State,
-    pair: Pair,
-    history: Array,
-    history_colours: Array,
-    stream: Array,
-    colours: Array,
-    actions: Array,
-) -> int:
-    """Play all of `stream`, and write down the actions. Gives their number."""
+def play_episode(plants: Array, states: State, pair: Pair, day: Arrivals, actions: Array) -> int:
+    """Play the day in its order, and write down the actions. Gives their number."""
     plant, state, steps = plants[0], state_at(states, 0), 0
-    begin(plant, state, history, history_colours, len(stream))
+    begin(plant, state, day, day.pool, len(day.pool.options))
     while not is_over(state):
         action = _choose_return(plant, state, pair)
         if action == HOLD:
-            move, lane, car = RELEASE, _choose_release(plant, state, pair), state.progress.stored
+            move, lane = RELEASE, _choose_release(plant, state, pair)
             if lane == HOLD:
-                move, lane = STORE, _choose_store(plant, state, pair, stream[car], colours[car])
+                move, lane = STORE, _choose_store(plant, state, pair, day.pool)
             action = action_of(plant.lanes, move, lane)
-        act(plant, state, action, stream, colours)
+        act(plant, state, action, day.pool)
         actions[steps] = action
         steps += 1
     return steps

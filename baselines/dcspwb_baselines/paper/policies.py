@@ -44,7 +44,7 @@ class _Memory:
 class Baseline(CopiedDeeply):
     """A releasing rule, with one of the storing rules "algorithm1", "cheapest" and "random"."""
 
-    supported_settings = settings_up_to(2)
+    supported_settings = settings_up_to(3)
     _releasing: int
     _margin = 0
     _keeps_history = False
@@ -117,7 +117,7 @@ class Baseline(CopiedDeeply):
             known, pair = view.known, self._pair_for(view.plant, memory)
             if not view.stored:  # GA's order may be left over from an episode that was broken off.
                 pair.round[:] = 0
-            arguments = known.plant, known.states, pair, known.streams[0], known.colours[0], move
+            arguments = known.plant, known.states, pair, kernel.stream_at(known, 0), move
             choice = int(entry_point(pairs.decide, *arguments)(*arguments))
             if self._keeps_history and move == RELEASE and choice != HOLD and pair.round[0]["done"] == 1:
                 memory.convergence.append(pair.breeder.generations[: pair.round[0]["generations"]].copy())
@@ -139,10 +139,10 @@ class Baseline(CopiedDeeply):
     def _play(self, instance: Instance) -> NDArray[np.int64]:
         """The actions of a whole episode, from compiled code."""
         plant = instance.plant
-        actions = np.empty(kernel.most_steps(plant, len(instance.cars)), np.int64)
+        actions = np.empty(kernel.step_range(instance)[1], np.int64)
         with self._memory.use(None) as memory:
             pair = self._pair_for(plant, memory)
-            arguments = plant_array(plant), new_states(plant, 1), pair, *kernel.day_of(instance), actions
+            arguments = plant_array(plant), new_states(plant, 1), pair, kernel.pooled_arrivals(instance), actions
             return actions[: entry_point(pairs.play_episode, *arguments)(*arguments)]
 
 
@@ -150,7 +150,7 @@ class Fifo(Baseline):
     """No resequencing: every car goes through the cheapest lane, so `net` is the violations of the arrival order.
 
     Args:
-        store: The storing rule: "algorithm1" (the paper's), "cheapest" or "random".
+        store: The storing rule: "algorithm1" (the paper's), "cheapest", "random" or "edd".
 
     Raises:
         InputError: If the storing rule is unknown.
@@ -171,7 +171,7 @@ class Random(Baseline):
     """A policy for which each legal action is equally likely.
 
     Args:
-        store: The storing rule: "algorithm1" (the paper's), "cheapest" or "random".
+        store: The storing rule: "algorithm1" (the paper's), "cheapest", "random" or "edd".
 
     Raises:
         InputError: If the storing rule is unknown.
@@ -192,7 +192,7 @@ class GDA(Baseline):
     """The paper's greedy algorithm, which releases a car as soon as a head can leave.
 
     Args:
-        store: The storing rule: "algorithm1" (the paper's), "cheapest" or "random".
+        store: The storing rule: "algorithm1" (the paper's), "cheapest", "random" or "edd".
 
     Raises:
         InputError: If the storing rule is unknown.
@@ -211,7 +211,7 @@ class PGDA(Baseline):
 
     Args:
         M: Cars are held until fewer than this many slots are free.
-        store: The storing rule: "algorithm1" (the paper's), "cheapest" or "random".
+        store: The storing rule: "algorithm1" (the paper's), "cheapest", "random" or "edd".
 
     Raises:
         InputError: If an argument is of the wrong type or outside its range.
@@ -232,6 +232,32 @@ class PGDA(Baseline):
         return {"M": self._margin} | super()._arguments()
 
 
+class EDD(Baseline):
+    """Earliest due date, the rule that plants use to restore a planned sequence. It ignores spacing rules and colours.
+
+    It releases when PGDA would, and takes the head with the shortest stop, and of those the one that is due first.
+    A car without a due counts as due at its arrival position.
+
+    Args:
+        store: The storing rule. Its own, "edd", stores a car behind the car that is due most shortly before it.
+
+    Raises:
+        InputError: If the storing rule is unknown.
+
+    Example:
+        >>> from dcspwb_baselines import evaluate
+        >>> from dcspwb_env import Buffer, Instance, Plant
+        >>> day = Instance(Plant([], Buffer(3, 2), lateness_weight=1), [[]] * 4, dues=[2, 0, 3, 1])
+        >>> evaluate(EDD(), day).order.tolist()
+        [1, 3, 0, 2]
+    """
+
+    _releasing = pairs.RELEASE_EDD
+
+    def __init__(self, *, store: str = "edd") -> None:
+        super().__init__(store=store)
+
+
 class DGA(Baseline):
     """The paper's dynamic genetic algorithm: fill the buffer, then release all heads in the best order found.
 
@@ -244,7 +270,7 @@ class DGA(Baseline):
         pm_max: The highest probability of mutation.
         pm_min: The lowest probability of mutation.
         km: How fast the probability of mutation falls over the generations.
-        store: The storing rule: "algorithm1" (the paper's), "cheapest" or "random".
+        store: The storing rule: "algorithm1" (the paper's), "cheapest", "random" or "edd".
         history: Whether to record each search in `convergence`.
 
     Raises:
@@ -306,7 +332,7 @@ class GA(DGA):
         generations: The most generations of one search.
         pc: The probability of crossover.
         pm: The probability of mutation.
-        store: The storing rule: "algorithm1" (the paper's), "cheapest" or "random".
+        store: The storing rule: "algorithm1" (the paper's), "cheapest", "random" or "edd".
         history: Whether to record each search in `convergence`.
 
     Raises:

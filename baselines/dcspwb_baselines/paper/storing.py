@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from dcspwb_env.kernel import Record, State, bit_at, detour_cost, entry_wait, free_slots, may_store, slot_at
+from dcspwb_env.kernel import NO_DUE, Record, State, bit_at, detour_cost, entry_wait, free_slots, may_store, slot_at
 from dcspwb_env.kernel.jit import compiled_inline
 
 TIE = 1e-9
@@ -31,7 +31,7 @@ def _match(plant: Record, state: State, lane: int, options: np.uint64, colour: i
         return np.uint64(0)
     filled = state.lanes[lane].filled
     if filled == 0:
-        return plant.all_ranks - np.uint64(1)
+        return plant.all_ranks - np.uint64(plant.all_ranks > 0)
     last = slot_at(plant, state, lane, filled - 1)
     agreed, score = ~(options ^ last.options), np.uint64(0)
     for rule in range(plant.rules):
@@ -47,4 +47,26 @@ def cheapest_lane(plant: Record, state: State, with_room: bool) -> int:
         is_eligible = not with_room or may_store(plant, state, lane)
         if is_eligible and (best < 0 or detour_cost(plant, lane) < detour_cost(plant, best) - TIE):
             best = lane
+    return best
+
+
+@compiled_inline
+def due_or_arrival(due: int, arrival: int) -> int:
+    """`edd` takes a car without a due as due at its arrival position."""
+    return np.int64(arrival if due == NO_DUE else due)  # type: ignore[return-value]
+
+
+@compiled_inline
+def lane_by_due(plant: Record, state: State, due: int) -> int:
+    """Behind the last car with the highest due that is not above this one; else an empty lane; else the lowest due."""
+    due, best, least = due_or_arrival(due, state.progress.stored), -1, 0
+    for lane in range(plant.lanes):
+        if may_store(plant, state, lane):
+            rank = NO_DUE  # Of an empty lane: after every gap forward, and before every gap backward
+            if state.lanes[lane].filled:
+                last = slot_at(plant, state, lane, state.lanes[lane].filled - 1)
+                gap = due - due_or_arrival(last.due, last.car)
+                rank = gap if gap >= 0 else NO_DUE - gap
+            if best < 0 or rank < least:
+                best, least = lane, rank
     return best

@@ -7,7 +7,7 @@ from hypothesis import given, settings
 from dcspwb_baselines import DGA, GA, evaluate
 from dcspwb_baselines.paper.genetic import pmx
 from dcspwb_env import Simulation, open_source
-from odd_plants import random_instance, random_real_instance, seeds
+from odd_plants import random_instance, random_real_instance, random_shop_instance, seeds
 from reference import Reference, algorithm_1
 
 
@@ -17,7 +17,7 @@ def rounds(instance, actions):
 
     def cost(order):
         line = sim.line + [sim.cars[sim.lanes[lane][0]] for lane in order]
-        time = sum(sim.te[lane] + (sim.V - 1) * sim.TL + sim.tf[lane] for lane in order)
+        time = sum(map(sim.trip, order))
         return sim.rate * time + sum(sim.last_window_cost(line[: end + 1]) for end in range(len(sim.line), len(line)))
 
     while actions:
@@ -51,15 +51,17 @@ def test_the_best_order_is_found_and_logged_on_odd_plants(seed):
 
 @settings(max_examples=40)
 @given(seeds)
-def test_on_real_plants_the_first_head_that_may_go_leaves_in_a_best_order(seed):
-    instance, policy = random_real_instance(seed, lanes=(1, 2, 3), cars=(2, 7, 20)), GA(generations=5)
+@pytest.mark.parametrize("draw", [random_real_instance, random_shop_instance])
+def test_on_real_plants_the_first_head_that_may_go_leaves_in_a_best_order(draw, seed):
+    instance, policy = draw(seed, lanes=(1, 2, 3), cars=(2, 7, 20)), GA(generations=5)
     sim, simulation, order = Reference(instance), Simulation(instance), []
 
     def cost(lanes):
         cars = [sim.lanes[lane][0] for lane in lanes]
         line = sim.line + [sim.cars[car] for car in cars]
         windows = sum(sim.last_window_cost(line[: end + 1]) for end in range(len(sim.line), len(line)))
-        return windows + sim.batch_cost(sim.line_colours, [sim.colours[car] for car in cars])
+        timing = sum(sim.timing_payment(car, cars[:place]) for place, car in enumerate(cars))
+        return windows + timing + sim.batch_cost(sim.line_colours, [sim.colours[car] for car in cars])
 
     while not sim.over():
         action = policy(simulation.view())

@@ -10,9 +10,10 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import reference
-from dcspwb_baselines import DGA, GA, GDA, PGDA, AutoPGDA, Fifo, Mixed, Random, evaluate
-from dcspwb_env import InputError, Simulation, open_source
-from odd_plants import any_instances, instances, random_real_instance, seeds
+from dcspwb_baselines import DGA, EDD, GA, GDA, PGDA, AutoPGDA, Fifo, Mixed, Random, evaluate
+from dcspwb_env import InputError, Instance, Simulation, open_source
+from dcspwb_env.problem.plant import with_settings
+from odd_plants import any_instances, instances, random_real_instance, random_shop_instance, seeds
 
 
 @pytest.mark.parametrize(
@@ -68,6 +69,40 @@ def test_known_answers_on_real_plants(first_day, added, policy, figures):
     assert found == pytest.approx(figures, abs=1e-9)
 
 
+# Each gives its settings, and what it adds to the car at each position.
+SHOP_FLOOR = {
+    "A": ({"lane_slots": [10, 8, 6, 10, 8, 6]}, lambda i: {}),
+    "B": ({}, lambda i: {"lane": i % 6} if i < 30 else {}),
+    "C": ({"lateness_weight": 0.05, "due_slack": 2}, lambda i: {"due": 16 * (i // 16) + 15 - i % 16}),
+    "D": ({"fill": 36, "takt": 20, "stop_weight": 0.25}, lambda i: {"hold": 60} if i % 50 == 20 else {}),
+}
+
+
+@pytest.mark.parametrize(
+    ("parts", "policy", "figures"),
+    [
+        ("A", GDA, (85.6, 0, 0, 33.624, 101.098, 4383)),
+        ("A", PGDA, (78, 0, 0, 25.566, 85.44, 3312)),
+        ("B", GDA, (83.8, 0, 0, 30.102, 90.574, 3552)),
+        ("B", PGDA, (80.2, 0, 0, 24.822, 81.694, 3210)),
+        ("C", PGDA, (78.4, 89.1, 0, 31.95, 173.692, 4296)),
+        ("C", EDD, (96.3, 22.75, 0, 32.67, 125.962, 4671)),
+        ("D", PGDA, (77.4, 0, 10.5, 31.914, 94.056, 5085)),
+        ("D", EDD, (96.5, 0, 0, 31.278, 102.02, 4332)),
+        ("ABCD", GDA, (76.8, 119.3, 1, 24.744, 205.428, 4056)),
+        ("ABCD", PGDA, (77.2, 128.35, 9.5, 24.9, 223.534, 4509)),
+        ("ABCD", EDD, (93.5, 45.85, 0, 23.712, 146.646, 3831)),
+    ],
+)
+def test_known_answers_on_the_shop_floor(first_day, parts, policy, figures):
+    added, cars = {}, [{"options": first_day.plant.option_names(car)} for car in first_day.cars]
+    for own, of_car in map(SHOP_FLOOR.get, parts):
+        added, cars = added | own, [car | of_car(position) for position, car in enumerate(cars)]
+    result = evaluate(policy, Instance(with_settings(first_day.plant, added), cars))
+    found = result.violations, result.lateness_cost, result.stop_cost, result.time_cost, result.net, result.makespan
+    assert found == pytest.approx(figures, abs=1e-9)
+
+
 @pytest.mark.parametrize("policy", [Fifo, Random, GDA, PGDA, functools.partial(GA, generations=3)])
 def test_a_limit_on_delay_that_cannot_bind_changes_nothing(policy):
     assert np.array_equal(evaluate(policy(), cars=90).actions, evaluate(policy(), cars=90, max_delay=90).actions)
@@ -80,7 +115,8 @@ def test_with_no_times_gda_keeps_the_arrival_order():
 @settings(max_examples=25)
 @given(seeds)
 def test_auto_pgda_is_legal_on_any_plant(seed):
-    assert evaluate(AutoPGDA(), random_real_instance(seed, lanes=(1, 3, 6)), on_illegal="raise").returns == 0
+    for draw in (random_real_instance, random_shop_instance):
+        assert evaluate(AutoPGDA(), draw(seed, lanes=(1, 3, 6)), on_illegal="raise").returns == 0
 
 
 def test_random_takes_the_return_lane_as_any_other_action():
@@ -104,8 +140,9 @@ def test_known_mean_violations(scenario, means):
 
 @settings(max_examples=150)
 @given(any_instances, st.sampled_from([0, 1, 2, 2, 5, 10**6]))
-def test_fifo_gda_and_pgda_act_as_the_reference(instance, margin):
+def test_fifo_edd_gda_and_pgda_act_as_the_reference(instance, margin):
     assert evaluate(Fifo(), instance).actions.tolist() == reference.play(instance, reference.fifo)[0]
+    assert evaluate(EDD(), instance).actions.tolist() == reference.play(instance, reference.edd)[0]
     assert evaluate(GDA(), instance).actions.tolist() == reference.play(instance, reference.gda)[0]
     slow = functools.partial(reference.pgda, margin=margin)
     assert evaluate(PGDA(margin), instance).actions.tolist() == reference.play(instance, slow)[0]

@@ -35,7 +35,7 @@ def test_every_step_agrees_with_the_reference(instance, seed):
         actions.append(carried_out)
 
     objective = reference.objective()
-    assert len(actions) == 2 * len(instance.cars) + 2 * objective.get("returns", 0)
+    assert len(actions) == 2 * len(instance.cars) + 2 * objective.get("returns", 0) - reference.S
     assert info["net"] >= -1e-9
     assert {name: info[name] for name in info.keys() - {"action", "action_mask"}} == pytest.approx(objective, abs=1e-8)
     assert total == pytest.approx(-info["F"], abs=1e-8)

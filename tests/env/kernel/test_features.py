@@ -10,7 +10,7 @@ from hypothesis import given, settings
 from dcspwb_env import open_source
 from dcspwb_env.kernel.features.rows import LANE_FEATURES, WHOLE_FEATURES
 from dcspwb_env.problem.scenarios import SCENARIOS
-from odd_plants import random_instance, random_real_instance, seeds
+from odd_plants import random_instance, random_real_instance, random_shop_instance, seeds
 from reference import Reference
 from reference_features import features
 
@@ -40,7 +40,9 @@ def assert_as_documented(day, lookahead, seed, checks):
 @settings(max_examples=120)
 @given(seeds)
 def test_every_value_is_as_documented_on_odd_plants(seed):
-    day = (random_instance, random_real_instance)[seed % 3 > 0](seed, lanes=(1, 2, 3, 5), cars=(1, 2, 7, 20))
+    day = (random_instance, random_real_instance, random_shop_instance)[seed % 3](
+        seed, lanes=(1, 2, 3, 5), cars=(1, 2, 7, 20)
+    )
     assert_as_documented(day, (0, 1, 20)[seed // 3 % 3], seed, checks=4)
 
 

@@ -27,14 +27,18 @@ def expected_parts(sim, lookahead):
     lanes, stored = [[sim.cars[car] for car in lane] for lane in sim.lanes], len(sim.lane_of)
     trip, start = max(*sim.te, *sim.tf), max(sim.now, sim.in_free)
     dearest = sum(rule.weight * (rule.window - rule.limit if sim.count == "excess" else 1) for rule in sim.rules)
-    longest_wait = max(max([*sim.te, *(sim.tr or ())]) + sim.V * sim.TL, *sim.tf, *(sim.tr or ()))
-    batches = [sim.batch_cost(sim.line_colours, [sim.colours[lane[0]]]) if lane else 0 for lane in sim.lanes]
+    longest_wait = max(max([*sim.te, *(sim.tr or ())]) + max(sim.V) * sim.TL, *sim.tf, *(sim.tr or ()))
+    batches = [
+        sim.batch_cost(sim.line_colours, [sim.colours[lane[0]]]) + sim.timing_payment(lane[0]) if lane else 0
+        for lane in sim.lanes
+    ]
+    dearest += sim.lateness_weight * (sum(sim.V) - 1) + (16 * sim.stop_weight if sim.takt else 0)
     parts = {
-        "lanes": [padded(lane, sim.V) for lane in lanes],
+        "lanes": [padded(lane, max(sim.V)) for lane in lanes],
         "last_car": [options(lane[-1] if lane else set()) for lane in lanes],
         "arriving": padded(sim.cars[stored : stored + 1 + lookahead], 1 + lookahead),
         "history": [has for rule in sim.rules for has in latest(rule, max(rule.window - 1, 1))],
-        "lane_fill": [len(lane) / sim.V for lane in lanes],
+        "lane_fill": [len(lane) / slots for lane, slots in zip(lanes, sim.V, strict=True)],
         "entry_time": [share(time, trip) for time in sim.te],
         "exit_time": [share(time, trip) for time in sim.tf],
         "entry_wait": [
@@ -51,7 +55,7 @@ def expected_parts(sim, lookahead):
             for lane, tf, batch in zip(lanes, sim.tf, batches, strict=True)
         ],
         "load": [sum(latest(rule, rule.window - 1)) / rule.window for rule in sim.rules],
-        "to_come": [1 - stored / len(sim.cars), min((len(sim.cars) - stored) / (sim.L * sim.V), 1)],
+        "to_come": [1 - stored / len(sim.cars), min((len(sim.cars) - stored) / (sum(sim.V)), 1)],
     }
     legal = sim.legal()
     parts |= added_parts(sim, lookahead, padded, share)
@@ -61,7 +65,7 @@ def expected_parts(sim, lookahead):
 
 def added_parts(sim, lookahead, padded, share):
     def by_slot(value, blank=0):
-        return [[value(car) for car in lane] + [blank] * (sim.V - len(lane)) for lane in sim.lanes]
+        return [[value(car) for car in lane] + [blank] * (max(sim.V) - len(lane)) for lane in sim.lanes]
 
     def in_loop(value, blank=0):
         return [value(car) for car in sim.loop] + [blank] * (sim.Vr - len(sim.loop))
@@ -74,9 +78,9 @@ def added_parts(sim, lookahead, padded, share):
 
     parts, by_appearance = {}, list(dict.fromkeys([None, *sim.history_colours, *sim.colours]))
     if sim.K:
-        parts["pace"] = [sim.held() / sim.K, sim.K / (sim.L * sim.V)]
+        parts["pace"] = [sim.held() / sim.K, sim.K / (sum(sim.V))]
     if sim.D is not None:
-        parts["urgency"] = by_slot(lambda car: 1 - (car + sim.D - len(sim.order)) / (sim.D + sim.L * sim.V))
+        parts["urgency"] = by_slot(lambda car: 1 - (car + sim.D - len(sim.order)) / (sim.D + sum(sim.V)))
     if sim.Vr:
         wait = max(sim.ready[sim.loop[0]] - sim.now, 0) if sim.loop else 0
         parts["return_lane"] = padded([sim.cars[car] for car in sim.loop], sim.Vr)
@@ -93,10 +97,29 @@ def added_parts(sim, lookahead, padded, share):
         parts["batch"] = [sim.batches(sim.line_colours)[-1] / sim.B if sim.B and last else 0]
         parts["like_line"] = by_slot(lambda car: sim.colours[car] == last)
         parts["like_arriving"] = by_slot(lambda car: sim.colours[car] == coming[0])
+    if min(sim.V) < max(sim.V):
+        parts["lane_slots"] = [slots / max(sim.V) for slots in sim.V]
+    position, known = len(sim.order), range(len(sim.lane_of), len(sim.cars))[: 1 + lookahead]
+
+    def scaled(places):
+        return 0.5 + 0.5 * places / (abs(places) + 16)
+
+    def in_sight(value):
+        return [scaled(value(car) - position) for car in known] + [0] * (1 + lookahead - len(known))
+
+    if sim.lateness_weight:
+        parts["lane_dues"] = by_slot(lambda car: scaled(sim.dues[car] + sim.T - position))
+        parts["arriving_dues"] = in_sight(lambda car: sim.dues[car] + sim.T)
+    if sim.takt:
+        parts["lane_earliest"] = by_slot(lambda car: scaled(sim.earliest(car) - position))
+        parts["arriving_earliest"] = in_sight(lambda car: car + sim.holds[car] - (sim.K - 1))
+        parts["crossing"] = [
+            scaled(np.ceil((te + sim.transit(lane)) / sim.takt - 1e-9)) for lane, te in enumerate(sim.te)
+        ]
     return parts
 
 
-@settings(max_examples=100)
+@settings(max_examples=150)
 @given(any_instances, st.sampled_from([0, 0, 1, 5, 200]), seeds)
 def test_each_part_is_as_documented(instance, lookahead, seed):
     env = gym.make("DCSPwB-v0", instance=instance, lookahead=lookahead, obs="dict")

@@ -99,7 +99,7 @@ def test_cars_can_be_listed():
         ({"return_slots": 2, "max_returns": 17}, "max_returns is 17"),
         ({"return_slots": 2, "return_times": [1]}, "return_times has 1 times for 6 lanes"),
         (SHORT_CUT, "quicker than any direct one"),
-        ({"colour_weight": 1}, "paper-1 have no colour"),
+        ({"colour_weight": 1}, "paper-1 has no colour"),
         ({"instance": DAY, "colour_weight": 1}, "history[0] has no colour"),
         ({"scenario": "paint-shop", "cars": [{"colour": "red"}, []]}, "cars[1] has no colour"),
         ({"scenario": "paint-shop", "cars": [{"colour": 7}]}, "a colour is text"),

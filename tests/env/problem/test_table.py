@@ -10,16 +10,16 @@ from dcspwb_env.problem.plant import differences, with_settings
 from dcspwb_env.problem.settings import BUFFER_SETTINGS, PLANT_SETTINGS, SETTINGS
 from dcspwb_env.readers import instance_to_json
 
-DAY = dataclasses.replace(open_source(cars=40).draw(0), colours=["red"] * 40)
+DAY = dataclasses.replace(open_source(cars=40).draw(0), colours=["red"] * 40, dues=range(40))
 VALUED = [setting for setting in (BUFFER_SETTINGS | PLANT_SETTINGS).values() if setting.symbol]
 
 
 def other_value(setting):
-    return setting.choices[-1] if setting.choices else [7] * 6 if setting.per_lane else 7
+    return setting.choices[-1] if setting.choices else [7, 10] * 3 if setting.per_lane else 7
 
 
 def without_and_with(setting):
-    needed, settings = setting, {}
+    needed, settings = setting, {"fill": 20} if setting.version > 2 else {}
     while needed.needs:
         needed = SETTINGS[needed.needs]
         settings[needed.name] = other_value(needed)

@@ -43,7 +43,7 @@ def test_cars_with_and_without_ids(files):
         ('"cars"', '"buffer": {"exit_times": [1]}, "cars"', "exit_times has 1 times for 6 lanes"),
         ('"cars"', '"cars": [[]], "cars"', "'cars' is given twice"),
         ('"cars"', '"ordered": "no", "cars"', "ordered must be true or false"),
-        ('"cars"', '"format_version": 3, "new": 1, "cars"', "format_version 3, and this dcspwb reads up to 2"),
+        ('"cars"', '"format_version": 4, "new": 1, "cars"', "format_version 4, and this dcspwb reads up to 3"),
         ('"cars"', '"name": "\\ud800", "cars"', "half of a character"),
         (": 1}", ": NaN}", "weight must be a number from 0"),
         (": 1}", ": -1}", "weight must be a number from 0"),
