@@ -5,10 +5,11 @@ import functools
 from PIL import Image, ImageDraw
 
 from dcspwb_env.drawing import sprites
-from dcspwb_env.drawing.layout import CAPTION, HEADER, LEGEND, MARGIN, WORDS, Layout, lay_out
+from dcspwb_env.drawing.flags import flags_of
+from dcspwb_env.drawing.layout import CAPTION, HEADER, KEY_ROW, LEGEND, MARGIN, WORDS, Layout, lay_out
 from dcspwb_env.drawing.lettering import fit_name, font, width_of, write
-from dcspwb_env.drawing.sprites import ALARM, INK, MUTED, ROAD, WHITE
-from dcspwb_env.problem.plant import Plant
+from dcspwb_env.drawing.sprites import ALARM, FLAG, INK, MUTED, ROAD, WHITE
+from dcspwb_env.problem.plant import Plant, lane_lengths
 from dcspwb_env.problem.settings import PLANT_SETTINGS
 
 
@@ -39,7 +40,17 @@ def background(plant: Plant) -> Image.Image:
         left = MARGIN + LEGEND - 8 - width_of(ratio, face)
         write(image, left, middle, ratio, face, MUTED)
         write(image, MARGIN + 18, middle, *fit_name(rule.name, f"rule {index + 1}", face, left - MARGIN - 24), INK)
+    _draw_flags_key(image, layout, plant)
     return image
+
+
+def _draw_flags_key(image: Image.Image, layout: Layout, plant: Plant) -> None:
+    left, middle = MARGIN, layout.height - MARGIN - KEY_ROW // 2 + 2
+    for flag in flags_of(plant):
+        sign = sprites.flag_sign(flag, FLAG)
+        image.paste(sprites.FLAG_COLOURS[flag][1], (left, middle - 8, left + FLAG + 10, middle + 9))
+        image.paste(sign, (left + 5, middle - FLAG // 2), sign)
+        left = write(image, left + FLAG + 15, middle, flag.meaning, font(WORDS - 1), INK) + 16
 
 
 def _draw_roads(image: Image.Image, layout: Layout, plant: Plant) -> None:
@@ -50,11 +61,14 @@ def _draw_roads(image: Image.Image, layout: Layout, plant: Plant) -> None:
     pen.line((exit_road, first, exit_road, turn, layout.heads + 8, turn), MUTED)
     pen.polygon((layout.heads + 5, turn, layout.heads + 13, turn - 4, layout.heads + 13, turn + 4), MUTED)
     above, below = HEADER + CAPTION - 3, HEADER + CAPTION + layout.bank_lanes * layout.lane_height + 2
-    for lane in range(buffer.lanes):
+    for lane, slots in enumerate(lane_lengths(buffer)):
         (tail, head), middle = layout.lane_ends(lane), layout.lane_middle(lane)
         way_in, way_out = entry + tail - layout.lanes_left, exit_road if head == layout.heads else head + 4
-        edges = [head - depth * layout.slot_width - 1 for depth in range(1, min(layout.slots + 1, buffer.slots))]
-        _draw_lane(pen, layout, tail, head, middle, edges)
+        edges = [head - depth * layout.slot_width - 1 for depth in range(1, min(layout.slots + 1, slots))]
+        # The heads stand in one column, so the road to a short lane is longer.
+        start = head - slots * layout.slot_width if slots < buffer.slots and slots <= layout.slots else tail
+        pen.line((tail, middle, start, middle), MUTED)
+        _draw_lane(pen, layout, start, head, middle, edges)
         pen.line((entry, above if is_banked else first, way_in, above if is_banked else first, way_in, middle), MUTED)
         pen.line((way_in, middle, way_in + 6, middle), MUTED)
         pen.polygon((way_in + 12, middle, way_in + 6, middle - 3, way_in + 6, middle + 3), MUTED)

@@ -6,6 +6,7 @@ from PIL import Image, ImageDraw
 
 from dcspwb_env.drawing import sprites
 from dcspwb_env.drawing.background import background
+from dcspwb_env.drawing.flags import CROSSING, Flags, car_flags
 from dcspwb_env.drawing.layout import CAPTION, ENTRY, HEADER, KEY_ROW, KEY_ROWS, LEGEND, MARGIN, WORDS, Layout, lay_out
 from dcspwb_env.drawing.lettering import fit_name, font, width_of, write
 from dcspwb_env.drawing.paints import Paint, paints_of
@@ -22,8 +23,9 @@ def draw_frame(view: View, title: str = "") -> NDArray[np.uint8]:
     layout, paints = lay_out(view.plant), paints_of(tuple(view.colour_names))
     image = background(view.plant).copy()
     _draw_header(image, view, title)
-    _draw_arrivals(image, layout, view, paints)
-    _draw_lanes(image, layout, view, paints)
+    flags = car_flags(view)
+    _draw_arrivals(image, layout, view, paints, flags)
+    _draw_lanes(image, layout, view, paints, flags)
     _draw_line(image, layout, view, paints)
     if layout.has_colour_row:
         _draw_key(image, layout, view, paints)
@@ -40,7 +42,7 @@ def _draw_header(image: Image.Image, view: View, title: str) -> None:
     write(image, MARGIN, middle, *fit_name(title, "policy", large, max(left - 2 * MARGIN, 1)), INK)
 
 
-def _draw_arrivals(image: Image.Image, layout: Layout, view: View, paints: Paints) -> None:
+def _draw_arrivals(image: Image.Image, layout: Layout, view: View, paints: Paints, flags: dict[int, Flags]) -> None:
     """The arriving car waits beside the first lane, and the lookahead queues below it."""
     width, height = layout.style.size
     places = (layout.lanes_bottom - HEADER - CAPTION - 16) // layout.lane_height
@@ -48,17 +50,25 @@ def _draw_arrivals(image: Image.Image, layout: Layout, view: View, paints: Paint
     for place, (options, colour) in enumerate(zip(waiting, view.seen_colours[view.stored :], strict=False)):
         corner = layout.lanes_left - ENTRY - width, layout.place_middle(place) - height // 2
         image.paste(sprites.car(options, layout.style, WHITE, paints[colour]), corner)
+        _draw_flags(image, layout, flags.get(view.stored + place, ()), corner[0], layout.place_middle(place))
     below = layout.place_middle(max(len(waiting), 1)) - layout.lane_height // 2 + 9
     write(image, MARGIN, below, f"{view.to_come - len(waiting)} more", font(WORDS - 1), MUTED)
 
 
-def _draw_lanes(image: Image.Image, layout: Layout, view: View, paints: Paints) -> None:
-    width, height = layout.style.size
-    for lane, (cars, colours) in enumerate(zip(view.lanes, view.lane_colours, strict=True)):
+def _draw_lanes(image: Image.Image, layout: Layout, view: View, paints: Paints, flags: dict[int, Flags]) -> None:
+    (width, height), pitch, half = layout.style.size, layout.slot_width, layout.lane_height // 2 - 1
+    inset = (pitch + width + 1 - layout.style.flag) // 2
+    lanes = zip(view.lanes, view.lane_colours, view.lane_positions, strict=True)
+    for lane, (cars, colours, positions) in enumerate(lanes):
         (tail, head), middle = layout.lane_ends(lane), layout.lane_middle(lane)
         for depth, options in enumerate(cars[: layout.slots]):
-            corner = head - (layout.slot_width + width + 1) // 2 - depth * layout.slot_width, middle - height // 2
-            image.paste(sprites.car(options, layout.style, ROAD, paints[colours[depth]]), corner)
+            right, own, ground = head - depth * pitch, flags.get(positions[depth], ()), ROAD
+            if tinted := [flag for flag in own if flag != CROSSING]:
+                ground = sprites.FLAG_COLOURS[tinted[-1]][1]
+                image.paste(ground, (right - pitch, middle - half, right - 1, middle + half))
+            sprite = sprites.car(options, layout.style, ground, paints[colours[depth]])
+            image.paste(sprite, (right - inset, middle - height // 2))
+            _draw_flags(image, layout, own, right - inset, middle)
         if len(cars) > layout.slots:
             write(image, tail + 3, middle, f"+{len(cars) - layout.slots}", font(10), INK)
     if view.plant.buffer.return_slots:
@@ -69,6 +79,14 @@ def _draw_lanes(image: Image.Image, layout: Layout, view: View, paints: Paints) 
             image.paste(sprites.car(options, layout.style, ROAD, paints[colours[depth]], is_returning=True), corner)
         if len(cars) > shown:
             write(image, layout.heads - 30, middle, f"+{len(cars) - shown}", font(10), INK)
+
+
+def _draw_flags(image: Image.Image, layout: Layout, flags: Flags, right: int, middle: int) -> None:
+    """One above the other, behind their car."""
+    side = layout.style.flag
+    for number, flag in enumerate(flags):
+        sign = sprites.flag_sign(flag, side)
+        image.paste(sign, (right - side - 1, middle - len(flags) * side // 2 + number * side), sign)
 
 
 def _draw_line(image: Image.Image, layout: Layout, view: View, paints: Paints) -> None:

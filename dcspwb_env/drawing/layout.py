@@ -4,6 +4,7 @@ import functools
 import math
 from dataclasses import dataclass
 
+from dcspwb_env.drawing.flags import flags_of
 from dcspwb_env.drawing.sprites import NUMBERED, SHAPES, CarStyle, car_styles
 from dcspwb_env.kernel.state import remembered_cars
 from dcspwb_env.problem.plant import Buffer, Plant, cost_names
@@ -17,7 +18,7 @@ ENTRY = 46  # The road from the arriving car to the lanes, and their numbers
 EXIT = 30  # The road from the heads down to the line
 KEY_ROWS, KEY_ROW = 2, 20  # The colours' names, below the line
 _COUNT = 36  # The number of a lane's cars that are not shown
-_LEAST_WIDTH = 600
+_LEAST_WIDTH, _TERM_WIDTH = 600, 100  # The header needs more for the cost of lateness, and for that of stops.
 _MOST_LANE_WIDTH, _MOST_LANES_HEIGHT, _MOST_CARS = 1260, 720, 1536
 _MOST_LANES_IN_ONE_BANK, _MOST_BANKS_HEIGHT = 64, 1200
 _BANK_GAP = 42  # One bank's exit road, and the next one's entry road and numbers
@@ -39,7 +40,7 @@ class Layout:
     lanes_bottom: int  # Below the return lane, if there is one
     columns: int  # The released cars shown
     column_width: int
-    rows: int  # One for each rule, and then one for the colours if they cost anything
+    rows: int  # One for each rule, and then one for the colours if they cost anything. At least one.
     has_colour_row: bool
     row_height: int
     line_cell: tuple[int, int]
@@ -87,16 +88,18 @@ def lay_out(plant: Plant) -> Layout:
     banks = math.ceil(buffer.lanes / bank_lanes)
     lanes_left = MARGIN + max(style.size[0], 48) + ENTRY
     around_slots = lanes_left + banks * (_tail_room(slots, buffer) + _BANK_GAP) - _BANK_GAP + EXIT + MARGIN
-    width = _even(max(_LEAST_WIDTH, around_slots + banks * slots * slot_width))
+    least_width = _LEAST_WIDTH + _TERM_WIDTH * len({flag.place for flag in flags_of(plant)})
+    width = _even(max(least_width, around_slots + banks * slots * slot_width))
     lanes_bottom = HEADER + CAPTION + max(bank_lanes, 3) * lane_height
     lanes_bottom += CAPTION + lane_height if buffer.return_slots else 0
 
     line_cell, row_height = ((12, 12), 24) if rules <= len(SHAPES) else (NUMBERED, 19 if rules <= 32 else 15)
-    room, rows = width - 2 * MARGIN - LEGEND - EXIT, rules + is_painted
+    room, rows = width - 2 * MARGIN - LEGEND - EXIT, max(rules + is_painted, 1)
+    keys = is_painted * (KEY_ROWS * KEY_ROW + 6) + bool(style.flag) * (KEY_ROW + 6)
     columns = min(room // (line_cell[0] + 8), remembered_cars(plant))
     return Layout(
         width=width,
-        height=_even(lanes_bottom + CAPTION + 14 + rows * row_height + is_painted * (KEY_ROWS * KEY_ROW + 6) + MARGIN),
+        height=_even(lanes_bottom + CAPTION + 14 + rows * row_height + keys + MARGIN),
         style=style,
         slots=slots,
         slot_width=(width - around_slots) // (banks * slots),
@@ -117,7 +120,7 @@ def lay_out(plant: Plant) -> Layout:
 def _fit_lanes(plant: Plant, is_painted: bool) -> tuple[CarStyle, int, int]:
     """The most legible style in which the lanes fit, the slots shown of each, and the number of banks."""
     buffer, is_banked = plant.buffer, plant.buffer.lanes > _MOST_LANES_IN_ONE_BANK
-    for style in car_styles(len(plant.rules), is_painted):
+    for style in car_styles(len(plant.rules), is_painted, bool(flags_of(plant))):
         slot_width, lane_height = _slot_size(style)
         # Long lanes are cut short rather than made illegible, since what matters is near the head.
         slots = min(buffer.slots, _MOST_LANE_WIDTH // slot_width, _MOST_CARS // buffer.lanes)
@@ -129,7 +132,9 @@ def _fit_lanes(plant: Plant, is_painted: bool) -> tuple[CarStyle, int, int]:
 
 
 def _slot_size(style: CarStyle) -> tuple[int, int]:
-    return style.size[0] + style.margin // 2 + 1, max(style.size[1] + style.margin + 2, 11)
+    return style.size[0] + style.margin // 2 + 1 + (style.flag and style.flag + 2), max(
+        style.size[1] + style.margin + 2, 11
+    )
 
 
 def _tail_room(slots: int, buffer: Buffer) -> int:

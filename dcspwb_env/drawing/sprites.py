@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 from PIL import Image, ImageDraw
 
+from dcspwb_env.drawing.flags import CROSSING, HELD, LATE, Flag
 from dcspwb_env.drawing.lettering import Colour, font, width_of, write
 from dcspwb_env.drawing.paints import Paint
 
@@ -18,9 +19,16 @@ ALARM: Colour = (190, 20, 30)
 ALARM_TINT: Colour = (255, 205, 200)
 # After Okabe and Ito, darkened to stand out in grey. Colour only repeats what shape, number and place say.
 OPTION_COLOURS: tuple[Colour, ...] = ((0, 100, 170), (195, 110, 0), (0, 135, 95), (160, 70, 150), (70, 70, 80))
+# The sign of each flag, and the slot around its car. A GIF's palette has these among the options' colours and tints.
+FLAG_COLOURS: dict[Flag, tuple[Colour, Colour]] = {
+    LATE: (OPTION_COLOURS[1], (237, 212, 178)),
+    HELD: (OPTION_COLOURS[0], (178, 208, 230)),
+    CROSSING: (MUTED, ROAD),
+}
 
 SHAPES = "●■▲◆★"
 NUMBERED = (14, 11)  # The least room in which two digits can be read
+FLAG = 11  # The side of a flag's sign, where there is room
 _LABEL = 18  # The width of a colour's number
 _FINE = 4  # Curves are drawn this much larger, and reduced to smooth them.
 
@@ -32,6 +40,7 @@ class CarStyle(NamedTuple):
     columns: int
     cell: tuple[int, int]
     label: int = 0  # The room for the colour's number, in front of the grid
+    flag: int = 0  # The side of a flag's sign, which stands behind the car
 
     @property
     def margin(self) -> int:
@@ -44,13 +53,14 @@ class CarStyle(NamedTuple):
         return length + 2 * self.margin, rows * self.cell[1] + 2 * self.margin
 
 
-def car_styles(rules: int, is_labelled: bool = False) -> list[CarStyle]:
+def car_styles(rules: int, is_labelled: bool = False, is_flagged: bool = False) -> list[CarStyle]:
     """The ways to draw a car, from the most legible to the smallest."""
     if rules <= len(SHAPES):
         columns, cells = max(rules, 2), [(side, side) for side in (12, 10, 8, 6, 4)]
     else:
         columns, cells = math.ceil(math.sqrt(rules)), [NUMBERED, (6, 6), (4, 4), (3, 3), (2, 2)]
-    return [CarStyle(rules, columns, cell, _LABEL * (is_labelled and rules > 0 and cell[1] >= 8)) for cell in cells]
+    styles = [CarStyle(rules, columns, cell, _LABEL * (is_labelled and rules > 0 and cell[1] >= 8)) for cell in cells]
+    return [style._replace(flag=is_flagged * min(max(style.size[1] // 2 + 1, 4), FLAG)) for style in styles]
 
 
 @functools.lru_cache(maxsize=512)
@@ -116,6 +126,24 @@ def cross(side: int) -> Image.Image:
     pen.ellipse((0, 0, size - 1, size - 1), ALARM)
     for stroke in ((near, near, far, far), (near, far, far, near)):
         pen.line(stroke, WHITE, size // 7)
+    return sprite.reduce(_FINE)
+
+
+@functools.cache
+def flag_sign(flag: Flag, side: int) -> Image.Image:
+    """A clock for a late car, a pause sign for one on hold, and an arrowhead for one that is still crossing."""
+    size, colour = side * _FINE, FLAG_COLOURS[flag][0]
+    sprite = Image.new("RGBA", (size, size), (*colour, 0))
+    pen, last, middle = ImageDraw.Draw(sprite), size - 1, size // 2
+    if flag == LATE:
+        pen.ellipse((0, 0, last, last), colour)
+        pen.line((middle, 0.18 * size, middle, middle, 0.8 * size, middle), WHITE, size // 7, "curve")
+    elif flag == HELD:
+        pen.rectangle((0, 0, last, last), colour)
+        for bar in (0.32 * size, 0.68 * size - 1):
+            pen.line((bar, 0.2 * size, bar, 0.8 * size - 1), WHITE, size // 5)
+    else:
+        pen.line((0.25 * size, 0.1 * size, 0.75 * size, middle, 0.25 * size, 0.9 * size), colour, size // 5, "curve")
     return sprite.reduce(_FINE)
 
 

@@ -3,9 +3,10 @@
 import string
 from collections.abc import Sequence
 
+from dcspwb_env.drawing.flags import car_flags, flags_of
 from dcspwb_env.drawing.paints import paints_of
 from dcspwb_env.kernel.state import RECENT_CARS
-from dcspwb_env.problem.plant import cost_names
+from dcspwb_env.problem.plant import cost_names, lane_lengths
 from dcspwb_env.view import View
 
 _LETTERS = string.ascii_uppercase + string.ascii_lowercase + string.digits + "#@"
@@ -27,20 +28,41 @@ def draw_text(view: View) -> str:
         gap = ":" if rules and label_size else ""
         return [f"[{car}{gap}{labels[colour]:>{label_size}}]" for car, colour in zip(options, colours, strict=False)]
 
+    possible, flags = flags_of(view.plant), car_flags(view)
+    flag_size = len({flag.place for flag in possible})
+
+    def flagged(cars: list[str], positions: Sequence[int], size: int) -> list[str]:
+        signs = ("".join(flag.character for flag in flags.get(position, ())) for position in positions)
+        return [f"{sign:>{size}}{car}" for car, sign in zip(cars, signs, strict=False)]
+
     known = slice(view.stored, view.stored + 1 + _MOST_UPCOMING)
-    arriving, *upcoming = spell(view.seen[known].tolist(), view.seen_colours[known].tolist()) or ["none"]
+    in_sight = spell(view.seen[known].tolist(), view.seen_colours[known].tolist())
+    arriving, *upcoming = flagged(in_sight, range(known.start, known.stop), 0) or ["none"]
     waiting = " ".join([arriving, "then", *upcoming] if upcoming else [arriving])
     rows = [f"F {view.objective['F']:.3f} = {cost_terms(view, 3)}", f"arriving {waiting} ({view.to_come} to come)"]
 
-    lanes = [" ".join(reversed(spell(*lane))) for lane in zip(view.lanes, view.lane_colours, strict=True)]
-    width, digits = max(buffer.slots * (len(spell([0], [0])[0]) + 1) - 1, *map(len, lanes)), len(str(buffer.lanes - 1))
-    lanes = [f"lane {lane:>{max(digits, 2)}} > {cars:>{width}} >" for lane, cars in enumerate(lanes)]
+    lanes = [
+        " ".join(reversed(flagged(spell(cars, colours), positions, flag_size)))
+        for cars, colours, positions in zip(view.lanes, view.lane_colours, view.lane_positions, strict=True)
+    ]
+    pitch, digits = flag_size + len(spell([0], [0])[0]) + 1, max(len(str(buffer.lanes - 1)), 2)
+    width = max(buffer.slots * pitch - 1, *map(len, lanes))
+    for lane, slots in enumerate(lane_lengths(buffer)):
+        # A short lane begins further right, and dashes lead to it.
+        road = max(0, min((buffer.slots - slots) * pitch, width - len(lanes[lane])))
+        lanes[lane] = f"lane {lane:>{digits}} {'-' * road}> {lanes[lane]:>{width - road}} >"
     abreast = max(1, _WIDTH // (len(lanes[0]) + 2)) if buffer.lanes > _MOST_LANE_ROWS else 1
     rows += ["  ".join(lanes[first : first + abreast]) for first in range(0, buffer.lanes, abreast)]
+    if possible:
+        rows.append("before a car: " + ", ".join(f"{flag.character} {flag.meaning}" for flag in possible))
     if buffer.return_slots:
         rows.append(f"return  < {' '.join(spell(view.return_lane, view.return_colours)):<{width}} <")
 
-    rows.append(f"released {view.released}, newest on the right" + ("; ! ends a violated window" if rules else ""))
+    rows.append(
+        f"released {view.released}"
+        + ", newest on the right" * bool(rules or label_size)
+        + "; ! ends a violated window" * bool(rules)
+    )
     line, column = list(zip(view.line, view.line_violations, strict=True))[-RECENT_CARS:], max(label_size, 1)
     for index, rule in enumerate(rules):
         letter = _LETTERS[index]
