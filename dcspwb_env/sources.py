@@ -155,13 +155,13 @@ def _with_warnings(source: Source, settings: dict[str, Any]) -> Source:
 def read_instances(
     path: Any, plant: PathLike | None, settings: dict[str, Any], only_one: bool = False
 ) -> list[Instance]:
-    """Read a file, with the readers and their libraries imported only now."""
-    from dcspwb_env.readers import load_instance, load_instances
+    """Read a file with the settings of the plant and its buffer in force. The readers are imported only now."""
+    from dcspwb_env.readers.drafts import Overrides
+    from dcspwb_env.readers.loading import load
 
     if isinstance(path, str) and path.replace("-", "").isalnum() and not Path(path).exists():
         raise unknown("scenario or file", path, SCENARIOS)
-    colours = asks_for_colours(settings)
-    return [load_instance(path, plant, colours=colours)] if only_one else load_instances(path, plant, colours=colours)
+    return load(path, plant, Overrides.of(settings), only_one)
 
 
 def asks_for_colours(settings: Mapping[str, Any]) -> bool:

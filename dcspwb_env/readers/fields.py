@@ -51,6 +51,8 @@ def plant_settings(fields: dict[str, Any], rule_keys: Collection[str] = RULE_KEY
     settings = {key: _whole(fields[key]) for key in PLANT_SETTINGS if key in fields}
     if "count" in fields:
         settings["count"] = fold(expect("count", fields["count"], str))
+    for key, value in settings.items():
+        PLANT_SETTINGS[key].checked(value)
     if "buffer" in fields:
         buffer = expect("buffer", fields["buffer"], dict)
         with at("buffer"):
@@ -61,17 +63,6 @@ def plant_settings(fields: dict[str, Any], rule_keys: Collection[str] = RULE_KEY
         whole_number("the number of rules", len(rules), 0, MAX_RULES)
         settings["rules"] = [_rule(f"rules[{index}]", rule, rule_keys) for index, rule in enumerate(rules)]
     return settings
-
-
-def needs_colours(fields: dict[str, Any], colours: bool) -> bool:
-    """Whether colours will cost: by these fields, or as `colours` says, by the caller's settings."""
-    return colours or bool(fields.get("colour_weight"))
-
-
-def plant_of(settings: dict[str, Any], colours: bool) -> Plant:
-    """`colours` says that the caller has a colour_weight for it. Until then, a plant without rules has one of 1."""
-    is_waiting = colours and not settings.get("rules") and not settings.get("colour_weight")
-    return Plant(**{"rules": [], **settings, **({"colour_weight": 1.0} if is_waiting else {})})
 
 
 def name_of(fields: dict[str, Any], default: str) -> str:

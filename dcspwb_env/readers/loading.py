@@ -3,7 +3,6 @@
 import os
 import re
 from collections.abc import Sequence
-from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -14,7 +13,8 @@ from dcspwb_env.problem.instance import Instance
 from dcspwb_env.readers import folders
 from dcspwb_env.readers.benchmarks import csplib, hexaly, parameters, roadef
 from dcspwb_env.readers.documents import parse_json
-from dcspwb_env.readers.json_instance import instance_from_json
+from dcspwb_env.readers.drafts import Draft, Overrides
+from dcspwb_env.readers.json_instance import draft_from_json
 from dcspwb_env.readers.messages import at, listed, printable, too_many_cars, warn
 from dcspwb_env.readers.plant_file import PlantFile, read_plant_file
 from dcspwb_env.readers.recognising import json_kind, kind_of, workbook_tables
@@ -37,7 +37,8 @@ def load_instances(path: Readable, plant: PathLike | None = None, *, colours: bo
         plant: The path of a plant file. A spreadsheet needs one. For any other format, the fields that it gives
             replace the file's own, with a warning.
         colours: Whether you will give colours a cost. A ROADEF or Hexaly file then gives its colours and its batch
-            limit, and a spreadsheet must have a colour for each car.
+            limit, and a spreadsheet must have a colour for each car. A plant with no rules and no other cost gets
+            a `colour_weight` of 1.
 
     Returns:
         The instances, in the order of the file or of the folder's names.
@@ -45,7 +46,7 @@ def load_instances(path: Readable, plant: PathLike | None = None, *, colours: bo
     Raises:
         InputError: If anything cannot be read, or is past a limit. The message names the file and the place.
     """
-    return _load(path, _plant_file(plant, colours), colours, only_one=False)
+    return load(path, plant, Overrides(colours=colours), only_one=False)
 
 
 def load_instance(path: Readable, plant: PathLike | None = None, *, colours: bool = False) -> Instance:
@@ -56,7 +57,8 @@ def load_instance(path: Readable, plant: PathLike | None = None, *, colours: boo
         plant: The path of a plant file. A spreadsheet needs one. For any other format, the fields that it gives
             replace the file's own, with a warning.
         colours: Whether you will give colours a cost. A ROADEF or Hexaly file then gives its colours and its batch
-            limit, and a spreadsheet must have a colour for each car.
+            limit, and a spreadsheet must have a colour for each car. A plant with no rules and no other cost gets
+            a `colour_weight` of 1.
 
     Returns:
         The instance.
@@ -74,7 +76,13 @@ def load_instance(path: Readable, plant: PathLike | None = None, *, colours: boo
         ...     load_instance(f"{folder}/day.json") == day
         True
     """
-    return _load(path, _plant_file(plant, colours), colours, only_one=True)[0]
+    return load(path, plant, Overrides(colours=colours), only_one=True)[0]
+
+
+def load(source: Readable, plant: PathLike | None, overrides: Overrides, only_one: bool) -> list[Instance]:
+    """The instances in the plant that their file, the plant file and the caller's settings make together."""
+    plant_file = None if plant is None else read_plant_file(_existing(_as_path(plant), "plant file"), overrides)
+    return _load(source, plant_file, overrides, only_one)
 
 
 def files_of(source: Readable) -> list[Path]:
@@ -90,12 +98,8 @@ def files_of(source: Readable) -> list[Path]:
         return folders.parts_of(folder) or [file for day in folders.days_in(folder) for file in files_of(day)]
 
 
-def _plant_file(path: PathLike | None, colours: bool) -> PlantFile | None:
-    return None if path is None else read_plant_file(_existing(_as_path(path), "plant file"), colours)
-
-
 def _read_folder(
-    folder: Path, name: str | None, plant: PlantFile | None, colours: bool, only_one: bool
+    folder: Path, name: str | None, plant: PlantFile | None, overrides: Overrides, only_one: bool
 ) -> list[Instance]:
     with at(folder):
         if parts := folders.parts_of(folder):
@@ -104,7 +108,7 @@ def _read_folder(
             raise InputError(f"it holds no file of cars, and no folder in it has ROADEF's {' and '.join(roadef.FILES)}")
     days, cars = [], 0
     for file in files:
-        days += (more := _load(file, plant, colours, only_one=False))
+        days += (more := _load(file, plant, overrides, only_one=False))
         # File by file, since a few bytes can ask for a million cars.
         if (cars := cars + sum(len(day.cars) for day in more)) > MAX_CARS:
             with at(folder):
@@ -113,7 +117,7 @@ def _read_folder(
         return [days[index] for index in _choose(folder, [day.name for day in days], name, only_one)]
 
 
-def _load(source: Readable, plant: PlantFile | None, colours: bool, only_one: bool) -> list[Instance]:
+def _load(source: Readable, plant: PlantFile | None, overrides: Overrides, only_one: bool) -> list[Instance]:
     if frames.is_frame(source):
         with at(_FRAME):
             plant = _sheet_plant(plant, "a table of cars. Like a CSV file")
@@ -124,17 +128,19 @@ def _load(source: Readable, plant: PlantFile | None, colours: bool, only_one: bo
     if not isinstance(source, str | os.PathLike):
         raise InputError(f"the cars must come from a path or a pandas DataFrame, not from {type(source).__name__}")
     path, name = _split(source)
-    takes_colours = plant.needs_colours if plant else colours
+    # The caller's settings come last, so a weight of 0 among them keeps the colours that the plant file asks for.
+    asks_for_colours, given = overrides.needs_colours({}), plant.settings if plant else {}
+    takes_colours = asks_for_colours or Overrides().needs_colours(given)
     if folder := _roadef_folder(_existing(path, "file or folder")):
         with at(folder):
             days = roadef.find_folders(folder)
         if not days:
-            return _read_folder(folder, name, plant, colours, only_one)
+            return _read_folder(folder, name, plant, overrides, only_one)
         with at(folder):
             others = [] if folder in days.values() else folders.days_in(folder)
         if others and name is None:
             warn(folder, f"only its ROADEF folders are read, not {listed(other.name for other in others)}")
-        kind, instances = "roadef", _read_roadef(folder, days, name, takes_colours, only_one)
+        kind, drafts = "roadef", list(map(Draft.of, _read_roadef(folder, days, name, takes_colours, only_one)))
     else:
         with at(path):
             content: Any = read_bytes(path)
@@ -143,23 +149,25 @@ def _load(source: Readable, plant: PlantFile | None, colours: bool, only_one: bo
             if kind in ("csv", "workbook", "parquet", "records"):
                 return _read_sheet(path, kind, content, plant, name, only_one)
             if kind == "csplib":
-                instances = _read_csplib(path, content, name, only_one)
+                drafts = list(map(Draft.of, _read_csplib(path, content, name, only_one)))
             else:
-                instances = [_read_one(kind, content, path.stem, takes_colours)]
-                _choose(path, [instances[0].name], name, only_one)
-    if plant and kind in ("roadef", "hexaly") and not colours and not plant.is_for(instances):
-        instances = list(map(_without_colours, instances))
+                drafts = [
+                    draft_from_json(content, path.stem, overrides.needs_rules(given))
+                    if kind == "instance"
+                    else Draft.of(_read_benchmark(kind, content, path.stem, takes_colours))
+                ]
+                _choose(path, [drafts[0].name], name, only_one)
+    if plant and kind in ("roadef", "hexaly") and not asks_for_colours and not plant.is_for(drafts):
+        drafts = list(map(_without_colours, drafts))
     with at(path):
-        return plant.applied_to(instances, path) if plant else instances
+        return plant.applied_to(drafts, path) if plant else [draft.instance(overrides) for draft in drafts]
 
 
-def _without_colours(instance: Instance) -> Instance:
-    return replace(instance, plant=replace(instance.plant, batch_limit=None), colours=None, history_colours=None)
+def _without_colours(draft: Draft) -> Draft:
+    return Draft(draft.settings | {"batch_limit": None}, draft.arguments | {"colours": None, "history_colours": None})
 
 
-def _read_one(kind: str, content: Any, name: str, colours: bool) -> Instance:
-    if kind == "instance":
-        return instance_from_json(content, name, colours)
+def _read_benchmark(kind: str, content: Any, name: str, colours: bool) -> Instance:
     if kind == "model":
         return parameters.read_json_of_a_model(content, name)
     text = decode(content, errors="replace")  # Only comments hold anything but ASCII.
@@ -202,10 +210,15 @@ def _sheet_plant(plant: PlantFile | None, what: str) -> PlantFile:
         raise InputError(
             f"it is {what}, it needs a plant file with the rules: add --plant FILE (in Python, plant=FILE)"
         )
-    if plant.needs_colours and not plant.colour_column:
+    if plant.needs_colours and "colour_column" not in plant.value_columns:
         raise InputError(f'with a colour_weight every car needs a colour; put colour_column = "..." atop {plant.path}')
-    if not plant.options and not plant.needs_colours:
-        raise InputError(f"a spreadsheet needs rules or a colour_weight; add [[rules]] to {plant.path}")
+    if plant.needs_dues and "due_column" not in plant.value_columns:
+        raise InputError(f'with a lateness_weight every car needs a due; put due_column = "..." atop {plant.path}')
+    if not plant.options and plant.overrides.needs_rules(plant.settings):
+        raise InputError(
+            f"a spreadsheet needs rules or a colour_weight or a lateness_weight; add [[rules]] to {plant.path}"
+        )
+    _ = plant.plant  # A plant that cannot work is refused before any row is read.
     return plant
 
 

@@ -1,7 +1,6 @@
 """The plant file: the plant of a spreadsheet and where its rules find their options."""
 
 import codecs
-import dataclasses
 import re
 from collections.abc import Iterable
 from contextlib import suppress
@@ -9,24 +8,41 @@ from dataclasses import dataclass
 from datetime import date, time
 from decimal import Decimal
 from functools import cached_property
+from itertools import chain
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from dcspwb_env.errors import InputError
-from dcspwb_env.limits import MAX_LANES, MAX_SLOTS
-from dcspwb_env.problem.instance import Cars, Instance, renumbered
-from dcspwb_env.problem.plant import Buffer, Plant, Rule
+from dcspwb_env.problem.instance import Instance, renumbered
+from dcspwb_env.problem.plant import Buffer, Plant
+from dcspwb_env.problem.settings import DEFAULTS
 from dcspwb_env.readers import fields
 from dcspwb_env.readers.documents import parse_json, parse_toml
+from dcspwb_env.readers.drafts import Draft, Overrides, plant_of_rules
 from dcspwb_env.readers.messages import at, quoted, warn
 from dcspwb_env.readers.tables.table import cell_text
 from dcspwb_env.readers.text import codes_in, decode, fold, number_in, read_bytes
 
+
+class ValueColumn(NamedTuple):
+    """A key that names the column with a value for each car."""
+
+    argument: str
+    """The argument of `Instance` that takes the values."""
+    is_order: bool = False
+    """Whether the column is read as `order_column` is. It may then be a list of columns."""
+
+
+VALUE_COLUMNS = {
+    "colour_column": ValueColumn("colours"),
+    "start_lane_column": ValueColumn("start_lanes"),
+    "due_column": ValueColumn("dues", is_order=True),
+    "hold_column": ValueColumn("holds"),
+}
 _MAX_BYTES = 2_000_000
-_COLUMNS = ("id_column", "quantity_column", "colour_column")
-_SHEET_KEYS = {**dict.fromkeys(_COLUMNS, str), "sheet": str, "encoding": str, "blank_means_no": bool}
+_SHEET_KEYS = {"id_column": str, "quantity_column": str, "sheet": str, "encoding": str, "blank_means_no": bool}
 _COLUMN_LISTS = ("order_column", "split_by")
-_KEYS = (*fields.SHARED_KEYS, *_SHEET_KEYS, *_COLUMN_LISTS, "where")
+_KEYS = (*fields.SHARED_KEYS, *_SHEET_KEYS, *VALUE_COLUMNS, *_COLUMN_LISTS, "where")
 _MATCHES = ("equals", "contains")
 _RULE_KEYS = (*fields.RULE_KEYS, "column", *_MATCHES)
 
@@ -69,16 +85,29 @@ class PlantFile:
     settings: dict[str, Any]
     options: list[Option]
     where: dict[str, Wanted]
+    value_columns: dict[str, list[str]]
+    overrides: Overrides
     order_column: list[str]
     split_by: list[str]
     id_column: str | None = None
     quantity_column: str | None = None
-    colour_column: str | None = None
     sheet: str | None = None
     encoding: str | None = None
     blank_means_no: bool = False
-    # Whether colours will cost: by this file's settings, or by the caller's.
-    needs_colours: bool = False
+
+    @cached_property
+    def plant(self) -> Plant:
+        """The plant of a spreadsheet, with the caller's settings."""
+        with at(self.path):
+            return self.overrides.plant(self.settings)
+
+    @property
+    def needs_colours(self) -> bool:
+        return self.overrides.needs_colours(self.settings)
+
+    @property
+    def needs_dues(self) -> bool:
+        return self.overrides.needs_dues(self.settings)
 
     @property
     def name(self) -> str:
@@ -87,7 +116,7 @@ class PlantFile:
     @property
     def car_columns(self) -> list[str]:
         """The columns that say what a car is like."""
-        return [*(option.column for option in self.options), *filter(None, [self.colour_column])]
+        return [*(option.column for option in self.options), *chain(*self.value_columns.values())]
 
     @property
     def row_columns(self) -> list[str]:
@@ -104,36 +133,46 @@ class PlantFile:
         wanted = [*(option.wanted for option in self.options if option.wanted), *self.where.values()]
         return [*self.columns, *(text for one in wanted for text in one.texts)]
 
-    def instance(self, cars: Cars, ids: list[str] | None, colours: list[str | None] | None, name: str) -> Instance:
-        """The instance that a spreadsheet's cars make in this plant."""
+    def instance(self, arguments: dict[str, Any]) -> Instance:
+        """The instance that a spreadsheet's cars make in this plant, given the other arguments of `Instance`."""
         with at(self.path):
-            plant = fields.plant_of(self.settings, self.needs_colours)
-            return Instance(plant, cars, name, ids, colours=colours, **self._line(plant))
+            return Draft(self.settings, arguments | self._line(self.plant)).instance(self.overrides)
 
-    def is_for(self, instances: list[Instance]) -> bool:
+    def is_for(self, drafts: list[Draft]) -> bool:
         """Whether it is meant for instances that came with their own plant."""
         names = {option.rule for option in self.options}
-        return not names or any(rule.name in names for one in instances for rule in one.plant.rules)
+        return not names or any(rule.name in names for draft in drafts for rule in draft.rules)
 
-    def applied_to(self, instances: list[Instance], source: object) -> list[Instance]:
+    def applied_to(self, drafts: list[Draft], source: object) -> list[Instance]:
         """Instances that came with their own plant, with each field of this file in place of theirs."""
-        if not self.is_for(instances):
+        if not self.is_for(drafts):
             warn(source, f"it has none of the options of {self.path}, so it keeps its own rules and buffer")
-            return instances
-        changed = [self._replace_plant(instance) for instance in instances]
-        if changed != instances:
+            return [draft.instance(self.overrides) for draft in drafts]
+        instances, has_changed = [], False
+        for draft in drafts:
+            with at(f"{self.path} does not fit {draft.name}"):
+                changed = self._replace_plant(draft)
+                instances.append(changed.instance(self.overrides))
+            has_changed = has_changed or self._given_fields(changed) != self._given_fields(draft)
+        if has_changed:
             given = ", ".join(key for key in (*self.settings, "history", "ordered") if key in self.document)
             warn(source, f"it takes these from {self.path}, and keeps the rest of its own plant: {given}")
-        if unused := [key for key in ("where", "quantity_column", *_COLUMN_LISTS) if self.document.get(key)]:
+        # A colour_column is not listed, since the file's own colours take its place.
+        of_sheets = ("where", "quantity_column", *_COLUMN_LISTS, *(k for k in VALUE_COLUMNS if k != "colour_column"))
+        if unused := [key for key in of_sheets if self.document.get(key)]:
             warn(source, f"it is no spreadsheet, so these keys of {self.path} do nothing: {', '.join(unused)}")
-        return changed
+        return instances
 
-    def _replace_plant(self, instance: Instance) -> Instance:
-        with at(f"{self.path} does not fit {instance.name}"):
-            plant = dataclasses.replace(instance.plant, **self.settings)
-            cars, history = (renumbered(some, instance.plant, plant) for some in (instance.cars, instance.history))
-            changes: dict[str, Any] = {"plant": plant, "cars": cars, "history": history, **self._line(plant)}
-            return dataclasses.replace(instance, **changes)
+    def _replace_plant(self, draft: Draft) -> Draft:
+        old, new = plant_of_rules(draft.rules), plant_of_rules(self.settings.get("rules", draft.rules))
+        cars = {key: renumbered(draft.arguments[key], old, new) for key in ("cars", "history")}
+        return Draft(draft.settings | self.settings, draft.arguments | cars | self._line(new))
+
+    def _given_fields(self, draft: Draft) -> list[Any]:
+        """All that this file may replace, in a form that can be compared."""
+        settings, arguments = {**DEFAULTS, "buffer": Buffer(), **draft.settings}, draft.arguments
+        line = arguments["history"].tolist(), list(arguments["history_colours"] or ()), arguments["ordered"]
+        return [*(settings[key] for key in self.settings if key != "rules"), list(draft.rules), *line]
 
     def _line(self, plant: Plant) -> dict[str, Any]:
         """This file's word on the cars released before, and on whether the order counts."""
@@ -144,7 +183,7 @@ class PlantFile:
         return line
 
 
-def read_plant_file(path: Path, colours: bool) -> PlantFile:
+def read_plant_file(path: Path, overrides: Overrides) -> PlantFile:
     with at(path):
         document = _parse(decode(read_bytes(path, _MAX_BYTES)))
         fields.check_version(document)
@@ -153,11 +192,9 @@ def read_plant_file(path: Path, colours: bool) -> PlantFile:
         fields.check_keys(document, _KEYS)
         _check_placement(document)
         settings = fields.plant_settings(document, _RULE_KEYS)
-        if not settings and "colour_column" not in document:
+        if not settings and document.keys().isdisjoint(VALUE_COLUMNS):
             raise InputError("it gives no rules and no buffer, so it describes no plant")
-        # The values are checked now, while the message can name this file.
-        rules = settings.get("rules") or [Rule("any", "1/1")]
-        Plant(**{"buffer": Buffer(MAX_LANES, MAX_SLOTS), **settings, "rules": rules})
+        plant_of_rules(settings.get("rules", ()))  # Checks the rules while the message names this file alone.
         for key, kind in {**_SHEET_KEYS, "name": str, "ordered": bool}.items():
             if key in document:
                 fields.expect(key, document[key], kind)
@@ -168,10 +205,10 @@ def read_plant_file(path: Path, colours: bool) -> PlantFile:
         where = {_column("where", name): _wanted(f"where.{name}", value) for name, value in conditions.items()}
         for key in _COLUMN_LISTS:
             sheet_settings[key] = [_column(key, name) for name in _one_or_more(key, document.get(key))]
-        for key in document.keys() & {"quantity_column", "colour_column"}:
-            _column(key, document[key])
-        sheet_settings["needs_colours"] = fields.needs_colours(document, colours)
-        return PlantFile(path, document, settings, options, where, **sheet_settings)
+        if "quantity_column" in document:
+            _column("quantity_column", document["quantity_column"])
+        value_columns = {key: _value_columns(key, document[key]) for key in VALUE_COLUMNS if key in document}
+        return PlantFile(path, document, settings, options, where, value_columns, overrides, **sheet_settings)
 
 
 def is_plant_file(path: Path) -> bool:
@@ -225,6 +262,11 @@ def _column(key: str, name: Any) -> str:
     if not fold(fields.expect(key, name, str)):
         raise InputError(f"{key} must not be empty")
     return name
+
+
+def _value_columns(key: str, given: Any) -> list[str]:
+    is_list = VALUE_COLUMNS[key].is_order and isinstance(given, list)
+    return [_column(key, name) for name in (_one_or_more(key, given) if is_list else [given])]
 
 
 def _wanted(key: str, given: Any) -> Wanted:

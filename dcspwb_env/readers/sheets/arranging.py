@@ -1,6 +1,6 @@
 """From rows to cars: the plant file's `where`, `quantity_column`, `split_by` and `order_column`."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from itertools import product
 
 import numpy as np
@@ -44,15 +44,8 @@ def where(body: Body, name: str, wanted: Wanted) -> Body:
 def quantities(body: Body, name: str) -> Numbers:
     """How many cars each row stands for."""
     column = body.column(name)
-    first, *others = _readings(column, number_readings, "a quantity")
-    for index, value in enumerate(first):
-        if others and others[0][index] != value:
-            raise _at(column, index, "is ambiguous; write the quantity without a point or a comma")
-        if value < 0 or value != int(value):
-            raise _at(column, index, "is not a whole number of cars")
-        if value > MAX_CARS:
-            raise _at(column, index, f"is more than the limit of {MAX_CARS:,} cars")
-    counts = np.array(list(map(int, first)), np.intp)[column.codes]
+    advice = "give the number of cars, or delete the row if it is no car"
+    counts = whole_numbers(column, MAX_CARS, "cars", advice)
     is_bare = all(not other.folded[other.codes[-1]] for other in body.columns.values())
     is_unnamed = not body.labels or body.labels[-1] in ("", column.typed[column.codes[-1]].strip())
     if is_bare and is_unnamed and len(counts) > 2 and counts[-1] == counts[:-1].sum() > 0:
@@ -65,6 +58,23 @@ def quantities(body: Body, name: str) -> Numbers:
     if not counts.any():
         raise InputError(f"there are no cars: the column {quoted(column.name)} is 0 in every row")
     return counts
+
+
+def whole_numbers(column: Column, most: int, unit: str, advice: str) -> Numbers:
+    """Each row's number, from 0 to `most`. `advice` says what belongs in a cell that has none."""
+    check_readable(column)
+    try:
+        first, *others = number_readings(column.typed)
+    except UnreadableError as error:
+        raise _at(column, error.index, f"{error.reason}; {advice}") from None
+    for index, value in enumerate(first):
+        if others and others[0][index] != value:
+            raise _at(column, index, "is ambiguous; write the number without a point or a comma")
+        if value < 0 or value != int(value):
+            raise _at(column, index, f"is not a whole number from 0; {advice}")
+        if value > most:
+            raise _at(column, index, f"is more than the limit of {most:,} {unit}")
+    return np.array(list(map(int, first)), np.intp)[column.codes]
 
 
 def parts(columns: Sequence[Column], rows: int) -> tuple[Numbers, list[str]]:
@@ -86,9 +96,9 @@ def parts(columns: Sequence[Column], rows: int) -> tuple[Numbers, list[str]]:
     return of_rows, [" ".join(column.typed[column.codes[row]].strip() for column in columns) for row in firsts]
 
 
-def arrival_order(columns: Sequence[Column], part_of_rows: Numbers, notes: list[str]) -> Numbers:
-    """The rows by part and then by the columns. Ties keep the order of the file."""
-    readings = [_readings(column, readings_of, "a number, a date or a time to sort by") for column in columns]
+def sorted_rows(columns: Sequence[Column], part_of_rows: Numbers, notes: list[str], key: str) -> Numbers:
+    """The rows by part and then by the columns of the plant file's `key`. Ties keep the order of the file."""
+    readings = list(map(_readings, columns))
     ranks = [[_ranks(one)[column.codes] for one in some] for column, some in zip(columns, readings, strict=True)]
     order, *others = (np.lexsort((*keys[::-1], part_of_rows)) for keys in product(*ranks))
     if any((other != order).any() for other in others):
@@ -105,17 +115,20 @@ def arrival_order(columns: Sequence[Column], part_of_rows: Numbers, notes: list[
         if is_moved and max(times) - min(times) > DAY * 3 // 4:
             notes.append(
                 f"the column {quoted(columns[0].name)} has times but no dates, so a shift that runs past midnight "
-                'is sorted wrongly; sort by both, as in order_column = ["date", "time"]'
+                f'is sorted wrongly; sort by both, as in {key} = ["date", "time"]'
             )
     return order
 
 
-def _readings(column: Column, read: Callable[[Sequence[str]], list[Reading]], what: str) -> list[Reading]:
+def _readings(column: Column) -> list[Reading]:
     try:
-        return read(column.typed)
+        return readings_of(column.typed)
     except UnreadableError as error:
         check_readable(column)
-        problem = f"{error.reason}; correct it" if column.folded[error.index] else f"needs {what}; fill it in"
+        is_blank = not column.folded[error.index]
+        problem = (
+            "needs a number, a date or a time to sort by; fill it in" if is_blank else f"{error.reason}; correct it"
+        )
         raise _at(column, error.index, f"{problem}, or delete the row if it is no car") from None
 
 

@@ -28,7 +28,7 @@ _NUMBER = r"(?: ?(?:no|nr|num|number|id|code|name))?"
 # A column's role by its whole name. "Due date", "cycle time" and "trim line" have none.
 _ROLES = {
     "sequence": rf"(?:\w+ )?(?:seq|sequence|séquence|sequenz|seqrank)(?: \w+)?{_NUMBER}|\w*reihenfolge"
-    r"|\w*[顺順][序番]号?|(?:arrival|build|production|plan|planned) (?:order|no|rank|position)",
+    r"|\w*[顺順][序番]号?|(?:arrival|build|production|plan|planned) (?:order|no|rank|pos|position)",
     "time": rf"{_STAGE}(?:time ?stamp|date ?time|time|ts|at|arrival|arrived|built)(?: utc| local)?|\w+ time ?stamp"
     r"|zeit(?:stempel|punkt)?|uhrzeit|heure|horodatage|(?:进车|到达|上线|下线|过点|生产)?时间戳?",
     "number": r"order|rank|pos|position|no|nr|lfd nr|序号",
@@ -40,10 +40,10 @@ _ROLES = {
     r"|anzahl|menge|stück(?:zahl)?|quantité|qté|(?:计划|生产)?(?:数量|台数)",
 }
 # The order that was planned, or in which the cars left. Sorted by it, they would have hardly any violations.
-_NOT_ARRIVAL = re.compile(
-    r"\b(?:(?:ge)?plan(?!t\b)|target|sched|soll|ziel|pr[ée]vu|th[ée]or|original|ausgang|sortie)"
-    r"|\b(?:due|out|outbound|exit|released?)\b|[计計][划劃画]|目标|排产|予定|出车"
+_PLANNED = re.compile(
+    r"\b(?:(?:ge)?plan(?!t\b)|target|sched|soll|ziel|pr[ée]vu|th[ée]or|original|due\b)|[计計][划劃画]|目标|排产|予定"
 )
+_RELEASED = re.compile(r"\b(?:ausgang|sortie)|\b(?:out|outbound|exit|released?)\b|出车")
 _ARRIVAL = re.compile(r"arriv|entry|inbound|\bin\b|eingang|进车|到达")
 _SAMPLE = 2000
 _MOST_LINES = 20
@@ -81,24 +81,41 @@ def missing_keys(body: Body, roles: dict[int, str], part_of_rows: np.ndarray, pl
                 f"the column {quoted(column.name)} has several values ({column.days().seen()}), but all rows are one "
                 f'sequence; put split_by = "{column.name}" or where = {{ "{column.name}" = "..." }} atop the plant file'
             )
-    if plant.order_column or plant.document.get("ordered") is False:
+    if plant.document.get("ordered") is False:
+        return
+    dues = {fold(name) for name in plant.value_columns.get("due_column", ())}
+    for role, column in columns:
+        is_plan = not dues and role == "sequence" and _PLANNED.search(_words(column.name))
+        if is_plan and _trend(role, column, part_of_rows) in ("falls", "disorder"):
+            yield (
+                f"the column {quoted(column.name)} looks like the planned sequence, but is not read; "
+                f'to give the cars their dues, put due_column = "{column.name}" atop the plant file'
+            )
+            break
+    if plant.order_column:
         return
     trends = [(role, column, _trend(role, column, part_of_rows)) for role, column in columns]
-    rising = [(role, _NOT_ARRIVAL.search(_words(column.name))) for role, column, trend in trends if trend == "rises"]
+    rising = [(role, _is_other_order(column, dues)) for role, column, trend in trends if trend == "rises"]
     # One column that rises explains the order of the rows, and one in disorder is then of some other station.
     explaining = {role for role, is_plan in rising if not is_plan}
     follows_plan = any(is_plan for _, is_plan in rising)
     for role, column, trend in trends:
         name = _words(column.name)
-        if _NOT_ARRIVAL.search(name) or (role == "day" and has_several):
+        if _is_other_order(column, dues) or (role == "day" and has_several):
             continue
         is_explained = explaining & {"sequence", "time"} or ("other time" in explaining and not _ARRIVAL.search(name))
         if trend == "falls" or (trend == "disorder" and not is_explained and (role != "other time" or follows_plan)):
             yield (
                 f"the column {quoted(column.name)} does not rise, but the cars are read in the order of the rows; "
                 f'if it gives their arrival, put order_column = "{column.name}" atop the plant file'
+                + ("" if dues else "; if it gives the planned sequence, name it as due_column")
             )
             return
+
+
+def _is_other_order(column: Column, dues: set[str]) -> bool:
+    name = _words(column.name)
+    return fold(column.name) in dues or bool(_PLANNED.search(name) or _RELEASED.search(name))
 
 
 def _holds_quantities(column: Column) -> bool:

@@ -78,11 +78,14 @@ def check_remarks(body: Body, cars: Cars) -> None:
             body.notes.append(f"row {body.row_numbers[row]} is unlike the others; it is read as a car with no options")
 
 
-def check_empty_rows(body: Body, blank_means_no: bool, lists: set[int]) -> None:
-    """An empty row is skipped only if a car with no options would not look the same, as in `lists` of codes."""
+def check_empty_rows(body: Body, blank_means_no: bool, sparse: set[int]) -> None:
+    """An empty row is skipped only if a car with no options would not look the same.
+
+    In the `sparse` columns, such as lists of codes and holds, a blank is an ordinary value.
+    """
     if body.labels and all(body.labels):
         return
-    columns = [column for position, column in body.columns.items() if position not in lists]
+    columns = [column for position, column in body.columns.items() if position not in sparse]
     if any(column.is_explicit and not (blank_means_no and "" in column.counts) for column in columns):
         if body.header.named == 1 and body.empty_row and body.empty_row < body.row_numbers[-1]:
             if blank_means_no:

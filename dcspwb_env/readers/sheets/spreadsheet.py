@@ -11,9 +11,9 @@ from dcspwb_env.limits import MAX_CARS
 from dcspwb_env.problem.instance import Cars, Instance
 from dcspwb_env.readers.messages import at, listed, quoted, too_many_cars, warn
 from dcspwb_env.readers.plant_file import PlantFile
-from dcspwb_env.readers.sheets import arranging, hints, soundness
+from dcspwb_env.readers.sheets import arranging, car_values, hints, soundness
 from dcspwb_env.readers.sheets.body import Body, read_body
-from dcspwb_env.readers.sheets.columns import doubts, read_colours, read_option
+from dcspwb_env.readers.sheets.columns import doubts, read_option
 from dcspwb_env.readers.tables.delimited import delimited_tables
 from dcspwb_env.readers.tables.table import ID_COLUMNS, Header, Table, find_header, likelihood
 from dcspwb_env.readers.text import (
@@ -33,8 +33,8 @@ _NAME_THE_ENCODING = 'put encoding = "gbk" or "windows-1252" atop the plant file
 class _Part:
     value: str
     cars: Cars
-    ids: list[str] | None
-    colours: list[str | None] | None
+    values: dict[str, list[Any]]
+    """The ids, colours and so on of the cars, by the argument of `Instance` that takes them."""
 
 
 @dataclass
@@ -51,7 +51,7 @@ class Sheet:
             warn(source, note)
         name = plant.name or "#".join(filter(None, (default_name, self.name)))
         return [
-            plant.instance(one.cars, one.ids, one.colours, "#".join(filter(None, (name, one.value))))
+            plant.instance({"cars": one.cars, "name": "#".join(filter(None, (name, one.value))), **one.values})
             for one in self.parts
         ]
 
@@ -76,8 +76,8 @@ def read_csv(raw: bytes, plant: PlantFile) -> Sheet:
     first, other = sheets[0].parts, sheets[-1].parts
     if [part.cars.tobytes() for part in first] != [part.cars.tobytes() for part in other]:
         raise InputError(f"it gives other cars as {' than as '.join(encodings)}; {_NAME_THE_ENCODING}")
-    if [(part.ids, part.colours) for part in first] != [(part.ids, part.colours) for part in other]:
-        texts = "ids and colours" if plant.colour_column else "ids"
+    if [part.values for part in first] != [part.values for part in other]:
+        texts = "ids and colours" if "colour_column" in plant.value_columns else "ids"
         sheets[0].notes.append(f"its {texts} are read as {encodings[0]}; to be sure of them, {_NAME_THE_ENCODING}")
     return sheets[0]
 
@@ -155,29 +155,29 @@ def _read_cars(header: Header, plant: PlantFile) -> Sheet:
         counts = arranging.quantities(body, plant.quantity_column)
         body, counts = body.only(np.flatnonzero(counts)), counts[counts > 0]
     cars = _options(body, plant, values)
-    colours = read_colours(body.column(plant.colour_column), plant.needs_colours) if plant.colour_column else None
     soundness.check_remarks(body, cars)
     if not keys:  # With any of them, a car's row is never empty.
-        lists = {header.position(option.column) for option in plant.options if option.is_in_list}
-        soundness.check_empty_rows(body, plant.blank_means_no, lists)
+        sparse = {header.position(option.column) for option in plant.options if option.is_in_list}
+        given = (name for names in plant.value_columns.values() for name in names)
+        sparse |= {header.position(name) for name in given if "" in body.column(name).counts}
+        soundness.check_empty_rows(body, plant.blank_means_no, sparse)
     soundness.note_oddities(body)
 
     part_of_rows, names = arranging.parts(list(map(body.column, plant.split_by)), len(cars))
-    order = arranging.arrival_order(list(map(body.column, plant.order_column)), part_of_rows, body.notes)
+    order = arranging.sorted_rows(list(map(body.column, plant.order_column)), part_of_rows, body.notes, "order_column")
     body.notes += hints.missing_keys(body, roles, part_of_rows, plant)
     if id_column:
         soundness.check_ids(body, part_of_rows.tolist())
     order = np.repeat(order, counts[order])
     pieces = np.split(order, np.flatnonzero(np.diff(part_of_rows[order])) + 1)
+    lists = car_values.read_values(body, plant, pieces, part_of_rows)
+    if id_column:
+        lists["ids"] = [[body.labels[row] for row in rows.tolist()] for rows in pieces]
     parts = [
-        _Part(name, cars[rows], _picked(body.labels if id_column else None, rows), _picked(colours, rows))
-        for name, rows in zip(names, pieces, strict=True)
+        _Part(name, cars[rows], {argument: of_parts[part] for argument, of_parts in lists.items()})
+        for part, (name, rows) in enumerate(zip(names, pieces, strict=True))
     ]
     return Sheet(parts, body.notes)
-
-
-def _picked(values: list[Any] | None, rows: arranging.Numbers) -> list[Any] | None:
-    return values and [values[row] for row in rows.tolist()]
 
 
 def _options(body: Body, plant: PlantFile, values: set[str]) -> Cars:

@@ -1,5 +1,7 @@
 """Headers of two rows, text written as a formula, and advice on the order of the rows."""
 
+from contextlib import nullcontext
+
 import pytest
 
 from dcspwb_env import InputWarning
@@ -39,7 +41,8 @@ def sheet(name, places, minutes):
 @pytest.mark.parametrize("name", ["PlanSeq", "Sollreihenfolge", "计划顺序", "target sequence", "Seq out"])
 def test_no_advice_to_sort_by_the_plan(files, name):
     for places, minutes in (([2, 4, 1, 3], [1, 2, 3, 4]), ([4, 3, 2, 1], [1, 1, 1, 1])):
-        assert files.cars(sheet(name, places, minutes), files.SUNROOF_ONLY) == [1] * 4
+        with nullcontext() if name == "Seq out" else pytest.warns(InputWarning, match=f'due_column = "{name}"'):
+            assert files.cars(sheet(name, places, minutes), files.SUNROOF_ONLY) == [1] * 4
     with pytest.warns(InputWarning, match='order_column = "PBS_In"'):
         files.read(sheet(name, [1, 2, 3, 4], [2, 4, 1, 3]), files.SUNROOF_ONLY)
 
