@@ -1,4 +1,4 @@
-"""Many days of one plant as one source, from which each episode draws a day."""
+"""Many days as one source, from which each episode draws a day."""
 
 import os
 from collections.abc import Sequence
@@ -7,10 +7,8 @@ from typing import Any
 
 from dcspwb_env.errors import InputError, check_keywords
 from dcspwb_env.problem.instance import Instance
-from dcspwb_env.problem.plant import differences
-from dcspwb_env.problem.scenarios import SCENARIOS
 from dcspwb_env.problem.settings import SETTINGS
-from dcspwb_env.sources import Source, key_of, open_source, read_instances
+from dcspwb_env.sources import Source, is_scenario, key_of, open_source, read_instances
 
 
 @dataclass(frozen=True, eq=False)
@@ -20,13 +18,6 @@ class Days(Source):
     days: tuple[Source, ...] = field(default=(), repr=False)
 
     def __post_init__(self) -> None:
-        first = self.days[0]
-        for number, day in enumerate(self.days, 1):
-            if changed := differences(day.plant, self.plant):
-                raise InputError(
-                    f"the days of one env share a plant, and {day.name} (day {number}) differs from {first.name} "
-                    f"in {', '.join(changed)}"
-                )
         if self.cars != max(day.cars for day in self.days):
             raise InputError(f"{self.name} have their own cars, so they cannot give {self.cars:,}")
 
@@ -35,7 +26,7 @@ class Days(Source):
         return False
 
     def pick(self, key: int) -> Source:
-        return self.days[key % len(self.days)]
+        return self.days[key % len(self.days)].pick(key)
 
     def draw(self, seed: int = 0) -> Instance:
         return self.pick(key_of(seed)).draw(seed)
@@ -54,8 +45,13 @@ def open_days(given: Any, **settings: Any) -> Source:
     sources: list[Source] = []
     for item in items:
         for source in (open_source(part, **settings) for part in read_days(item, plant, settings)):
-            sources += source.days if isinstance(source, Days) else [source]
+            sources += days_of(source)
     return _together(sources)
+
+
+def days_of(source: Source) -> Sequence[Source]:
+    """The sources from which this one draws: its days, or itself."""
+    return source.days if isinstance(source, Days) else [source]
 
 
 def read_days(given: Any, plant: Any, settings: dict[str, Any]) -> list[Any]:
@@ -69,4 +65,4 @@ def _together(days: Sequence[Source]) -> Source:
 
 
 def _is_to_read(item: Any) -> bool:
-    return (isinstance(item, str | os.PathLike) and item not in SCENARIOS) or hasattr(item, "columns")
+    return (isinstance(item, str | os.PathLike) and not is_scenario(item)) or hasattr(item, "columns")

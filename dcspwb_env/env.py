@@ -1,6 +1,7 @@
 """`DCSPwB-v0`."""
 
 import copy
+import functools
 import operator
 import warnings
 from collections.abc import Mapping, Sequence
@@ -10,30 +11,37 @@ import gymnasium as gym
 import numpy as np
 from numpy.typing import NDArray
 
-from dcspwb_env.days import open_days
+from dcspwb_env.days import days_of, open_days
 from dcspwb_env.errors import InputError, InputWarning, check_keywords, unknown
 from dcspwb_env.kernel.actions import action_count, move_of
-from dcspwb_env.kernel.batch import Batch, new_batch, objective_of, observe_rows, with_room
+from dcspwb_env.kernel.batch import Batch, masks_of, new_batch, objective_of
 from dcspwb_env.kernel.costs import STORE, unavoidable_cost
-from dcspwb_env.kernel.features.rows import features_of
-from dcspwb_env.kernel.features.survey import new_survey
 from dcspwb_env.kernel.jit import Pinned, entry_point
-from dcspwb_env.kernel.stepping import OUTSIDE_SPACE, step_single
+from dcspwb_env.kernel.state import is_over
+from dcspwb_env.kernel.stepping import ILLEGAL, OUTSIDE_SPACE, step_single
 from dcspwb_env.kernel.streams import stream_key
 from dcspwb_env.outputs import PathLike
 from dcspwb_env.problem.instance import Instance
-from dcspwb_env.problem.plant import differences
-from dcspwb_env.problem.scenarios import DEFAULT_SCENARIO, SCENARIOS
+from dcspwb_env.problem.padding import Padding, checked_padding
+from dcspwb_env.problem.plant import Plant, differences
+from dcspwb_env.problem.scenarios import DEFAULT_SCENARIO
 from dcspwb_env.problem.settings import BUFFER_SETTINGS, PLANT_SETTINGS, SETTINGS
 from dcspwb_env.simulation import ON_ILLEGAL, Simulation, Snapshot, is_strict, refuse_step
-from dcspwb_env.sources import Source
-from dcspwb_env.spaces import ObservationFormat
+from dcspwb_env.sources import SCENARIO_NAMES, InstanceMaker, Source
+from dcspwb_env.spaces import ObservationFormat, row_of
 from dcspwb_env.specs import JsonSpec
 from dcspwb_env.view import View
 
 _OWN_SETTINGS = ("scenario", "instance", "lookahead", "obs", "reward", "on_illegal", "render_mode")
-ARGUMENTS = (*_OWN_SETTINGS, *SETTINGS)
+ARGUMENTS = (*_OWN_SETTINGS, *Padding._fields, *SETTINGS)
 _REWARDS = ("F", "net")
+
+
+class _Unset(str):
+    """A default, which can be told from the same text when that is given."""
+
+
+_FLAT = _Unset("flat")
 
 
 class DCSPwBEnv(gym.Env[Any, Any]):
@@ -48,6 +56,7 @@ class DCSPwBEnv(gym.Env[Any, Any]):
     ## Observations
     One float32 `Box` within [0, 1], or its parts by name. docs/environment.md gives the layout.
     `obs="features"` is a shorter one that is easier to learn from, with a row for each lane (docs/features.md).
+    `obs="entities"` has a row for each car, lane and rule, and suits set and attention networks (docs/entities.md).
 
     ## Rewards
     −ΔF: a store pays for entry and transit; a release, for the exit and the windows and batch that it completes.
@@ -60,12 +69,17 @@ class DCSPwBEnv(gym.Env[Any, Any]):
     Args:
         scenario: The name of a scenario of docs/model.md. The default is "paper-1".
         instance: In place of a scenario: a path, a table, an `Instance` or a `Source`. From a list of them, a folder
-            or a file of several, each reset draws one.
+            or a file of several, each reset draws one. A function is called at each reset with a NumPy generator,
+            and returns an `Instance`. It is also called once when the env is made.
         lookahead: How many cars after the arriving one are known.
-        obs: "flat", "dict" or "features".
+        obs: "flat", "dict", "features" or "entities". The challenge's scenarios have "entities" by default.
         reward: "F" or "net".
         on_illegal: "replace" carries out the next legal action in place of an illegal one, and "raise" refuses it.
         render_mode: "ansi", "rgb_array" or "human".
+        max_lanes: With `max_slots` and `max_rules`, lets each episode have any plant that fits these sizes. Action
+            `l` then stores, and `max_lanes + l` releases. The challenge's scenarios have their own sizes by default.
+        max_slots: The most slots of a lane.
+        max_rules: The most rules.
         **settings: Changes to the scenario or the instance, as for `open_source`.
 
     Raises:
@@ -92,20 +106,23 @@ class DCSPwBEnv(gym.Env[Any, Any]):
     def __init__(
         self,
         scenario: str | None = None,
-        instance: PathLike | Instance | Source | Sequence[PathLike | Instance | Source] | None = None,
+        instance: PathLike | Instance | Source | InstanceMaker | Sequence[PathLike | Instance | Source] | None = None,
         *,
         lookahead: int = 0,
-        obs: str = "flat",
+        obs: str = _FLAT,
         reward: str = "F",
         on_illegal: str = "replace",
         render_mode: str | None = None,
+        max_lanes: int | None = None,
+        max_slots: int | None = None,
+        max_rules: int | None = None,
         **settings: Any,
     ) -> None:
         check_keywords(settings, ARGUMENTS)
         if scenario is not None and instance is not None:
             raise InputError("give a scenario or an instance, not both")
-        if scenario is not None and scenario not in tuple(SCENARIOS):
-            raise unknown("scenario", scenario, SCENARIOS)
+        if scenario is not None and scenario not in SCENARIO_NAMES:
+            raise unknown("scenario", scenario, SCENARIO_NAMES)
         if render_mode is not None and render_mode not in self.metadata["render_modes"]:
             raise unknown("render_mode", render_mode, self.metadata["render_modes"])
         if reward not in _REWARDS:
@@ -114,17 +131,21 @@ class DCSPwBEnv(gym.Env[Any, Any]):
         self.source = open_days((scenario or DEFAULT_SCENARIO) if instance is None else instance, **settings)
         self.render_mode = render_mode
         plant = self.source.plant
+        known = [sizes for day in days_of(self.source) if (sizes := getattr(day, "padding", None))]
+        sizes = {"max_lanes": max_lanes, "max_slots": max_slots, "max_rules": max_rules}
+        padding = checked_padding(sizes, Padding(*map(max, zip(*known, strict=True))) if known else None)
         batch = new_batch(plant, self.source.cars, lookahead, 1)
         self._simulation = Simulation._blank(plant, batch, is_strict(on_illegal))
-        self._format = ObservationFormat(plant, lookahead, obs)
-        self._refund = unavoidable_cost(plant) if reward == "net" else 0.0
+        obs = "entities" if known and isinstance(obs, _Unset) else obs
+        self._format = ObservationFormat(plant, int(lookahead), obs, padding)
+        self._checked(self.source)
+        self._refunds = reward == "net"
         self._window: Any = None
         self.observation_space = self._format.space()
-        self.action_space = gym.spaces.Discrete(action_count(plant))
+        self.action_space = gym.spaces.Discrete(self._format.actions)
         kept = (*BUFFER_SETTINGS, *PLANT_SETTINGS, "plant", "order")
         self._day_settings = {name: settings[name] for name in kept if name in settings}
-        self._is_row = False
-        self._elapsed = np.zeros(1, np.int64)  # A vector env counts the steps of its rows here, for its time limit.
+        self._place: tuple[Any, int] | None = None  # In a vector env: its `Rows`, and this env's row
         self._prepare_steps()
 
     @property
@@ -134,7 +155,7 @@ class DCSPwBEnv(gym.Env[Any, Any]):
 
     @on_illegal.setter
     def on_illegal(self, value: str) -> None:
-        if self._is_row:
+        if self._place:
             raise InputError("the rows of a vector env share on_illegal; change it with set_attr, for all of them")
         self._simulation._strict = is_strict(value)
         self._prepare_steps()
@@ -152,21 +173,21 @@ class DCSPwBEnv(gym.Env[Any, Any]):
         Raises:
             InputError: If the day cannot be read, or has another plant.
         """
-        source, simulation = self._day_asked_for(options) or self._checked(self.source), self._simulation
-        if source.cars > simulation._batch.streams.shape[1]:
-            if self._is_row:
-                raise InputError(f"{source.name} is longer than this env's days; give it to the vector env's reset")
-            self._live_in(with_room(simulation._batch, source.cars))
+        source, simulation = self._day_asked_for(options) or self.source, self._simulation
         super().reset(seed=seed)
-        self._elapsed[0] = 0
-        key = stream_key(self.np_random)
-        day = source.pick(key)
-        simulation._begin(day.arrivals, key, day.cars, day._day)
-        arguments = simulation._batch, self._observations, self._masks, 0, 1
-        entry_point(observe_rows, *arguments)(*arguments)
+        day, key = self._next_day(source)
+        if self._place:
+            self._place[0].begin([self._place[1]], [day], [key])
+        else:
+            if day.cars > simulation._batch.streams.shape[1] or (
+                self._format.padding and day.plant != simulation._plant
+            ):
+                self._live_in(new_batch(day.plant, day.cars, self._format.lookahead, 1), day.plant)
+            simulation._begin(day.arrivals, key, day.cars, day._day)
         if self.render_mode == "human":
             self.render()
-        return self._shown(self._observation.copy()), {"action_mask": self._mask.copy()}
+        observation = row_of(self._format.observe(simulation._batch, 0, 1), 0)
+        return self._format(observation), {"action_mask": self._padded(masks_of(simulation._batch)[0])}
 
     def step(self, action: Any) -> tuple[Any, float, bool, bool, dict[str, Any]]:
         """Store the arriving car, or move the head of a lane.
@@ -188,16 +209,19 @@ class DCSPwBEnv(gym.Env[Any, Any]):
         except (TypeError, OverflowError):
             done = OUTSIDE_SPACE
         if done < 0:
-            refuse_step(done, action, self.source.plant)
+            refuse_step(done, action, self._format.sizes.max_lanes, self._format.actions)
         observation, info = self._observation.copy(), {"action_mask": self._mask.copy(), "action": done}
         if ended:
-            info |= objective_of(self.source.plant, self._simulation._batch)
+            info |= self._objective()
         if self.render_mode == "human":
             self.render()
         if self._is_plain:
             return observation, reward, ended, False, info
-        reward += self._refund * (move_of(self.source.plant.buffer.lanes, done) == STORE)
-        return self._shown(observation), reward, ended, False, info
+        reward += self._refund * (move_of(self._format.sizes.max_lanes, done) == STORE)
+        if not self._format.is_flat:
+            observation = row_of(self._format.observe(self._simulation._batch, 0, 1), 0)
+            info["action_mask"] = self._padded(info["action_mask"])
+        return self._format(observation), reward, ended, False, info
 
     def action_masks(self) -> NDArray[np.bool_]:
         """Mark the legal actions, as MaskablePPO asks.
@@ -205,7 +229,7 @@ class DCSPwBEnv(gym.Env[Any, Any]):
         Returns:
             A boolean for each action.
         """
-        return self.view().action_mask.view(np.bool_)
+        return self._padded(self.view().action_mask).view(np.bool_)
 
     def view(self) -> View:
         """Show what a policy may know now.
@@ -261,36 +285,57 @@ class DCSPwBEnv(gym.Env[Any, Any]):
             self._window = None
 
     def __getstate__(self) -> dict[str, Any]:
-        return vars(self) | {"_window": None, "_is_row": False}
+        return vars(self) | {"_window": None, "_place": None}
 
     def __setstate__(self, contents: dict[str, Any]) -> None:
-        vars(self).update(contents, _elapsed=np.zeros(1, np.int64))
+        vars(self).update(contents)
         self._prepare_steps()
 
-    def _live_in(self, batch: Batch) -> None:
+    def _live_in(self, batch: Batch, plant: Plant) -> None:
+        self._simulation._plant = plant
         self._simulation._live_in(batch)
         self._prepare_steps()
 
     def _prepare_steps(self) -> None:
-        self._observations = np.zeros((1, self._format.flat_width), np.float32)
-        self._masks = np.zeros((1, action_count(self.source.plant)), np.int8)
+        plant = self._simulation._plant
+        self._observations = np.zeros((1, self._simulation._batch.layout["width"][0]), np.float32)
+        self._masks = np.zeros((1, action_count(plant)), np.int8)
         self._observation, self._mask = self._observations[0], self._masks[0]
         self._step: Any = self._first_step
         self._handle: Any = None
+        self._refund = unavoidable_cost(plant) if self._refunds else 0.0
         self._is_plain = self._format.obs == "flat" and not self._refund
-        self._survey: Any = None
-
-    def _shown(self, flat: NDArray[np.float32]) -> Any:
-        if self._format.obs != "features":
-            return self._format(flat)
-        self._survey = self._survey or new_survey(self.source.plant)
-        return features_of(self._simulation._batch, self._survey, self._simulation._lookahead, 0, 1)[0]
 
     def _first_step(self, _: None, action: int) -> Any:
         """Compiles only when needed: the rows of a vector env are seldom stepped alone."""
         self._pinned = Pinned((self._simulation._batch, self._simulation._strict, self._observations, self._masks))
         self._step, self._handle = entry_point(step_single, self._pinned, 0), self._pinned.handle
+        if self._format.padding:
+            self._step = functools.partial(self._padded_step, self._step)
         return self._step(self._handle, action)
+
+    def _padded_step(self, step: Any, handle: Any, action: int) -> Any:
+        """The step, with actions in the padded numbering."""
+        padding, simulation = self._format.sizes, self._simulation
+        lanes, is_running = simulation._plant.buffer.lanes, not is_over(simulation._state)
+        if is_running and not 0 <= action < self._format.actions:
+            return OUTSIDE_SPACE, 0.0, False
+        if is_running and simulation._strict and action % padding.max_lanes >= lanes:
+            return ILLEGAL, 0.0, False
+        done, reward, ended = step(handle, padding.own_action(lanes, action))
+        return padding.padded_action(lanes, done), reward, ended
+
+    def _padded(self, mask: NDArray[np.int8]) -> NDArray[np.int8]:
+        return self._format.padding.padded_mask(mask) if self._format.padding else mask
+
+    def _objective(self) -> dict[str, float]:
+        return objective_of(self._simulation._plant, self._simulation._batch)
+
+    def _next_day(self, source: Source) -> tuple[Source, int]:
+        """The source of the next episode, and the key of its stream."""
+        key = stream_key(self.np_random)
+        day = (source if isinstance(source, Source) else self._checked(source)).pick(key)
+        return day if day.plant is self._simulation._plant else self._checked(day), key
 
     def _day_asked_for(self, options: Mapping[str, Any] | None, also: tuple[str, ...] = ()) -> Source | None:
         """The source that the options of a reset name, if any."""
@@ -308,13 +353,22 @@ class DCSPwBEnv(gym.Env[Any, Any]):
     def _checked(self, source: Source) -> Source:
         if not isinstance(source, Source):
             raise InputError(f"an env's source is what open_source gives, not {type(source).__name__}")
-        plant = self._simulation._plant
-        if source.plant is not plant and (changed := differences(source.plant, plant)):
-            raise InputError(f"{source.name} is of another plant than this env's: they differ in {', '.join(changed)}")
+        plant, padding, days = self._simulation._plant, self._format.padding, days_of(source)
+        for number, day in enumerate(days, 1):
+            name = f"{day.name} (day {number})" if len(days) > 1 else day.name
+            if padding and (misfit := padding.misfit(day.plant)):
+                raise InputError(f"{name} does not fit this env: {misfit}")
+            if not padding and day.plant != plant:
+                changed = ", ".join(differences(day.plant, plant))
+                raise InputError(
+                    f"{name} is of another plant than this env's: they differ in {changed}. "
+                    "To play several plants, give max_lanes, max_slots and max_rules"
+                )
+            self._format.warn_if_blind(day.plant)
         return source
 
-    def _twin(self, batch: Batch) -> "DCSPwBEnv":
-        """An env like this one whose episode lives in `batch`, a row of a vector env's."""
-        twin = copy.copy(self)
-        twin._simulation, twin._is_row = Simulation._blank(self.source.plant, batch, self._simulation._strict), True
+    def _twin(self) -> "DCSPwBEnv":
+        """An env like this one with an episode of its own, for a row of a vector env."""
+        twin, own = copy.copy(self), self._simulation
+        twin._simulation = Simulation._blank(own._plant, own._batch, own._strict)
         return twin

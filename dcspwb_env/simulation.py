@@ -87,9 +87,9 @@ class Simulation:
         try:
             outcome = step(self._batch, operator.index(action), self._strict)
         except (TypeError, OverflowError):
-            refuse_step(OUTSIDE_SPACE, action, self._plant)
+            outcome = OUTSIDE_SPACE, 0.0, False
         if outcome[0] < 0:
-            refuse_step(outcome[0], action, self._plant)
+            refuse_step(outcome[0], action, self._plant.buffer.lanes, action_count(self._plant))
         return outcome
 
     def view(self) -> View:
@@ -100,7 +100,7 @@ class Simulation:
         """
         progress, batch = self._state.progress, self._batch
         if not progress["cars"]:
-            refuse_step(NOT_RUNNING, None, self._plant)
+            refuse_step(NOT_RUNNING, None, 0, 0)
         seen = min(int(progress["stored"]) + 1 + self._lookahead, int(progress["cars"]))
         if self._known is not None and seen < self._revealed:  # After `restore`
             for name in STREAM_PARTS:
@@ -230,12 +230,10 @@ def is_strict(on_illegal: str) -> bool:
     return on_illegal == "raise"
 
 
-def refuse_step(reason: int, action: Any, plant: Plant, place: str = "") -> NoReturn:
+def refuse_step(reason: int, action: Any, lanes: int, actions: int, place: str = "") -> NoReturn:
     """Raise the error for a step that cannot be taken."""
     if reason == NOT_RUNNING:
         raise EpisodeOver(f"{place}no episode is running; call reset() first")
     if reason == ILLEGAL:
-        raise InputError(place + why_illegal(plant.buffer.lanes, int(action)))
-    raise InputError(
-        f"{place}an action is a whole number from 0 to {action_count(plant) - 1}, not {action!r}"
-    ) from None
+        raise InputError(place + why_illegal(lanes, int(action)))
+    raise InputError(f"{place}an action is a whole number from 0 to {actions - 1}, not {action!r}") from None

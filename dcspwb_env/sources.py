@@ -1,9 +1,10 @@
 """A source gives an instance for each seed. Scenarios, files and a user's settings all end up as one."""
 
 import dataclasses
+import functools
 import os
 import warnings
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -11,13 +12,21 @@ from typing import Any
 import numpy as np
 
 from dcspwb_env.errors import InputError, InputWarning, check_keywords, unknown
+from dcspwb_env.generators.cars import burst_order, draw_colours, draw_options
+from dcspwb_env.generators.challenge import CHALLENGE_SCENARIOS, DRIFTING_USE, challenge_instance, track_padding
 from dcspwb_env.kernel.streams import Arrivals, drawn_stream, mixed_arrivals, pool_order, pooled_arrivals, stream_key
 from dcspwb_env.limits import MAX_CARS, amount, whole_number
 from dcspwb_env.outputs import PathLike
 from dcspwb_env.problem.instance import NO_COLOUR, NO_DUE_GIVEN, Instance, renumbered
+from dcspwb_env.problem.padding import Padding, own_padding
 from dcspwb_env.problem.plant import Plant, cost_names, with_settings, without_effect
-from dcspwb_env.problem.scenarios import DEFAULT_SCENARIO, DEFAULT_UTILISATION, SCENARIOS, Mix
+from dcspwb_env.problem.scenarios import DEFAULT_SCENARIO, DEFAULT_UTILISATION, SCENARIOS, Mix, colour_odds
 from dcspwb_env.problem.settings import SETTINGS
+
+InstanceMaker = Callable[[np.random.Generator], Instance]
+SCENARIO_NAMES = (*SCENARIOS, *CHALLENGE_SCENARIOS)
+NO_JSON = "cannot go into JSON; make the env from a scenario, files or instances"
+_OF_SCENARIOS = ("cars", "utilisation", "colours", "arrivals", "plant")
 
 
 @dataclass(frozen=True, eq=False)
@@ -100,18 +109,80 @@ class Source:
         return Source, (self.name, self.plant, self.cars, self._day, self._mix, self._colour_odds)
 
 
+@dataclass(frozen=True, eq=False)
+class Generated(Source):
+    """A function makes each episode's instance. `plant` and `cars` are those of seed 0."""
+
+    make: InstanceMaker | None = field(default=None, repr=False)
+    padding: Padding | None = None
+    """The sizes that all its plants fit, where they are known."""
+    recipe: Mapping[str, Any] | None = field(default=None, repr=False)
+    """The scenario and the settings that open it again. A user's function has none."""
+
+    @property
+    def is_fixed(self) -> bool:
+        return False
+
+    def pick(self, key: int) -> Source:
+        return _made_by(self.make, key)
+
+    def draw(self, seed: int = 0) -> Instance:
+        return self.pick(key_of(seed)).draw(seed)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return _generated, (self.name, self.make, self.padding, self.recipe)
+
+
+def _generated(name: str, make: Any, padding: Padding | None = None, recipe: Any = None) -> Source:
+    first = _made_by(make, key_of(0))
+    return Generated(name, first.plant, first.cars, first._day, make=make, padding=padding, recipe=recipe)
+
+
+def _made_by(make: Any, key: int) -> Source:
+    day = make(np.random.default_rng(key))
+    return Source(day.name, day.plant, len(day.cars), day)
+
+
+def _called(function: Any, name: str, settings: dict[str, Any], rng: np.random.Generator) -> Instance:
+    """What a user's function makes, with the settings applied."""
+    try:
+        day = function(rng)
+    except Exception as error:
+        raise InputError(f"the function {name} raised {type(error).__name__}: {error}") from error
+    if not isinstance(day, Instance):
+        raise InputError(f"the function {name} must return an Instance, not {type(day).__name__}")
+    return _from_instance(day, settings)._day if settings else day
+
+
+def _with_arrivals(source: Source, arrivals: str, rng: np.random.Generator) -> Instance:
+    """A scenario's cars, in bursts or under drift."""
+    low, high = (use / DEFAULT_UTILISATION for use in DRIFTING_USE)
+    drift, order = ((low, high), slice(None)) if arrivals == "drift" else (None, burst_order(rng, source.cars))
+    cars, colours = draw_options(rng, source.plant, source._mix or (), source.cars, drift=drift)[order], None
+    if source._colour_odds:
+        odds = dict(zip(map(str, source._day.colours or ()), source._colour_odds, strict=True))
+        colours = draw_colours(rng, odds, source.cars, drift=drift)[order].tolist()
+    return dataclasses.replace(source._day, cars=cars, colours=colours, name=source.name)
+
+
+def is_scenario(source: Any) -> bool:
+    return isinstance(source, str) and source in SCENARIO_NAMES
+
+
 def key_of(seed: int) -> int:
     """The key of the first stream after `reset(seed=seed)`."""
     return stream_key(np.random.default_rng(whole_number("seed", seed, 0)))
 
 
-def open_source(source: PathLike | Instance | Source = DEFAULT_SCENARIO, **settings: Any) -> Source:
+def open_source(source: PathLike | Instance | Source | InstanceMaker = DEFAULT_SCENARIO, **settings: Any) -> Source:
     """Open a scenario or a file, from which an instance can then be drawn for each seed.
 
     Args:
-        source: A scenario's name, a path, a table (such as a pandas DataFrame) or an `Instance`.
+        source: A scenario's name, a path, a table (such as a pandas DataFrame) or an `Instance`. It may also be a
+            function that makes an `Instance` from a NumPy generator, which is then called for each seed.
         **settings: Changes to it: any argument of `Plant` or `Buffer`, and `plant` (the plant file of a table),
-            `cars`, `history`, `utilisation` and `order`. docs/environment.md explains each.
+            `cars`, `history`, `utilisation`, `colours`, `arrivals` and `order`.
+            docs/environment.md explains each.
 
     Returns:
         The `Source`.
@@ -125,7 +196,8 @@ def open_source(source: PathLike | Instance | Source = DEFAULT_SCENARIO, **setti
     """
     check_keywords(settings, SETTINGS)
     settings = {name: value for name, value in settings.items() if value is not None}
-    SETTINGS["order"].checked(settings.get("order"))
+    for name in ("order", "arrivals"):
+        SETTINGS[name].checked(settings.get(name))
 
     if isinstance(source, Mapping):
         source = _from_json(source)
@@ -133,11 +205,23 @@ def open_source(source: PathLike | Instance | Source = DEFAULT_SCENARIO, **setti
         _refuse(settings, SETTINGS, "a source that is already open; give it to open_source with the name or path")
         return source
     if isinstance(source, str) and source in SCENARIOS:
-        return _with_warnings(_from_scenario(source, settings), settings)
+        opened = _with_warnings(_from_scenario(source, settings), settings)
+        if settings.get("arrivals", "iid") == "iid":
+            return opened
+        make = functools.partial(_with_arrivals, opened, settings["arrivals"])
+        return _generated(source, make, recipe={"scenario": source, **settings})
+    if isinstance(source, str) and source in CHALLENGE_SCENARIOS:
+        return _from_track(source, settings)
+    if callable(source):
+        name = getattr(source, "__name__", type(source).__name__)
+        _refuse(settings, _OF_SCENARIOS, f"the function {name}, which makes its own cars and plant")
+        return _generated(name, functools.partial(_called, source, name, settings))
     if isinstance(source, str | os.PathLike) or hasattr(source, "columns"):
         [source] = read_instances(source, settings.pop("plant", None), settings, only_one=True)
     if not isinstance(source, Instance):
-        raise InputError(f"a source must be a scenario's name, a path or an Instance, not {type(source).__name__}")
+        raise InputError(
+            f"a source must be a scenario's name, a path, an Instance or a function, not {type(source).__name__}"
+        )
     return _with_warnings(_from_instance(source, settings), settings)
 
 
@@ -160,7 +244,7 @@ def read_instances(
     from dcspwb_env.readers.loading import load
 
     if isinstance(path, str) and path.replace("-", "").isalnum() and not Path(path).exists():
-        raise unknown("scenario or file", path, SCENARIOS)
+        raise unknown("scenario or file", path, SCENARIO_NAMES)
     return load(path, plant, Overrides.of(settings), only_one)
 
 
@@ -175,6 +259,10 @@ def source_to_json(source: Instance | Source) -> dict[str, Any]:
 
     if isinstance(source, Instance):
         return instance_to_json(source)
+    if isinstance(source, Generated):
+        if source.recipe is None:
+            raise InputError(f"the function {source.name} {NO_JSON}")
+        return dict(source.recipe)
     day = instance_to_json(dataclasses.replace(source._day, name=source.name))
     return day if source._mix is None else {"day": day, "cars": source.cars, "mix": [source._mix, source._colour_odds]}
 
@@ -182,12 +270,14 @@ def source_to_json(source: Instance | Source) -> dict[str, Any]:
 def _from_json(fields: Mapping[str, Any]) -> Instance | Source:
     from dcspwb_env.readers.json_instance import instance_from_json
 
+    if is_scenario(fields.get("scenario")):
+        return open_source(fields["scenario"], **{name: value for name, value in fields.items() if name != "scenario"})
     if "mix" not in fields:
         return instance_from_json(dict(fields))
-    day, (mix, colour_odds) = instance_from_json(fields["day"]), fields["mix"]
-    if len(colour_odds) > len(day.cars):
+    day, (mix, odds) = instance_from_json(fields["day"]), fields["mix"]
+    if len(odds) > len(day.cars):
         raise InputError("the source has chances for more colours than it names")
-    return Source(day.name, day.plant, fields["cars"], day, mix, tuple(colour_odds))
+    return Source(day.name, day.plant, fields["cars"], day, mix, tuple(odds))
 
 
 def _from_scenario(name: str, settings: dict[str, Any]) -> Source:
@@ -196,10 +286,11 @@ def _from_scenario(name: str, settings: dict[str, Any]) -> Source:
     plant, history = with_settings(scenario.plant, settings), settings.get("history", ())
     cars = settings.get("cars", scenario.cars)
     if isinstance(cars, list | tuple | np.ndarray):
-        listed: dict[str, Any] = {key: settings[key] for key in ("order", "utilisation") if key in settings}
+        listed: dict[str, Any] = {key: settings[key] for key in ("order", *_OF_SCENARIOS[1:]) if key in settings}
         return _from_instance(Instance(plant, cars, history=history), listed)
-    if plant.colour_weight and not scenario.colours:
-        raise InputError(f"each car of {name} {NO_COLOUR}")
+    odds = colour_odds(settings["colours"]) if "colours" in settings else scenario.colours
+    if plant.colour_weight and not odds:
+        raise InputError(f"each car of {name} {NO_COLOUR}; give it colours, such as colours=10")
     if "lateness_cost" in cost_names(plant):
         raise InputError(f"each car of {name} {NO_DUE_GIVEN}")
 
@@ -207,12 +298,22 @@ def _from_scenario(name: str, settings: dict[str, Any]) -> Source:
     keeps_options = {rule.name for rule in plant.rules} == {rule.name for rule in scenario.plant.rules}
     if mix is None or not keeps_options or "utilisation" in settings:
         mix = _independent_mix(plant, amount("utilisation", settings.get("utilisation", DEFAULT_UTILISATION)))
-    samples = Instance(plant, [{"colour": colour} for colour in scenario.colours] or [[]], history=history)
-    return Source(name, plant, cars, samples, mix, tuple(scenario.colours.values()))
+    samples = Instance(plant, [{"colour": colour} for colour in odds] or [[]], history=history)
+    return Source(name, plant, cars, samples, mix, tuple(odds.values()))
+
+
+def _from_track(name: str, settings: dict[str, Any]) -> Source:
+    own = ("rules", "history", "order", *_OF_SCENARIOS[1:])
+    _refuse(settings, own, f"the scenario {name}, which draws its own rules and cars")
+    track = CHALLENGE_SCENARIOS[name]
+    sizes = {key: SETTINGS[key].checked(settings[key]) for key in ("lanes", "slots") if key in settings}
+    make = functools.partial(challenge_instance, track=track, **settings | sizes)
+    padding = Padding(*map(max, track_padding(track), own_padding(_made_by(make, 0).plant)))
+    return _generated(name, make, padding, {"scenario": name, **settings})
 
 
 def _from_instance(instance: Instance, settings: dict[str, Any]) -> Source:
-    _refuse(settings, ("cars", "utilisation", "plant"), f"{instance.name}, which has its own cars and plant")
+    _refuse(settings, _OF_SCENARIOS, f"{instance.name}, which has its own cars and plant")
     changes: dict[str, Any] = {"ordered": instance.ordered and settings.get("order") != "shuffle"}
     if "history" in settings:
         changes |= {"history": settings["history"], "history_colours": None}

@@ -10,9 +10,10 @@ import numpy as np
 from gymnasium.envs.registration import EnvSpec
 
 from dcspwb_env.days import Days, read_days
+from dcspwb_env.errors import InputError
 from dcspwb_env.problem.instance import Instance
 from dcspwb_env.problem.plant import RULE_KEYS, Rule
-from dcspwb_env.sources import Source, source_to_json
+from dcspwb_env.sources import NO_JSON, Generated, Source, source_to_json
 
 
 class _Spec(EnvSpec):
@@ -45,6 +46,8 @@ def _is_scalar(value: Any) -> bool:
 def _plain(value: Any) -> Any:
     if isinstance(value, Days):
         return _plain(value.days)
+    if isinstance(value, Generated):
+        return _plain(source_to_json(value))
     if isinstance(value, Instance | Source):
         return source_to_json(value)
     if isinstance(value, Rule):
@@ -57,4 +60,6 @@ def _plain(value: Any) -> Any:
         return value.tolist()
     if isinstance(value, Enum):
         return value.value
+    if callable(value):
+        raise InputError(f"the function {getattr(value, '__name__', value)} {NO_JSON}")
     return os.fspath(value) if isinstance(value, os.PathLike) else value

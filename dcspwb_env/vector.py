@@ -1,6 +1,5 @@
 """The native vector env behind `gym.make_vec("DCSPwB-v0")`."""
 
-import functools
 from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
@@ -10,23 +9,16 @@ from gymnasium.vector import AutoresetMode, VectorEnv
 from gymnasium.vector.utils import batch_space
 from numpy.typing import NDArray
 
-from dcspwb_env.days import Days
 from dcspwb_env.env import ARGUMENTS, DCSPwBEnv
 from dcspwb_env.errors import InputError, unknown
-from dcspwb_env.kernel import batch as batches
-from dcspwb_env.kernel.actions import action_count, move_of
-from dcspwb_env.kernel.costs import OBJECTIVE, STORE, named_objective
-from dcspwb_env.kernel.features.rows import features_of
-from dcspwb_env.kernel.features.survey import new_survey
-from dcspwb_env.kernel.jit import Pinned, entry_point
-from dcspwb_env.kernel.records import writable
-from dcspwb_env.kernel.stepping import ROWS_FOR_OWN_CODE, Steps, check_rows, step_rows, step_rows_of
-from dcspwb_env.kernel.streams import stream_key
+from dcspwb_env.kernel.stepping import Steps
 from dcspwb_env.limits import whole_number
-from dcspwb_env.simulation import is_strict, refuse_step
+from dcspwb_env.rows import Figures, PaddedRows, Rows
+from dcspwb_env.simulation import is_strict
 from dcspwb_env.sources import Source
+from dcspwb_env.spaces import row_of, set_row
 from dcspwb_env.specs import JsonSpec
-from dcspwb_env.threads import sum_over_rows, threads_that_pay
+from dcspwb_env.threads import threads_that_pay
 
 _NEXT_STEP, _SAME_STEP = AutoresetMode.NEXT_STEP, AutoresetMode.SAME_STEP
 _NO_ROWS = np.zeros(0, np.int64)
@@ -39,7 +31,7 @@ class Advance(NamedTuple):
     truncated: NDArray[np.bool_]
     restarted: NDArray[np.int64]
     """The rows that began a new episode in place of a step."""
-    figures: dict[str, NDArray[Any]]
+    figures: Figures
     """The objective of the episodes that terminated, by name. Empty if none did."""
     finals: dict[int, tuple[Any, NDArray[np.int8]]]
     """By row, the last observation and mask of the episodes that were restarted in this same step."""
@@ -47,9 +39,11 @@ class Advance(NamedTuple):
     @property
     def objectives(self) -> dict[int, dict[str, float]]:
         """The `figures` by row."""
-        by_row = zip(*(column.tolist() for column in self.figures.values()), strict=True)
-        rows = np.flatnonzero(self.steps.ended).tolist() if self.figures else []
-        return {row: dict(zip(self.figures, values, strict=True)) for row, values in zip(rows, by_row, strict=True)}
+        by_row: dict[int, dict[str, float]] = {}
+        for name, (rows, values) in self.figures.items():
+            for row, value in zip(rows.tolist(), values.tolist(), strict=True):
+                by_row.setdefault(row, {})[name] = value
+        return by_row
 
 
 class DCSPwBVectorEnv(VectorEnv):
@@ -65,7 +59,6 @@ class DCSPwBVectorEnv(VectorEnv):
 
     Attributes:
         envs: A single env for each row, which shares the batch's memory. `call` and `get_attr` go to these.
-        batch: Internal, and may change: the kernel's arrays.
         format: Internal, and may change: turns the kernel's observations into the form that `obs` asks for.
 
     Raises:
@@ -106,24 +99,20 @@ class DCSPwBVectorEnv(VectorEnv):
         collects = isinstance(mode, str) and mode.endswith("_list")
         self._frames: list[list[Any]] = [[] for _ in range(num_envs * collects)]
         single = DCSPwBEnv(**settings, render_mode=mode.removesuffix("_list") if collects else mode)
-        self._plant, self.format = single.source.plant, single._format
-        self._strict, self._actions = single._simulation._strict, action_count(self._plant)
-        self._lookahead, self._refund = single._simulation._lookahead, single._refund
-        self._survey = new_survey(self._plant) if self.format.obs == "features" else None
-        self.batch = batches.new_batch(self._plant, single.source.cars, self._lookahead, num_envs)
-        self.envs = [single._twin(batches.batch_row(self.batch, row)) for row in range(num_envs)]
+        self.format = single._format
+        threads = threads_that_pay(num_envs, self.format.flat_width) if threads is None else threads
+        threads = min(whole_number("threads", threads, 1), self.num_envs)
+        self._rows = (PaddedRows if self.format.padding else Rows)(single, self.num_envs, threads)
+        self.envs: list[DCSPwBEnv] = self._rows.envs
         self.single_observation_space, self.single_action_space = single.observation_space, single.action_space
         self.observation_space = batch_space(single.observation_space, num_envs)
         self.action_space = batch_space(single.action_space, num_envs)
+        self._everyone, self._no_one = np.ones(num_envs, np.bool_), np.zeros(num_envs, np.bool_)
 
-        if threads is None:
-            threads = threads_that_pay(num_envs, self.format.flat_width)
-        self._threads = min(whole_number("threads", threads, 1), self.num_envs)
-        self._elapsed = np.zeros(num_envs, np.int64)
-        self._everyone = np.ones(num_envs, np.bool_)
-        self._no_one, self._resting = ~self._everyone, ~self._everyone
-        self._numbers = np.zeros((num_envs, 256), np.uint8)
-        self._live_in(self.batch)
+    @property
+    def batch(self) -> Any:
+        """Internal, and may change: the kernel's arrays."""
+        return self._rows.batch
 
     @property
     def source(self) -> Source:
@@ -148,7 +137,7 @@ class DCSPwBVectorEnv(VectorEnv):
             The observations, and an `info` that holds `action_mask`.
 
         Raises:
-            InputError: If there is not one seed and one boolean for each env, or if the day has another plant.
+            InputError: If there is not one seed and one boolean for each env, or if the day does not fit the env.
         """
         if isinstance(seed, int | np.integer):
             seeds: Sequence[int | None] = range(seed, seed + self.num_envs)
@@ -166,13 +155,9 @@ class DCSPwBVectorEnv(VectorEnv):
                 gym.Env.reset(self.envs[row], seed=int(row_seed))
         self._restart(np.flatnonzero(chosen), day)
         self._collect_frames(np.flatnonzero(chosen))
-        steps = self._new_steps()
-        steps = steps._replace(observations=self._observe(steps, 0, self.num_envs))
-        # A row that has never been reset has no cars to divide by.
-        steps.observations[self.batch.states.progress["cars"] == 0] = 0
         if self.render_mode == "human":
             self.render()
-        return self.format(steps.observations), _only(chosen, {"action_mask": steps.masks})
+        return self.format(self._rows.observe(0, self.num_envs)), _only(chosen, {"action_mask": self._rows.masks()})
 
     def step(
         self, actions: Any
@@ -220,47 +205,30 @@ class DCSPwBVectorEnv(VectorEnv):
         actions = np.asarray(actions)
         if actions.shape != (self.num_envs,) or actions.dtype.kind not in "iu":
             raise InputError(f"actions must be {self.num_envs} whole numbers, not {actions.dtype}{actions.shape}")
-        actions, mode, resting = np.ascontiguousarray(actions, np.int64), self.autoreset_mode, self._resting
+        actions, mode, rows = np.ascontiguousarray(actions, np.int64), self.autoreset_mode, self._rows
+        resting, restarted, truncated = rows.resting, _NO_ROWS, self._no_one.copy()
         if self._most_steps:
-            np.greater_equal(self._elapsed, self._most_steps, out=resting)
-        handle = self._handle or self._load_steps(actions)
-        refusal, number = self._check_rows(handle, actions, self._strict, mode is _NEXT_STEP)
-        if refusal:
-            resting[:] = False
-            refuse_step(refusal, int(actions[number]), self._plant, f"env {number}: ")
-        restarted = np.flatnonzero(resting) if number else _NO_ROWS
-        if number:
+            np.greater_equal(rows.elapsed, self._most_steps, out=resting)
+        if rows.check(actions, mode is _NEXT_STEP):
+            restarted = np.flatnonzero(resting)
             resting[:] = False  # In case the restart is refused
             self._restart(restarted)
             resting[restarted] = True
-            handle = self._handle or self._load_steps(actions)  # A longer day moves the batch.
-
-        steps = self._new_steps()
-        if self._threads == 1:
-            ended = self._step_rows(handle, actions, steps, 0, self.num_envs)
-        else:
-            ended = sum_over_rows(
-                functools.partial(self._step_rows, handle, actions, steps), self.num_envs, self._threads
-            )
-        figures, truncated = self._figures(steps.ended) if ended else {}, self._no_one.copy()
+        steps, ended = rows.step(actions)
+        figures = rows.figures(np.flatnonzero(steps.ended)) if ended else {}
         if self._most_steps:
-            self._elapsed += ~resting
-            truncated = self._elapsed >= self._most_steps
-        if self._refund:
-            is_store = move_of(self._plant.buffer.lanes, steps.actions) == STORE
-            np.add(steps.rewards, self._refund, out=steps.rewards, where=is_store & ~resting)
-        if number:
+            rows.elapsed += ~resting
+            truncated = rows.elapsed >= self._most_steps
+        if len(restarted):
             resting[:] = False
-        flat = steps
-        if self._survey:
-            steps = steps._replace(observations=self._features(0, self.num_envs))
         finals = {}
-        if mode is _SAME_STEP and (figures or truncated.any()):
+        if mode is _SAME_STEP and (ended or truncated.any()):
             over = np.flatnonzero(steps.ended | truncated)
             self._restart(over)
             for row in over.tolist():
-                finals[row] = self.format(steps.observations[row].copy()), steps.masks[row].copy()
-                steps.observations[row] = self._observe(flat, row, row + 1)[0]
+                finals[row] = self.format(row_of(steps.observations, row)), steps.masks[row].copy()
+                set_row(steps.observations, row, rows.observe(row, row + 1))
+            steps.masks[over] = rows.masks()[over]
         if self._frames:
             self._collect_frames(np.arange(self.num_envs))
         return Advance(steps, truncated, restarted, figures, finals)
@@ -271,8 +239,7 @@ class DCSPwBVectorEnv(VectorEnv):
         Args:
             cars: The number of cars in the longest day.
         """
-        if cars > self.batch.streams.shape[1]:
-            self._live_in(batches.with_room(self.batch, cars))
+        self._rows.make_room(cars)
 
     def action_masks(self) -> NDArray[np.bool_]:
         """Mark the legal actions.
@@ -280,7 +247,7 @@ class DCSPwBVectorEnv(VectorEnv):
         Returns:
             A row of booleans for each env.
         """
-        return batches.masks_of(self.batch).view(np.bool_)
+        return self._rows.masks().view(np.bool_)
 
     def call(self, name: str, *args: Any, **kwargs: Any) -> tuple[Any, ...]:
         """Call a method of every env.
@@ -355,95 +322,23 @@ class DCSPwBVectorEnv(VectorEnv):
         """Each env's last seed."""
         return self.call("np_random_seed")
 
-    def __getstate__(self) -> dict[str, Any]:
-        return vars(self) | dict.fromkeys(("_pinned", "_handle", "_check_rows", "_step_rows"))
-
-    def __setstate__(self, contents: dict[str, Any]) -> None:
-        vars(self).update({name: writable(value) for name, value in contents.items()})
-        self._live_in(self.batch)  # Copying gave each env arrays of its own.
-
-    def _live_in(self, batch: batches.Batch) -> None:
-        self.batch = batch
-        self._handle: Any = None
-        for row, env in enumerate(self.envs):
-            env._live_in(batches.batch_row(batch, row))
-            env._is_row, env._simulation._numbers = True, self._numbers[row]
-            env._elapsed = self._elapsed[row : row + 1]
-
-    def _load_steps(self, actions: NDArray[np.int64]) -> Any:
-        pinned, step = Pinned((self.batch, self._resting)), step_rows
-        if self.num_envs >= ROWS_FOR_OWN_CODE:
-            step = step_rows_of(self._plant, self._lookahead)
-        self._check_rows = entry_point(check_rows, pinned, actions, False, False)
-        self._step_rows, self._pinned = entry_point(step, pinned, actions, self._new_steps(), 0, 0), pinned
-        self._handle = pinned.handle
-        return self._handle
-
     def _collect_frames(self, rows: NDArray[np.int64]) -> None:
         for row in rows.tolist() if self._frames else ():
             self._frames[row].append(self.envs[row].render())
 
     def _restart(self, rows: NDArray[np.int64], day: Source | None = None) -> None:
         """Begin an episode in each of these rows: on the day, or else from the row's own source."""
-        by_source: dict[Source, list[int]] = {}
-        for row in rows.tolist():
-            by_source.setdefault(day or self.envs[row].source, []).append(row)
-        self.make_room(max(self.envs[0]._checked(source).cars for source in by_source))
-        for source, sharing in by_source.items():
-            self._restart_from(np.array(sharing), source)
+        envs = [self.envs[row] for row in rows.tolist()]
+        days, keys = zip(*(env._next_day(day or env.source) for env in envs), strict=True)
+        self._rows.begin(rows.tolist(), days, keys)
         for row in rows.tolist() if self._frames else ():
             self._frames[row] = []
 
-    def _restart_from(self, rows: NDArray[np.int64], source: Source) -> None:
-        keys = np.array([stream_key(self.envs[row].np_random) for row in rows.tolist()], np.uint64)
-        self._elapsed[rows] = 0
-        if not isinstance(source, Days):
-            self._begin(rows, source, keys)
-            return
-        for place, key in enumerate(keys.tolist()):
-            self._begin(rows[place : place + 1], source.pick(key), keys[place : place + 1])
-
-    def _begin(self, rows: NDArray[np.int64], day: Source, keys: NDArray[np.uint64]) -> None:
-        arguments = self.batch, rows, day.arrivals, keys, day.cars, self._numbers
-        entry_point(batches.restart_rows, *arguments)(*arguments)
-        arrivals = day.arrivals
-        for row, key in zip(rows.tolist(), keys.tolist(), strict=True):
-            self.envs[row]._simulation._began(arrivals, key, day._day)
-
-    def _new_steps(self) -> Steps:
-        rows, width = self.num_envs, self.format.flat_width
-        # Unaligned, half of the kernel's writes would each touch two cache lines.
-        block = np.empty(4 * rows * width + batches.CACHE_LINE, np.uint8)
-        return Steps(
-            np.ndarray((rows, width), np.float32, block, entry_point(batches.to_cache_line, block)(block)),
-            np.empty((rows, self._actions), np.int8),
-            np.empty(rows, np.float64),
-            np.empty(rows, np.bool_),
-            np.empty(rows, np.int64),
-        )
-
-    def _observe(self, steps: Steps, first: int, stop: int) -> NDArray[np.float32]:
-        """Write these rows of `steps` anew, and give their observations."""
-        arguments = self.batch, steps.observations, steps.masks, first, stop
-        entry_point(batches.observe_rows, *arguments)(*arguments)
-        return self._features(first, stop) if self._survey else steps.observations[first:stop]
-
-    def _features(self, first: int, stop: int) -> NDArray[np.float32]:
-        assert self._survey
-        return features_of(self.batch, self._survey, self._lookahead, first, stop)
-
-    def _figures(self, ended: NDArray[np.bool_]) -> dict[str, NDArray[Any]]:
-        rows = np.flatnonzero(ended)
-        figures = np.empty((len(rows), len(OBJECTIVE)))
-        entry_point(batches.objective_rows, self.batch, rows, figures)(self.batch, rows, figures)
-        first = named_objective(self._plant, figures[0])
-        return {name: figures[:, OBJECTIVE.index(name)].astype(type(value)) for name, value in first.items()}
-
     def _objective_info(self, advance: Advance) -> dict[str, Any]:
-        info, ended = {}, advance.steps.ended
-        for key, column in advance.figures.items():
-            info[key], info[f"_{key}"] = np.zeros(self.num_envs, column.dtype), ended.copy()
-            info[key][ended] = column
+        info = {}
+        for key, (rows, values) in advance.figures.items():
+            info[key], info[f"_{key}"] = np.zeros(self.num_envs, values.dtype), self._no_one.copy()
+            info[key][rows], info[f"_{key}"][rows] = values, True
         return info
 
     def _final_info(self, advance: Advance) -> dict[str, Any]:
@@ -461,15 +356,15 @@ def set_in_rows(envs: DCSPwBVectorEnv, name: str, values: Mapping[int, Any]) -> 
         after = {is_strict(values.get(row, env.on_illegal)) for row, env in enumerate(envs.envs)}
         if len(after) > 1:
             raise InputError("the rows of a vector env share on_illegal; give all of them the same value")
-        envs._strict = after.pop()
+        envs._rows.strict = after.pop()
         for env in envs.envs:
-            env._simulation._strict = envs._strict
+            env._simulation._strict = envs._rows.strict
             env._prepare_steps()
         return
     if (name in ARGUMENTS and name != "render_mode") or callable(getattr(DCSPwBEnv, name, None)):
         raise InputError(f"{name} cannot be changed in a running vector env; make a new one, or set its `source`")
-    if name == "source":
-        envs.make_room(max((envs.envs[0]._checked(source).cars for source in values.values()), default=0))
+    for source in {id(value): value for value in values.values()}.values() if name == "source" else ():
+        envs.envs[0]._checked(source)
     for row, value in values.items():
         setattr(envs.envs[row], name, value)
 

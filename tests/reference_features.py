@@ -47,13 +47,13 @@ class Features:
         line += [set()] * (len(sim.history) + len(sim.cars) - len(line))
         return sum(sim.last_window_cost(line[:end]) for end in range(len(sim.line) + 1, len(line) + 1))
 
-    def doom(self, before, car):
+    def commitment(self, before, car):
         options, colours = [car[0] for car in before], [car[1] for car in before]
         windows = self.committed([*options, car[0]]) - self.committed(options)
         return (round(windows, 9) + self.sim.batch_cost(self.sim.line_colours + colours, [car[1]])) / self.unit
 
     def loss(self, before, car):
-        return self.doom(before, car) - self.price(car)
+        return self.commitment(before, car) - self.price(car)
 
     def heads_after(self, lane):
         return [car for number, cars in enumerate(self.lanes) for car in cars[number == lane :][:1]]
@@ -89,12 +89,16 @@ class Features:
         own = sim.last_window_cost([*sim.line, head[0]]) - sim.last_window_cost([*sim.line, set()])
         row = {"head_cost": q((own + sim.batch_cost(sim.line_colours, [head[1]])) / self.unit)}
         for depth, (name, car) in enumerate(zip(("head", "second", "third"), cars, strict=False)):
-            row |= {f"{name}_doom": q(self.doom(cars[:depth], car)), f"{name}_price": q(self.price(car) / 2)}
+            row |= {f"{name}_committed": q(self.commitment(cars[:depth], car)), f"{name}_price": q(self.price(car) / 2)}
             row |= {f"{name}_apart": self.apart(lane, car, 0)} if depth < 2 else {}
         row["regret"] = q(2 * (self.losses[lane] - min(self.losses.values())))
         row["pair_regret"] = q(2 * (self.pair_losses[lane] - min(self.pair_losses.values())))
-        dooms = [self.doom([head], car) for car in self.heads_after(lane)]
-        row |= {"next_doom": q(min(dooms, default=0)), "free_next": q(dooms.count(0) / 2), "front_run": self.run(cars)}
+        commitments = [self.commitment([head], car) for car in self.heads_after(lane)]
+        row |= {
+            "next_committed": q(min(commitments, default=0)),
+            "free_next": q(commitments.count(0) / 2),
+            "front_run": self.run(cars),
+        }
         if sim.c:
             batch = sum(len(list(takewhile(lambda car: car[1] == head[1], other))) for other in self.lanes)
             near = [1 / (1 + depth) for depth, car in enumerate(cars) if car[1] == self.line_colour]
@@ -157,7 +161,7 @@ class Features:
             row["arriving_colour_held"] = self.colour_held(car)
         if self.held:
             loss = min(self.losses.values())
-            row["least_doom"] = min(lanes[lane]["head_doom"] for lane in self.held)
+            row["least_committed"] = min(lanes[lane]["head_committed"] for lane in self.held)
             row["least_loss"] = 0.5 + (q(loss) if loss > 0 else -q(-loss)) / 2
         if any(weights := [rule.weight for rule in sim.rules]):
             row |= {"use": fmean(self.use.values(), weights) / 2, "backlog": fmean(self.backlog.values(), weights) / 2}

@@ -7,7 +7,7 @@ import gymnasium as gym
 import numpy as np
 from gymnasium.vector import AutoresetMode
 
-from dcspwb_env import DCSPwBVectorEnv, InputError
+from dcspwb_env import DCSPwBVectorEnv
 from dcspwb_env.errors import import_extra
 from dcspwb_env.vector import set_in_rows
 
@@ -60,21 +60,16 @@ class DCSPwBVecEnv(VecEnv):
         """
         is_shared = len({id(options) if options else 0 for options in self._options}) == 1
         for row in () if is_shared else range(self.num_envs - 1):
-            try:  # An env's own reset does no work for the other rows.
-                self._vector.envs[row].reset(seed=self._seeds[row], options=self._options[row])
-            except InputError:  # Only the vector env can make room for a longer day. Any other error comes again.
-                self._reset_rows(slice(row, row + 1))
-        observations = self._reset_rows(slice(None) if is_shared else slice(-1, None))
+            # An env's own reset does no work for the other rows.
+            self._vector.envs[row].reset(seed=self._seeds[row], options=self._options[row])
+        rest = np.arange(self.num_envs) >= (0 if is_shared else self.num_envs - 1)
+        observations, _ = self._vector.reset(
+            seed=self._seeds, options={**(self._options[-1] or {}), "reset_mask": rest}
+        )
         self.reset_infos = [{"action_mask": mask} for mask in self._vector.action_masks().view(np.int8)]
         self._reset_seeds()
         self._reset_options()
         return observations
-
-    def _reset_rows(self, rows: slice) -> Any:
-        """Reset rows that have the same options, and give the observations of all."""
-        chosen = np.zeros(self.num_envs, np.bool_)
-        chosen[rows] = True
-        return self._vector.reset(seed=self._seeds, options={**(self._options[rows][0] or {}), "reset_mask": chosen})[0]
 
     def step_async(self, actions: np.ndarray) -> None:
         """Keep the actions for `step_wait`.

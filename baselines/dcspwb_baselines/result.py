@@ -30,6 +30,8 @@ class Result:
         replaced: How many of the policy's actions were illegal, and so replaced.
         colour_cost: The cost of the batches of colour.
         returns: The number of trips through the return lane.
+        lateness_cost: The cost of the places by which cars left after their due positions.
+        stop_cost: The cost of the takts for which assembly waited for a car.
     """
 
     instance: Instance

@@ -3,7 +3,7 @@
 import numpy as np
 
 from dcspwb_env.kernel.jit import assume, compiled_inline
-from dcspwb_env.kernel.plant import NO_LIMIT
+from dcspwb_env.kernel.plant import NO_LIMIT, has_deadlines
 from dcspwb_env.kernel.records import Array, Record
 from dcspwb_env.kernel.state import NO_LANE, State, free_slots, held, slot_at
 from dcspwb_env.problem.instance import Instance
@@ -97,7 +97,7 @@ def may_store(plant: Record, state: State, lane: int) -> bool:
 
 @compiled_inline
 def may_release(plant: Record, state: State, lane: int) -> bool:
-    forced = state.progress.forced_lane if plant.max_delay < NO_LIMIT else NO_LANE
+    forced = state.progress.forced_lane if has_deadlines(plant) else NO_LANE
     is_allowed = (forced == NO_LANE) | (forced == lane)
     return gives_cars(plant, state) & (state.lanes[lane].filled > 0) & is_allowed
 

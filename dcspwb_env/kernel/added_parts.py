@@ -11,7 +11,7 @@ import numpy as np
 from dcspwb_env.kernel.jit import compiled_inline, local_copy, widen
 from dcspwb_env.kernel.layout import COLOUR_BITS, POSITION_SCALE
 from dcspwb_env.kernel.observation import at_most_one, put_options
-from dcspwb_env.kernel.plant import NO_LIMIT
+from dcspwb_env.kernel.plant import NO_LIMIT, has_deadlines
 from dcspwb_env.kernel.records import Array, Record
 from dcspwb_env.kernel.state import State, held, return_slot_at, slot_at
 from dcspwb_env.kernel.streams import Stream, car_at
@@ -50,7 +50,7 @@ def observe_added(plant: Record, layout: Record, state: State, stream: Stream, m
     if plant.least_fill:
         out[layout.pace] = held(state) / plant.least_fill
         out[layout.pace + 1] = plant.least_fill / plant.capacity
-    if plant.max_delay < NO_LIMIT:
+    if has_deadlines(plant):
         # The car that is due has 1, and each later one a step less.
         due, per_delay, start = (
             np.float64(state.progress.released + 1 - plant.max_delay),

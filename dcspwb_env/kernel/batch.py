@@ -1,6 +1,7 @@
 """Episodes side by side, as arrays. The single env is a batch of one, so it and the vector env share every line."""
 
 import itertools
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -27,8 +28,8 @@ _HUGE_PAGE = 2**21
 
 
 class Batch(NamedTuple):
-    plant: Array  # PLANT[1]
-    layout: Array  # LAYOUT[1]
+    plant: Array  # PLANT[1], or one for each episode of a padded batch
+    layout: Array  # LAYOUT, likewise
     states: State
     streams: Array  # uint64[episodes, N]: the true order, which only the env may read
     colours: Array  # uint8[episodes, N]: its colours
@@ -50,6 +51,11 @@ def new_batch(plant: Plant, cars: int, lookahead: int, size: int) -> Batch:
     # Most plants have no timing, and memory that is never written to takes no room.
     arrays.append(np.zeros((size, cars), TIMING))
     return Batch(plant_array(plant), np.array([layout]), State(*arrays[:parts]), *arrays[parts:])
+
+
+@compiled_inline
+def plant_at(batch: Batch, row: int) -> Record:
+    return batch.plant[row if len(batch.plant) > 1 else 0]
 
 
 @compiled_view
@@ -81,13 +87,32 @@ def batch_row(batch: Batch, row: int) -> Batch:
     return Batch(batch.plant, batch.layout, states, *(part[rows] for part in batch[3:]))
 
 
+def parts_of(batch: Batch) -> tuple[Array, ...]:
+    """The arrays that have a row for each episode."""
+    return *batch.states, *batch[3:]
+
+
 def with_room(batch: Batch, cars: int) -> Batch:
     """The same episodes, with room for longer ones."""
-    more = ((0, 0), (0, cars - batch.streams.shape[1]))
-    require_memory(f"{len(batch.streams):,} envs of {cars:,} cars", _CAR_BYTES * cars * len(batch.streams))
-    # New states too, or an old view would follow a long day through its short stream.
-    states = State(*(part.copy() for part in batch.states))
-    return batch._replace(states=states, **{name: np.pad(getattr(batch, name), more) for name in STREAM_PARTS})
+    longer: Array = dict.fromkeys(STREAM_PARTS, np.broadcast_to(0, (1, cars)))
+    return with_room_for(batch, batch._replace(**longer))
+
+
+def with_room_for(batch: Batch, other: Batch) -> Batch:
+    """The same episodes, in rows that are as long as the other batch's. It is the same batch if they are already."""
+    pairs = list(zip(parts_of(batch), parts_of(other), strict=True))
+    if all(own.shape[1:] >= wanted.shape[1:] for own, wanted in pairs):
+        return batch
+    shapes = [(len(own), *max(own.shape[1:], wanted.shape[1:])) for own, wanted in pairs]
+    size = sum(math.prod(shape) * own.itemsize for shape, (own, _) in zip(shapes, pairs, strict=True))
+    require_memory(f"{len(batch.streams):,} envs of {other.streams.shape[1]:,} cars", size)
+    # Every part is new, or an old view would follow a long day through its short stream.
+    parts = [np.zeros(shape, own.dtype) for shape, (own, _) in zip(shapes, pairs, strict=True)]
+    for part, (own, _) in zip(parts, pairs, strict=True):
+        # A ring that is repeated keeps each of its cars where its position points.
+        own = np.tile(own, part.shape[1] // own.shape[1]) if own is batch.states.recent else own
+        part[tuple(map(slice, own.shape))] = own
+    return Batch(batch.plant, batch.layout, State(*parts[: len(State._fields)]), *parts[len(State._fields) :])
 
 
 @compiled
@@ -136,17 +161,19 @@ def restart_rows(batch: Batch, rows: Array, arrivals: Arrivals, keys: Array, car
 
 
 @compiled_inline
-def observe_row(plant: Record, layout: Record, batch: Batch, row: int, observations: Array, masks: Array) -> None:
+def observe_row(plant: Record, layout: Record, batch: Batch, row: int, observation: Array, mask: Array) -> None:
     state = state_at(batch.states, row)
-    observe(plant, layout, state, batch.flags[row], masks[row], observations[row])
+    observe(plant, layout, state, batch.flags[row], mask, observation)
     if layout.action_mask > layout.to_come + 2:
-        observe_added(plant, layout, state, stream_at(batch, row), batch.marks[row], observations[row])
+        observe_added(plant, layout, state, stream_at(batch, row), batch.marks[row], observation)
 
 
 @compiled
 def observe_rows(batch: Batch, observations: Array, masks: Array, first: int, stop: int) -> None:
+    """Write the rows from `first` up to `stop` into the arrays' rows from 0. A row that was never reset is left out."""
     for row in range(first, stop):
-        observe_row(batch.plant[0], batch.layout[0], batch, row, observations, masks)
+        if batch.states.progress[row].cars:
+            observe_row(batch.plant[0], batch.layout[0], batch, row, observations[row - first], masks[row - first])
 
 
 def masks_of(batch: Batch) -> Array:

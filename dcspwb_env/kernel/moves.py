@@ -10,7 +10,7 @@ from dcspwb_env.kernel.clock import later, release_time, store_time
 from dcspwb_env.kernel.costs import FETCH, RELEASE, SEND, STORE, release_cost, time_cost
 from dcspwb_env.kernel.jit import compiled_inline, compiled_inner
 from dcspwb_env.kernel.line import NO_BITS, clear_line, forgettable_cars, push_car
-from dcspwb_env.kernel.plant import NO_LIMIT, transit_time
+from dcspwb_env.kernel.plant import has_deadlines, transit_time
 from dcspwb_env.kernel.records import Array, Record
 from dcspwb_env.kernel.state import NO_DUE, NO_LANE, State, line_of, recent_at, return_slot_at, slot_at
 from dcspwb_env.kernel.streams import Arrivals, Car, Stream, car_at
@@ -76,7 +76,7 @@ def _add_to_line(plant: Record, state: State, options: np.uint64, colour: int) -
 
 @compiled_inline
 def _find_forced_lane(plant: Record, state: State) -> None:
-    if plant.max_delay < NO_LIMIT:
+    if has_deadlines(plant):
         state.progress.forced_lane = NO_LANE
         for lane in range(plant.lanes):
             must_leave = releases_to_deadline(plant, state, slot_at(plant, state, lane, 0).car) == 0

@@ -37,6 +37,8 @@ PLANT = np.dtype(
         ("trip", "f8", MAX_LANES),  # te + tf, less the transit that the lane saves on the longest
         ("lane_slots", "i4", MAX_LANES),
         ("crossing", "i4", MAX_LANES),  # In takts
+        ("per_largest_weight", "f8"),  # 1 over the largest weight of the rules and the colours,
+        ("per_typical_weight", "f8"),  # and over the median of those above 0. The observations scale costs by these.
         ("entry_time", "f8", MAX_LANES),
         ("exit_time", "f8", MAX_LANES),
         ("return_time", "f8", MAX_LANES),
@@ -87,6 +89,9 @@ def pack_plant(plant: Plant) -> Record:
     weights = [rule.weight for rule in rules] + [plant.colour_weight] * (plant.colour_weight > 0)
     for rank, index in enumerate(sorted(range(len(weights)), key=lambda index: -weights[index]), 1):
         record.rank_bit[index] = 1 << (len(weights) - rank)
+    positive = sorted(filter(None, weights)) or [plant.lateness_weight or 1.0]
+    record.per_largest_weight = 1 / (max(weights, default=0) or 1.0)
+    record.per_typical_weight = 1 / max(positive[(len(positive) - 1) // 2], 1e-300)
     record.all_ranks = 2 ** len(weights) - 1
     return record
 
@@ -101,6 +106,11 @@ def plant_array(plant: Plant) -> Array:
 def slots_of(plant: Record, lane: int) -> int:
     """The length of the lane."""
     return plant.slots if plant.capacity == plant.lanes * plant.slots else plant.lane_slots[lane]
+
+
+@compiled_inline
+def has_deadlines(plant: Record) -> bool:
+    return plant.max_delay < NO_LIMIT
 
 
 @compiled_inline

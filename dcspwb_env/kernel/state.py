@@ -146,11 +146,9 @@ def is_over(state: State) -> bool:
 
 @compiled_inner
 def copy_state(source: State, states: State, index: int) -> None:
-    """Overwrite one state of a batch with `source`."""
+    """Overwrite one state of a batch with `source`, but for `recent`, on which no cost depends."""
     states.progress[index] = source.progress
     copy_line(line_of(source), line_of(states), index)
-    for place in range(len(source.recent)):
-        states.recent[index, place] = source.recent[place]
     for lane in range(len(source.lanes)):
         states.lanes[index, lane] = source.lanes[lane]
     for slot in range(len(source.slots)):

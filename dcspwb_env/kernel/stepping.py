@@ -52,7 +52,7 @@ class Steps(NamedTuple):
 
 
 @compiled_inline
-def _advance(plant: Record, layout: Record, batch: Batch, row: int, action: int) -> float:
+def advance(plant: Record, layout: Record, batch: Batch, row: int, action: int) -> float:
     """Carry out a legal action, and give the reward."""
     state, stream, flags = state_at(batch.states, row), stream_at(batch, row), batch.flags[row]
     move, lane = split_action(plant, action)
@@ -83,7 +83,7 @@ def _step_one(batch: Batch, action: int, strict: bool) -> tuple[int, float, bool
     legal = next_marked(plant, batch.flags[0], batch.layout[0].mask_flags, action)
     if strict and legal != action:
         return ILLEGAL, 0.0, False
-    reward = _advance(plant, batch.layout[0], batch, 0, legal)
+    reward = advance(plant, batch.layout[0], batch, 0, legal)
     return legal, reward, is_over(state)
 
 
@@ -97,7 +97,7 @@ def step_single(pinned: Any, action: int) -> tuple[int, float, bool]:
     batch, strict, observations, masks = contents(pinned)
     outcome = _step_one(batch, action, strict)
     if outcome[0] >= 0:
-        observe_row(batch.plant[0], batch.layout[0], batch, 0, observations, masks)
+        observe_row(batch.plant[0], batch.layout[0], batch, 0, observations[0], masks[0])
     return outcome
 
 
@@ -171,10 +171,10 @@ def _step_rows(plant: Record, layout: Record, pinned: Any, actions: Array, steps
             steps.actions[row] = action
         if first <= lead - _LEAD < stop:
             row = np.uint64(lead - _LEAD)
-            steps.rewards[row] = 0.0 if resting[row] else _advance(plant, layout, batch, row, steps.actions[row])
+            steps.rewards[row] = 0.0 if resting[row] else advance(plant, layout, batch, row, steps.actions[row])
         if first <= lead - 2 * _LEAD:
             row = np.uint64(lead - 2 * _LEAD)
-            observe_row(plant, layout, batch, row, steps.observations, steps.masks)
+            observe_row(plant, layout, batch, row, steps.observations[row], steps.masks[row])
             steps.ended[row] = is_over(state_at(batch.states, row))
             ended += steps.ended[row]
     return ended

@@ -4,7 +4,10 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
 
+from dcspwb_env.errors import InputError
+from dcspwb_env.limits import amount
 from dcspwb_env.problem.plant import Buffer, Plant, Rule
+from dcspwb_env.problem.settings import SETTINGS
 
 DEFAULT_SCENARIO = "paper-1"
 DEFAULT_UTILISATION = 0.85
@@ -71,6 +74,19 @@ def _timeless(lanes: int, slots: int) -> Buffer:
 _PACED = {"count": "excess", "fill": 45, "max_delay": 30}
 _PAINTS = ("white", "black", "grey", "blue", "red", "green", "yellow", "orange", "brown", "purple")
 _DESTINATIONS = {f"destination {number}": 1 / number for number in range(1, 13)}
+
+
+def colour_odds(colours: int | Mapping[str, float]) -> dict[str, float]:
+    """Each colour with its odds, from those or from the number of equally likely colours."""
+    count = SETTINGS["colours"].checked(len(colours) if isinstance(colours, Mapping) else colours)
+    if not isinstance(colours, Mapping):
+        names = [*_PAINTS, *(f"colour {number + 1}" for number in range(len(_PAINTS), count))]
+        return dict.fromkeys(names[:count], 1.0)
+    odds = {name: amount(f"the odds of the colour {name!r}", value) for name, value in colours.items()}
+    if not any(odds.values()):
+        raise InputError("colours needs a colour with odds above 0")
+    return odds
+
 
 SCENARIOS = {
     "paper-1": _paper(0.42),

@@ -8,6 +8,7 @@ from dcspwb_env.errors import InputError, unknown
 from dcspwb_env.limits import (
     MAX_AMOUNT,
     MAX_CARS,
+    MAX_COLOURS,
     MAX_LANES,
     MAX_POSITION,
     MAX_RETURNS,
@@ -128,6 +129,10 @@ STREAM_SETTINGS = _by_name(
     Setting("cars", int, None, "N", "The number of cars in a scenario's streams.", least=1, most=MAX_CARS),
     Setting("history", list, None, "", "The cars that were released before the episode, oldest first."),
     Setting("utilisation", float, None, "U", "Draw each option of a scenario on its own, with chance U * r/s."),
+    Setting("colours", int, None, "N", "Give a scenario's cars this many equally likely colours.",
+            least=1, most=MAX_COLOURS),
+    Setting("arrivals", str, None, "iid|bursts|drift", "How a scenario's cars arrive: independently, in bursts of like "
+            "cars, or with a mix that drifts.", choices=("iid", "bursts", "drift")),
     Setting("order", str, None, "given|shuffle", "Play a file in its own order, or shuffle it.",
             choices=("given", "shuffle")),
 )

@@ -192,6 +192,6 @@ def test_a_day_for_each_env_does_not_reset_the_batch_for_each(obs, monkeypatch):
     for either in (envs, singles):
         either.set_options([{"instance": day} for day in days])
     assert np.array_equal(envs.reset(), singles.reset())
-    assert len(calls) == 2  # One makes room for the day of 30 cars.
+    assert len(calls) == 1
     for step in range(9):
         assert np.array_equal(*(either.step(np.full(6, step))[0] for either in (envs, singles)))

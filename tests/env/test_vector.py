@@ -80,7 +80,7 @@ def test_it_gives_what_sync_gives_on_odd_plants(seed):
 
 
 def test_a_step_compiled_for_its_plant_gives_the_same(monkeypatch):
-    monkeypatch.setattr("dcspwb_env.vector.ROWS_FOR_OWN_CODE", 20)
+    monkeypatch.setattr("dcspwb_env.rows.ROWS_FOR_OWN_CODE", 20)
     native, sync = both(num_envs=21, cars=12, lookahead=1)
     assert_same(run(native, 60), run(sync, 60))
 

@@ -3,34 +3,46 @@
 import numpy as np
 
 from dcspwb_env.kernel.actions import may_fetch, may_release, may_send, may_store, releases_to_deadline
-from dcspwb_env.kernel.batch import Batch
+from dcspwb_env.kernel.batch import Batch, plant_at
 from dcspwb_env.kernel.costs import SEND, detour_cost, time_cost
-from dcspwb_env.kernel.features.survey import TRIAL_CARS, Survey, distance, least, price_of, squashed, take_survey
+from dcspwb_env.kernel.features.survey import (
+    TRIAL_CARS,
+    Survey,
+    clash,
+    commitment,
+    distance,
+    least,
+    price_of,
+    share_of_kind,
+    squashed,
+    take_survey,
+    with_unit,
+)
 from dcspwb_env.kernel.jit import compiled, compiled_inline, compiled_inner, entry_point
-from dcspwb_env.kernel.line import batch_cost, copy_line, line_at, paid_colour, push_colour
-from dcspwb_env.kernel.plant import NO_LIMIT, slots_of, weight_of
-from dcspwb_env.kernel.records import Array, Record, bit_at
+from dcspwb_env.kernel.line import batch_cost, paid_colour
+from dcspwb_env.kernel.plant import NO_LIMIT, has_deadlines, slots_of, weight_of
+from dcspwb_env.kernel.records import Array, Record
 from dcspwb_env.kernel.state import State, free_slots, held, line_of, return_slot_at, slot_at, state_at
 
 LANE_FEATURES = (
-    *("may_store", "may_release", "may_send", "may_fetch", "fill", "is_empty", "last_slot", "detour", "return_cost"),
-    *("head_cost", "head_doom", "second_doom", "third_doom", "head_price", "second_price", "third_price"),
-    *("regret", "pair_regret", "next_doom", "free_next", "head_apart", "second_apart", "front_run", "head_colour_held"),
-    *("head_batch", "line_colour_near", "head_urgency", "lane_urgency"),
-    *("is_like_last", "unlike_last", "unlike_second_last", "unlike_third_last", "unlike_returning", "clash"),
-    *("last_price", "mean_price", "last_apart", "last_share", "last_in_sight", "back_run"),
-    *("last_colour_held", "changes"),
+    *("may_store", "may_release", "may_send", "may_fetch", "fill", "is_empty"),
+    *("last_slot", "detour", "return_cost", "head_cost", "head_committed", "second_committed"),
+    *("third_committed", "head_price", "second_price", "third_price", "regret", "pair_regret"),
+    *("next_committed", "free_next", "head_apart", "second_apart", "front_run", "head_colour_held"),
+    *("head_batch", "line_colour_near", "head_urgency", "lane_urgency", "is_like_last", "unlike_last"),
+    *("unlike_second_last", "unlike_third_last", "unlike_returning", "clash", "last_price", "mean_price"),
+    *("last_apart", "last_share", "last_in_sight", "back_run", "last_colour_held", "changes"),
 )
 WHOLE_FEATURES = (
     *("per_lane", "per_slot", "counts_excess", "is_paced", "colour_weight", "held", "room", "empty_lanes"),
     *("return_fill", "to_come", "buffers_to_come", "is_arriving", "arriving_price", "arriving_share", "best_fit"),
-    *("least_doom", "least_loss", "sunk_cost", "batch", "urgency", "use", "backlog", "recent_price", "price_in_sight"),
-    *("arriving_like_line", "arriving_colour_held"),
+    *("least_committed", "least_loss", "sunk_cost", "batch", "urgency", "use", "backlog"),
+    *("recent_price", "price_in_sight", "arriving_like_line", "arriving_colour_held"),
 )
 LANE_ROW, WHOLE_ROW = (
     np.dtype((np.record, [(name, "f4") for name in names])) for names in (LANE_FEATURES, WHOLE_FEATURES)
 )
-_KIND_CARS, _RECENT_CARS = 64, 16
+_RECENT_CARS = 16
 _FAR = 1e9
 
 
@@ -38,19 +50,19 @@ def feature_width(lanes: int) -> int:
     return lanes * len(LANE_FEATURES) + len(WHOLE_FEATURES)
 
 
-def features_of(batch: Batch, survey: Survey, lookahead: int, first: int, stop: int) -> Array:
-    """float32[episodes, width], for the episodes from `first` up to `stop`."""
-    lanes = len(survey.trials)
+def features_of(batch: Batch, survey: Survey, lookahead: int, first: int, stop: int, lanes: int = 0) -> Array:
+    """float32[episodes, width], for the episodes from `first` up to `stop`, padded to `lanes` if that is given."""
+    lanes = lanes or len(survey.trials)
     out = np.zeros((stop - first, feature_width(lanes)), np.float32)
     entry_point(_write_rows, batch, survey, lookahead, first, out)(batch, survey, lookahead, first, out)
     return out
 
 
 @compiled
-def _write_rows(batch: Batch, survey: Survey, lookahead: int, first: int, out: Array) -> None:
-    plant = batch.plant[0]
+def _write_rows(batch: Batch, workspace: Survey, lookahead: int, first: int, out: Array) -> None:
     for row in range(first, first + len(out)):
-        state, values = state_at(batch.states, row), out[row - first]
+        plant, state, values = plant_at(batch, row), state_at(batch.states, row), out[row - first]
+        survey = with_unit(workspace, plant.per_largest_weight)
         known = least(state.progress.stored + 1 + lookahead, state.progress.cars)
         if known:  # Else the row has never been reset.
             seen, colours = batch.streams[row, :known], batch.colours[row, :known]
@@ -70,38 +82,20 @@ def _write_rows(batch: Batch, survey: Survey, lookahead: int, first: int, out: A
 
 
 @compiled_inner
-def _commitment(plant: Record, state: State, survey: Survey, lane: int, before: int, car: Record) -> float:
-    """What the car commits the line to, were it released after the lane's first `before` cars."""
-    cars, cost = survey.cars[lane], 0.0
-    for rule in range(plant.rules):
-        index = 1
-        for depth in range(before):
-            index = 2 * index + bit_at(cars[depth].options, rule)
-        cost += bit_at(car.options, rule) * plant.weight[rule] * survey.options[rule].committed[index]
-    if plant.colour_weight > 0:
-        copy_line(line_of(state), survey.lines, 0)
-        line = line_at(survey.lines, 0)
-        for depth in range(before):
-            push_colour(plant, line, cars[depth].colour)
-        cost += batch_cost(plant, line, car.colour)
-    return survey.per_unit * cost
-
-
-@compiled_inner
 def _try_heads(plant: Record, state: State, survey: Survey, rows: Array) -> None:
     for lane in range(plant.lanes):
         trial, filled, row = survey.trials[lane], state.lanes[lane].filled, rows[lane]
         for depth in range(TRIAL_CARS):
             trial.committed[depth] = 0
             if depth < filled:
-                trial.committed[depth] = _commitment(plant, state, survey, lane, depth, survey.cars[lane, depth])
+                trial.committed[depth] = commitment(plant, state, survey, lane, depth, survey.cars[lane, depth])
         next_cost = next_loss = _FAR
         free = 0
         for other in range(plant.lanes * (filled > 0)):
             gone = np.int64(other == lane)
             if gone < state.lanes[other].filled:
                 car = survey.cars[other, gone]
-                cost = _commitment(plant, state, survey, lane, 1, car)
+                cost = commitment(plant, state, survey, lane, 1, car)
                 next_cost, next_loss, free = (
                     least(next_cost, cost),
                     least(next_loss, cost - car.price),
@@ -110,7 +104,7 @@ def _try_heads(plant: Record, state: State, survey: Survey, rows: Array) -> None
         has_next = next_cost < _FAR
         trial.loss = trial.committed[0] - survey.cars[lane, 0].price
         trial.pair_loss = trial.loss + next_loss * has_next
-        row.next_doom, row.free_next = squashed(next_cost * has_next), squashed(free / 2)
+        row.next_committed, row.free_next = squashed(next_cost * has_next), squashed(free / 2)
 
 
 @compiled_inline
@@ -145,7 +139,7 @@ def _describe_front(plant: Record, state: State, survey: Survey, lane: int, row:
         plant, line_of(state), head.colour
     )
     row.head_cost = squashed(survey.per_unit * own_cost)
-    row.head_doom, row.second_doom, row.third_doom = (
+    row.head_committed, row.second_committed, row.third_committed = (
         squashed(committed[0]),
         squashed(committed[1]),
         squashed(committed[2]),
@@ -161,7 +155,7 @@ def _describe_front(plant: Record, state: State, survey: Survey, lane: int, row:
         run = (run + 1) * (distance(plant, survey, cars[depth], head.options, head.colour) == 0)
         if (plant.colour_weight > 0) & (cars[depth].colour == state.line_end.colour):
             row.line_colour_near = 1 / (1 + depth)
-        if plant.max_delay < NO_LIMIT:
+        if has_deadlines(plant):
             own = releases_to_deadline(plant, state, slot_at(plant, state, lane, depth).car)
             slack = least(slack, 1.0 * (own - depth))
             row.head_urgency, row.lane_urgency = 1 - squashed(own / 8), 1 - squashed(slack / 8)
@@ -174,14 +168,6 @@ def _describe_front(plant: Record, state: State, survey: Survey, lane: int, row:
                 depth += 1
             batch += depth
         row.head_batch = squashed(batch / 4)
-
-
-@compiled_inner
-def _share_of_kind(plant: Record, seen: Array, colours: Array, options: np.uint64, colour: int) -> float:
-    first, alike = len(seen) - least(len(seen), _KIND_CARS), 0
-    for car in range(first, len(seen)):
-        alike += (seen[np.uint64(car)] == options) & (paid_colour(plant, colours[np.uint64(car)]) == colour)
-    return squashed(6 * alike / (len(seen) - first + 4))
 
 
 @compiled_inline
@@ -198,7 +184,7 @@ def _describe_back(
     row.last_colour_held = squashed(survey.colour_counts[last.colour] / 4) * (plant.colour_weight > 0)
     row.last_price, row.mean_price = squashed(last.price / 2), squashed(price / filled / 2)
     row.last_apart, row.back_run = _apart(plant, state, survey, lane, last, True), squashed((run - 1) / 2)
-    row.last_share = _share_of_kind(plant, seen, colours, last.options, last.colour)
+    row.last_share = share_of_kind(plant, seen, colours, last.options, last.colour)
     for car in range(least(len(seen), stored + 1 + _RECENT_CARS) - 1, stored, -1):
         if distance(plant, survey, last, seen[car], paid_colour(plant, colours[car])) == 0:
             row.last_in_sight = 1 / (car - stored)
@@ -209,19 +195,14 @@ def _describe_back(
     if stored == len(seen):
         return
 
-    options, colour, clash = seen[stored], paid_colour(plant, colours[stored]), 0.0
+    options, colour = seen[stored], paid_colour(plant, colours[stored])
     row.unlike_last = squashed(distance(plant, survey, last, options, colour))
     row.is_like_last = row.unlike_last == 0
     if filled > 1:
         row.unlike_second_last = squashed(distance(plant, survey, cars[filled - 2], options, colour))
     if filled > 2:
         row.unlike_third_last = squashed(distance(plant, survey, cars[filled - 3], options, colour))
-    for rule in range(plant.rules):
-        load = 0
-        for depth in range(filled - least(plant.window[rule] - 1, np.int64(filled)), filled):
-            load += bit_at(cars[depth].options, rule)
-        clash += plant.weight[rule] * bit_at(options, rule) * (load >= plant.limit[rule])
-    row.clash = squashed(survey.per_unit * clash)
+    row.clash = squashed(clash(plant, state, survey, lane, options))
 
 
 @compiled_inline
@@ -240,7 +221,7 @@ def _describe_whole(plant: Record, state: State, seen: Array, colours: Array, su
     )
     if to_come:
         row.is_arriving, row.arriving_price = 1, squashed(price_of(plant, survey, seen[stored]) / 2)
-        row.arriving_share = _share_of_kind(plant, seen, colours, seen[stored], paid_colour(plant, colours[stored]))
+        row.arriving_share = share_of_kind(plant, seen, colours, seen[stored], paid_colour(plant, colours[stored]))
         if plant.colour_weight:
             row.arriving_like_line = colours[stored] == state.line_end.colour
             row.arriving_colour_held = squashed(survey.colour_counts[colours[stored]] / 4)
@@ -284,7 +265,7 @@ def _compare_lanes(plant: Record, state: State, survey: Survey, rows: Array, who
             fit = least(fit, row.unlike_last) if row.may_store else fit
     whole.empty_lanes, whole.best_fit = squashed(empty / 2), fit
     if empty < plant.lanes:
-        whole.least_doom, whole.least_loss = squashed(cost), 0.5 + (squashed(loss) - squashed(-loss)) / 2
+        whole.least_committed, whole.least_loss = squashed(cost), 0.5 + (squashed(loss) - squashed(-loss)) / 2
     for lane in range(plant.lanes):
         trial, row = survey.trials[lane], rows[lane]
         if not row.is_empty:

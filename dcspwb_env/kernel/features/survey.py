@@ -4,25 +4,28 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from dcspwb_env.kernel.jit import compiled_inline, compiled_inner
+from dcspwb_env.kernel.jit import compiled_inline, compiled_inner, compiled_view
 from dcspwb_env.kernel.line import (
+    LINE_END,
     NO_BITS,
+    TAIL,
     Line,
+    batch_cost,
     committed_violations,
     copy_line,
     line_at,
-    new_lines,
     paid_colour,
     push_car,
+    push_colour,
 )
-from dcspwb_env.kernel.plant import weight_of
+from dcspwb_env.kernel.plant import pack_plant, weight_of
 from dcspwb_env.kernel.records import Array, Record, bit_at
-from dcspwb_env.kernel.state import State, line_of, slot_at
+from dcspwb_env.kernel.state import State, line_of, new_states, slot_at
 from dcspwb_env.limits import MAX_COLOURS
 from dcspwb_env.problem.plant import Plant
 
 TRIAL_CARS = 3
-_MIX_CARS = 256
+_MIX_CARS, _KIND_CARS = 256, 64
 OPTION = np.dtype(
     [
         ("allowed", "f8"),  # r/s
@@ -38,7 +41,7 @@ TRIAL = np.dtype([("committed", "f8", TRIAL_CARS), ("loss", "f8"), ("pair_loss",
 
 
 class Survey(NamedTuple):
-    """Room to work in. Costs and prices are in units of the largest weight."""
+    """Room to work in. Costs and prices are multiplied by `per_unit`."""
 
     per_unit: float
     options: Array  # OPTION[rules]
@@ -50,15 +53,22 @@ class Survey(NamedTuple):
 
 
 def new_survey(plant: Plant) -> Survey:
-    buffer, rules = plant.buffer, plant.rules
+    return with_unit(survey_for(new_states(plant, 0)), float(pack_plant(plant).per_largest_weight))
+
+
+def survey_for(states: State) -> Survey:
+    """Room for a survey of any state of the batch."""
+    lanes, words = states.lanes.shape[1], states.tails.shape[1]
+    lines = Line(np.zeros(2**TRIAL_CARS, LINE_END), np.zeros((2**TRIAL_CARS, words), TAIL))
+    cars = np.zeros((lanes, states.slots.shape[1] // lanes), CAR)
     return Survey(
-        1 / (max([plant.colour_weight, *(rule.weight for rule in rules)]) or 1.0),
-        np.zeros(len(rules), OPTION),
-        np.zeros((buffer.lanes, buffer.slots), CAR),
-        np.zeros(buffer.lanes, TRIAL),
-        new_lines(plant, 2**TRIAL_CARS),
-        np.zeros(MAX_COLOURS + 1, np.int64),
+        1.0, np.zeros(words, OPTION), cars, np.zeros(lanes, TRIAL), lines, np.zeros(MAX_COLOURS + 1, np.int64)
     )
+
+
+@compiled_view
+def with_unit(survey: Survey, per_unit: float) -> Survey:
+    return Survey(per_unit, survey.options, survey.cars, survey.trials, survey.lines, survey.colour_counts)
 
 
 @compiled_inline
@@ -138,3 +148,41 @@ def _note_commitments(plant: Record, state: State, survey: Survey) -> None:
             push_car(plant, line, ~NO_BITS if index & 1 else NO_BITS, 0)
         for rule in range(plant.rules):
             survey.options[rule].committed[index] = committed_violations(plant, line, rule)
+
+
+@compiled_inner
+def commitment(plant: Record, state: State, survey: Survey, lane: int, before: int, car: Record) -> float:
+    """What the car commits the line to, were it released after the lane's first `before` cars."""
+    cars, cost = survey.cars[lane], 0.0
+    for rule in range(plant.rules):
+        index = 1
+        for depth in range(before):
+            index = 2 * index + bit_at(cars[depth].options, rule)
+        cost += bit_at(car.options, rule) * plant.weight[rule] * survey.options[rule].committed[index]
+    if plant.colour_weight > 0:
+        copy_line(line_of(state), survey.lines, 0)
+        line = line_at(survey.lines, 0)
+        for depth in range(before):
+            push_colour(plant, line, cars[depth].colour)
+        cost += batch_cost(plant, line, car.colour)
+    return survey.per_unit * cost
+
+
+@compiled_inner
+def share_of_kind(plant: Record, seen: Array, colours: Array, options: np.uint64, colour: int) -> float:
+    first, alike = len(seen) - least(len(seen), _KIND_CARS), 0
+    for car in range(first, len(seen)):
+        alike += (seen[np.uint64(car)] == options) & (paid_colour(plant, colours[np.uint64(car)]) == colour)
+    return squashed(6 * alike / (len(seen) - first + 4))
+
+
+@compiled_inner
+def clash(plant: Record, state: State, survey: Survey, lane: int, options: np.uint64) -> float:
+    """The weight of the rules that a car would break if it left right behind the lane's cars."""
+    filled, weight = state.lanes[lane].filled, 0.0
+    for rule in range(plant.rules):
+        load = 0
+        for depth in range(filled - least(plant.window[rule] - 1, np.int64(filled)), filled):
+            load += bit_at(survey.cars[lane, depth].options, rule)
+        weight += plant.weight[rule] * bit_at(options, rule) * (load >= plant.limit[rule])
+    return survey.per_unit * weight
