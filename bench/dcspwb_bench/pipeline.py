@@ -5,7 +5,7 @@ from contextlib import nullcontext
 from pathlib import Path
 from typing import Any
 
-from dcspwb_bench.choosing.policies import DEFAULT_POLICIES, PGDA, Policies, name_policies, ours
+from dcspwb_bench.choosing.policies import DEFAULT_POLICIES, EDD, PGDA, Policies, name_policies, ours
 from dcspwb_bench.choosing.sources import Named, select_cases
 from dcspwb_bench.comparison import Comparison
 from dcspwb_bench.running.journal import Journal
@@ -16,6 +16,7 @@ from dcspwb_bench.running.workers import Workers
 from dcspwb_bench.summarising.provenance import settings_json
 from dcspwb_env.errors import InputError, unknown
 from dcspwb_env.outputs import PathLike, locked_folder
+from dcspwb_env.problem.plant import cost_names
 from dcspwb_env.problem.scenarios import DEFAULT_SCENARIO
 
 
@@ -65,11 +66,13 @@ def compare(
         [0, 1, 2]
     """
     workers = Workers(jobs, cluster, lookahead)
-    named = name_policies({name: ours(name) for name in DEFAULT_POLICIES} if policies is None else policies)
+    case_sets = select_cases(sources, seeds, data, **settings)
+    plants = {case.instance.plant for case_set in case_sets for case in case_set.cases}
+    defaults = [*DEFAULT_POLICIES, *[EDD] * any("lateness_cost" in cost_names(plant) for plant in plants)]
+    named = name_policies({name: ours(name) for name in defaults} if policies is None else policies)
     if baseline not in (*named, PGDA):
         raise InputError(f"the baseline must be one of the policies: {unknown('policy', baseline, named)}")
     specs = {label: policy_spec(label, policy, allow_pickle) for label, policy in (named | {PGDA: PGDA}).items()}
-    case_sets = select_cases(sources, seeds, data, **settings)
 
     inputs: list[PathLike] = [file for spec in specs.values() for file in spec.files]
     inputs += [file for case_set in case_sets for file in case_set.files]
@@ -84,7 +87,6 @@ def compare(
         (source, [label for label in named if specs[label].fits(source, lookahead, label in required)])
         for source in case_sets
     ]
-    plants = {case.instance.plant for case_set in case_sets for case in case_set.cases}
     check_policies(() if policies is None else named.values(), plants, allow_pickle)
     check_lookahead(lookahead, [spec.policy for spec in specs.values()], plants)
     if restart and out is None:

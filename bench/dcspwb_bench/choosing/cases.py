@@ -53,7 +53,12 @@ class CaseSet:
 
 
 def day_of(instance: Instance, by_colour: bool = True) -> str:
-    """The unit of an instance from a file. The same cars are the same day, in any order and under any name."""
+    """The unit of an instance from a file. The same cars are the same day, in any order and under any name.
+
+    Cars with dues or starting lanes have an order of their own, which is then part of the day.
+    """
+    if instance.dues or instance.start_lanes:
+        return digest(instance.cars.astype("<u8").tobytes(), repr((instance.dues, instance.start_lanes)))
     if by_colour and instance.colours is not None:
         return digest(repr(sorted(zip(instance.cars.tolist(), map(str, instance.colours), strict=True))))
     return digest(np.sort(instance.cars).astype("<u8").tobytes())

@@ -19,6 +19,8 @@ Policies = str | Sequence[Any] | Mapping[str, Any]
 PGDA = "pgda"
 AUTO_PGDA = "pgda:M=auto"
 AGENT = "agent"
+EDD = "edd"
+"""It joins the default policies where lateness costs."""
 DEFAULT_POLICIES = ("fifo", "random", "gda", "pgda", "pgda:M=auto", "ga", "dga", "ppo", "agent")
 # By module and class, so that only the policies in use are imported.
 BUILT_IN = {
@@ -28,6 +30,7 @@ BUILT_IN = {
     "pgda": ("dcspwb_baselines", "PGDA"),
     "ga": ("dcspwb_baselines", "GA"),
     "dga": ("dcspwb_baselines", "DGA"),
+    "edd": ("dcspwb_baselines", "EDD"),
     "planner": ("dcspwb_baselines", "Planner"),
     "ppo": ("dcspwb_agents", "ShippedAgent"),
     "agent": ("dcspwb_agents", "GeneralAgent"),

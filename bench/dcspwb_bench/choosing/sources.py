@@ -15,9 +15,9 @@ from dcspwb_env.limits import require_memory, whole_number
 from dcspwb_env.outputs import PathLike
 from dcspwb_env.problem.scenarios import SCENARIOS
 from dcspwb_env.problem.settings import SETTINGS
-from dcspwb_env.readers.loading import files_of, load_instances
+from dcspwb_env.readers.loading import files_of
 from dcspwb_env.readers.tables.frames import is_frame
-from dcspwb_env.sources import asks_for_colours
+from dcspwb_env.sources import read_instances
 
 Named = PathLike | Instance
 SCENARIO_SEEDS = 20
@@ -83,7 +83,7 @@ def _read(source: Any, seeds: int | None, plant: PathLike | None, settings: dict
         raise InputError(f"a source must be a name, a path, a DataFrame or an Instance, not {type(source).__name__}")
     if typed and typed.replace("-", "").isalnum() and not os.path.exists(typed):  # noqa: PTH110 (Path raises on a long name)
         raise unknown("scenario, suite or file", typed, {**SCENARIOS, **SUITES})
-    instances = load_instances(source, plant, colours=asks_for_colours(settings))
+    instances = read_instances(source, plant, settings)
     label, name = typed or instances[0].name, instances[0].name
     title = f"{label} ({name})" if len(instances) == 1 and name not in Path(label).name else ""
     files = [*files_of(source), *([] if plant is None else [plant])]

@@ -17,7 +17,8 @@ _SOURCES = (
 )
 _POLICIES = (
     "Names with optional settings (pgda:M=4), trained weights, FILE.py:NAME or MODULE:NAME. "
-    "Default: fifo, random, gda, pgda, pgda:M=auto, ga, dga, ppo, agent. There is also planner."
+    "Default: fifo, random, gda, pgda, pgda:M=auto, ga, dga, ppo, agent, and edd where lateness costs. "
+    "There is also planner."
 )
 _SEEDS = "Run each policy with seeds 0 to N-1. Default: 20 on a scenario, 1 on a file in its own order."
 

@@ -35,7 +35,7 @@ def command(
     from dcspwb_bench.presenting.terminal import print_utf8, stdout_to_stderr
     from dcspwb_bench.running.no_effect import check_lookahead, check_policies, warn_of_ignored_settings
     from dcspwb_bench.running.policy_specs import attempt, policy_spec
-    from dcspwb_bench.summarising.scores import cost_sum, counts, result_of, run_json
+    from dcspwb_bench.summarising.scores import cost_sum, counts, plan_json, result_of
     from dcspwb_env import open_source
 
     names = list(dict.fromkeys(split_policies(policy)))
@@ -71,6 +71,6 @@ def command(
 
         write_animation(results, lookahead, gif)
     if as_json:
-        print(json.dumps(run_json(result, names[0], seed)))
+        print(json.dumps(plan_json(result, names[0], seed)))
     elif out is None and len(names) == 1:
         print_utf8(plan_csv(result))

@@ -22,7 +22,7 @@ def command(
     """Plan offline, with the whole order known, and prove a lower bound on net."""
     from dcspwb_baselines.offline import solve
     from dcspwb_bench.presenting.plan_csv import write_plan
-    from dcspwb_bench.summarising.scores import cost_sum, counts, run_json
+    from dcspwb_bench.summarising.scores import cost_sum, counts, plan_json
     from dcspwb_env import open_source
 
     instance = open_source(source, **settings).draw(seed)
@@ -31,7 +31,7 @@ def command(
     result = solution.result
     if as_json:
         proof = {"offline": True, "bound": solution.bound, "optimal": solution.optimal}
-        print(json.dumps(run_json(result, "offline", seed) | proof))
+        print(json.dumps(plan_json(result, "offline", seed) | proof))
     else:
         verdict = "the plan is optimal" if solution.optimal else f"at most {result.net - solution.bound:.3f} to gain"
         print(

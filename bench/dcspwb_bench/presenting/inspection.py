@@ -26,6 +26,11 @@ from dcspwb_env.sources import open_source, read_instances
 Facts = dict[str, Any]
 _KINDS_SHOWN = 10
 _KINDS_LISTED = 1000
+_TIMED_CARS = {
+    "cars_in_buffer": "in the buffer at the start",
+    "cars_with_due": "with a due",
+    "cars_with_hold": "on hold",
+}
 
 
 def instances_of(source: str, seed: int, **settings: Any) -> list[Instance]:
@@ -75,8 +80,22 @@ def inspect_instance(instance: Instance) -> Facts:
         "unavoidable_violations": sum(rule.weight * n for rule, n in zip(plant.rules, unavoidable, strict=True)),
         "arrival_violations": arrival.violations if arrival else None,
         **({"colours": _colours(instance)} if instance.colours else {}),
+        **{name: count for name, count in timed_cars(instance).items() if count},
         **{f"arrival_{name}": arrival.costs[name] if arrival else None for name in cost_names(plant)[1:-1]},
     }
+
+
+def timed_cars(instance: Instance) -> dict[str, int]:
+    """How many cars start in the buffer, have a due, and have a hold."""
+    return {
+        "cars_in_buffer": len(instance.start_lanes or ()),
+        "cars_with_due": sum(due is not None for due in instance.dues or ()),
+        "cars_with_hold": sum(map(bool, instance.holds or ())),
+    }
+
+
+def timed_cars_in_words(counts: Facts) -> str:
+    return ", ".join(f"{counts[name]:,} {words}" for name, words in _TIMED_CARS.items() if counts.get(name))
 
 
 def _colours(instance: Instance) -> list[Facts]:
@@ -93,8 +112,11 @@ def in_full(facts: Facts) -> RenderableType:
         lines.append(f"Ids: {facts['first_id']} first, {facts['last_id']} last")
     if facts["history"]:
         lines.append(f"History: {facts['history']:,} cars released before")
+    if timed := timed_cars_in_words(facts):
+        lines.append(f"Cars: {timed}")
+    slots = f"{min(buffer['lane_slots'])} to {buffer['slots']}" if "lane_slots" in buffer else buffer["slots"]
     lines += [
-        f"Buffer: {buffer['lanes']} lanes of {buffer['slots']} slots, {buffer['move_time']:g} s a move",
+        f"Buffer: {buffer['lanes']} lanes of {slots} slots, {buffer['move_time']:g} s a move",
         f"Entry times: {_value(buffer['entry_times'])} s; exit times: {_value(buffer['exit_times'])} s",
         f"Cost: count {facts['count']}, time_weight {facts['time_weight']:g}, time_scale {facts['time_scale']:g}",
         *_added_settings(facts),

@@ -6,6 +6,7 @@ from collections.abc import Iterable
 
 from dcspwb_baselines import Result
 from dcspwb_bench.presenting.table_formats import csv_cell
+from dcspwb_bench.summarising import timing
 from dcspwb_env.outputs import PathLike, write_text
 
 COLUMNS = ("id", "lane", "arrival_position", "release_position", "arrival_time", "release_time", "format_version")
@@ -16,13 +17,15 @@ ROUTE_COLUMNS = ("returns", "lanes")
 def plan_csv(result: Result) -> str:
     """Ids are quoted, which is all that CSV can do to keep leading zeros. A car without one gets its position."""
     ids = result.instance.ids or map(str, range(len(result.plan)))
-    text, version = io.StringIO(), 2 if result.returns else 1
-    text.write(",".join(COLUMNS + ROUTE_COLUMNS if result.returns else COLUMNS) + "\n")
+    text, added = io.StringIO(), timing.timing_columns(result)
+    version = timing.FORMAT_VERSION if added else 2 if result.returns else 1
+    text.write(",".join([*COLUMNS, *ROUTE_COLUMNS * bool(result.returns), *added]) + "\n")
     writer = csv.writer(text, quoting=csv.QUOTE_NONNUMERIC, lineterminator="\n")
     trips = result.plan[["release_position", "arrival_time", "release_time"]].tolist()
     for arrival, (name, (release, *times), lanes) in enumerate(zip(ids, trips, result.routes, strict=True)):
         route = (len(lanes) - 1, " ".join(map(str, lanes))) if result.returns else ()
-        writer.writerow((csv_cell(name), lanes[0], arrival, release, *(round(t, 9) for t in times), version, *route))
+        trip = lanes[0], arrival, release, *(round(time, 9) for time in times)
+        writer.writerow((csv_cell(name), *trip, version, *route, *(column[arrival] for column in added.values())))
     return text.getvalue()
 
 

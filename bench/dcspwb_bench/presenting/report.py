@@ -5,10 +5,12 @@ import csv
 import io
 import json
 import re
+from collections import Counter
 from collections.abc import Sequence
 from pathlib import Path
 from string import Template
 
+from dcspwb_bench.presenting.inspection import timed_cars, timed_cars_in_words
 from dcspwb_bench.presenting.table_formats import as_html, as_latex, csv_cell
 from dcspwb_bench.presenting.tables import overview, tables_of
 from dcspwb_bench.summarising import statistics
@@ -76,6 +78,13 @@ def write_report(data: ComparisonData, folder: Path, inputs: Sequence[PathLike])
 def _plants(summary: Summary) -> str:
     plants = list(dict.fromkeys(map(plant_title, summary.plants)))
     words = "; or ".join(plants) if len(plants) <= _MOST_PLANTS else f"{len(plants):,} different plants"
+    if len(plants) == 1 and len(lengths := {plant.buffer.lane_slots for plant in summary.plants} - {None}) == 1:
+        words += f". The lanes have {', '.join(map(str, lengths.pop() or ()))} slots"
+    counts: Counter[str] = Counter()
+    for instance in {case.unit: case.instance for case in summary.case_set.cases}.values():
+        counts.update(timed_cars(instance))
+    if timed := timed_cars_in_words(counts):
+        words += f". Cars{' of all instances' * (summary.sample.instances > 1)}: {timed}"
     return f'<p class="note">{as_html(words)}.</p>'
 
 

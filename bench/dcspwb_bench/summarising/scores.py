@@ -6,6 +6,8 @@ from typing import Any
 from dcspwb_baselines import Result, replay
 from dcspwb_bench.choosing.cases import Case
 from dcspwb_bench.running.policy_specs import Outcome
+from dcspwb_bench.summarising import timing
+from dcspwb_env.problem.plant import counted
 from dcspwb_env.problem.settings import SETTINGS
 
 FORMAT_VERSION = 1
@@ -14,12 +16,14 @@ FORMAT_VERSION = 1
 
 def figure_versions() -> dict[str, int]:
     """The first format version that holds each figure that only some plants have, in alphabetical order."""
-    return dict(sorted((setting.figure, setting.version) for setting in SETTINGS.values() if setting.figure))
+    versions = {setting.figure: setting.version for setting in SETTINGS.values() if setting.figure}
+    return dict(sorted((versions | dict.fromkeys(timing.COUNTS, timing.FORMAT_VERSION)).items()))
 
 
 def added_figures(result: Result) -> dict[str, float]:
     """Those figures of a result that only some plants have."""
-    return {name: value for name, value in result.objective.items() if name in figure_versions()}
+    versions = figure_versions()
+    return {name: value for name, value in result.objective.items() if name in versions} | timing.timing_counts(result)
 
 
 def result_of(case: Case, outcome: Outcome) -> Result:
@@ -43,6 +47,12 @@ def run_json(result: Result, policy: str, seed: int) -> dict[str, Any]:
     }
 
 
+def plan_json(result: Result, policy: str, seed: int) -> dict[str, Any]:
+    """One run, with a list of each car's value for each column of the plan that dues or a takt add."""
+    columns = timing.timing_columns(result)
+    return run_json(result, policy, seed) | ({"plan": columns} if columns else {})
+
+
 def net_under_excess(result: Result) -> float:
     """The net of the same plan when a violated window counts its cars above the limit."""
     if (instance := result.instance).plant.count == "excess":
@@ -58,4 +68,5 @@ def cost_sum(result: Result) -> str:
 
 def counts(result: Result) -> list[str]:
     """Each figure that a setting adds and that is not a cost, as in "3 returns"."""
-    return [f"{n:,} {name.replace('_', ' ')}" for name, n in added_figures(result).items() if name not in result.costs]
+    figures = {name: int(count) for name, count in added_figures(result).items() if name not in result.costs}
+    return [counted(count, name.replace("_", " ").removesuffix("s")) for name, count in figures.items()]

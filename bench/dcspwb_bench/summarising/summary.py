@@ -10,7 +10,7 @@ from dcspwb_baselines import Result
 from dcspwb_bench.choosing.best_known import BestKnown
 from dcspwb_bench.choosing.cases import CaseSet
 from dcspwb_bench.choosing.policies import AUTO_PGDA, PGDA
-from dcspwb_bench.summarising.scores import figure_versions
+from dcspwb_bench.summarising.scores import added_figures, figure_versions
 from dcspwb_bench.summarising.statistics import Estimate, Sample, Values
 
 
@@ -87,7 +87,7 @@ class Summary:
     def _row(self, policy: str, runs: Sequence[Result]) -> PolicySummary:
         sample, nets, baseline = self.sample, self.nets[policy], self.nets.get(self.baseline)
         wins, ties, losses = (None, None, None) if baseline is None else sample.wins_ties_losses(nets, baseline)
-        figures = [run.objective for run in runs]
+        figures = [run.objective | added_figures(run) for run in runs]
         means = {name: sample.average([run.get(name, 0) for run in figures]) for name in set().union(*figures)}
         return PolicySummary(
             policy=policy,
