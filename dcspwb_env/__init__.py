@@ -19,6 +19,7 @@ from dcspwb_env.simulation import Simulation, Snapshot
 from dcspwb_env.sources import Source, open_source
 from dcspwb_env.vector import DCSPwBVectorEnv
 from dcspwb_env.view import View
+from dcspwb_env.wrappers import MaskInObservation
 
 __all__ = [
     "Buffer",
@@ -27,6 +28,7 @@ __all__ = [
     "InputError",
     "InputWarning",
     "Instance",
+    "MaskInObservation",
     "Plant",
     "Rule",
     "Simulation",
