@@ -16,43 +16,64 @@ from unittest.mock import patch
 import gymnasium as gym
 import numpy as np
 from gymnasium.vector.utils import concatenate, create_empty_array
+from numpy.typing import NDArray
 
 from dcspwb_bench.choosing.cases import Case
 from dcspwb_bench.running.policy_specs import PolicySpec, attempt
-from dcspwb_env import InputError
+from dcspwb_env import InputError, Plant
 from dcspwb_env.days import open_days
 from dcspwb_env.errors import import_extra
+from dcspwb_env.kernel import action_count
+from dcspwb_env.limits import MAX_CARS, MAX_RETURNS
 from dcspwb_env.outputs import LOCK_NAME, locked
 from dcspwb_env.problem.description import digest
-from dcspwb_env.problem.scenarios import SCENARIOS
+from dcspwb_env.problem.padding import Padding
+from dcspwb_env.sources import is_scenario
 
 _WRITER = Path(__file__).with_name("episode_writer.py")
+_TIME_LIMIT = 2 * MAX_CARS * (1 + MAX_RETURNS) + 1
+"""d3rlpy refuses an env that has no time limit. No episode reaches this one."""
 
 
-def env_for(source: str, obs: str, reward: str, lookahead: int, **settings: Any) -> Any:
+def env_for(source: str, obs: str | None, reward: str, lookahead: int, **settings: Any) -> Any:
     """The env to record. Its spec contains the instances of a file, so the data set does not need that file."""
-    days = {"scenario": source, **settings} if source in SCENARIOS else {"instance": open_days(source, **settings)}
-    return gym.make("DCSPwB-v0", obs=obs, reward=reward, lookahead=lookahead, **days)
+    own = {"obs": obs} | {name: settings.pop(name, None) for name in Padding._fields}
+    days = {"scenario": source, **settings} if is_scenario(source) else {"instance": open_days(source, **settings)}
+    given: dict[str, Any] = {name: value for name, value in own.items() if value is not None} | days
+    return gym.make("DCSPwB-v0", max_episode_steps=_TIME_LIMIT, reward=reward, lookahead=lookahead, **given)
 
 
-def episode_of(env: Any, spec: PolicySpec, seed: int) -> dict[str, Any]:
+def case_of(env: Any, seed: int) -> Case:
+    """What the env plays after a reset with this seed."""
+    return Case(env.unwrapped.source.draw(seed), seed, str(seed))
+
+
+def episode_of(env: Any, spec: PolicySpec, seed: int, drop_last_observation: bool = False) -> dict[str, Any]:
     """The fields of Minari's `EpisodeBuffer`. Of `info` it keeps the mask, the one key that every step has."""
     observation, info = env.reset(seed=seed)
-    outcome = attempt(spec.play, Case(env.source.draw(seed), seed, str(seed)), env.view().lookahead)
+    case = case_of(env, seed)
+    outcome = attempt(spec.play, case, env.unwrapped.view().lookahead)
     if isinstance(outcome, str):
         raise InputError(f"policy {spec.label!r} failed on seed {seed}: {outcome}")
-    observations, rewards, ends, cuts, infos = zip(*map(env.step, outcome.actions), strict=True)
-    seen, space = (observation, *observations), env.observation_space
-    empty: Any = create_empty_array(space, len(seen))
+    actions = _in_numbering_of(env, case.instance.plant, outcome.actions)
+    observations, rewards, ends, cuts, infos = zip(*map(env.step, actions), strict=True)
+    rows, space = len(actions) + (not drop_last_observation), env.observation_space
+    empty: Any = create_empty_array(space, rows)
     return {
         "seed": seed,
-        "observations": concatenate(space, seen, empty),
-        "actions": np.asarray(outcome.actions, np.int64),
+        "observations": concatenate(space, (observation, *observations)[:rows], empty),
+        "actions": actions,
         "rewards": list(rewards),
         "terminations": list(ends),
         "truncations": list(cuts),
-        "infos": {"action_mask": np.stack([one["action_mask"] for one in (info, *infos)])},
+        "infos": {"action_mask": np.stack([one["action_mask"] for one in (info, *infos)[:rows]])},
     }
+
+
+def _in_numbering_of(env: Any, plant: Plant, actions: NDArray[np.int64]) -> NDArray[np.int64]:
+    """A result numbers its actions by the plant's own lanes, and a padded env by `max_lanes`."""
+    moves, lanes = np.divmod(np.asarray(actions, np.int64), plant.buffer.lanes)
+    return moves * (env.action_space.n * plant.buffer.lanes // action_count(plant)) + lanes
 
 
 def write_data_set(name: str, episodes: Iterator[dict[str, Any]], env: Any, policy: str, root: Path | None) -> Path:
