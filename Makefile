@@ -57,9 +57,12 @@ $(FLOORS)/installed: pyproject.toml | $(BIN)/python
 	$(FLOORS)/bin/python -m pip install --quiet --requirement $(FLOORS)/pins.txt --editable .
 	touch $@
 
-$(OTHERS)/installed: .venv/all-installed
+# d3rlpy pins a Gymnasium that is too old for us, and works with a newer one.
+$(OTHERS)/installed: .venv/all-installed Makefile
 	$(BIN)/python -m venv --clear --without-pip $(OTHERS)
 	$(BIN)/python -c 'import site; print(f"import site; site.addsitedir({site.getsitepackages()[0]!r})")' \
 		> "$$($(OTHERS)/bin/python -c 'import site; print(site.getsitepackages()[0])')/dcspwb.pth"
-	$(OTHERS)/bin/python -m pip install --quiet "minari[hdf5]" torchrl rl_zoo3
+	$(OTHERS)/bin/python -m pip install --quiet torch==2.13.0 "minari[hdf5]" torchrl rl_zoo3 "tianshou>=2" optuna pettingzoo
+	$(OTHERS)/bin/python -m pip install --quiet --no-warn-conflicts torch==2.13.0 "d3rlpy>=2.8"
+	$(OTHERS)/bin/python -m pip install --quiet --no-warn-conflicts --upgrade gymnasium
 	touch $@
