@@ -1,13 +1,14 @@
 """The compiled steps of a beam search over the order of release. `nodes` describes a node.
 
 Each step releases one car. A move's score is its node's cost so far, plus the relaxations' cost to go, plus penalties
-for blocked lanes and for a backlog of options. Moves that lead to the same state are merged, and the best are kept.
+for blocked lanes, for a backlog of options and for waiting cars that are nearly due. Moves that lead to the same state
+are merged, and the best are kept.
 """
 
 import numpy as np
 
 from dcspwb_baselines.offline.batches import BATCH, best_run, idle_value
-from dcspwb_baselines.offline.nodes import MAX_RANKS, Heuristic, Inputs, Nodes, Workspace
+from dcspwb_baselines.offline.nodes import MAX_RANKS, URGENCY_SPAN, Heuristic, Inputs, Nodes, Workspace
 from dcspwb_baselines.offline.relaxation import Tables
 from dcspwb_baselines.search.candidates import clear, offer, trim
 from dcspwb_env import kernel
@@ -71,8 +72,49 @@ def _score_options(
     return score
 
 
+@compiled_inner
+def _score_waiting(
+    plant: Record, data: Inputs, heuristic: Heuristic, waiting: Array, ranks: int, position: int, scores: Array
+) -> float:
+    """Set each car's least cost of lateness and stop from this position on, plus its urgency. Return the sum."""
+    total = 0.0
+    for rank in range(ranks):
+        car = waiting[rank]
+        timing, past_target = data.timing[car], min(max(position - data.target[car], -URGENCY_SPAN), URGENCY_SPAN)
+        score = kernel.timing_cost(plant, timing.due, timing.earliest, max(position, data.cheapest[car]))
+        scores[rank] = score = score + heuristic.urgency[URGENCY_SPAN + past_target]
+        total += score
+    return total
+
+
 @compiled_inline
-def _open_ranks(data: Inputs, room: Array, stored: int, ranks: int, work: Workspace) -> int:
+def _lane_cost(plant: Record, data: Inputs, car: int, lane: int, position: int) -> float:
+    """The detour, the lateness and the stop of a car that leaves through the lane at this position."""
+    arrives = car >= len(data.start_lanes)
+    cost = data.detour[lane] * arrives
+    if kernel.has_timing_costs(plant):
+        timing = data.timing[car]
+        earliest = kernel.earliest_position(plant, timing.entered, plant.crossing[lane] * arrives, timing.hold)
+        cost += kernel.timing_cost(plant, timing.due, earliest, position)
+    return cost
+
+
+@compiled_inline
+def _find_heads(data: Inputs, waiting: Array, lanes: Array) -> int:
+    """Set each lane's `head`, and return the number of waiting cars that started in the buffer."""
+    for lane in range(len(lanes)):
+        lanes[lane].head = -1
+    started = 0
+    while started < len(waiting) and waiting[started] < len(data.start_lanes):
+        ranks = lanes[data.start_lanes[waiting[started]]]
+        if ranks.head < 0:
+            ranks.head = started
+        started += 1
+    return started
+
+
+@compiled_inline
+def _open_ranks(data: Inputs, room: Array, stored: int, started: int, ranks: int, work: Workspace) -> int:
     """Set the range of ranks that can leave through each lane, and return the highest such rank."""
     total = work.total_room
     for rank in range(ranks):
@@ -88,11 +130,14 @@ def _open_ranks(data: Inputs, room: Array, stored: int, ranks: int, work: Worksp
             first += room[lane, rank] == 0
         if not data.slots[lane]:  # A car that has waited did not take the passage.
             first = stored
+        first = max(first, started)
         # The first car that the other lanes have no room for cannot be overtaken in this one.
         last = min(first, ranks - 1)
         while last < ranks - 1 and total[last] - room[lane, last] > last:
             last += 1
-        work.lanes[lane].first, work.lanes[lane].last = first, last
+        if work.lanes[lane].head >= 0:
+            last = work.lanes[lane].head
+        work.lanes[lane].first, work.lanes[lane].last = first - started, last - started
         furthest = max(furthest, last)
     return min(furthest, MAX_RANKS - 1)
 
@@ -107,7 +152,10 @@ def _offer_moves(
     base = parents.nodes[parent].cost + _score_options(plant, data, heuristic, parents, parent, work)
     node, own, status = parents.nodes[parent], parents.own[parent], candidates.status[0]
     ranks = min(len(work.total_room), len(data.cars) - released)
-    furthest = _open_ranks(data, parents.room[parent], node.overtaken, ranks, work)
+    is_timed, started = kernel.has_timing_costs(plant), _find_heads(data, parents.waiting[parent], work.lanes)
+    if is_timed:
+        base += _score_waiting(plant, data, heuristic, parents.waiting[parent], ranks, released + 1, work.wait_score)
+    furthest = _open_ranks(data, parents.room[parent], node.overtaken, started, ranks, work)
     if released - parents.waiting[parent, 0] == data.delay_limit:
         furthest = 0
     visit, line = released * len(parents.nodes) + parent, line_at(parents.lines, parent)
@@ -133,20 +181,25 @@ def _offer_moves(
             for rule in range(plant.rules):
                 score += work.option_score[rule] * bit_at(data.cars[car], rule)
             kind.score = score
-        previous, kind.rank = kind.rank, rank
-        if kind.score + least_blocking >= status.cutoff:
+        open_rank, car_score, least_timing = rank - started, kind.score - work.wait_score[rank], 0.0
+        previous, kind.rank = kind.rank, max(open_rank, -1)
+        if is_timed:
+            least_timing = kernel.timing_cost(plant, data.timing[car].due, data.timing[car].earliest, released)
+        if car_score + least_timing + least_blocking >= status.cutoff:
             continue
         keys, blocking, key = data.kind_key[data.kind[car]], -1, np.uint64(0)
         for lane in range(len(data.detour)):
             first = work.lanes[lane].first
-            if previous < first <= rank <= work.lanes[lane].last:
+            if previous < first <= open_rank <= work.lanes[lane].last or rank == work.lanes[lane].head:
                 if blocking < 0:
-                    blocking, key = _blocking(heuristic, work.lanes, rank)
+                    blocking, key = _blocking(heuristic, work.lanes, open_rank)
                     key += node.cars_key + keys.kind + node.suffix_key * data.key_shift + keys.options
                     key += keys.colour + data.size_key * np.uint64(kind.batch_size)
-                score = kind.score + data.detour[lane] + heuristic.blocking * (blocking + rank**2 - first**2)
+                added = max(open_rank, 0) ** 2 - first**2
+                score = car_score + _lane_cost(plant, data, car, lane, released)
+                score += heuristic.blocking * (blocking + added)
                 if score < status.cutoff:
-                    lane_key = heuristic.lane_key[lane] * np.uint64(rank**2 - first**2)
+                    lane_key = heuristic.lane_key[lane] * np.uint64(added)
                     offer(candidates, score, key + lane_key, parent, rank, lane)
 
 
@@ -155,7 +208,7 @@ def _blocking(heuristic: Heuristic, lanes: Array, rank: int) -> tuple[int, np.ui
     """The sum over lanes of (the cars that cannot use the lane)² once this rank has left, and a hash of the counts."""
     total, key = 0, np.uint64(0)
     for lane in range(len(lanes)):
-        blocked = lanes[lane].first - (rank < lanes[lane].first)
+        blocked = lanes[lane].first - (0 <= rank < lanes[lane].first)
         total += blocked**2
         key += heuristic.lane_key[lane] * np.uint64(blocked**2)
     return total, key
@@ -171,7 +224,8 @@ def _release(
     before, node = parents.nodes[parent], children.nodes[child]
     kernel.copy_line(line_at(parents.lines, parent), children.lines, child)
     line = line_at(children.lines, child)
-    node.cost = before.cost + batch_cost(plant, line, data.colour[car]) + data.detour[move.lane]
+    node.cost = before.cost + batch_cost(plant, line, data.colour[car])
+    node.cost += _lane_cost(plant, data, car, move.lane, released)
     node.cars_key = before.cars_key + data.kind_key[data.kind[car]].kind
     node.suffix_key = before.suffix_key * data.key_shift + data.kind_key[data.kind[car]].options
     node.overtaken = max(before.overtaken - 1, move.rank, data.kept)

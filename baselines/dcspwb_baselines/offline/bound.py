@@ -8,6 +8,7 @@ from dcspwb_baselines.offline.batches import BatchTables, relax_batches
 from dcspwb_baselines.offline.groups import Group, group_rules
 from dcspwb_baselines.offline.problem import Problem
 from dcspwb_baselines.offline.relaxation import Tables, least_with_detours, relax
+from dcspwb_baselines.offline.timing import least_timing_cost
 from dcspwb_baselines.offline.unavoidable import unavoidable_violations
 
 # The programme with detours has about N/2 states for each entry of a table, so it needs smaller groups.
@@ -43,15 +44,24 @@ def lower_bound(problem: Problem, entries: int) -> Relaxation:
         least = relax(problem, small_groups)[1]
         cars, steps = len(problem.cars), entries * _STEPS_AN_ENTRY
         without_detours = with_other_rules(small_groups, least)
+        # The programme also charges the cars that start outside the cheapest lane, though they pay no detour.
+        not_paid = detour * _started_above(problem, Fraction())
         # A car's detour is paid once, so only one group at a time may count it, and then the first overflow may not.
         for group, cost in sorted(zip(small_groups, least, strict=True), key=lambda pair: -pair[1]):
             needed = cars * (cars // 2 + problem.reach) * group.mixes * group.automaton.follow.size
             if needed <= steps:
                 steps -= needed
-                bound = max(bound, without_detours - cost + least_with_detours(problem, group, detour))
+                bound = max(bound, without_detours - cost + least_with_detours(problem, group, detour) - not_paid)
 
     batches, fewest = relax_batches(problem, entries)
-    return Relaxation(bound + sum(other_overflows) + fewest * problem.batch_price, groups, tables, batches)
+    bound += sum(other_overflows) + fewest * problem.batch_price
+    return Relaxation(bound + problem.start_price + least_timing_cost(problem, entries), groups, tables, batches)
+
+
+def _started_above(problem: Problem, price: Fraction) -> int:
+    """The cars that start in lanes that are dearer than this."""
+    is_dearer = [own > price for own in problem.lane_prices]
+    return sum(is_dearer[lane] for lane in problem.start_lanes)
 
 
 def _least_detour(problem: Problem) -> Fraction:
@@ -72,6 +82,6 @@ def _overflow_costs(problem: Problem) -> list[Fraction]:
     held = [min(problem.fill, cars - released) for released in range(0, cars, problem.fill + problem.delay_limit)]
     prices, slots = zip(*sorted(zip(problem.lane_prices, problem.slots, strict=True)), strict=True)
     return [
-        (dearer - cheaper) * sum(max(count - room, 0) for count in held)
+        (dearer - cheaper) * max(sum(max(count - room, 0) for count in held) - _started_above(problem, cheaper), 0)
         for (cheaper, dearer), room in zip(itertools.pairwise(prices), itertools.accumulate(slots), strict=False)
     ]

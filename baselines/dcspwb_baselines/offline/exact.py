@@ -1,6 +1,6 @@
 """The paper's model (Eq. 1 to 6) on CP-SAT, with each lane's capacity holding at every moment.
 
-It adds a paced line, each car's position window, and colours.
+It adds a paced line, each car's position window, colours, cars that start in the buffer, lateness and stops.
 """
 
 import itertools
@@ -12,6 +12,8 @@ from fractions import Fraction
 from types import ModuleType
 from typing import Any
 
+import numpy as np
+
 from dcspwb_baselines.offline.plans import layouts_of, play_plan
 from dcspwb_baselines.offline.problem import Problem, common_unit
 from dcspwb_baselines.result import Result
@@ -20,7 +22,7 @@ from dcspwb_env.errors import import_extra
 from dcspwb_env.problem.plant import ignored_settings
 from dcspwb_env.problem.settings import settings_up_to
 
-SUPPORTED_SETTINGS = settings_up_to(2)
+SUPPORTED_SETTINGS = settings_up_to(3)
 MAX_CARS = 120
 # CP-SAT reports its bound as a float, which holds whole numbers up to this exactly.
 _MAX_OBJECTIVE = 2**52
@@ -49,12 +51,16 @@ def solve_exactly(
     model = cp_sat.CpModel()
     leaves_at, position = _add_order(model, problem)
     in_lane = _add_lanes(model, problem, position)
-    by_lane = [sum(lanes) for lanes in zip(*in_lane, strict=True)]
+    by_lane = [sum(flags[lane] for flags in in_lane[len(problem.start_lanes) :]) for lane in range(len(problem.slots))]
     counts = [_add_rule(model, problem, rule, leaves_at) for rule in range(len(problem.rules))]
     counts += [_add_batches(model, problem, leaves_at) if problem.batch_price else 0, *by_lane]
+    stops, longest_stop = _add_stops(model, problem, position, in_lane) if problem.stop_price else (0, 0)
+    counts += [_places_late(problem, leaves_at) if problem.late_price else 0, stops, 1]
 
     prices = [*problem.rule_prices, problem.batch_price, *problem.lane_prices]
-    most_count = len(problem.cars) * max((rule.window for rule in problem.rules), default=1)
+    prices += [problem.late_price, problem.stop_price, problem.start_price]
+    longest_window = max((rule.window for rule in problem.rules), default=1)
+    most_count = len(problem.cars) * max(longest_window, longest_stop, len(problem.cars) * bool(problem.late_price))
     unit = max(common_unit(prices), sum(prices, Fraction()) * most_count / _MAX_OBJECTIVE)
     # A price with too many digits is rounded down, so that the model's bound is still one on `net`.
     net = sum(price // unit * count for price, count in zip(prices, counts, strict=True))
@@ -125,11 +131,13 @@ def _add_order(model: Any, problem: Problem) -> tuple[dict[tuple[int, int], Any]
 
 
 def _add_lanes(model: Any, problem: Problem, position: list[Any]) -> list[list[Any]]:
-    """Each car takes one lane, in which it overtakes nobody and which never holds more than V cars."""
+    """Each car takes one lane, in which it overtakes nobody and which never holds more cars than its slots."""
     lanes, fill, cars = len(problem.slots), problem.fill, len(position)
     in_lane = [[model.new_bool_var("") for _ in range(lanes)] for _ in range(cars)]
     for flags in in_lane:
         model.add_exactly_one(flags)
+    for flags, lane in zip(in_lane, problem.start_lanes, strict=False):
+        model.add(flags[lane] == 1)
     for early, late in itertools.combinations(range(cars), 2):
         overtakes = model.new_bool_var("")
         model.add(position[late] < position[early]).only_enforce_if(overtakes)
@@ -142,7 +150,9 @@ def _add_lanes(model: Any, problem: Problem, position: list[Any]) -> list[list[A
     stored = [model.new_int_var(0, car, "") for car in range(cars)]
     stays = [model.new_int_var(1, cars, "") for _ in range(cars)]
     for car in range(cars):
-        if fill:
+        if car < len(problem.start_lanes):
+            model.add(stored[car] == 0)
+        elif fill:
             model.add(stored[car] == max(car - fill + 1, 0))
         else:
             model.add_min_equality(stored[car], [position[car], *stored[car + 1 : car + 2]])
@@ -153,6 +163,22 @@ def _add_lanes(model: Any, problem: Problem, position: list[Any]) -> list[list[A
         ]
         model.add_cumulative(visits, [1] * cars, problem.slots[lane])
     return in_lane
+
+
+def _places_late(problem: Problem, leaves_at: dict[tuple[int, int], Any]) -> Any:
+    late = problem.timing_counts(np.arange(len(problem.cars))[:, None])[0].tolist()
+    return sum(late[place][car] * flag for (car, place), flag in leaves_at.items())
+
+
+def _add_stops(model: Any, problem: Problem, position: list[Any], in_lane: list[list[Any]]) -> tuple[Any, int]:
+    """The stopped takts of all cars, and the most that one car can cause."""
+    stops, longest = [], 0
+    for car, flags in enumerate(in_lane):
+        earliest = [problem.earliest(car, crossing) for crossing in problem.crossings]
+        longest = max(longest, *earliest)
+        stops.append(model.new_int_var(0, max(0, *earliest), ""))
+        model.add(stops[-1] >= sum(first * flag for first, flag in zip(earliest, flags, strict=True)) - position[car])
+    return sum(stops), longest
 
 
 def _add_rule(model: Any, problem: Problem, index: int, leaves_at: dict[tuple[int, int], Any]) -> Any:

@@ -5,6 +5,9 @@ first few unreleased cars in arrival order, and a car's `rank` is its position a
 many of the cars up to that rank the lane could still have taken. By Hall's theorem, all cars have a slot as long as
 each rank's room, summed over the lanes, is above the rank. Every move keeps that condition, so no node is a dead end.
 The lanes are those of a `Layout`.
+
+Cars that start in the buffer have the first ranks, and their lanes are given. No other car leaves through a lane
+while one of them waits in it. They use up room like any other car, so the condition stays the same.
 """
 
 from typing import NamedTuple
@@ -27,10 +30,12 @@ NODE = np.dtype(
 )
 TABLE_STATE = np.dtype([("mix", "i4"), ("suffix", "i4")], align=True)
 STEP = np.dtype([("parent", "i4"), ("rank", "u1"), ("lane", "u2")])
-RANK_RANGE = np.dtype([("first", "i8"), ("last", "i8")], align=True)
+# `first` and `last` count from the first car whose lane is open. `head` is the rank of a car that started there, or −1.
+RANK_RANGE = np.dtype([("first", "i8"), ("last", "i8"), ("head", "i8")], align=True)
 KIND_SCORE = np.dtype([("visit", "i8"), ("rank", "i8"), ("batch_size", "i8"), ("score", "f8")], align=True)
 KIND_KEY = np.dtype([("kind", "u8"), ("options", "u8"), ("colour", "u8")])
 MAX_RANKS = 256
+URGENCY_SPAN = 128
 
 
 class Inputs(NamedTuple):
@@ -38,9 +43,13 @@ class Inputs(NamedTuple):
 
     cars: Array  # uint64[N]
     colour: Array  # uint8[N]: all 0 where colours cost nothing
-    kind: Array  # int64[N]: equal for cars with the same options and colour
+    kind: Array  # int64[N]: equal for cars with the same options, colour, due and hold
     detour: Array  # float64[L]
     slots: Array  # int64[L]
+    start_lanes: Array  # int64[S]
+    timing: Array  # TIMING[N]
+    cheapest: Array  # int64[N]: the position at which a car's lateness and stop cost least
+    target: Array  # int64[N]: the position after which each further place makes it dearer
     kept: int  # The cars that stay in the buffer at each release of a paced line
     delay_limit: int
     untabled: Array  # int64: the rules that no table covers
@@ -57,6 +66,7 @@ class Heuristic(NamedTuple):
     blocking: float  # Times the square of the waiting cars that can no longer use a lane
     backlog_penalty: Array  # float64[rules, ranks + 1]: the penalty, by the number of waiting cars with the option
     batch_weight: float  # The price of a batch in the tables' cost to go
+    urgency: Array  # float64[2 × URGENCY_SPAN + 1]: the penalty for a waiting car, by the places past its target
     lane_key: Array  # uint64[L]: random for a lane whose state keeps nodes from merging, else 0
 
 
@@ -73,7 +83,7 @@ class Nodes(NamedTuple):
 
 
 class Workspace(NamedTuple):
-    """The arrays of one search. The last five are computed once for each node, and serve all its moves."""
+    """The arrays of one search. The last six are computed once for each node, and serve all its moves."""
 
     layers: tuple[Nodes, Nodes]  # By the number of cars released, modulo 2
     candidates: Candidates
@@ -83,3 +93,4 @@ class Workspace(NamedTuple):
     total_room: Array  # int32[ranks]
     group_score: Array  # float64[groups, kinds]
     option_score: Array  # float64[rules]
+    wait_score: Array  # float64[ranks]

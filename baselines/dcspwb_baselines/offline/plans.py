@@ -44,7 +44,8 @@ def play_plan(problem: Problem, layout: Layout, order: Sequence[int], chosen: Se
         entries.append([*entries[passage], action_of(lanes, SEND, passage)])
         exits.append([action_of(lanes, FETCH, passage), *exits[passage]])
 
-    actions, taken, filled = list[int](), list[int](), [0] * len(layout.slots)
+    actions, taken = list[int](), problem.start_lanes.copy()
+    filled = [taken.count(lane) for lane in range(len(layout.slots))]
     for released, car in enumerate(order):
         while len(taken) < min(released + most_held, len(order)):
             lane = filled.index(0) if chosen is None else chosen[len(taken)]

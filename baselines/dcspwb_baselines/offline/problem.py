@@ -5,8 +5,13 @@ import operator
 from collections.abc import Sequence
 from fractions import Fraction
 
+import numpy as np
+
 from dcspwb_env import Instance, Simulation
-from dcspwb_env.kernel import line_of, pack_plant, releases_to_deadline, slots_of, state_at
+from dcspwb_env.kernel import Array, earliest_position, line_of, pack_plant, releases_to_deadline, slots_of, state_at
+
+# `earliest` is the first position without a stop, in the lane that the car crosses soonest.
+TIMING = np.dtype([("due", "i8"), ("hold", "i8"), ("entered", "i8"), ("earliest", "i8")], align=True)
 
 
 class Problem:
@@ -23,6 +28,13 @@ class Problem:
         batch_price: The cost of one batch of colour.
         lane_prices: What a car that passes once through each lane adds to `net`.
         return_prices: What a car that returns once adds to `net`: a part for its first lane, and one for its last.
+        start_lanes: The lane of each car that starts in the buffer. Such a car pays no lane price.
+        start_price: What those cars add to `net` in any plan, by their exits.
+        late_price: The cost of one place late.
+        stop_price: The cost of one takt of stopped line.
+        crossings: The takts that a car takes to cross each lane.
+        timing: A TIMING record for each car. A due or a hold that costs nothing is 0.
+        last_on_time: The last position at which each car is not late.
     """
 
     def __init__(self, instance: Instance) -> None:
@@ -53,6 +65,44 @@ class Problem:
         self.lane_prices = [price - least for price in direct]
         there = [price + extra for price in trip_prices(buffer.entry_times, returns)]
         self.return_prices = there, trip_prices(returns, buffer.exit_times)
+
+        self.start_lanes = list(instance.start_lanes or ())
+        self.start_price = rate * sum(_decimal(buffer.exit_times[lane]) for lane in self.start_lanes)
+        self.late_price = _decimal(plant.lateness_weight)
+        self.stop_price = _decimal(float(self.packed_plant.stop_weight))
+        self.crossings: list[int] = self.packed_plant.crossing[: buffer.lanes].tolist()
+        self.timing = np.zeros(cars, TIMING)
+        if self.late_price:
+            self.timing["due"] = instance.dues
+        if self.stop_price:
+            self.timing["hold"] = instance.holds or 0
+            self.timing["entered"] = np.maximum(np.arange(cars), len(self.start_lanes) - 1)
+            quickest = min(self.crossings)
+            self.timing["earliest"] = [self.earliest(car, quickest) for car in range(cars)]
+        self.last_on_time = self.timing["due"] + plant.due_slack
+
+    def earliest(self, car: int, crossing: int) -> int:
+        """The car's first position without a stop, in a lane that takes `crossing` takts to cross."""
+        _, hold, entered, _ = self.timing.item(car)
+        return int(earliest_position(self.packed_plant, entered, crossing * (car >= len(self.start_lanes)), hold))
+
+    def position_windows(self) -> tuple[Array, Array]:
+        """The first and the last position that each car can have."""
+        arrivals = np.arange(len(self.cars))
+        first, ahead = np.maximum(arrivals - self.reach + 1, 0), [0] * len(self.slots)
+        for car, lane in enumerate(self.start_lanes):
+            first[car] = max(first[car], ahead[lane])
+            ahead[lane] += 1
+        return first, np.minimum(arrivals + self.delay_limit, len(arrivals) - 1)
+
+    def timing_counts(self, positions: Array) -> tuple[Array, Array]:
+        """The places late and the fewest stopped takts of each car, along the last axis, at these positions."""
+        return np.maximum(positions - self.last_on_time, 0), np.maximum(self.timing["earliest"] - positions, 0)
+
+    def cheapest_positions(self) -> Array:
+        """For each car, the position up to which its lateness and stop together fall, and after which they do not."""
+        earliest = self.timing["earliest"]
+        return earliest if self.stop_price >= self.late_price else np.minimum(earliest, self.last_on_time)
 
 
 def common_unit(prices: Sequence[Fraction]) -> Fraction:

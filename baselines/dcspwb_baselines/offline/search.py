@@ -1,4 +1,4 @@
-"""One beam search from an empty buffer to a whole plan, against the clock."""
+"""One beam search from the start of the day to a whole plan, against the clock."""
 
 import math
 import time
@@ -9,7 +9,7 @@ import numpy as np
 from dcspwb_baselines.offline import nodes as arrays
 from dcspwb_baselines.offline.beam import advance
 from dcspwb_baselines.offline.bound import Relaxation
-from dcspwb_baselines.offline.nodes import MAX_RANKS, STEP, Heuristic, Inputs, Nodes, Workspace
+from dcspwb_baselines.offline.nodes import MAX_RANKS, STEP, URGENCY_SPAN, Heuristic, Inputs, Nodes, Workspace
 from dcspwb_baselines.offline.plans import Layout, play_plan
 from dcspwb_baselines.offline.problem import Problem
 from dcspwb_baselines.result import Result
@@ -24,6 +24,8 @@ _GRACE = 0.1
 _PACED_BLOCKING = 2.5
 # The weight of a batch in the tables' cost to go, relative to a batch that has been paid for.
 _FUTURE_BATCH_WEIGHT = 0.8
+# Where lateness outweighs the rules, the penalty for blocked lanes takes this many places late as its unit.
+_PLACES_A_VIOLATION = 20
 
 
 class Penalties(NamedTuple):
@@ -35,6 +37,12 @@ class Penalties(NamedTuple):
     """For one more waiting car with an option, when the waiting cars use its rule fully."""
     exponent: float = 2.0
     """The backlog penalty grows with this power of the rule's utilisation."""
+    urgency: float = 10.0
+    """For a waiting car that is about to be late, in places late."""
+    horizon: float = 15.0
+    """The urgency falls by a factor of e for each so many places that the car can still wait."""
+    behind: float = 0.0
+    keyed: float = 0.0
 
 
 class Search:
@@ -46,11 +54,17 @@ class Search:
         slots, detours = np.array(layout.slots, np.int64), np.array(layout.detours, np.float64)
         # Where each car can have a lane to itself at no cost, the search need not choose one.
         any_order = slots.all() and (problem.fill or slots.sum()) <= len(slots) and not detours.any()
-        self._lanes = 0 if any_order else len(slots)
-        self._ranks = min(problem.fill or min(int(slots.sum() - slots.min()) + 1, MAX_RANKS), cars)
+        any_order = any_order and not problem.start_lanes and len(set(problem.crossings)) == 1
+        self._lanes, started = 0 if any_order else len(slots), len(problem.start_lanes)
+        self._ranks = min(problem.fill or max(min(int(slots.sum() - slots.min()) + 1, MAX_RANKS), started), cars)
         colours = problem.colour_numbers if problem.batch_price else np.zeros(cars, np.uint8)
         options = np.unique(problem.cars, return_inverse=True)[1]
-        kinds, kind = np.unique(options * 256 + colours, return_inverse=True)
+        looks = options * 256 + colours
+        # A car that starts in the buffer cannot stand in for another, since its lane is given.
+        own = np.minimum(np.arange(cars), started)
+        traits = np.column_stack([looks, problem.timing["due"], problem.timing["hold"], own])
+        _, examples, kind = np.unique(traits, axis=0, return_index=True, return_inverse=True)
+        kinds = looks[examples]
         keys = np.random.default_rng(0).integers(2**64, size=(5, max(len(kinds), self._lanes, 256)), dtype=np.uint64)
         kind_key, self._lane_keys = np.zeros(len(kinds), arrays.KIND_KEY), keys[3]
         kind_key["kind"], kind_key["options"] = keys[0, : len(kinds)], keys[1, kinds // 256]
@@ -61,9 +75,13 @@ class Search:
         self._data = Inputs(
             problem.cars,
             colours.copy(),
-            kind.astype(np.int64),
+            kind.astype(np.int64).reshape(cars),
             detours[: self._lanes or 1],
             slots,
+            np.array(problem.start_lanes, np.int64),
+            problem.timing,
+            np.ascontiguousarray(problem.cheapest_positions()),
+            np.maximum(problem.last_on_time, problem.cheapest_positions()),
             self._ranks - 1 if problem.fill else 0,
             problem.delay_limit,
             np.array([index for index in costly if index not in tabled], np.int64),
@@ -112,7 +130,7 @@ class Search:
         return play_plan(self._problem, self._layout, order, lanes if self._lanes else None)
 
     def _first_nodes(self, width: int) -> Nodes:
-        """Arrays for `width` nodes, of which the first is the empty buffer."""
+        """Arrays for `width` nodes, of which the first is the start of the day."""
         problem = self._problem
         nodes = Nodes(
             np.zeros(width, arrays.NODE),
@@ -124,7 +142,8 @@ class Search:
             np.zeros((width, len(self._data.tables.groups)), arrays.TABLE_STATE),
         )
         (nodes.lines.end[0], nodes.lines.tails[0]), nodes.waiting[0] = problem.first_line, np.arange(self._ranks)
-        nodes.room[0], nodes.nodes["overtaken"] = self._data.slots[: self._lanes, None], self._data.kept
+        nodes.room[0] = self._data.slots[: self._lanes, None]
+        nodes.nodes["overtaken"] = max(self._data.kept, len(problem.start_lanes))
         options = problem.cars[: self._ranks, None] >> np.arange(len(problem.rules), dtype=np.uint64)
         nodes.backlog[0] = (options & np.uint64(1)).sum(axis=0)
         nodes.table_states["mix"][0] = self._data.tables.groups["first_mix"]
@@ -142,6 +161,7 @@ class Search:
             np.zeros(self._ranks, np.int32),
             np.zeros(self._data.tables.stride.shape),
             np.zeros(len(self._problem.rules)),
+            np.zeros(self._ranks),
         )
 
     def _heuristic(self, penalties: Penalties, width: int) -> Heuristic:
@@ -153,12 +173,17 @@ class Search:
         utilisation = np.minimum(np.arange(self._ranks + 1) / (self._ranks / spacing + 1), 2)
         backlog_penalty = heaviest**0.3 * weights**0.7 * (spacing**0.15 * utilisation) ** penalties.exponent
 
+        late_price, past_target = float(problem.late_price), np.arange(-URGENCY_SPAN, URGENCY_SPAN + 1)
+        urgency = late_price * penalties.urgency * np.exp(np.minimum(past_target, 0) / penalties.horizon)
+        urgency += late_price * penalties.behind * np.clip(past_target, 0, 30)
+
         # A narrow beam is best spent on different orders. A wide one also tells apart more and more lanes' states.
         cheaper = (detours < detours[:, None]).sum(axis=1)
-        lane_key = self._lane_keys[cheaper] * (cheaper + 1 <= math.log(width / len(self._data.kind_key), 8))
+        lane_key = self._lane_keys[cheaper] * (cheaper + 1 <= max(penalties.keyed, math.log(width / len(self._data.kind_key), 8)))
         return Heuristic(
-            penalties.blocking * heaviest * bool(self._lanes) * (_PACED_BLOCKING if problem.fill else 1),
+            penalties.blocking * max(heaviest, _PLACES_A_VIOLATION * late_price) * bool(self._lanes) * (_PACED_BLOCKING if problem.fill else 1),
             penalties.backlog * backlog_penalty.cumsum(axis=1),
             _FUTURE_BATCH_WEIGHT * batch_price,
+            urgency,
             lane_key * bool(self._lanes),
         )

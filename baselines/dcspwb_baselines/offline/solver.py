@@ -16,7 +16,7 @@ from dcspwb_baselines.offline.plans import layouts_of
 from dcspwb_baselines.offline.problem import Problem
 from dcspwb_baselines.offline.schedule import plans_of
 from dcspwb_baselines.offline.search import Penalties, Search
-from dcspwb_baselines.paper.policies import PGDA, Fifo
+from dcspwb_baselines.paper.policies import EDD, PGDA, Fifo
 from dcspwb_baselines.result import Result
 from dcspwb_baselines.support import warn_of_unsupported, without_support_warnings
 from dcspwb_env import InputError, Instance, Plant, Rule, open_source
@@ -47,7 +47,7 @@ class Solution:
 
 def solver_support() -> SimpleNamespace:
     """Stands for `solve` where the functions of `support` take a policy."""
-    return SimpleNamespace(__name__="solve", supported_settings=settings_up_to(2))
+    return SimpleNamespace(__name__="solve", supported_settings=settings_up_to(3))
 
 
 def solve(instance: Instance, seconds: float = 20.0, seed: int = 0, *, exact: bool = False) -> Solution:
@@ -81,7 +81,7 @@ def solve(instance: Instance, seconds: float = 20.0, seed: int = 0, *, exact: bo
         load_cp_sat(instance)
     warn_of_unsupported(solver_support(), instance.plant)
     problem = Problem(instance)
-    _compile(bool(problem.batch_price))
+    _compile(bool(problem.batch_price), bool(problem.late_price or problem.stop_price))
 
     start = time.perf_counter()
     best, bound = _search(problem, seconds, seed, start + seconds * (_SEARCH_SHARE_BEFORE_EXACT if exact else 1))
@@ -96,13 +96,17 @@ def solve(instance: Instance, seconds: float = 20.0, seed: int = 0, *, exact: bo
 
 
 def _search(problem: Problem, seconds: float, seed: int, deadline: float) -> tuple[Result, Fraction]:
-    with without_support_warnings():
-        best = min((evaluate(policy, problem.instance) for policy in (Fifo(), PGDA())), key=_net)
+    best = _best_baseline(problem)
     relaxation = lower_bound(problem, min(int(seconds * _ENTRIES_A_SECOND), _MAX_ENTRIES))
     plans = plans_of([Search(problem, relaxation, layout) for layout in layouts_of(problem)], seed, deadline)
     while not _meets(best, relaxation.bound) and (plan := next(plans, None)):
         best = min(best, plan, key=_net)
     return best, relaxation.bound
+
+
+def _best_baseline(problem: Problem) -> Result:
+    with without_support_warnings():
+        return min((evaluate(policy, problem.instance) for policy in (Fifo(), PGDA(), EDD())), key=_net)
 
 
 def _meets(result: Result, bound: Fraction) -> bool:
@@ -115,10 +119,10 @@ def _rounding(result: Result) -> float:
 
 
 @functools.cache
-def _compile(coloured: bool) -> None:
+def _compile(coloured: bool, timed: bool) -> None:
     """Compile or load all that a search calls, before the clock starts."""
-    plant = Plant([Rule("option", "1/2")], colour_weight=float(coloured))
+    plant = Plant([Rule("option", "1/2")], colour_weight=float(coloured), fill=2, takt=60 if timed else None)
     problem = Problem(Instance(plant, [["option"], ["option"], []], colours=["red", "blue", "red"]))
     search = Search(problem, lower_bound(problem, _ENTRIES_A_SECOND), layouts_of(problem)[0])
     search.run(Penalties(0.0, 0.0), 1, math.inf)
-    evaluate(PGDA(), problem.instance)
+    _best_baseline(problem)
