@@ -1,5 +1,6 @@
 """Random days that are small enough to enumerate, with every setting, and their optimum by the simulator itself."""
 
+import dataclasses
 import functools
 import itertools
 
@@ -56,14 +57,49 @@ def tiny_day(seed):
 
 
 @functools.cache
+def tiny_shop_day(seed):
+    """A tiny day without a return lane, and with any of unequal lanes, cars in the buffer, dues, a takt and holds."""
+    day, generator = tiny_day(seed), np.random.default_rng([seed, 1])
+    if day.plant.buffer.return_slots:
+        return tiny_shop_day(seed + 1_000_000)
+
+    def one_of(*choices):
+        return choices[generator.integers(len(choices))]
+
+    old, cars = day.plant.buffer, min(len(day.cars), 6)
+    lengths = generator.integers(1, 4, old.lanes).tolist()
+    buffer = Buffer(move_time=old.move_time, entry_times=old.entry_times, exit_times=old.exit_times, lane_slots=lengths)
+    takt, weight = one_of(None, None, 9, 20), one_of(0, 0.05, 1, 1 / 3)
+    settings = {"fill": one_of(*range(1, buffer.capacity + 1), buffer.capacity) if takt or day.plant.fill else None}
+    settings |= {"takt": takt, "stop_weight": one_of(0, 0.02, 0.25, 2)} if takt else {}
+    settings |= {"lateness_weight": weight, "due_slack": one_of(0, 0, 1)} if weight else {}
+    started = min(one_of(0, 0, 1, 2, 3, 9), settings["fill"] or buffer.capacity, cars)
+    return dataclasses.replace(
+        day,
+        plant=dataclasses.replace(day.plant, buffer=buffer, **settings),
+        cars=day.cars[:cars],
+        colours=day.colours and day.colours[:cars],
+        start_lanes=generator.permutation(np.repeat(np.arange(old.lanes), lengths))[:started],
+        dues=one_of(generator.permutation(cars), generator.integers(cars, size=cars)),
+        holds=generator.choice([0, 0, 2, 4, 9], cars) if takt else None,
+    )
+
+
+def tiny_days(count):
+    """So many days of each of the two sorts."""
+    return [*map(tiny_day, range(count)), *map(tiny_shop_day, range(count))]
+
+
+@functools.cache
 def optimum(instance):
     """The least net over every sequence of legal actions."""
     plant, buffer, simulation = instance.plant, instance.plant.buffer, Simulation(instance, on_illegal="raise")
     cars, colours = instance.cars.tolist(), instance.colour_numbers.tolist()
     remembered = max((rule.window for rule in plant.rules), default=1) - 1
-    # Unless its delay matters, a car is as good as the first like it.
+    # Unless its position matters, a car is as good as the first like it.
     kinds = list(zip(cars, colours, strict=True))
-    label = [kinds.index(kind) for kind in kinds] if plant.max_delay is None else range(len(cars))
+    is_timed = plant.max_delay is not None or plant.lateness_weight or plant.takt
+    label = range(len(cars)) if is_timed else [kinds.index(kind) for kind in kinds]
     known = {}
 
     def least(lanes, going_round, order):
@@ -91,5 +127,7 @@ def optimum(instance):
             known[key] = min(costs)
         return known[key]
 
-    least_trip = min(np.add(buffer.entry_times, buffer.exit_times)) + (buffer.slots - 1) * buffer.move_time
-    return least(((),) * buffer.lanes, (), ()) - plant.time_weight * plant.time_scale * len(cars) * least_trip
+    transits = (np.array(buffer.lane_slots or buffer.slots) - 1) * buffer.move_time
+    least_trip, start = min(np.add(buffer.entry_times, buffer.exit_times) + transits), instance.start_lanes or ()
+    lanes = [tuple((label[car], 0) for car, own in enumerate(start) if own == lane) for lane in range(buffer.lanes)]
+    return least(tuple(lanes), (), ()) - plant.time_weight * plant.time_scale * (len(cars) - len(start)) * least_trip

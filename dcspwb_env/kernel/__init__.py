@@ -52,4 +52,10 @@ from dcspwb_env.kernel.state import (
     state_at,
 )
 from dcspwb_env.kernel.streams import Arrivals, Car, Stream, car_at, pooled_arrivals, stream_key, uniform
-from dcspwb_env.kernel.timing import has_timing_costs, release_timing_cost, stopped_takts, timing_cost
+from dcspwb_env.kernel.timing import (
+    earliest_position,
+    has_timing_costs,
+    release_timing_cost,
+    stopped_takts,
+    timing_cost,
+)

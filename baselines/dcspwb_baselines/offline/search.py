@@ -179,9 +179,14 @@ class Search:
 
         # A narrow beam is best spent on different orders. A wide one also tells apart more and more lanes' states.
         cheaper = (detours < detours[:, None]).sum(axis=1)
-        lane_key = self._lane_keys[cheaper] * (cheaper + 1 <= max(penalties.keyed, math.log(width / len(self._data.kind_key), 8)))
+        lane_key = self._lane_keys[cheaper] * (
+            cheaper + 1 <= max(penalties.keyed, math.log(width / len(self._data.kind_key), 8))
+        )
         return Heuristic(
-            penalties.blocking * max(heaviest, _PLACES_A_VIOLATION * late_price) * bool(self._lanes) * (_PACED_BLOCKING if problem.fill else 1),
+            penalties.blocking
+            * max(heaviest, _PLACES_A_VIOLATION * late_price)
+            * bool(self._lanes)
+            * (_PACED_BLOCKING if problem.fill else 1),
             penalties.backlog * backlog_penalty.cumsum(axis=1),
             _FUTURE_BATCH_WEIGHT * batch_price,
             urgency,

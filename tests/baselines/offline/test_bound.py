@@ -1,4 +1,5 @@
 import itertools
+import math
 
 import numpy as np
 import pytest
@@ -9,14 +10,16 @@ from dcspwb_baselines.offline.bound import lower_bound
 from dcspwb_baselines.offline.groups import group_rules
 from dcspwb_baselines.offline.problem import Problem
 from dcspwb_baselines.offline.relaxation import relax
+from dcspwb_baselines.offline.timing import least_timing_cost
 from dcspwb_env import Buffer, Instance, Plant, Rule
-from tiny_days import HAIR, optimum, tiny_day
+from tiny_days import HAIR, optimum, tiny_day, tiny_days, tiny_shop_day
 
 
 def orders_without_lanes(instance):
     """Every order in which no car overtakes more cars than can wait, or falls back too far."""
     plant, buffer, cars = instance.plant, instance.plant.buffer, len(instance.cars)
-    waiting = buffer.capacity + buffer.return_slots - 1 if buffer.return_slots else buffer.capacity - buffer.slots
+    shortest = min(buffer.lane_slots or [buffer.slots])
+    waiting = buffer.capacity + buffer.return_slots - 1 if buffer.return_slots else buffer.capacity - shortest
     orders = np.array(list(itertools.permutations(range(cars))))
     gains = orders - np.arange(cars)
     allowed = gains <= min(waiting, (plant.fill or cars) - 1)
@@ -45,7 +48,7 @@ def paid_batches(instance, order):
 
 
 def test_no_bound_is_above_the_optimum_whatever_the_size_of_the_tables():
-    for instance, entries in itertools.product(map(tiny_day, range(150)), (0, 300, 20_000)):
+    for instance, entries in itertools.product(tiny_days(150), (0, 300, 20_000)):
         assert 0 <= lower_bound(Problem(instance), entries).bound <= optimum(instance) + HAIR, instance
 
 
@@ -83,6 +86,41 @@ def test_the_bound_counts_the_detour_that_mends_a_window():
     plant = Plant([Rule("a", "1/2", 0.1)], Buffer(2, 2, 9, [0, 6], [0, 6]))
     solution = solve(Instance(plant, [["a"]] * 5 + [[]]), seconds=60)
     assert (solution.bound, solution.optimal) == (0.312, True)
+
+
+def test_lateness_and_stops_cost_what_they_do_in_the_best_order_without_lanes():
+    for day in (day for day in map(tiny_shop_day, range(150)) if not day.start_lanes):
+        plant, buffer = day.plant, day.plant.buffer
+        lengths = buffer.lane_slots or [buffer.slots] * buffer.lanes
+        positions = np.argsort(orders_without_lanes(day), axis=1)
+        costs = plant.lateness_weight * np.maximum(positions - day.dues - plant.due_slack, 0)
+        if plant.takt:
+            seconds = min(np.add(buffer.entry_times, (np.array(lengths) - 1) * buffer.move_time))
+            stays = np.maximum(math.ceil(seconds / plant.takt), day.holds or 0)
+            costs = costs + plant.stop_weight * np.maximum(
+                np.arange(len(day.cars)) + stays - plant.fill + 1 - positions, 0
+            )
+        assert float(least_timing_cost(Problem(day), 0)) == pytest.approx(costs.sum(axis=1).min()), day
+
+
+@pytest.mark.parametrize("cars", [6, 1000], ids=["by assignment", "a day too long for it"])
+def test_the_bound_counts_lateness_and_stops_that_no_order_avoids(cars):
+    def bound(fill, settings, **lists):
+        plant = Plant([Rule("a", "1/2")], Buffer(3, 2, 10, [0] * 3, [0] * 3), fill=fill, **settings)
+        return lower_bound(Problem(Instance(plant, [[]] * cars, **lists)), 0).bound
+
+    late = {"lateness_weight": 0.5, "due_slack": 1}
+    assert bound(3, late, dues=[*range(1, cars), 0]) == 0.5 * (cars - 4)  # The last car gains only two places.
+    assert bound(3, late, dues=[0] * cars) == 0.5 * sum(range(cars - 1))
+    assert bound(1, {"takt": 4, "stop_weight": 2}) == 2 * 3 * cars  # A lane takes three takts to cross.
+    # The first car is held until position 4, and is late after position 1.
+    assert bound(3, {**late, "takt": 10}, dues=range(cars), holds=[6] + [0] * (cars - 1)) == 0.5 * 3
+
+
+def test_cars_that_start_in_the_buffer_pay_their_exits_and_wait_for_those_ahead():
+    plant = Plant([], Buffer(2, 3, 9, [0, 6], [2, 7]), lateness_weight=1)
+    solution = solve(Instance(plant, [[]] * 4, start_lanes=[1, 1, 1, 0], dues=[3, 3, 0, 3]), seconds=60)
+    assert (solution.bound, solution.optimal) == (pytest.approx(2 + 0.001 * (3 * 7 + 2)), True)
 
 
 def test_a_window_too_long_for_a_table_still_counts():

@@ -9,12 +9,12 @@ import pytest
 from dcspwb_baselines.offline import solve
 from dcspwb_baselines.offline.exact import solve_exactly
 from dcspwb_env import InputError, open_source
-from tiny_days import HAIR, TUNING_SEED, optimum, tiny_day
+from tiny_days import HAIR, TUNING_SEED, optimum, tiny_days
 
 
 def test_cp_sat_agrees_with_enumeration():
     pytest.importorskip("ortools")
-    for instance in [day for day in map(tiny_day, range(100)) if not day.plant.buffer.return_slots]:
+    for instance in [day for day in tiny_days(100) if not day.plant.buffer.return_slots]:
         result, bound = solve_exactly(instance, time.perf_counter() + 60)
         assert result.net == pytest.approx(optimum(instance)), instance
         assert float(bound) == pytest.approx(optimum(instance)), instance

@@ -3,7 +3,7 @@ import dataclasses
 import numpy as np
 import pytest
 
-from dcspwb_baselines import DGA, GDA, PGDA, Fifo, Random, evaluate
+from dcspwb_baselines import DGA, EDD, GDA, PGDA, Fifo, Random, evaluate
 from dcspwb_baselines.offline import solve
 from dcspwb_baselines.offline.bound import lower_bound
 from dcspwb_baselines.offline.groups import group_rules
@@ -12,8 +12,8 @@ from dcspwb_baselines.offline.problem import Problem
 from dcspwb_baselines.offline.relaxation import relax
 from dcspwb_baselines.offline.search import Penalties, Search
 from dcspwb_env import Buffer, DCSPwBEnv, InputError, Instance, Plant, Rule, open_source
-from odd_plants import random_instance
-from tiny_days import HAIR, TUNING_SEED, optimum, tiny_day
+from odd_plants import random_instance, random_shop_instance
+from tiny_days import HAIR, TUNING_SEED, optimum, tiny_day, tiny_days, tiny_shop_day
 
 
 def net_in_the_env(result):
@@ -33,24 +33,25 @@ def search_once(instance, width, entries=10**7):
 
 
 def test_the_optimum_lies_between_the_bound_and_every_policy():
-    for instance in map(tiny_day, range(150)):
+    for instance in tiny_days(150):
         best, solution = optimum(instance), solve(instance, seconds=0.005)
         assert 0 <= solution.bound <= best + HAIR, instance
         assert best - HAIR <= solution.result.net == net_in_the_env(solution.result)
-        assert solution.result.net <= evaluate(PGDA(), instance).net + HAIR
+        assert solution.result.net <= min(evaluate(policy, instance).net for policy in (PGDA(), EDD())) + HAIR
         assert not solution.optimal or solution.result.net == pytest.approx(best)
         for policy in (Fifo(), Random(), GDA(), PGDA(), DGA()):
             assert best <= evaluate(policy, instance).net + HAIR
 
 
 @pytest.mark.parametrize("entries", [0, 20_000], ids=["no tables", "tables"])
-def test_the_search_nearly_always_finds_the_optimum_of_a_tiny_day_on_any_plant(entries):
-    days = [day for day in map(tiny_day, range(150)) if not day.plant.buffer.return_slots]
+@pytest.mark.parametrize("draw", [tiny_day, tiny_shop_day])
+def test_the_search_nearly_always_finds_the_optimum_of_a_tiny_day_on_any_plant(draw, entries):
+    days = [day for day in map(draw, range(150)) if not day.plant.buffer.return_slots]
     assert sum(search_once(day, 2000, entries).net > optimum(day) + HAIR for day in days) <= 0.05 * len(days)
 
 
 def test_every_plan_of_the_search_is_legal_on_odd_plants():
-    for instance in map(random_instance, range(40)):
+    for instance in [*map(random_instance, range(40)), *map(random_shop_instance, range(80))]:
         plan = search_once(instance, 3, 20_000)
         assert lower_bound(Problem(instance), 20_000).bound - HAIR <= plan.net == net_in_the_env(plan)
 
