@@ -35,7 +35,7 @@ RANK_RANGE = np.dtype([("first", "i8"), ("last", "i8"), ("head", "i8")], align=T
 KIND_SCORE = np.dtype([("visit", "i8"), ("rank", "i8"), ("batch_size", "i8"), ("score", "f8")], align=True)
 KIND_KEY = np.dtype([("kind", "u8"), ("options", "u8"), ("colour", "u8")])
 MAX_RANKS = 256
-URGENCY_SPAN = 128
+URGENCY_SPAN = 96
 
 
 class Inputs(NamedTuple):

@@ -25,15 +25,29 @@ _PENALTIES = (
 )
 # For each round, the most trials (a search with its penalties), and its share of the remaining time.
 _ROUNDS = ((None, 0.15), (4, 0.3), (1, 1.0))
+# To restore a planned sequence, cars must overtake many others, so a blocked lane must cost less.
+_LATENESS_PENALTIES = (
+    Penalties(0.0001, 0.5, 2.0, 25),
+    Penalties(0.0001, 0.25, 2.0, 18),
+    Penalties(0.0003, 0.8, 2.0, 30),
+    Penalties(0.00003, 0.3, 2.0, 6),
+    Penalties(0.0002, 0.5, 1.0, 18),
+    Penalties(0.00003, 0.4, 2.0, 18),
+    Penalties(0.0004, 0.1, 2.0, 8),
+    Penalties(0.001, 0.3, 1.0, 40),
+)
+# There, width gains more than the choice of penalties does.
+_LATENESS_ROUNDS = ((None, 0.12), (3, 0.15), (1, 1.0))
 _SPREAD = 0.2
 
 
 def plans_of(searches: Sequence[Search], seed: int, deadline: float) -> Iterator[Result]:
     """The plan of each search in turn, until the deadline. Where memory limits the width, the rounds begin again."""
     generator = np.random.default_rng(seed)
+    choices, rounds = (_LATENESS_PENALTIES, _LATENESS_ROUNDS) if searches[0].weighs_lateness else (_PENALTIES, _ROUNDS)
     while True:
-        trials = [(search, _perturbed(penalties, generator)) for penalties in _PENALTIES for search in searches]
-        for most, share in _ROUNDS:
+        trials = [(search, _perturbed(penalties, generator)) for penalties in choices for search in searches]
+        for most, share in rounds:
             trials = trials[:most]
             seconds = share * (deadline - time.perf_counter()) / len(trials)
             width = trials[0][0].width_for(seconds)

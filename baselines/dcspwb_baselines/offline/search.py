@@ -24,8 +24,8 @@ _GRACE = 0.1
 _PACED_BLOCKING = 2.5
 # The weight of a batch in the tables' cost to go, relative to a batch that has been paid for.
 _FUTURE_BATCH_WEIGHT = 0.8
-# Where lateness outweighs the rules, the penalty for blocked lanes takes this many places late as its unit.
-_PLACES_A_VIOLATION = 20
+# A waiting car's urgency falls by a factor of e for each so many places that it can still wait.
+_URGENCY_DECAY = 12
 
 
 class Penalties(NamedTuple):
@@ -37,19 +37,15 @@ class Penalties(NamedTuple):
     """For one more waiting car with an option, when the waiting cars use its rule fully."""
     exponent: float = 2.0
     """The backlog penalty grows with this power of the rule's utilisation."""
-    urgency: float = 10.0
-    """For a waiting car that is about to be late, in places late."""
-    horizon: float = 15.0
-    """The urgency falls by a factor of e for each so many places that the car can still wait."""
-    behind: float = 0.0
-    keyed: float = 0.0
+    urgency: float = 25.0
+    """For a waiting car that is about to be late. Its unit is the price of one place late."""
 
 
 class Search:
     """The beam searches of one problem on one layout. Each run measures the speed, which sizes the next beam."""
 
     def __init__(self, problem: Problem, relaxation: Relaxation, layout: Layout) -> None:
-        self._problem, self._layout = problem, layout
+        self._problem, self._layout, self.weighs_lateness = problem, layout, bool(problem.late_price)
         cars = len(problem.cars)
         slots, detours = np.array(layout.slots, np.int64), np.array(layout.detours, np.float64)
         # Where each car can have a lane to itself at no cost, the search need not choose one.
@@ -174,17 +170,14 @@ class Search:
         backlog_penalty = heaviest**0.3 * weights**0.7 * (spacing**0.15 * utilisation) ** penalties.exponent
 
         late_price, past_target = float(problem.late_price), np.arange(-URGENCY_SPAN, URGENCY_SPAN + 1)
-        urgency = late_price * penalties.urgency * np.exp(np.minimum(past_target, 0) / penalties.horizon)
-        urgency += late_price * penalties.behind * np.clip(past_target, 0, 30)
+        urgency = late_price * penalties.urgency * np.exp(np.minimum(past_target, 0) / _URGENCY_DECAY)
 
         # A narrow beam is best spent on different orders. A wide one also tells apart more and more lanes' states.
         cheaper = (detours < detours[:, None]).sum(axis=1)
-        lane_key = self._lane_keys[cheaper] * (
-            cheaper + 1 <= max(penalties.keyed, math.log(width / len(self._data.kind_key), 8))
-        )
+        lane_key = self._lane_keys[cheaper] * (cheaper + 1 <= math.log(width / len(self._data.kind_key), 8))
         return Heuristic(
             penalties.blocking
-            * max(heaviest, _PLACES_A_VIOLATION * late_price)
+            * (heaviest or late_price)
             * bool(self._lanes)
             * (_PACED_BLOCKING if problem.fill else 1),
             penalties.backlog * backlog_penalty.cumsum(axis=1),

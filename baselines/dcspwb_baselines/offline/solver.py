@@ -64,7 +64,7 @@ def solve(instance: Instance, seconds: float = 20.0, seed: int = 0, *, exact: bo
 
     Raises:
         InputError: If an argument is invalid, or if `exact` is given without OR-Tools, with more than 120 cars, or
-            with a setting that the exact model lacks, such as a return lane.
+            with a return lane.
 
     Example:
         >>> plant = Plant([Rule("sunroof", "1/2")])

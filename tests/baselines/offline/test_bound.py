@@ -97,9 +97,8 @@ def test_lateness_and_stops_cost_what_they_do_in_the_best_order_without_lanes():
         if plant.takt:
             seconds = min(np.add(buffer.entry_times, (np.array(lengths) - 1) * buffer.move_time))
             stays = np.maximum(math.ceil(seconds / plant.takt), day.holds or 0)
-            costs = costs + plant.stop_weight * np.maximum(
-                np.arange(len(day.cars)) + stays - plant.fill + 1 - positions, 0
-            )
+            earliest = np.arange(len(day.cars)) + stays - plant.fill + 1
+            costs = costs + plant.stop_weight * np.maximum(earliest - positions, 0)
         assert float(least_timing_cost(Problem(day), 0)) == pytest.approx(costs.sum(axis=1).min()), day
 
 

@@ -12,6 +12,7 @@ from dcspwb_baselines.offline.problem import Problem
 from dcspwb_baselines.offline.relaxation import relax
 from dcspwb_baselines.offline.search import Penalties, Search
 from dcspwb_env import Buffer, DCSPwBEnv, InputError, Instance, Plant, Rule, open_source
+from dcspwb_env.generators import challenge_instance
 from odd_plants import random_instance, random_shop_instance
 from tiny_days import HAIR, TUNING_SEED, optimum, tiny_day, tiny_days, tiny_shop_day
 
@@ -50,6 +51,7 @@ def test_the_search_nearly_always_finds_the_optimum_of_a_tiny_day_on_any_plant(d
     assert sum(search_once(day, 2000, entries).net > optimum(day) + HAIR for day in days) <= 0.05 * len(days)
 
 
+@pytest.mark.filterwarnings("ignore:.*has no effect")
 def test_every_plan_of_the_search_is_legal_on_odd_plants():
     for instance in [*map(random_instance, range(40)), *map(random_shop_instance, range(80))]:
         plan = search_once(instance, 3, 20_000)
@@ -91,6 +93,15 @@ def test_the_search_seldom_misses_the_optimum_of_a_small_day(count):
 def test_even_a_search_once_is_far_ahead_of_pgda(scenario, width, share):
     instance = open_source(scenario).draw(TUNING_SEED)
     assert search_once(instance, width).net < share * evaluate(PGDA(), instance).net
+
+
+@pytest.mark.parametrize("track", ["restore", "shift"])
+def test_a_narrow_search_restores_a_planned_sequence_far_better_than_edd(track):
+    instance = challenge_instance(np.random.default_rng(TUNING_SEED), track)
+    search = Search(Problem(instance), lower_bound(Problem(instance), 10**6), layouts_of(Problem(instance))[0])
+    plan = search.run(Penalties(0.0001, 0.5, 2.0), 60, np.inf)
+    assert plan.net < 0.4 * evaluate(EDD(), instance).net
+    assert not plan.stop_cost
 
 
 @pytest.mark.parametrize(("day", "lane_free", "net"), [(1, 63.6, 66.5), (2, 31.6, 35.0)])
