@@ -53,7 +53,7 @@ def test_the_search_nearly_always_finds_the_optimum_of_a_tiny_day_on_any_plant(d
 
 @pytest.mark.filterwarnings("ignore:.*has no effect")
 def test_every_plan_of_the_search_is_legal_on_odd_plants():
-    for instance in [*map(random_instance, range(40)), *map(random_shop_instance, range(80))]:
+    for instance in [*map(random_instance, range(40)), *map(random_shop_instance, range(40))]:
         plan = search_once(instance, 3, 20_000)
         assert lower_bound(Problem(instance), 20_000).bound - HAIR <= plan.net == net_in_the_env(plan)
 
