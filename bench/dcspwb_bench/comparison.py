@@ -1,7 +1,7 @@
 """The result of a comparison."""
 
+from dcspwb_bench.presenting.layout import sections_of
 from dcspwb_bench.presenting.table_formats import Table, as_html
-from dcspwb_bench.presenting.tables import overview, tables_of
 from dcspwb_bench.summarising.comparison_data import ComparisonData
 
 
@@ -11,9 +11,12 @@ class Comparison(ComparisonData):
     Attributes:
         runs: A dict for each finished run, with its source, policy, seed, costs and actions.
         summary: A dict for each source, with each policy's means, ratios to PGDA and confidence intervals.
+        scores: For the challenge's suites and for a dict of groups, a dict for each policy. Its `score` has a `value`,
+            a `low` and a `high`, and its `share_of_pgda` has the same for each track or group.
         failures: A dict for each run in which the policy raised an error.
         settings: The command, arguments, seeds and versions that repeat the comparison.
         summaries: The objects from which `summary` and the tables are made. Their attributes may change.
+        scoreboards: The same for `scores`.
 
     Example:
         >>> from dcspwb_bench import compare
@@ -23,7 +26,8 @@ class Comparison(ComparisonData):
     """
 
     def _tables(self) -> list[Table]:
-        return [table for summary in self.summaries for table in tables_of(summary)] + overview(self.summaries)
+        sections, overview = sections_of(self)
+        return [table for section in sections for table in section.tables] + overview
 
     def to_text(self, width: int) -> str:
         """Lay out the tables for a terminal.

@@ -5,8 +5,11 @@ from contextlib import nullcontext
 from pathlib import Path
 from typing import Any
 
-from dcspwb_bench.choosing.policies import DEFAULT_POLICIES, EDD, PGDA, Policies, name_policies, ours
-from dcspwb_bench.choosing.sources import Named, select_cases
+from dcspwb_bench.choosing.cases import Case, CaseSet
+from dcspwb_bench.choosing.methods import Policies, name_methods
+from dcspwb_bench.choosing.policies import DEFAULT_POLICIES, EDD, PGDA, ours
+from dcspwb_bench.choosing.seeds import Seeds
+from dcspwb_bench.choosing.sources import Sources, select_cases
 from dcspwb_bench.comparison import Comparison
 from dcspwb_bench.running.journal import Journal
 from dcspwb_bench.running.no_effect import check_lookahead, check_policies, warn_of_no_effect
@@ -21,10 +24,11 @@ from dcspwb_env.problem.scenarios import DEFAULT_SCENARIO
 
 
 def compare(
-    sources: Named | Sequence[Named] = DEFAULT_SCENARIO,
+    sources: Sources = DEFAULT_SCENARIO,
     policies: Policies | None = None,
     *,
-    seeds: int | None = None,
+    seeds: int | Sequence[int] | None = None,
+    first_seed: int | None = None,
     lookahead: int = 0,
     baseline: str = PGDA,
     out: PathLike | None = None,
@@ -38,11 +42,16 @@ def compare(
     """Play every policy on the same streams, as `dcspwb compare` does.
 
     Args:
-        sources: A source, or a list of them. Each is a scenario, a suite, a path, a DataFrame or an `Instance`.
+        sources: A source, or a list of them. Each is a scenario, a suite, a path, a DataFrame, an `Instance`,
+            a `Source`, or a function that makes an `Instance` from a NumPy generator. A dict names groups, each a
+            source or a list of them, and gives one table with a column for each group.
         policies: A comma-separated text, a list, or a dict by name. Each policy is an object, a function, or a text
-            that `load_policy` takes. By default our baselines and agents play, without the planner.
-        seeds: Play seeds 0 to `seeds` − 1. The default is 20 for a scenario, 10 for a single shuffled instance, and
-            otherwise one run for each instance.
+            that `load_policy` takes. In a dict, a list holds one method's training seeds, which share a row. So do the
+            files that match a pattern, as in "mine=runs/seed*". By default our baselines and agents play, without the
+            planner.
+        seeds: A range or a list of seeds, or their number. The default is 20 for a scenario, 10 for a single shuffled
+            instance, and otherwise one run for each instance.
+        first_seed: Where a number of seeds begins. The default is 0.
         lookahead: How many cars after the arriving one a policy sees.
         baseline: The policy with which differences, wins and losses are paired. It is "pgda" or one of `policies`.
         out: A folder for the report and the journal of runs. The same call with the same folder resumes.
@@ -64,15 +73,21 @@ def compare(
         >>> comparison = compare("paper-2", ["fifo", "pgda:M=4"], seeds=3, cars=60)
         >>> [run["seed"] for run in comparison.runs if run["policy"] == "fifo"]
         [0, 1, 2]
+        >>> groups, methods = {"one": "paper-1", "two": "paper-2"}, {"mine": ["pgda:M=4", "pgda:M=6", "pgda:M=8"]}
+        >>> (row,) = compare(groups, methods, seeds=range(5000, 5010), cars=60).scores
+        >>> row["training_seeds"], list(row["share_of_pgda"])
+        (3, ['one', 'two'])
     """
     workers = Workers(jobs, cluster, lookahead)
-    case_sets = select_cases(sources, seeds, data, **settings)
-    plants = {case.instance.plant for case_set in case_sets for case in case_set.cases}
-    defaults = [*DEFAULT_POLICIES, *[EDD] * any("lateness_cost" in cost_names(plant) for plant in plants)]
-    named = name_policies({name: ours(name) for name in defaults} if policies is None else policies)
-    if baseline not in (*named, PGDA):
-        raise InputError(f"the baseline must be one of the policies: {unknown('policy', baseline, named)}")
-    specs = {label: policy_spec(label, policy, allow_pickle) for label, policy in (named | {PGDA: PGDA}).items()}
+    chosen_seeds = Seeds.of(seeds, first_seed)
+    case_sets = select_cases(sources, chosen_seeds, data, **settings)
+    has_lateness = [_has_lateness(source) for source in case_sets]
+    defaults = {name: ours(name) for name in (*DEFAULT_POLICIES, *[EDD] * any(has_lateness))}
+    methods = name_methods(defaults if policies is None else policies)
+    named = methods.policies
+    if baseline not in (*methods.labels, PGDA):
+        raise InputError(f"the baseline must be one of the policies: {unknown('policy', baseline, methods.labels)}")
+    specs = {label: policy_spec(label, policy, allow_pickle) for label, policy in {**named, PGDA: PGDA}.items()}
 
     inputs: list[PathLike] = [file for spec in specs.values() for file in spec.files]
     inputs += [file for case_set in case_sets for file in case_set.files]
@@ -83,21 +98,28 @@ def compare(
         journal = Journal(check_folder(Path(out), inputs))
     required = [baseline] if policies is None else list(named)
     # A default policy is left out of a source that it cannot play. For a policy that was asked for, that is an error.
-    matrix = [
-        (source, [label for label in named if specs[label].fits(source, lookahead, label in required)])
-        for source in case_sets
-    ]
+    matrix: list[tuple[CaseSet, dict[str, list[Case]]]] = []
+    for source, is_late in zip(case_sets, has_lateness, strict=True):
+        # A score needs a policy's runs on every group.
+        labels = [label for label in named if label != EDD or label in required or is_late or source.is_group]
+        matrix.append((source, {one: specs[one].playable_cases(source, lookahead, one in required) for one in labels}))
+    plants = {case.instance.plant for case_set in case_sets for case in case_set.cases}
     check_policies(() if policies is None else named.values(), plants, allow_pickle)
     check_lookahead(lookahead, [spec.policy for spec in specs.values()], plants)
     if restart and out is None:
         warn_of_no_effect("--restart", "no runs are stored without --out")
 
-    arguments = {"seeds": seeds, "lookahead": lookahead or None, "baseline": None if baseline == PGDA else baseline}
-    arguments |= {"data": data, "allow_pickle": allow_pickle or None, **settings}  # type: ignore[dict-item]
+    arguments = chosen_seeds.as_arguments()
+    arguments |= {"lookahead": lookahead or None, "baseline": None if baseline == PGDA else baseline}
+    arguments |= {"data": data, "allow_pickle": allow_pickle or None, **settings}
     with nullcontext() if out is None else locked_folder(out):
         played = play_matrix(matrix, specs, required, workers, journal, restart)
-        record = settings_json(case_sets, None if policies is None else named, arguments, played.fingerprints)
-        comparison = Comparison(played.matrix, played.results, baseline, record)
+        record = settings_json(case_sets, None if policies is None else methods, arguments, played.fingerprints)
+        comparison = Comparison(played.matrix, played.results, methods.labels, baseline, record)
         if out is not None:
             write_report(comparison, Path(out), inputs)
     return comparison
+
+
+def _has_lateness(source: CaseSet) -> bool:
+    return any("lateness_cost" in cost_names(case.instance.plant) for case in source.cases)

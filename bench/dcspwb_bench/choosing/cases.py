@@ -1,6 +1,6 @@
 """The streams that policies are compared on."""
 
-from collections.abc import Sequence
+from collections.abc import Hashable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -21,6 +21,8 @@ class Case:
     """Cases with the same unit are repeats of one instance, so statistics count them once."""
     cell: str = ""
     """The part of a suite that the case was drawn for. Each part keeps its size in a bootstrap."""
+    drawn_from: Hashable | None = None
+    """The seed of a generated instance. Those of one seed share random numbers, so they are resampled together."""
 
     @cached_property
     def checksum(self) -> str:
@@ -45,6 +47,10 @@ class CaseSet:
     """The name or path that opens it again, or None for an object."""
     files: Sequence[PathLike] = ()
     """The files that it was read from, which no output may replace."""
+    has_tracks: bool = False
+    """Whether its cells are tracks of the challenge, each of which gets a column of one table."""
+    is_group: bool = False
+    """Whether a user named it in a dict. Each group gets a column of one table."""
 
     def cells(self) -> dict[str, list[int]]:
         """The indices of the cases in each cell."""

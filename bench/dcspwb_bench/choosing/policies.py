@@ -5,17 +5,16 @@ import inspect
 import os
 import re
 import sys
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
 from dcspwb_baselines.policy import Policy, as_policy
-from dcspwb_bench.choosing.policy_text import parse_settings, split_policies
+from dcspwb_bench.choosing.policy_text import parse_settings
 from dcspwb_bench.choosing.user_code import CodeLocation, describe_failure, import_attribute
 from dcspwb_env.errors import InputError, unknown
 
-Policies = str | Sequence[Any] | Mapping[str, Any]
 PGDA = "pgda"
 AUTO_PGDA = "pgda:M=auto"
 AGENT = "agent"
@@ -37,25 +36,6 @@ BUILT_IN = {
 }
 _AUTO_MARGIN = ("dcspwb_baselines", "AutoPGDA")
 _USERS = re.compile(r"(?P<place>.+?\.py|[^\W\d][\w.-]*):(?P<attribute>[^\W\d][\w.]*)(?::(?P<settings>.*))?")
-
-
-def name_policies(policies: Policies) -> dict[str, Any]:
-    """Each policy, as text or as an object, by the label that the tables give it."""
-    if isinstance(policies, Mapping):
-        pairs = [(str(label), policy) for label, policy in policies.items()]
-    else:
-        listed = split_policies(policies) if isinstance(policies, str) else policies
-        pairs = [(_label(policy), policy) for policy in (listed if isinstance(listed, Sequence) else [listed])]
-    named: dict[str, Any] = {}
-    for label, given in pairs:
-        policy = os.fspath(given) if isinstance(given, os.PathLike) else given
-        if named.setdefault(label, policy) != policy:
-            raise InputError(f"two policies are called {label!r}; name them, as in policies={{'mine': ...}}")
-        if label in (PGDA, AUTO_PGDA) and policy != label:
-            raise InputError(f"the name {label!r} is kept for our own PGDA, with which every policy is compared")
-    if not named:
-        raise InputError("there is no policy to compare")
-    return named
 
 
 def load_policy(text: str, *, allow_pickle: bool = False) -> Policy:
@@ -107,6 +87,11 @@ def ours(name: str) -> str:
     return f"{AGENT}:" if name == AGENT else name
 
 
+def takes_settings(text: str) -> bool:
+    """Whether the text is one of our policies, or a user's class with settings. Neither is a pattern of files."""
+    return is_built_in(text) or bool((users := _USERS.fullmatch(text.strip())) and users["settings"])
+
+
 def _holds_weights(path: Path) -> bool:
     return path.is_file() or any(path.glob("*.npz"))
 
@@ -139,12 +124,6 @@ def build_policy(text: str, allow_pickle: bool = False) -> Any:
     if name == "solve":
         raise InputError("it is told the whole order, so it is not ranked among online policies; run `dcspwb solve`")
     raise InputError(f"{unknown('policy', name, BUILT_IN)}; or give trained weights, or file.py:attribute")
-
-
-def _label(policy: Any) -> str:
-    if isinstance(policy, str | os.PathLike):
-        return os.fspath(policy)
-    return getattr(policy, "__name__", type(policy).__name__)
 
 
 def _built_in(name: str, settings: dict[str, Any]) -> Any:

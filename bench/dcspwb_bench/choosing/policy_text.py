@@ -7,19 +7,23 @@ from typing import Any
 
 from dcspwb_env.errors import InputError
 
+NAMED = re.compile(r"\s*(?P<name>\w[\w -]*?)\s*=\s*(?P<policy>\S.*?)\s*")
+"""A policy with the name that the tables give it, such as `mine=runs/seed*`."""
 _SETTING = re.compile(r"\s*(\w+)\s*=\s*(\S.*?)\s*")
 _QUOTED = re.compile(r"""'[^']*'|"[^"]*\"""")
 
 
 def split_policies(text: str) -> list[str]:
-    """The policies of a comma list. A bare setting belongs to the policy before it.
+    """The policies of a comma list. A bare setting belongs to the policy before it, if that has settings.
 
     >>> split_policies("fifo, ga:population=20,generations=10,mine.py:Rule:lanes=(1,2)")
     ['fifo', 'ga:population=20,generations=10', 'mine.py:Rule:lanes=(1,2)']
+    >>> split_policies("old=runs/a,new=runs/b*,pgda:M=4,mine=runs/seed*")
+    ['old=runs/a', 'new=runs/b*', 'pgda:M=4', 'mine=runs/seed*']
     """
     policies: list[str] = []
     for piece in _split(text, ","):
-        if policies and "=" in policies[-1] and _SETTING.fullmatch(piece) and not Path(piece.strip()).exists():
+        if policies and _is_setting_of(policies[-1], piece):
             policies[-1] += f",{piece.rstrip()}"
         elif piece.strip():
             policies.append(piece.strip())
@@ -42,6 +46,14 @@ def parse_settings(text: str) -> dict[str, Any]:
             raise InputError(f"the setting {match[1]} leaves a bracket or a quotation mark open")
         settings[match[1]] = _value(match[2])
     return settings
+
+
+def _is_setting_of(policy: str, piece: str) -> bool:
+    policy = named["policy"] if (named := NAMED.fullmatch(policy)) else policy
+    if not (re.search(r":\s*\w+\s*=", policy) and _SETTING.fullmatch(piece)) or Path(piece.strip()).exists():
+        return False
+    # None of our own policies has a setting that takes a pattern of files.
+    return not (re.match(r"\w+:\s*\w+\s*=", policy) and re.search(r"[*?]", piece))
 
 
 def _split(text: str, separator: str) -> list[str]:

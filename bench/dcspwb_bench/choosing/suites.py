@@ -7,7 +7,10 @@ from pathlib import Path
 from typing import Any
 
 from dcspwb_bench.choosing.cases import Case, CaseSet, day_of
+from dcspwb_bench.choosing.seeds import USUAL_SEEDS, Seeds
 from dcspwb_env import InputError, InputWarning, Instance, open_source
+from dcspwb_env.generators import TRACKS
+from dcspwb_env.generators.full_use import full_use_instance
 from dcspwb_env.outputs import PathLike
 from dcspwb_env.problem.description import checksum, digest
 from dcspwb_env.readers import load_instance, load_instances
@@ -26,15 +29,49 @@ class GeneratedSuite:
     streams: int
     version: int = 1
 
-    def cases(self, seeds: int | None, data: PathLike | None, **settings: Any) -> Iterator[Case]:
+    def cases(self, seeds: Seeds, data: PathLike | None, **settings: Any) -> Iterator[Case]:
         for number, (scenario, cars) in enumerate(self.cells):
             source, cell = open_source(scenario, cars=cars, **settings), f"{scenario}/{cars}"
             # Each cell has its own seeds, since one seed's shorter stream is the start of its longer one.
             first = self.first_seed + 1000 * number
             for own_seed in range(first, first + self.streams):
                 instance = replace(source.draw(own_seed), name=f"{cell}/{own_seed}")
-                for seed in range(seeds) if seeds else [own_seed]:
-                    yield Case(instance, seed, instance.name, cell)
+                for seed in seeds.or_usual(1, own_seed):
+                    yield Case(instance, seed, instance.name, cell, own_seed)
+
+
+@dataclass(frozen=True)
+class ChallengeSuite:
+    """`streams` streams for each track. Every track has the same seeds."""
+
+    first_seed: int
+    tracks: Sequence[str]
+    streams: int
+    version: int = 1
+
+    def cases(self, seeds: Seeds, data: PathLike | None, **settings: Any) -> Iterator[Case]:
+        for track in self.tracks:
+            source = open_source(f"challenge-{track}", **settings)
+            for own_seed in range(self.first_seed, self.first_seed + self.streams):
+                instance = replace(source.draw(own_seed), name=f"{source.name}/{own_seed}")
+                for seed in seeds.or_usual(1, own_seed):
+                    yield Case(instance, seed, instance.name, track, own_seed)
+
+
+@dataclass(frozen=True)
+class FullUseSuite:
+    """Demands of 200, 300 and 400 cars in turn, with each of five options near its capacity. Each is shuffled."""
+
+    first_seed: int
+    streams: int
+    version: int = 1
+
+    def cases(self, seeds: Seeds, data: PathLike | None, **settings: Any) -> Iterator[Case]:
+        for number in range(self.streams):
+            cars, own_seed = (200, 300, 400)[number % 3], self.first_seed + number
+            source = open_source(full_use_instance(cars, own_seed), **settings)
+            for seed in seeds.or_usual(1, own_seed):
+                yield Case(source.draw(seed), seed, source.name, f"full-use/{cars}")
 
 
 @dataclass(frozen=True)
@@ -48,7 +85,7 @@ class PublicSuite:
     checksum: str
     version: int = 1
 
-    def cases(self, seeds: int | None, data: PathLike | None, **settings: Any) -> Iterator[Case]:
+    def cases(self, seeds: Seeds, data: PathLike | None, **settings: Any) -> Iterator[Case]:
         if data is None:
             raise InputError(f"this suite reads {self.folder}/ in the folder of public data; name it with --data DIR")
         if not (folder := Path(data, self.folder)).is_dir():
@@ -61,7 +98,7 @@ class PublicSuite:
             instances = self.read(folder, True)
         for own_seed, instance in enumerate(instances, self.first_seed):
             source = open_source(instance, **{"order": self.order, **settings})
-            for seed in range(seeds) if seeds else [own_seed]:
+            for seed in seeds.or_usual(1, own_seed):
                 yield Case(source.draw(seed), seed, day_of(instance))
 
 
@@ -84,7 +121,7 @@ def _renault_days(folder: Path, colours: bool) -> list[Instance]:
     return list(days.values())
 
 
-SUITES: dict[str, GeneratedSuite | PublicSuite] = {
+SUITES: dict[str, GeneratedSuite | ChallengeSuite | FullUseSuite | PublicSuite] = {
     "paper": GeneratedSuite(1_000_000, [(name, cars) for name in ("paper-1", "paper-2") for cars in PAPER_SIZES], 10),
     "five-options": GeneratedSuite(1_100_000, [("five-options", 200)], 20),
     "large": GeneratedSuite(1_200_000, [("large", 1200)], 5),
@@ -93,11 +130,14 @@ SUITES: dict[str, GeneratedSuite | PublicSuite] = {
     "renault": PublicSuite(1_500_000, "roadef2005", _renault_days, "shuffle", "b08089362d994d19"),
     "paced": GeneratedSuite(1_600_000, [("paced-1", 360), ("paced-five", 200)], 20),
     "paint-shop": GeneratedSuite(1_700_000, [("paint-shop", 100)], 50),
+    "full-use": FullUseSuite(1_600_000, 60),
+    "challenge": ChallengeSuite(1_800_000, TRACKS, 20),
+    "challenge-validation": ChallengeSuite(5_800_000, TRACKS[:-1], 10),
 }
 
 
-def open_suite(label: str, seeds: int | None = None, data: PathLike | None = None, **settings: Any) -> CaseSet:
-    """A suite by `name` or `name@version`. `seeds` replaces each instance's own seed with 0 … seeds − 1."""
+def open_suite(label: str, seeds: Seeds = USUAL_SEEDS, data: PathLike | None = None, **settings: Any) -> CaseSet:
+    """A suite by `name` or `name@version`. `seeds` replace the seed of each instance's run."""
     name, at, version = label.partition("@")
     suite = SUITES[name]
     if at and version != str(suite.version):
@@ -105,4 +145,5 @@ def open_suite(label: str, seeds: int | None = None, data: PathLike | None = Non
     for setting in ("cars", "plant"):
         if setting in settings:
             raise InputError(f"--{setting} does not apply to the suite {name}, which has its own")
-    return CaseSet(label, f"suite {name}@{suite.version}", list(suite.cases(seeds, data, **settings)), name, label)
+    cases, has_tracks = list(suite.cases(seeds, data, **settings)), isinstance(suite, ChallengeSuite)
+    return CaseSet(label, f"suite {name}@{suite.version}", cases, name, label, has_tracks=has_tracks)

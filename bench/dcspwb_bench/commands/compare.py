@@ -12,15 +12,16 @@ from dcspwb_bench.commands import options
 from dcspwb_env.problem.scenarios import DEFAULT_SCENARIO
 
 _SOURCES = (
-    "Scenarios, suites (paper, five-options, large, paced, paint-shop, contest, csplib, renault) or paths. "
-    "Default: paper-1."
+    "Scenarios, suites (challenge, challenge-validation, paper, five-options, large, paced, paint-shop, full-use, "
+    "contest, csplib, renault) or paths. Default: paper-1."
 )
 _POLICIES = (
-    "Names with optional settings (pgda:M=4), trained weights, FILE.py:NAME or MODULE:NAME. "
+    "Names with optional settings (pgda:M=4), trained weights, FILE.py:NAME or MODULE:NAME. With mine=runs/seed*, "
+    "the matching files are one method's training seeds, and share the row mine. "
     "Default: fifo, random, gda, pgda, pgda:M=auto, ga, dga, ppo, agent, and edd where lateness costs. "
     "There is also planner."
 )
-_SEEDS = "Run each policy with seeds 0 to N-1. Default: 20 on a scenario, 1 on a file in its own order."
+_SEEDS = "Run each policy with N seeds. Default: 20 on a scenario, 1 on a file in its own order."
 
 
 @options.with_settings()
@@ -28,6 +29,7 @@ def command(
     sources: Annotated[list[str] | None, typer.Argument(metavar="[SOURCE]...", help=_SOURCES)] = None,
     policies: Annotated[str | None, typer.Option(metavar="A,B", help=_POLICIES)] = None,
     seeds: Annotated[int | None, typer.Option(metavar="N", help=_SEEDS)] = None,
+    first_seed: Annotated[int | None, typer.Option(metavar="S", help="The first of those seeds. Default: 0.")] = None,
     lookahead: options.Lookahead = 0,
     baseline: Annotated[str, typer.Option(metavar="POLICY", help="The policy to pair the others with.")] = "pgda",
     data: options.Data = None,
@@ -55,6 +57,7 @@ def command(
             sources or DEFAULT_SCENARIO,
             policies,
             seeds=seeds,
+            first_seed=first_seed,
             lookahead=lookahead,
             baseline=baseline,
             out=out,

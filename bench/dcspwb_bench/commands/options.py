@@ -10,8 +10,8 @@ import typer
 
 from dcspwb_env.errors import InputError
 from dcspwb_env.outputs import refuse_overwrite
-from dcspwb_env.problem.scenarios import SCENARIOS
 from dcspwb_env.problem.settings import SETTINGS, Setting
+from dcspwb_env.sources import is_scenario
 
 Command = Callable[..., None]
 _PANEL = "Settings of the plant and its cars"
@@ -75,6 +75,6 @@ def check_output(flag: str, path: Path | None, suffix: str, source: str, other_i
     from dcspwb_env.readers.loading import files_of
 
     if path is not None:
-        refuse_overwrite(path, [*(() if source in SCENARIOS else files_of(source)), *other_inputs])
+        refuse_overwrite(path, [*(() if is_scenario(source) else files_of(source)), *other_inputs])
         if path.suffix.lower() != suffix:
             raise InputError(f"{flag} writes a {suffix[1:].upper()} file, so {path} must end in {suffix}")

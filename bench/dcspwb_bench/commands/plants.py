@@ -19,7 +19,7 @@ def command(
     cluster: options.Cluster = None,
 ) -> None:
     """Measure what a paced line, a return lane, colours and other buffers cost or gain."""
-    from dcspwb_bench.choosing.policies import split_policies
+    from dcspwb_bench.choosing.policy_text import split_policies
     from dcspwb_bench.presenting.terminal import print_text
     from dcspwb_bench.running.workers import Workers
     from dcspwb_bench.studies.plants import costs_table, flow_table, leads_table, plants_rows

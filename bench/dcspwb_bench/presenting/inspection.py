@@ -18,10 +18,9 @@ from dcspwb_bench.running.no_effect import warn_of_no_effect
 from dcspwb_env import Instance
 from dcspwb_env.problem.description import plant_to_json
 from dcspwb_env.problem.plant import cost_names
-from dcspwb_env.problem.scenarios import SCENARIOS
 from dcspwb_env.problem.settings import SETTINGS
 from dcspwb_env.readers.messages import printable
-from dcspwb_env.sources import open_source, read_instances
+from dcspwb_env.sources import is_scenario, open_source, read_instances
 
 Facts = dict[str, Any]
 _KINDS_SHOWN = 10
@@ -35,7 +34,7 @@ _TIMED_CARS = {
 
 def instances_of(source: str, seed: int, **settings: Any) -> list[Instance]:
     """A scenario's stream for the seed, or every instance of a file or folder, with the env's `settings`."""
-    if source in SCENARIOS or (source.replace("-", "").isalnum() and not Path(source).exists()):
+    if is_scenario(source) or (source.replace("-", "").isalnum() and not Path(source).exists()):
         return [open_source(source, **settings).draw(seed)]
     if seed and settings.get("order") != "shuffle":
         warn_of_no_effect("--seed", "a file is shuffled only with --order shuffle")

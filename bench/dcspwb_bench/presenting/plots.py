@@ -16,6 +16,8 @@ from matplotlib.lines import Line2D
 from matplotlib.ticker import LogLocator, NullLocator
 
 from dcspwb_baselines.paper.storing import TIE
+from dcspwb_bench.presenting.score_table import score_name
+from dcspwb_bench.summarising.scoreboard import Scoreboard
 from dcspwb_bench.summarising.statistics import Estimate, Sample
 from dcspwb_bench.summarising.summary import PGDA, Summary
 from dcspwb_env.outputs import whole_file
@@ -43,12 +45,50 @@ STYLE: dict[str, Any] = {
 }
 
 
-def pictures_of(summary: Summary) -> list[tuple[str, str, dict[str, bytes]]]:
+def pictures_of(subject: Summary | Scoreboard) -> list[tuple[str, str, dict[str, bytes]]]:
     """The kind, the caption and the files of each."""
     with matplotlib.style.context(["default", STYLE]), warnings.catch_warnings():
         # The font may lack a letter of a user's name. The tables have it.
         warnings.filterwarnings("ignore", "Glyph .* missing from")
-        return [(kind, caption, files_of(figure)) for kind, caption, figure in _figures(summary)]
+        figures = _figures(subject) if isinstance(subject, Summary) else _score_figures(subject)
+        return [(kind, caption, files_of(figure)) for kind, caption, figure in figures]
+
+
+def _score_figures(board: Scoreboard) -> Iterator[tuple[str, str, Figure]]:
+    if not board.policies:
+        return
+    plans, missing = board.offline("best_known"), Estimate(np.nan)
+    if any(board.scores.values()):
+        figure, (axes,) = _rows(board.policies)
+        _bars(axes, [score or missing for score in board.scores.values()])
+        if plans and plans[1]:
+            axes.axvline(plans[1].value, color="#333333", linestyle="--", linewidth=1, label="offline: best known plan")
+            axes.legend(loc="lower center", bbox_to_anchor=(0.5, 1), borderaxespad=0.2)
+        axes.set_xlabel(f"{score_name(board)} (lower is better)")
+        yield "scores", f"The {score_name(board)}, with 95% confidence intervals.", figure
+
+    figure = Figure(figsize=(max(_WIDTH, min(1.5 + 0.8 * len(board.groups), 20)), 3.4))
+    axes, places = figure.subplots(), np.arange(len(board.groups))
+    lines: list[Any] = []
+    for ratios, (colour, marker) in zip(board.ratios.values(), _styles(), strict=False):
+        ratio, low, high = np.array([astuple(one or missing) for one in ratios.values()], np.float64).T
+        beside = places + 0.7 * ((len(lines) + 0.5) / len(board.policies) - 0.5)
+        axes.vlines(beside, low, high, color=colour, linewidth=0.9)
+        lines += axes.plot(beside, ratio, color=colour, marker=marker, markersize=4, linestyle="")
+    names = list(map(printable, board.policies))
+    if plans:
+        levels = [(one or missing).value for one in plans[0]]
+        lines.append(axes.hlines(levels, places - 0.4, places + 0.4, color="#333333", linestyle="--", linewidth=1))
+        names.append("offline plan")
+    axes.set_xticks(places, list(map(printable, board.groups)))
+    axes.set_xticks(places[1:] - 0.5, minor=True)
+    axes.tick_params(axis="x", which="both", length=0, labelrotation=30 * (max(map(len, board.groups)) > 12))
+    axes.set(xlim=(-0.5, len(places) - 0.5), ylim=(0, None), ylabel="net as a ratio to PGDA's")
+    axes.grid(axis="y")
+    axes.grid(axis="x", which="minor")
+    axes.legend(lines, names, loc="center left", bbox_to_anchor=(1, 0.5))
+    kind = "track" if board.has_tracks else "group"
+    yield "groups", f"Total net as a ratio to PGDA's, by {kind}, with 95% confidence intervals.", figure
 
 
 def _figures(summary: Summary) -> Iterator[tuple[str, str, Figure]]:
@@ -88,7 +128,7 @@ def _paired(summary: Summary) -> Figure:
     others = [pair for pair in zip(summary.rows, _styles(), strict=False) if pair[0].policy != summary.baseline]
     figure, (axes,) = _rows([row.policy for row, _ in others], row_height=0.36)
     for place, (row, (colour, _)) in enumerate(others):
-        gaps = summary.sample.by_instance(summary.nets[row.policy] - summary.nets[summary.baseline])
+        gaps = np.subtract(*(summary.sample.by_instance(summary.nets[name]) for name in (row.policy, summary.baseline)))
         # Steps of the golden ratio spread the dots evenly, with no random numbers.
         heights = place + 0.6 * ((0.5 + np.arange(len(gaps)) * 0.618034) % 1 - 0.5)
         axes.scatter(gaps, heights, s=9, color=colour, alpha=0.5, linewidths=0)
@@ -135,8 +175,8 @@ def _by_scenario(summary: Summary) -> Figure:
 
 
 def _ratios(summary: Summary, chosen: list[int]) -> list[Estimate]:
-    sample, pgda = Sample([summary.case_set.cases[number] for number in chosen]), summary.nets[PGDA][chosen]
-    return [sample.ratio(summary.nets[row.policy][chosen], pgda, 0.0) or Estimate(np.nan) for row in summary.rows]
+    sample, pgda = Sample([summary.case_set.cases[number] for number in chosen]), summary.nets[PGDA][:, chosen]
+    return [sample.ratio(summary.nets[row.policy][:, chosen], pgda, 0.0) or Estimate(np.nan) for row in summary.rows]
 
 
 def _rows(names: list[str], row_height: float = 0.28, panels: int = 1) -> tuple[Figure, list[Axes]]:
@@ -153,6 +193,8 @@ def _rows(names: list[str], row_height: float = 0.28, panels: int = 1) -> tuple[
 def _bars(axes: Axes, estimates: list[Estimate]) -> None:
     ends = [one.value if one.high is None else one.high for one in estimates]
     for place, (estimate, end, (colour, _)) in enumerate(zip(estimates, ends, _styles(), strict=False)):
+        if np.isnan(estimate.value):
+            continue
         axes.barh(place, estimate.value, height=0.62, color=colour, alpha=0.55, linewidth=0)
         _interval(axes, place, estimate)
         axes.annotate(f"{estimate.value:.2f}", (end, place), (5, 0), textcoords="offset points", va="center")

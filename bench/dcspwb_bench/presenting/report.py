@@ -11,10 +11,10 @@ from pathlib import Path
 from string import Template
 
 from dcspwb_bench.presenting.inspection import timed_cars, timed_cars_in_words
+from dcspwb_bench.presenting.layout import sections_of
 from dcspwb_bench.presenting.table_formats import as_html, as_latex, csv_cell
-from dcspwb_bench.presenting.tables import overview, tables_of
 from dcspwb_bench.summarising import statistics
-from dcspwb_bench.summarising.comparison_data import ComparisonData
+from dcspwb_bench.summarising.comparison_data import MANY_INSTANCES, ComparisonData
 from dcspwb_bench.summarising.summary import Summary
 from dcspwb_env.outputs import PathLike, refuse_overwrite, whole_file
 from dcspwb_env.problem.description import plant_title
@@ -23,7 +23,7 @@ JOURNAL = "journal.jsonl"
 _FILES = ("runs.csv", "table.md", "table.tex", "comparison.json", "settings.json", "report.html")
 _CSV_COLUMNS = ("source", "instance", "policy", "seed", "F", "net", "violations", "time_cost", "makespan", "seconds")
 _MOST_PLANTS = 3
-_OUR_FIGURE = re.compile(r"(\d+-[\w-]*-)?(net|paired|sizes)\.(png|pdf)")
+_OUR_FIGURE = re.compile(r"(\d+-[\w-]*-)?(net|paired|sizes|scores|groups)\.(png|pdf)")
 
 
 def check_folder(folder: Path, inputs: Sequence[PathLike]) -> Path:
@@ -37,19 +37,18 @@ def write_report(data: ComparisonData, folder: Path, inputs: Sequence[PathLike])
     from dcspwb_bench.presenting.plots import pictures_of
 
     files: dict[str, bytes] = {}
-    summaries, tables = data.summaries, overview(data.summaries)
+    shown, tables = sections_of(data, in_full=True)
     sections = [table.to_html() for table in tables]
-    for number, summary in enumerate(summaries, 1):
-        own_tables = tables_of(summary, in_full=True)
-        tables += own_tables
+    for number, section in enumerate(shown, 1):
+        tables += section.tables
         parts = [
-            f"<h2>{as_html(summary.case_set.title)}</h2>",
-            _plants(summary),
-            *(table.to_html() for table in own_tables),
+            f"<h2>{as_html(section.title)}</h2>",
+            _plants(section.subject) if isinstance(section.subject, Summary) else "",
+            *(table.to_html() for table in section.tables),
         ]
-        stem = re.sub(r"[^A-Za-z0-9]+", "-", Path(summary.case_set.label).stem).strip("-")[-40:] or "all"
-        for kind, words, forms in pictures_of(summary):
-            name = f"figures/{f'{number}-{stem}-' if len(summaries) > 1 else ''}{kind}"
+        stem = re.sub(r"[^A-Za-z0-9]+", "-", Path(section.label).stem).strip("-")[-40:] or "all"
+        for kind, words, forms in pictures_of(section.subject):
+            name = f"figures/{f'{number}-{stem}-' if len(shown) > 1 else ''}{kind}"
             files |= {f"{name}.{form}": contents for form, contents in forms.items()}
             caption, image = as_html(words), base64.b64encode(forms["png"]).decode()
             parts.append(
@@ -90,6 +89,7 @@ def _plants(summary: Summary) -> str:
 
 def _runs_csv(data: ComparisonData) -> str:
     text, columns = io.StringIO(), [*_CSV_COLUMNS, "net_excess", "longest_delay", "replaced", *data.added_figures()]
+    columns += [name for name in ("track", "training_seed") if any(name in run for run in data.runs)]
     csv.writer(text).writerows([columns, *([csv_cell(run.get(name, "")) for name in columns] for run in data.runs)])
     return text.getvalue()
 
@@ -97,10 +97,13 @@ def _runs_csv(data: ComparisonData) -> str:
 def _page(data: ComparisonData, sections: list[str]) -> str:
     settings = data.settings
     facts = {f"seeds on {source['source']}": _ranges(source["seeds"]) for source in settings["sources"]}
+    names = [source["source"] for source in settings["sources"]]
+    if len(names) >= MANY_INSTANCES and len(seeds := set(facts.values())) == 1:
+        facts, names = {"seeds on each source": seeds.pop()}, [f"{len(names):,} sources"]
     facts |= settings["arguments"] | settings["versions"]
     costs = sorted({name for summary in data.summaries for name in summary.added_costs})
     return Template((Path(__file__).parent / "report_template.html").read_text(encoding="utf-8")).substitute(
-        sources=as_html(", ".join(source["source"] for source in settings["sources"])),
+        sources=as_html(", ".join(names)),
         costs="".join(f", the {name.replace('_', ' ')}" for name in costs),
         failures="".join(f'<p class="failure">{as_html(line)}</p>' for line in data.failure_lines()),
         sections="\n".join(sections),

@@ -16,7 +16,7 @@ _LATEX = {
     # Bare, these would be taken for an argument of the line break before them.
     **{letter: f"{{{letter}}}" for letter in "[]*"},
     **{"\\": r"\textbackslash{}", "~": r"\textasciitilde{}", "^": r"\textasciicircum{}", "|": r"\textbar{}"},
-    **{"<": r"\textless{}", ">": r"\textgreater{}", "µ": r"$\mu$"},
+    **{"<": r"\textless{}", ">": r"\textgreater{}", "µ": r"$\mu$", "±": r"$\pm$"},
 }
 
 
@@ -31,6 +31,8 @@ class Table:
     best: Collection[tuple[int, int]] = ()
     """The row and column of each cell to set in bold."""
     labels: int = 1
+    references: int = 0
+    """How many of the last rows are for reference. LaTeX sets them off with a rule."""
 
     def to_text(self, width: int = 80) -> str:
         """Nothing is cut: a long name gets its own line, and columns that do not fit go on in a second block."""
@@ -71,6 +73,9 @@ class Table:
         _, *rows = self._cells(latex, "\\textbf{{{}}}")
         headers = [r"\shortstack[r]{" + r"\\".join(map(latex, header.split("\n"))) + "}" for header in self.headers]
         headers[0] = latex(self.headers[0])
+        body = [" & ".join(row) + r" \\" for row in rows]
+        if self.references:
+            body.insert(-self.references, r"\midrule")
         lines = [
             r"\begin{table}",
             r"\centering\small",
@@ -80,7 +85,7 @@ class Table:
             r"\toprule",
             " & ".join(headers) + r" \\",
             r"\midrule",
-            *(" & ".join(row) + r" \\" for row in rows),
+            *body,
             r"\bottomrule",
             r"\end{tabular}}",
             r"\end{table}",

@@ -1,10 +1,12 @@
 """The tables of a comparison."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
 from functools import partial
 
 from dcspwb_baselines.paper.storing import TIE
+from dcspwb_bench.choosing.sources import TOGETHER
 from dcspwb_bench.presenting.table_formats import Table
 from dcspwb_bench.summarising.statistics import Estimate, Sample
 from dcspwb_bench.summarising.summary import AUTO_PGDA, PGDA, PolicySummary, Summary
@@ -13,17 +15,30 @@ from dcspwb_env.readers.messages import printable
 
 Columns = dict[str, Callable[[PolicySummary], str]]
 NO_FIGURE = "-"
-_FEW_INSTANCES = 10
+FEW_INSTANCES = 10
+TOO_FEW = "With so few instances, the confidence intervals are too narrow if some rare days cost far more."
 
 
 def tables_of(summary: Summary, in_full: bool = False) -> list[Table]:
     """`in_full` adds what a terminal has no room for."""
     tables = [_means(summary)]
     if summary.rows and (summary.sample.instances > 1 or summary.baseline != PGDA):
-        tables.append(_paired(summary, in_full))
+        tables.append(paired_table(summary, in_full))
     if in_full and summary.rows and len(summary.cells) > 1:
         tables.append(_by_cell(summary))
     return tables
+
+
+def single_table(summary: Summary) -> Table:
+    """The paired figures, with the notes of the means, for many sources that are shown only together."""
+    table = paired_table(summary, in_full=True)
+    return replace(table, notes=[*_notes(summary), *table.notes])
+
+
+def seed_notes(training_seeds: Mapping[str, int]) -> list[str]:
+    counts = [f"{count} for {policy}" for policy, count in training_seeds.items() if count > 1]
+    words = "Figures are means over training seeds ({}), and intervals cover the choice of both seeds and instances."
+    return [words.format(", ".join(counts))] if counts else []
 
 
 def overview(summaries: Sequence[Summary]) -> list[Table]:
@@ -35,7 +50,7 @@ def overview(summaries: Sequence[Summary]) -> list[Table]:
     for number, summary in enumerate(summaries):
         ratios = {row.policy: _bare(row.share_of_pgda, ".2f") for row in summary.rows}
         pgda = f"{summary.sample.average(summary.nets[PGDA]):.2f}" if PGDA in summary.nets else NO_FIGURE
-        name = "together" if summary.case_set.label == "*" else summary.case_set.label
+        name = "together" if summary.case_set.label == TOGETHER else summary.case_set.label
         rows.append([name, f"{summary.sample.instances:,}", pgda, *(ratios.get(one, NO_FIGURE) for one in policies)])
         best |= {(number, 3 + policies.index(policy)) for policy in _winners(summary) if ratios[policy] != NO_FIGURE}
     notes = ["Lower is better. A dash marks a policy that did not play or finish, or a source where PGDA's net is 0."]
@@ -65,27 +80,35 @@ def _means(summary: Summary) -> Table:
     columns |= means(["makespan"] * is_timed, ".0f") | means(summary.added_counts, ".1f")
     columns["time per\ndecision"] = lambda row: _duration(row.seconds_per_decision)
 
-    auto = f"; auto is {AUTO_PGDA}" if AUTO_PGDA in summary.nets else ""
+    instances, runs = summary.sample.instances, len(summary.case_set.cases)
+    extent = counted(instances, "instance") + (f", {runs:,} runs a policy" if runs > instances else "")
+    title = f"{summary.case_set.title}: {'means over ' * (runs > 1)}{extent}"
+    return _table(title, summary, columns, _notes(summary, AUTO_PGDA in summary.nets))
+
+
+def _notes(summary: Summary, shows_auto: bool = False) -> list[str]:
+    is_timed = any(row.means["makespan"] for row in summary.rows)
+    auto = f"; auto is {AUTO_PGDA}" if shows_auto else ""
     notes = [f"Lower is better. net / pgda is the ratio of total net to PGDA's on the same streams{auto}."]
     if PGDA in summary.nets and summary.ratio(PGDA, PGDA) is None:
         notes = ["Lower is better. PGDA's net is 0 here, so there are no ratios to it."]
     if "gda" in summary.nets and not is_timed and not any(plant.fill for plant in summary.plants):
         notes.append("All times are 0, so gda releases each car at once and keeps the arrival order.")
-    notes += [f"{policy} is left out, since it cannot play this plant." for policy in summary.unfit]
+    notes += seed_notes({row.policy: row.training_seeds for row in summary.rows})
+    plants = "this plant" if len(summary.plants) == 1 else "all these plants"
+    notes += [f"{policy} is left out, since it cannot play {plants}." for policy in summary.unfit]
     notes += [
         f"{row.policy} chose {counted(row.replaced, 'illegal action')}, each replaced by the next legal one."
         for row in summary.rows
         if row.replaced
     ]
     notes += [f"{policy} is left out, since it failed on some of these runs." for policy in summary.left_out]
-    instances, runs = summary.sample.instances, len(summary.case_set.cases)
-    if instances == 1 and runs > 1:
+    if summary.sample.instances == 1 and any(nets.size > 1 for nets in summary.nets.values()):
         notes.append("There are no confidence intervals, since repeated runs of one instance are not independent.")
-    extent = counted(instances, "instance") + (f", {runs:,} runs a policy" if runs > instances else "")
-    return _table(f"{summary.case_set.title}: {'means over ' * (runs > 1)}{extent}", summary, columns, notes)
+    return notes
 
 
-def _paired(summary: Summary, in_full: bool) -> Table:
+def paired_table(summary: Summary, in_full: bool) -> Table:
     interval = "\n[95% CI]" if summary.sample.instances > 1 else ""
 
     def unless_baseline(cell: Callable[[PolicySummary], str]) -> Callable[[PolicySummary], str]:
@@ -97,8 +120,8 @@ def _paired(summary: Summary, in_full: bool) -> Table:
     columns[f"difference{interval}"] = unless_baseline(lambda row: with_interval(row.difference, "+z.2f"))
     columns["wins/ties/\nlosses"] = unless_baseline(lambda row: f"{row.wins}/{row.ties}/{row.losses}")
     notes = []
-    if 1 < summary.sample.instances < _FEW_INSTANCES:
-        notes.append("With so few instances, the confidence intervals are too narrow if some rare days cost far more.")
+    if 1 < summary.sample.instances < FEW_INSTANCES:
+        notes.append(TOO_FEW)
     if offline := summary.offline:
         if offline["best_known"] > TIE:
             columns["gap to\nbest"] = lambda row: _bare(row.gap_to_best_known, "+z.0%")
@@ -115,7 +138,7 @@ def _by_cell(summary: Summary) -> Table:
     best = set()
     for cell, chosen in summary.cells.items():
         sample = Sample([cases[number] for number in chosen])
-        means = [sample.average(summary.nets[policy][chosen]) for policy in policies]
+        means = [sample.average(summary.nets[policy][:, chosen]) for policy in policies]
         best |= {(len(rows), column) for column, mean in enumerate(means, 1) if mean <= min(means) + TIE}
         rows.append([cell, *(f"{mean:.2f}" for mean in means)])
     return Table(

@@ -65,18 +65,28 @@ class PolicySpec:
     def fingerprint(self) -> str:
         return f"{release_digest()}-{digest(self.contents)}"
 
-    def fits(self, case_set: CaseSet, lookahead: int, is_required: bool) -> bool:
-        """Whether it can play every case. If one of our own policies cannot, that is an error or a warning."""
-        if type(self.policy).__module__.startswith("dcspwb_") and (check := getattr(self.policy, "check", None)):
+    def playable_cases(self, case_set: CaseSet, lookahead: int, is_required: bool) -> list[Case]:
+        """All the cases or none, or of the challenge, those of each track whose plants all fit.
+
+        Only our own policies can tell beforehand. If a required policy can play nothing, that is an error.
+        """
+        check = type(self.policy).__module__.startswith("dcspwb_") and getattr(self.policy, "check", None)
+        tracks = [case.cell if case_set.has_tracks else "" for case in case_set.cases]
+        errors: dict[str, InputError] = {}
+        for track, plant in dict.fromkeys(zip(tracks, (case.instance.plant for case in case_set.cases), strict=True)):
             try:
-                for plant in {case.instance.plant for case in case_set.cases}:
+                if check and track not in errors:
                     check(plant, lookahead)
             except InputError as error:
-                if is_required:
-                    raise InputError(f"policy {self.label!r} cannot play {case_set.label}: {error}") from error
-                warnings.warn(f"{self.label} is left out on {case_set.label}: {error}", InputWarning, stacklevel=2)
-                return False
-        return True
+                errors[track] = error
+        cases = [case for track, case in zip(tracks, case_set.cases, strict=True) if track not in errors]
+        if errors:
+            why = next(iter(errors.values()))
+            if is_required and not cases:
+                raise InputError(f"policy {self.label!r} cannot play {case_set.label}: {why}") from why
+            where = case_set.label + (f" ({', '.join(errors)})" if cases else "")
+            warnings.warn(f"{self.label} is left out on {where}: {why}", InputWarning, stacklevel=2)
+        return cases
 
 
 def policy_spec(label: str, policy: Any, allow_pickle: bool = False) -> PolicySpec:

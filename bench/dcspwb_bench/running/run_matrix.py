@@ -4,7 +4,7 @@ import warnings
 from collections.abc import Collection, Mapping, Sequence
 from typing import NamedTuple
 
-from dcspwb_bench.choosing.cases import CaseSet
+from dcspwb_bench.choosing.cases import Case, CaseSet
 from dcspwb_bench.choosing.policies import PGDA
 from dcspwb_bench.running.fingerprints import release_digest
 from dcspwb_bench.running.journal import Journal, RunKey
@@ -13,8 +13,8 @@ from dcspwb_bench.running.workers import Task, Workers, changed_since
 from dcspwb_env import InputError, InputWarning
 from dcspwb_env.problem.description import digest
 
-RunMatrix = Sequence[tuple[CaseSet, list[str]]]
-"""Each source, with the labels of the policies that are shown on it."""
+RunMatrix = Sequence[tuple[CaseSet, Mapping[str, Sequence[Case]]]]
+"""Each source, with the cases that each policy plays there, by its label. It plays none if it does not fit."""
 _LOOKAHEAD = "the lookahead"
 _OR_START_ANEW = "choose another folder, or add --restart to discard its runs"
 
@@ -38,9 +38,9 @@ def play_matrix(
     # Every table gives ratios to PGDA, so it is played even where it is not shown.
     tasks = [
         Task(specs[label], case, journal)
-        for source, labels in matrix
-        for case in source.cases
-        for label in (*labels, PGDA)
+        for source, cases in matrix
+        for label, own in {**cases, PGDA: source.cases}.items()
+        for case in own
     ]
     fingerprints = {
         _LOOKAHEAD: str(workers.lookahead),
@@ -78,10 +78,13 @@ def _as_stored(played: MatrixResults, required: Collection[str], lookahead: int,
     if played.fingerprints.get(_LOOKAHEAD) != str(lookahead):
         raise InputError(f"{holds}, with another lookahead. Give the same one, {_OR_START_ANEW}")
     matrix = []
-    for source, labels in played.matrix:
-        runs = {label: [(label, case.key) in played.results for case in source.cases] for label in (*labels, PGDA)}
+    for source, cases in played.matrix:
+        runs = {
+            label: [(label, case.key) in played.results for case in own]
+            for label, own in {**cases, PGDA: source.cases}.items()
+        }
         # A default policy may be newer than the journal.
-        kept = [label for label in labels if label in required or any(runs[label])]
+        kept = {label: own for label, own in cases.items() if label in required or any(runs[label]) or not own}
         if lacking := [label for label in dict.fromkeys((*kept, PGDA)) if not all(runs[label])]:
             raise InputError(
                 f"{holds}, so this release cannot add the missing ones of {', '.join(lacking)} on {source.label}. "

@@ -1,7 +1,6 @@
 """What each setting of a real plant costs or gains: `dcspwb plants`."""
 
 from collections.abc import Sequence
-from dataclasses import replace
 from operator import attrgetter
 from typing import Any
 
@@ -13,10 +12,9 @@ from dcspwb_bench.presenting.tables import NO_FIGURE, with_interval
 from dcspwb_bench.studies.rows import HEADLINE_POLICIES, PLANNER, Row, StudyRuns
 from dcspwb_bench.summarising.statistics import Estimate, Sample
 from dcspwb_bench.summarising.summary import PGDA
-from dcspwb_env import Instance, open_source
+from dcspwb_env import open_source
 
 POLICIES = ("fifo", "gda", *HEADLINE_POLICIES)
-_COLOUR_SEED = 1_800_000
 # A label is the scenario that the row is compared with, and what was changed.
 _VARIANTS: dict[str, tuple[str, dict[str, Any]]] = {
     "paper-1": ("paper-1", {}),
@@ -25,7 +23,7 @@ _VARIANTS: dict[str, tuple[str, dict[str, Any]]] = {
     "paper-1/max-delay": ("paper-1", {"max_delay": 30}),
     "paper-1/paced": ("paced-1", {}),
     "paper-1/return-lane": ("return-lane", {}),
-    "paper-1/colours": ("paper-1", {"colour_weight": 0.25}),
+    "paper-1/colours": ("paper-1", {"colours": 10, "colour_weight": 0.25}),
     "five-options": ("five-options", {}),
     "five-options/paced": ("paced-five", {}),
     "five-options/ring": ("ring", {}),
@@ -40,20 +38,12 @@ def plants_rows(streams: int, cars: int | None = None) -> list[Row]:
     """The rows of one scenario have the same cars, so they differ by their settings alone."""
     rows = []
     for label, (scenario, settings) in _VARIANTS.items():
-        cases = [Case(_draw(scenario, settings, cars, seed), seed, str(seed)) for seed in range(streams)]
+        source = open_source(scenario, cars=cars, **settings)
+        cases = [Case(source.draw(seed), seed, str(seed)) for seed in range(streams)]
         changes = ", ".join(f"{name} = {value}" for name, value in settings.items())
         title = scenario if "/" not in label else f"… {changes or f'as {scenario}'}"
         rows.append(Row(CaseSet(label, title, cases), [], POLICIES))
     return rows
-
-
-def _draw(scenario: str, settings: dict[str, Any], cars: int | None, seed: int) -> Instance:
-    stream = open_source(scenario, cars=cars).draw(seed)
-    if "colour_weight" in settings:
-        # The paint shop's colours, from another seed so that they do not go with the options.
-        colours = open_source("paint-shop", cars=len(stream.cars)).draw(_COLOUR_SEED + seed).colours
-        stream = replace(stream, colours=colours)
-    return replace(stream, plant=replace(stream.plant, **settings))
 
 
 def costs_table(rows: Sequence[Row], played: StudyRuns) -> Table:

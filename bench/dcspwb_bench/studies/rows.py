@@ -103,7 +103,7 @@ def _missing_runs(
     for row in rows:
         for label in row.policies:
             spec, cases = _spec_of(label, row), row.cases_for(label)
-            if not spec.fits(row.case_set, lookahead=0, is_required=False):
+            if not spec.playable_cases(row.case_set, lookahead=0, is_required=False):
                 continue
             journal, earlier = _journals(folder / row.case_set.label, spec)
             is_played = policies is None or label in (*policies, PGDA)

@@ -9,7 +9,7 @@ from dcspwb_baselines import Planner, evaluate
 from dcspwb_baselines.offline import solve
 from dcspwb_baselines.paper.storing import TIE
 from dcspwb_bench.choosing.best_known import BestKnown, read_best_known, write_best_known
-from dcspwb_bench.choosing.suites import SUITE_DATA, SUITES, GeneratedSuite, open_suite
+from dcspwb_bench.choosing.suites import SUITE_DATA, SUITES, PublicSuite, open_suite
 from dcspwb_bench.presenting.command_line import Command, plain_messages
 from dcspwb_bench.running.journal import pack_actions
 from dcspwb_bench.studies.rows import LOOKAHEAD
@@ -25,7 +25,7 @@ def solve_suite(
     folder: Annotated[Path, typer.Option(help="Where the plans are kept.", show_default="the package")] = SUITE_DATA,
 ) -> None:
     """Solve each instance offline, and keep the better plan and the higher bound of the stored and the new."""
-    generated = [name for name, kind in SUITES.items() if isinstance(kind, GeneratedSuite)]
+    generated = [name for name, kind in SUITES.items() if not isinstance(kind, PublicSuite)]
     if suite not in generated:
         raise unknown("generated suite", suite, generated)
     with locked_folder(folder):

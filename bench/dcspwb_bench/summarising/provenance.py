@@ -9,6 +9,7 @@ from importlib import metadata
 from typing import Any
 
 from dcspwb_bench.choosing.cases import CaseSet
+from dcspwb_bench.choosing.methods import Methods
 from dcspwb_bench.summarising import statistics
 from dcspwb_bench.summarising.scores import FORMAT_VERSION
 from dcspwb_env.problem.settings import SETTINGS
@@ -18,7 +19,7 @@ _LIBRARIES = ("dcspwb", "gymnasium", "numpy", "numba", "scipy", "matplotlib")
 
 def settings_json(
     case_sets: Sequence[CaseSet],
-    policies: Mapping[str, Any] | None,
+    policies: Methods | None,
     arguments: Mapping[str, Any],
     fingerprints: Mapping[str, str],
 ) -> dict[str, Any]:
@@ -33,10 +34,21 @@ def settings_json(
             {"source": source.label, "title": source.title, "seeds": sorted({case.seed for case in source.cases})}
             for source in case_sets
         ],
+        **_training_seeds(policies),
         "fingerprints": dict(fingerprints),
         "bootstrap": {"resamples": statistics.RESAMPLES, "seed": statistics.BOOTSTRAP_SEED},
         "versions": versions(),
     }
+
+
+def _training_seeds(methods: Methods | None) -> dict[str, Any]:
+    """What each training seed was, since a pattern may match other files later. An object has no text."""
+    seeds = {
+        name: [policy if isinstance(policy := methods.policies[label], str) else None for label in labels]
+        for name, labels in (methods.labels.items() if methods else ())
+        if methods and labels != [name]
+    }
+    return {"training_seeds": seeds} if seeds else {}
 
 
 def versions() -> dict[str, str]:
@@ -48,14 +60,14 @@ def versions() -> dict[str, str]:
     return found
 
 
-def _command(case_sets: Sequence[CaseSet], policies: Mapping[str, Any] | None, given: dict[str, Any]) -> str | None:
+def _command(case_sets: Sequence[CaseSet], policies: Methods | None, given: dict[str, Any]) -> str | None:
     """The command that repeats the comparison, or None if it took an object that only Python can give."""
     paths = [source.typed for source in case_sets if source.typed is not None]
     options = {name: value for name, value in given.items() if name != "allow_pickle"}
-    is_typed = all(isinstance(policy, str) and policy == label for label, policy in (policies or {}).items())
-    if len(paths) < len(case_sets) or not is_typed or None in options.values():
+    typed = policies.as_typed() if policies else ""
+    if len(paths) < len(case_sets) or typed is None or None in options.values():
         return None
-    words = ["dcspwb", "compare", *paths, *(["--policies", ",".join(policies)] if policies else [])]
+    words = ["dcspwb", "compare", *paths, *(["--policies", typed] if typed else [])]
     words += [word for name, value in options.items() for word in (f"--{name.replace('_', '-')}", str(value))]
     return shlex.join(words + ["--allow-pickle"] * ("allow_pickle" in given))
 

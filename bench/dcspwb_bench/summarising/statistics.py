@@ -1,7 +1,9 @@
 """Means, ratios and their confidence intervals, with the instance as the unit. See docs/statistics.md."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+import math
+from collections import Counter
+from collections.abc import Hashable, Sequence
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -16,6 +18,7 @@ CONFIDENCE = 0.95
 _LEAST_TAIL = 0.01
 _LEAST_CELL = 3  # A smaller cell says too little of its own spread.
 _LEAST_ERROR = 1 / 3  # Of the sample's standard error. A resample of equal values would give an infinite interval.
+_WIDEST_LOG = 50.0  # Keeps the interval of a score finite.
 Values = NDArray[np.float64]
 
 
@@ -43,50 +46,57 @@ def interquartile_mean(values: ArrayLike) -> Estimate:
 
 
 class Sample:
-    """The statistics of a list of cases. Each method takes a value for each case.
+    """The statistics of a list of cases. Each method takes a value for each case, or a row of them per training seed.
 
     The runs of an instance are averaged first, and the bootstrap then draws whole instances, within their cells.
-    Every figure sees the same draws, which is what pairs the policies. An interval stops at `least`, for a figure
-    that cannot be lower.
+    Instances that were generated from one seed are drawn together, as a block. Every figure sees the same draws, which
+    is what pairs the policies. An interval stops at `least`, for a figure that cannot be lower.
     """
 
     def __init__(self, cases: Sequence[Case]) -> None:
-        cell_of = {case.unit: case.cell for case in cases}
-        number_of = {unit: number for number, unit in enumerate(cell_of)}
-        self.instances = len(cell_of)
-        self._units = np.array([number_of[case.unit] for case in cases])
-        cells = np.array(list(cell_of.values()))
-        self._cells = [np.flatnonzero(cells == cell) for cell in dict.fromkeys(cell_of.values())]
-        if min(map(len, self._cells)) < _LEAST_CELL:
-            self._cells = [np.arange(self.instances)]
+        self.cases = cases
+        case_of = {case.unit: case for case in cases}
+        self.instances = len(case_of)
+        self._units = _numbered([case.unit for case in cases])
+        self._cells = _cells_of([case.cell for case in case_of.values()])
+        self._blocks = _numbered([_block_of(case) for case in case_of.values()])
+        cells_of_block: list[list[str]] = [[] for _ in range(self._blocks.max() + 1)]
+        for block, case in zip(self._blocks, case_of.values(), strict=True):
+            cells_of_block[block].append(case.cell)
+        self._strata = _cells_of([tuple(cells) for cells in cells_of_block])
+        self._has_spread = len(cells_of_block) > 1
 
     def by_instance(self, values: ArrayLike) -> Values:
-        return np.bincount(self._units, np.asarray(values, np.float64)) / np.bincount(self._units)
+        return np.bincount(self._units, _rows(values).mean(axis=0)) / np.bincount(self._units)
+
+    def by_training_seed(self, values: ArrayLike) -> Values:
+        return np.array([self.average(row) for row in _rows(values)])
 
     def average(self, values: ArrayLike) -> float:
         return float(self.by_instance(values).mean())
 
     def mean(self, values: ArrayLike, least: float = -np.inf) -> Estimate:
-        mean = self.average(values)
-        if self.instances == 1:
-            return Estimate(mean)
-        below, above = self._margins(self.by_instance(values))
-        return Estimate(mean, max(mean - below, min(least, mean)), mean + above)
+        return self._mean(values, _seed_margin(self.by_training_seed(values)), least)
+
+    def difference(self, values: ArrayLike, reference: ArrayLike) -> Estimate:
+        """The mean of the paired differences of two methods, which were trained independently."""
+        margins = (_seed_margin(self.by_training_seed(side)) for side in (values, reference))
+        gaps = _rows(values).mean(axis=0) - _rows(reference).mean(axis=0)
+        return self._mean(gaps, 0.0 if values is reference else math.hypot(*margins), -np.inf)
 
     def ratio(self, values: ArrayLike, reference: ArrayLike, least: float = -np.inf) -> Estimate | None:
-        """The ratio of the totals, or None if the divisor is 0. It has no interval if one instance is all of that."""
-        if self.average(reference) <= TIE:
+        """The ratio of the totals, or None if the divisor is 0. It has no interval if one instance is all of that.
+
+        The reference has no training seeds.
+        """
+        if (divisor := self.average(reference)) <= TIE:
             return None
-        ratio, divisors = self.average(values) / self.average(reference), self.by_instance(reference)
-        if (divisors > TIE).sum() < 2:
+        ratio = self.average(values) / divisor
+        if (moves := self._jackknife(values, reference)) is None:
             return Estimate(ratio)
-        # The jackknife: how far the ratio moves when an instance is replaced by the mean of the rest of its cell.
-        without = np.full(self.instances, divisors.sum())
-        for cell in self._cells:
-            without[cell] -= (divisors[cell] - divisors[cell].mean()) * len(cell) / (len(cell) - 1)
-        moves = (self.by_instance(values) - ratio * divisors) / without
         # Rare costly days can lie on either side of the division, so the wider margin serves both ends.
         margin = max(self._margins(self.instances * moves))
+        margin = math.hypot(margin, _seed_margin(self.by_training_seed(values) / divisor))
         return Estimate(ratio, max(ratio - margin, min(least, ratio)), ratio + margin)
 
     def wins_ties_losses(self, values: ArrayLike, reference: ArrayLike) -> tuple[int, int, int]:
@@ -94,6 +104,23 @@ class Sample:
         gaps = self.by_instance(values) - self.by_instance(reference)
         wins, losses = int((gaps < -TIE).sum()), int((gaps > TIE).sum())
         return wins, self.instances - wins - losses, losses
+
+    def _mean(self, values: ArrayLike, seed_margin: float, least: float) -> Estimate:
+        mean = self.average(values)
+        if not self._has_spread:
+            return Estimate(mean)
+        below, above = (math.hypot(margin, seed_margin) for margin in self._margins(self.by_instance(values)))
+        return Estimate(mean, max(mean - below, min(least, mean)), mean + above)
+
+    def _jackknife(self, values: ArrayLike, reference: ArrayLike) -> Values | None:
+        """How far a ratio moves when each instance is replaced by the mean of the rest of its cell."""
+        divisors = self.by_instance(reference)
+        if len(set(self._blocks[divisors > TIE].tolist())) < 2:
+            return None
+        without = np.full(self.instances, divisors.sum())
+        for cell in self._cells:
+            without[cell] -= (divisors[cell] - divisors[cell].mean()) * len(cell) / (len(cell) - 1)
+        return (self.by_instance(values) - self.average(values) / self.average(reference) * divisors) / without
 
     def _margins(self, values: Values) -> tuple[float, float]:
         """How far the interval of the mean reaches below it and above it.
@@ -103,8 +130,9 @@ class Sample:
         """
         from scipy.special import ndtr, stdtrit
 
-        sizes = np.array([len(cell) for cell in self._cells])
-        parts = [(values[cell] - values[cell].mean()) / self.instances for cell in self._cells]
+        sizes = np.array([len(stratum) for stratum in self._strata])
+        totals = values if sizes.sum() == self.instances else np.bincount(self._blocks, values - values.mean())
+        parts = [(totals[stratum] - totals[stratum].mean()) / self.instances for stratum in self._strata]
         variances = np.array([np.square(part).sum() for part in parts]) * sizes / (sizes - 1)
         if (error := float(np.sqrt(variances.sum()))) <= 1e-12 * np.abs(values).max():
             return 0.0, 0.0
@@ -123,10 +151,76 @@ class Sample:
 
     @cached_property
     def _draws(self) -> list[NDArray[np.uint8]]:
-        """By cell, how often each resample holds each instance. Raw bits, unlike NumPy's samplers, never change."""
+        """By stratum, how often each resample holds each block. Raw bits, unlike NumPy's samplers, never change."""
         bits, resamples = np.random.PCG64(BOOTSTRAP_SEED), np.arange(RESAMPLES)
-        by_cell = [np.zeros((len(cell), RESAMPLES), np.uint8) for cell in self._cells]
-        for draws in by_cell:
+        by_stratum = [np.zeros((len(stratum), RESAMPLES), np.uint8) for stratum in self._strata]
+        for draws in by_stratum:
             for _ in draws:
                 draws[bits.random_raw(RESAMPLES) % np.uint64(len(draws)), resamples] += 1
-        return by_cell
+        return by_stratum
+
+
+class Groups:
+    """Several samples, such as the tracks of the challenge, each of which weighs the same in a score."""
+
+    def __init__(self, samples: Sequence[Sample]) -> None:
+        self._samples = samples
+        groups_of = Counter(unit for sample in samples for unit in {case.unit for case in sample.cases})
+        cases = []
+        for number, sample in enumerate(samples):
+            for case, place in zip(sample.cases, sample._units.tolist(), strict=True):
+                # A user may have drawn each group's list from the same seeds. If not, pairing by place does no harm.
+                is_known = case.drawn_from is not None or groups_of[case.unit] > 1
+                block = _block_of(case) if is_known else ("place", place)
+                cases.append(replace(case, unit=f"{number} {place}", cell=f"{number} {case.cell}", drawn_from=block))
+        self._all = Sample(cases)
+
+    def score(self, values: Sequence[ArrayLike], references: Sequence[ArrayLike]) -> Estimate | None:
+        """The geometric mean of the groups' ratios, or None if a divisor is 0. Its interval is made in logarithms."""
+        groups = list(zip(self._samples, values, references, strict=True))
+        if any(sample.average(reference) <= TIE for sample, _, reference in groups):
+            return None
+        ratios = np.array([sample.average(own) / sample.average(reference) for sample, own, reference in groups])
+        if ratios.min() <= 0:
+            return Estimate(0.0)
+        score = float(np.exp(np.log(ratios).mean()))
+        moves = []
+        for (sample, own, reference), ratio in zip(groups, ratios, strict=True):
+            if (of_group := sample._jackknife(own, reference)) is None:
+                return Estimate(score)
+            moves.append(of_group / ratio / len(groups))
+        # One training run plays every group, so its luck does not average out over them.
+        by_seed = np.mean([sample.by_training_seed(own) / sample.average(own) for sample, own, _ in groups], axis=0)
+        margin = math.hypot(max(self._all._margins(self._all.instances * np.concatenate(moves))), _seed_margin(by_seed))
+        factor = math.exp(min(margin, _WIDEST_LOG))
+        return Estimate(score, score / factor, score * factor)
+
+
+def _seed_margin(by_seed: Values) -> float:
+    """Student's margin for the mean over training seeds. It joins that for the instances as a sum of squares."""
+    if len(by_seed) < 2 or np.ptp(by_seed) == 0:
+        return 0.0
+    from scipy.special import stdtrit
+
+    return float(stdtrit(len(by_seed) - 1, (1 + CONFIDENCE) / 2) * by_seed.std(ddof=1) / math.sqrt(len(by_seed)))
+
+
+def _rows(values: ArrayLike) -> Values:
+    return np.atleast_2d(np.asarray(values, np.float64))
+
+
+def _block_of(case: Case) -> Hashable:
+    return case.unit if case.drawn_from is None else case.drawn_from
+
+
+def _numbered(keys: Sequence[Hashable]) -> NDArray[np.intp]:
+    number_of = {key: number for number, key in enumerate(dict.fromkeys(keys))}
+    return np.array([number_of[key] for key in keys])
+
+
+def _cells_of(keys: Sequence[Hashable]) -> list[NDArray[np.intp]]:
+    """The indices that have each key, or all in one cell if any would be too small."""
+    numbers = _numbered(keys)
+    if np.bincount(numbers).min() < _LEAST_CELL:
+        return [np.arange(len(keys))]
+    return [np.flatnonzero(numbers == number) for number in range(numbers.max() + 1)]

@@ -16,7 +16,7 @@ from dcspwb_bench.summarising.statistics import Estimate, Sample, Values
 
 @dataclass(frozen=True)
 class PolicySummary:
-    """One policy on one source. Figures are means over the instances."""
+    """One policy on one source. Figures are means over the instances and the training seeds."""
 
     policy: str
     means: dict[str, float]
@@ -35,33 +35,44 @@ class PolicySummary:
     """Its total net over that of the best known offline plans, less 1."""
     added: dict[str, float]
     """The mean of each figure that a setting adds, such as `returns`, if the plant has it."""
+    training_seeds: int = 1
 
     def to_json(self) -> dict[str, Any]:
         fields = asdict(self)
         means, added = fields.pop("means"), fields.pop("added")
+        if self.training_seeds == 1:
+            del fields["training_seeds"]
         return {"policy": self.policy, **means, **fields, **added}
 
 
 class Summary:
-    """One source's statistics. `results` has each policy's run on every case, and `shown` says which get a row."""
+    """One source's statistics.
+
+    `results` has each policy's runs, by training seed and case. Those in `shown` get a row, unless they failed and so
+    have no results. Those in `unfit` were asked for, and cannot play the source.
+    """
 
     def __init__(
         self,
         case_set: CaseSet,
-        results: Mapping[str, Sequence[Result]],
+        results: Mapping[str, Sequence[Sequence[Result]]],
         shown: Sequence[str],
+        unfit: Sequence[str],
         baseline: str,
         known: Sequence[BestKnown] | None,
     ) -> None:
         self.case_set, self.baseline = case_set, baseline
         self.sample = Sample(case_set.cases)
-        self.nets: dict[str, Values] = {name: np.array([run.net for run in runs]) for name, runs in results.items()}
+        self.nets: dict[str, Values] = {
+            name: np.array([[run.net for run in runs] for runs in seeds]) for name, seeds in results.items()
+        }
         self._best = np.array([plan.net for plan in known or ()])
-        figures = {"best_known": self._best, "bound": np.array([plan.bound for plan in known or ()])}
-        self.offline = {name: self.sample.average(nets) for name, nets in figures.items()} if known else None
+        bounds = np.array([plan.bound for plan in known or ()])
+        self.offline_nets = {"best_known": self._best, "bound": bounds} if known else {}
+        self.offline = {name: self.sample.average(nets) for name, nets in self.offline_nets.items()} or None
         self.rows = [self._row(policy, results[policy]) for policy in shown if policy in results]
         self.left_out = [policy for policy in shown if policy not in results]
-        self.unfit: list[str] = []
+        self.unfit = unfit
         # The figures that only some plants have: terms of F, such as a colour cost, and counts, such as returns.
         added = [name for name in figure_versions() if any(name in row.added for row in self.rows)]
         self.added_costs = [name for name in added if name.endswith("_cost")]
@@ -84,11 +95,15 @@ class Summary:
     def ratio(self, policy: str, other: str) -> Estimate | None:
         return self.sample.ratio(self.nets[policy], self.nets[other], 0.0) if other in self.nets else None
 
-    def _row(self, policy: str, runs: Sequence[Result]) -> PolicySummary:
+    def _row(self, policy: str, seeds: Sequence[Sequence[Result]]) -> PolicySummary:
         sample, nets, baseline = self.sample, self.nets[policy], self.nets.get(self.baseline)
         wins, ties, losses = (None, None, None) if baseline is None else sample.wins_ties_losses(nets, baseline)
+        runs = [run for of_seed in seeds for run in of_seed]
         figures = [run.objective | added_figures(run) for run in runs]
-        means = {name: sample.average([run.get(name, 0) for run in figures]) for name in set().union(*figures)}
+        means = {
+            name: sample.average(np.reshape([run.get(name, 0) for run in figures], nets.shape))
+            for name in set().union(*figures)
+        }
         return PolicySummary(
             policy=policy,
             means={name: means[name] for name in ("violations", "time_cost", "F", "makespan")},
@@ -97,10 +112,11 @@ class Summary:
             net=sample.mean(nets, 0.0),
             share_of_pgda=self.ratio(policy, PGDA),
             share_of_auto_pgda=self.ratio(policy, AUTO_PGDA),
-            difference=None if baseline is None else sample.mean(nets - baseline),
+            difference=None if baseline is None else sample.difference(nets, baseline),
             wins=wins,
             ties=ties,
             losses=losses,
             gap_to_best_known=sample.ratio(nets - self._best, self._best, -1.0) if self.offline else None,
             added={name: means[name] for name in figure_versions() if name in means},
+            training_seeds=len(seeds),
         )

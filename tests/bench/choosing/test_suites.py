@@ -11,7 +11,8 @@ from dcspwb_bench.choosing.suites import GeneratedSuite, open_suite
 from dcspwb_bench.running.journal import unpack_actions
 from dcspwb_bench.studies.solve_suite import solve_suite
 from dcspwb_env import InputError, InputWarning, open_source
-from dcspwb_env.problem.description import digest
+from dcspwb_env.generators import TRACKS
+from dcspwb_env.problem.description import checksum, digest
 
 # Published results rest on these. If one changes, the suite needs a new version.
 GENERATED = {
@@ -22,6 +23,10 @@ GENERATED = {
     "paint-shop": (50, "ba4c6bde78a33983"),
 }
 PUBLIC = {"contest": (2, "81e0e9f98969add7"), "csplib": (79, "383b2b6ab1719e98"), "renault": (23, "3df2edf3fa01d80d")}
+CHALLENGES = {
+    "challenge": (7, 20, 1_800_000, "f7ef76b794710cc2"),
+    "challenge-validation": (6, 10, 5_800_000, "327a88c481290343"),
+}
 pytestmark = pytest.mark.filterwarnings("ignore:.*lines of r and s")
 
 
@@ -40,6 +45,20 @@ def test_generated_suites_never_change(name):
 @pytest.mark.parametrize("name", PUBLIC)
 def test_public_suites_never_change(name, data):
     assert facts(open_suite(name, data=data).cases) == PUBLIC[name]
+
+
+def test_the_suite_near_full_use_never_changes():
+    assert facts(open_suite("full-use").cases) == (60, "033f5cfe8e6b5377")
+
+
+@pytest.mark.parametrize("name", CHALLENGES)
+def test_the_challenge_never_changes(name):
+    (tracks, streams, first, pinned), cases = CHALLENGES[name], open_suite(name).cases
+    assert [(case.cell, case.seed) for case in cases] == [
+        (track, first + stream) for track in TRACKS[:tracks] for stream in range(streams)
+    ]
+    assert digest(*(case.key for case in cases)) == pinned
+    assert cases[-1].checksum == checksum(open_source(f"challenge-{TRACKS[tracks - 1]}").draw(cases[-1].seed))
 
 
 def test_no_stream_of_the_paper_suite_begins_another():

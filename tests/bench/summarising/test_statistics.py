@@ -3,7 +3,7 @@ import pytest
 from scipy import stats
 
 from dcspwb_bench.choosing.cases import Case
-from dcspwb_bench.summarising.statistics import Estimate, Sample
+from dcspwb_bench.summarising.statistics import Estimate, Groups, Sample
 
 
 def sample(units, cells=None):
@@ -73,3 +73,24 @@ def test_the_fixed_mix_of_a_suites_sizes_is_no_uncertainty():
 
 def test_rounding_errors_tie():
     assert sample([0]).wins_ties_losses([0.1 + 0.2], [0.3]) == (0, 1, 0)
+
+
+def test_training_seeds_alone_give_students_interval():
+    by_seed = [3.0, 4.0, 8.0]
+    found = sample(range(5)).mean(np.repeat(by_seed, 5).reshape(3, 5))
+    assert (found.low, found.high) == pytest.approx(stats.ttest_1samp(by_seed, 0).confidence_interval())
+
+
+@pytest.mark.parametrize(("days", "step"), [(range(11, -1, -1), -1), (range(12, 24), 1)], ids=["same", "same place"])
+def test_groups_that_repeat_each_other_are_no_more_certain_than_one(days, step):
+    values, reference = np.random.default_rng(0).gamma(9, size=(2, 12))
+    alone = Groups([sample(range(12))]).score([values], [reference])
+    both = Groups([sample(range(12)), sample(days)]).score([values, values[::step]], [reference, reference[::step]])
+    assert (both.value, both.low, both.high) == pytest.approx((values.sum() / reference.sum(), alone.low, alone.high))
+
+
+def test_cells_that_were_drawn_from_the_same_seeds_are_resampled_together():
+    values = np.random.default_rng(0).gamma(9, size=12)
+    twice = Sample([Case(None, 0, f"{cell}{seed}", cell, seed) for cell in "ab" for seed in range(12)])
+    assert twice.instances == 24
+    assert twice.mean(np.tile(values, 2)).high == pytest.approx(sample(range(12)).mean(values).high)

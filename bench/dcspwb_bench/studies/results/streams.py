@@ -3,17 +3,15 @@
 import warnings
 from dataclasses import replace
 
-from dcspwb_bench.choosing.cases import Case, CaseSet
+from dcspwb_bench.choosing.cases import CaseSet
 from dcspwb_bench.choosing.policies import DEFAULT_POLICIES
 from dcspwb_bench.choosing.sources import select_cases
 from dcspwb_bench.studies.rows import HEADLINE_POLICIES, PLANNER, SOLVE, WITH_LOOKAHEAD, Row
-from dcspwb_env import InputWarning, open_source
-from dcspwb_env.generators.full_use import full_use_instance
+from dcspwb_env import InputWarning
 from dcspwb_env.outputs import PathLike
 
 ALL_POLICIES = (*DEFAULT_POLICIES, PLANNER, SOLVE)
 BY_WINDOWS, BY_EXCESS = "paper-1", "paper-1-excess"
-_FULL_USE_SEED = 1_600_000
 
 
 def results_rows(data: PathLike | None) -> list[Row]:
@@ -22,7 +20,7 @@ def results_rows(data: PathLike | None) -> list[Row]:
 
     first, second = opened("paper-1", BY_WINDOWS, "paper-1", 200), opened("paper-2", "paper-2", "paper-2", 200)
     excess = opened("paper-1", BY_EXCESS, "paper-1, by excess", 200, count="excess")
-    full_use = CaseSet("full-use", "five options near full use", [_full_use_case(number) for number in range(60)])
+    full_use = opened("full-use", "full-use", "five options near full use")
     generated = [
         Row(first, first.cases[:40], (*ALL_POLICIES, WITH_LOOKAHEAD)),
         Row(excess, [], (*DEFAULT_POLICIES, PLANNER)),
@@ -44,9 +42,3 @@ def results_rows(data: PathLike | None) -> list[Row]:
     csplib, renault = opened("csplib", "csplib", "CSPLib, shuffled"), opened("renault", "renault", "Renault, shuffled")
     shuffled = Row(csplib, csplib.cases[::5]), Row(renault, renault.cases, solve_seconds=5.0)
     return [*generated[:-1], *days, shuffled[0], generated[-1], shuffled[1], *real]
-
-
-def _full_use_case(number: int) -> Case:
-    cars, seed = (200, 300, 400)[number % 3], _FULL_USE_SEED + number
-    instance = open_source(full_use_instance(cars, seed)).draw(seed)
-    return Case(instance, seed, instance.name, f"full-use/{cars}")
