@@ -16,6 +16,7 @@ from dcspwb_baselines.paper.policies import DGA, GA, GDA, PGDA, Fifo, Mixed, Ran
 from dcspwb_baselines.planner import Planner
 from dcspwb_baselines.policy import Policy, as_releasing_rule, as_storing_rule, policy_seed
 from dcspwb_env import DCSPwBEnv, InputError, View
+from dcspwb_env.days import days_of
 from dcspwb_env.errors import unknown
 from dcspwb_env.kernel import RELEASE, STORE, action_of, lanes_of, move_of, stream_key
 
@@ -37,6 +38,7 @@ class _Half(gym.Wrapper[Any, Any, Any, Any]):
         self._partner = partner
         self._lanes = cast(DCSPwBEnv, env.unwrapped).source.plant.buffer.lanes
         self.action_space = gym.spaces.Discrete(self._lanes + extra_actions)
+        self._unpaid = 0.0  # The reward of the partner's moves before the agent's first turn
 
     @property
     def spec(self) -> EnvSpec | None:  # type: ignore[override]
@@ -62,6 +64,11 @@ class _Half(gym.Wrapper[Any, Any, Any, Any]):
         # Draw from a jumped copy, since a draw from the env's own generator would change its later streams.
         side = np.random.Generator(cast(np.random.PCG64, self.np_random.bit_generator).jumped())
         self._partner.reset(policy_seed(stream_key(side) if seed is None else seed))
+        self._unpaid = 0.0
+        self._check_episode()
+        while (action := self._partner_action()) is not None:  # It may release cars that start in the buffer.
+            observation, reward, *_ = self.env.step(action)
+            self._unpaid += float(reward)
         return observation, info | {"action_mask": self._mask()}
 
     def step(self, action: Any) -> tuple[Any, float, bool, bool, dict[str, Any]]:
@@ -86,8 +93,8 @@ class _Half(gym.Wrapper[Any, Any, Any, Any]):
         if chosen != action and cast(DCSPwBEnv, self.unwrapped).on_illegal == "raise":
             raise InputError(f"action {action} is illegal; the legal ones are {legal.tolist()}")
 
-        reward = 0.0
         whole_action: int | None = self._whole_action(chosen)
+        reward, self._unpaid = self._unpaid, 0.0
         while whole_action is not None:
             observation, part, ended, truncated, info = self.env.step(whole_action)
             reward += float(part)
@@ -105,6 +112,9 @@ class _Half(gym.Wrapper[Any, Any, Any, Any]):
     def _view(self) -> View:
         return cast(DCSPwBEnv, self.unwrapped).view()
 
+    def _check_episode(self) -> None:
+        """Refuse an episode that has just begun, if the agent would have no turn in it."""
+
     def _mask(self) -> NDArray[np.int8]:
         raise NotImplementedError
 
@@ -119,14 +129,15 @@ class _Half(gym.Wrapper[Any, Any, Any, Any]):
 class InboundOnly(_Half, gym.utils.RecordConstructorArgs):
     """An env in which the agent picks each car's lane, `Discrete(L)`, and a fixed policy does the releasing.
 
-    An episode has one step for each car. Each reward includes the releases that followed the store.
+    An episode has one step for each arriving car. Each reward includes the releases that followed the store. If cars
+    start in the buffer, `reset` may release some of them, and the first reward includes those releases too.
 
     Args:
         env: A `DCSPwB-v0` env.
         release: The releasing half, as `Mixed` takes it or as this wrapper's spec records it. PGDA by default.
 
     Raises:
-        InputError: If `release` cannot play that half.
+        InputError: If `release` cannot play that half, or if all cars of a day start in the buffer.
 
     Example:
         >>> InboundOnly(gym.make("DCSPwB-v0")).action_space
@@ -140,6 +151,13 @@ class InboundOnly(_Half, gym.utils.RecordConstructorArgs):
         gym.utils.RecordConstructorArgs.__init__(self, release=_described(release))
         super().__init__(env, Mixed(store=_first_lane, release=_own_partner(release)), extra_actions=0)
         self.join = partial(Mixed, release=self._partner)
+        for day in days_of(cast(DCSPwBEnv, env.unwrapped).source):
+            if day.is_fixed and len(day.arrivals.start_lanes) == day.cars:
+                raise _nothing_to_store(day.name)
+
+    def _check_episode(self) -> None:
+        if not self._view().to_come:
+            raise _nothing_to_store("this episode")
 
     def _mask(self) -> NDArray[np.int8]:
         return lanes_of(self._lanes, STORE, self._view().action_mask)
@@ -205,6 +223,10 @@ def _own_partner(partner: Any) -> Any:
         return _BASELINES[name](**arguments)
     except TypeError as error:
         raise InputError(f"the baseline {name} cannot be made from {arguments}: {error}") from None
+
+
+def _nothing_to_store(day: str) -> InputError:
+    return InputError(f"InboundOnly has no car to store: all cars of {day} start in the buffer (each has a `lane`)")
 
 
 def _refuse_json(wrapper: str, argument: str) -> NoReturn:

@@ -32,6 +32,8 @@ class GeneralAgent(ScoringPolicy):
         True
     """
 
+    supported_settings = ScoringPolicy.supported_settings | {"lane_slots"}
+
     def __init__(self, weights: PathLike | None = None) -> None:
         self._weights, self.training = _shipped() if weights is None else _read(Path(weights))
 

@@ -115,7 +115,8 @@ class Baseline(CopiedDeeply):
     def _decide(self, view: View, move: int) -> int:
         with self._memory.use(view) as memory:
             known, pair = view.known, self._pair_for(view.plant, memory)
-            if not view.stored:  # GA's order may be left over from an episode that was broken off.
+            # GA's order may be left over from an episode that was broken off.
+            if not view.released and not known.states.lanes["entered"].any():
                 pair.round[:] = 0
             arguments = known.plant, known.states, pair, kernel.stream_at(known, 0), move
             choice = int(entry_point(pairs.decide, *arguments)(*arguments))

@@ -45,7 +45,7 @@ class Planner(CopiedDeeply):
         0
     """
 
-    supported_settings = settings_up_to(2)
+    supported_settings = settings_up_to(2) | {"lane_slots"}
 
     def __init__(self, budget: int = 30_000) -> None:
         self._budget = whole_number("budget", budget, 0, _MAX_BUDGET)
