@@ -160,6 +160,11 @@ class DCSPwBEnv(gym.Env[Any, Any]):
         self._simulation._strict = is_strict(value)
         self._prepare_steps()
 
+    @property
+    def action_layout(self) -> tuple[str, int]:
+        """Internal, and may change: the half that the actions are of, or "whole", and the lanes that they number."""
+        return "whole", self._format.sizes.max_lanes
+
     def reset(self, *, seed: int | None = None, options: dict[str, Any] | None = None) -> tuple[Any, dict[str, Any]]:
         """Begin an episode.
 

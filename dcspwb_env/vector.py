@@ -157,7 +157,7 @@ class DCSPwBVectorEnv(VectorEnv):
         self._collect_frames(np.flatnonzero(chosen))
         if self.render_mode == "human":
             self.render()
-        return self.format(self._rows.observe(0, self.num_envs)), _only(chosen, {"action_mask": self._rows.masks()})
+        return self.observations(), _only(chosen, {"action_mask": self._rows.masks()})
 
     def step(
         self, actions: Any
@@ -240,6 +240,14 @@ class DCSPwBVectorEnv(VectorEnv):
             cars: The number of cars in the longest day.
         """
         self._rows.make_room(cars)
+
+    def observations(self) -> Any:
+        """Observe every env, without a step.
+
+        Returns:
+            The present observations, with a row for each env.
+        """
+        return self.format(self._rows.observe(0, self.num_envs))
 
     def action_masks(self) -> NDArray[np.bool_]:
         """Mark the legal actions.
