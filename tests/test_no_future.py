@@ -3,11 +3,12 @@
 import dataclasses
 import pickle
 
+import gymnasium as gym
 import numpy as np
 import pytest
 
 from dcspwb_agents import GeneralAgent, ShippedAgent
-from dcspwb_baselines import DGA, GA, GDA, PGDA, AutoPGDA, Fifo, Planner, Random, evaluate
+from dcspwb_baselines import DGA, GA, GDA, PGDA, AutoPGDA, Fifo, Planner, Random, evaluate, evaluate_many
 from dcspwb_env import Instance, open_source
 
 SHARED = 70
@@ -68,3 +69,27 @@ def test_later_colours_change_neither_numbers_nor_names(policy):
     for witness, each in zip(witnesses, (day, other), strict=True):
         evaluate(witness, each, lookahead=2)
     assert witnesses[0].notes == witnesses[1].notes != []
+
+
+class BatchWitness:
+    def __init__(self, **settings):
+        self.notes = []
+        if settings:
+            self.observation_space = gym.make("DCSPwB-v0", lookahead=2, **settings).observation_space
+
+    def actions(self, envs):
+        self.notes.append(pickle.dumps(envs))
+        return envs.action_masks().argmax(1)
+
+
+@pytest.mark.parametrize("settings", [{}, {"obs": "features"}, {"obs": "entities"}])
+def test_a_batch_policy_is_shown_no_later_car(settings):
+    day = open_source(cars=30).draw(0)
+    other = Instance(day.plant, np.concatenate([day.cars[:20], day.cars[20:] ^ np.uint64(7)]), name=day.name)
+    witnesses = BatchWitness(**settings), BatchWitness(**settings)
+    for witness, each in zip(witnesses, (day, other), strict=True):
+        evaluate_many(witness, [each, each], lookahead=2)
+    # Every step until then is a store, so step 18 is the first that shows car 20.
+    assert [one == two for one, two in zip(*(witness.notes[:19] for witness in witnesses), strict=True)] == [
+        True
+    ] * 18 + [False]

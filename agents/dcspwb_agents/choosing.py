@@ -1,7 +1,9 @@
 """How an agent turns its network's scores into an action, or into the choice of one half."""
 
 from abc import ABC, abstractmethod
+from typing import Any
 
+from dcspwb_baselines.labels import labels
 from dcspwb_baselines.support import warn_of_unsupported
 from dcspwb_env import InputError, View
 from dcspwb_env.kernel import FETCH, RELEASE, STORE, Array, action_of, lane_of, lanes_of, move_of
@@ -34,6 +36,20 @@ class ScoringPolicy(ABC):
             return int(allowed[scores[allowed].argmax()])
         fetches = lanes_of(lanes, FETCH, mask)  # Another policy has left the last cars in the return lane.
         return action_of(lanes, FETCH, int(fetches.argmax())) if fetches.any() else int(mask.argmax())
+
+    def actions(self, envs: Any) -> Array:
+        """Label every row of a vector env, as for imitation learning. A label depends on that row's state alone.
+
+        Args:
+            envs: A vector env of Gymnasium or Stable-Baselines3, with any wrappers that keep its actions.
+
+        Returns:
+            An action for each row, in the env's own numbering. It is 0 for a row whose episode has ended.
+
+        Raises:
+            InputError: If `envs` is not such a vector env.
+        """
+        return labels(self, envs)
 
     def choose_store(self, view: View) -> int:
         """The storing half, for `Mixed` and `OutboundOnly`.

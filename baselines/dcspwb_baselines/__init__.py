@@ -1,6 +1,7 @@
 """The policy protocol, the paper's algorithms and the planner. `dcspwb_baselines.offline` has the solver."""
 
-from dcspwb_baselines.evaluation import evaluate
+from dcspwb_baselines.batches import BatchPolicy
+from dcspwb_baselines.evaluation import evaluate, evaluate_many
 from dcspwb_baselines.paper.auto_margin import AutoPGDA
 from dcspwb_baselines.paper.policies import DGA, EDD, GA, GDA, PGDA, Fifo, Mixed, Random
 from dcspwb_baselines.planner import Planner
@@ -15,6 +16,7 @@ __all__ = [
     "GDA",
     "PGDA",
     "AutoPGDA",
+    "BatchPolicy",
     "Fifo",
     "InboundOnly",
     "Mixed",
@@ -24,5 +26,6 @@ __all__ = [
     "Random",
     "Result",
     "evaluate",
+    "evaluate_many",
     "replay",
 ]

@@ -4,6 +4,7 @@ import hashlib
 import inspect
 from typing import Any, Protocol
 
+from dcspwb_baselines.batches import BatchPlayer, is_batch_policy
 from dcspwb_baselines.models.playing import Player, ReleasingModel, StoringModel, WholeModel, is_model
 from dcspwb_baselines.support import warn_of_unsupported
 from dcspwb_env import InputError, Plant, View
@@ -31,12 +32,14 @@ class Policy(Protocol):
 
 
 def as_policy(policy: Any) -> Policy:
-    """A policy from a policy, a class of them, or a model with Stable-Baselines3's `predict`."""
+    """A policy from a policy, a `BatchPolicy`, a class of either, or a model with Stable-Baselines3's `predict`."""
     if inspect.isclass(policy):
         policy = policy()
     if is_model(policy):
         whole = WholeModel.of(policy)
         return whole if whole.training.join is None else whole.training.join(whole)
+    if is_batch_policy(policy):
+        return BatchPlayer(policy)
     if not callable(policy):
         raise InputError(f"a policy takes a view and gives an action, and {policy!r} cannot be called")
     return policy

@@ -18,7 +18,7 @@ from dcspwb_baselines.policy import Policy, as_releasing_rule, as_storing_rule, 
 from dcspwb_env import DCSPwBEnv, InputError, View
 from dcspwb_env.days import days_of
 from dcspwb_env.errors import unknown
-from dcspwb_env.kernel import RELEASE, STORE, action_of, lanes_of, move_of, stream_key
+from dcspwb_env.kernel import RELEASE, STORE, action_of, lanes_of, stream_key
 
 _BASELINES = {kind.__name__: kind for kind in (Fifo, Random, GDA, PGDA, GA, DGA, AutoPGDA, Planner)}
 
@@ -33,11 +33,15 @@ class _Half(gym.Wrapper[Any, Any, Any, Any]):
     join: Callable[[Any], Mixed]
     """Makes a whole policy of a model of this half and its partner."""
 
-    def __init__(self, env: gym.Env[Any, Any], partner: Mixed, extra_actions: int) -> None:
+    action_layout: tuple[str, int]
+    """Internal, and may change: as the env's."""
+
+    def __init__(self, env: gym.Env[Any, Any], partner: Mixed, half: str) -> None:
         super().__init__(env)
         self._partner = partner
-        self._lanes = cast(DCSPwBEnv, env.unwrapped).source.plant.buffer.lanes
-        self.action_space = gym.spaces.Discrete(self._lanes + extra_actions)
+        self._lanes = cast(DCSPwBEnv, env.unwrapped).action_layout[1]  # `max_lanes`, if the env pads its plants
+        self.action_layout = half, self._lanes
+        self.action_space = gym.spaces.Discrete(self._lanes + (half == "release"))
         self._unpaid = 0.0  # The reward of the partner's moves before the agent's first turn
 
     @property
@@ -112,6 +116,14 @@ class _Half(gym.Wrapper[Any, Any, Any, Any]):
     def _view(self) -> View:
         return cast(DCSPwBEnv, self.unwrapped).view()
 
+    def _whole_mask(self) -> NDArray[np.int8]:
+        return cast(DCSPwBEnv, self.unwrapped).action_masks().view(np.int8)
+
+    def _partner_choice(self) -> tuple[int, int]:
+        """The move and the lane. The partner numbers its actions as the plant does, which the env may not."""
+        view = self._view()
+        return divmod(self._partner(view), view.plant.buffer.lanes)
+
     def _check_episode(self) -> None:
         """Refuse an episode that has just begun, if the agent would have no turn in it."""
 
@@ -133,7 +145,7 @@ class InboundOnly(_Half, gym.utils.RecordConstructorArgs):
     start in the buffer, `reset` may release some of them, and the first reward includes those releases too.
 
     Args:
-        env: A `DCSPwB-v0` env.
+        env: A `DCSPwB-v0` env. If it pads its plants, `L` is its `max_lanes`.
         release: The releasing half, as `Mixed` takes it or as this wrapper's spec records it. PGDA by default.
 
     Raises:
@@ -149,7 +161,7 @@ class InboundOnly(_Half, gym.utils.RecordConstructorArgs):
     ) -> None:
         release = as_releasing_rule(release) if is_model(release) else release  # Gymnasium copies it.
         gym.utils.RecordConstructorArgs.__init__(self, release=_described(release))
-        super().__init__(env, Mixed(store=_first_lane, release=_own_partner(release)), extra_actions=0)
+        super().__init__(env, Mixed(store=_first_lane, release=_own_partner(release)), half="store")
         self.join = partial(Mixed, release=self._partner)
         for day in days_of(cast(DCSPwBEnv, env.unwrapped).source):
             if day.is_fixed and len(day.arrivals.start_lanes) == day.cars:
@@ -160,14 +172,14 @@ class InboundOnly(_Half, gym.utils.RecordConstructorArgs):
             raise _nothing_to_store("this episode")
 
     def _mask(self) -> NDArray[np.int8]:
-        return lanes_of(self._lanes, STORE, self._view().action_mask)
+        return lanes_of(self._lanes, STORE, self._whole_mask())
 
     def _whole_action(self, action: int) -> int:
         return action_of(self._lanes, STORE, action)
 
     def _partner_action(self) -> int | None:
-        action = self._partner(self._view())
-        return action if move_of(self._lanes, action) == RELEASE else None
+        move, lane = self._partner_choice()
+        return action_of(self._lanes, RELEASE, lane) if move == RELEASE else None
 
 
 class OutboundOnly(_Half, gym.utils.RecordConstructorArgs):
@@ -176,7 +188,7 @@ class OutboundOnly(_Half, gym.utils.RecordConstructorArgs):
     The actions are `Discrete(L + 1)`: `l` releases the head of lane `l`, and `L` stores the arriving car.
 
     Args:
-        env: A `DCSPwB-v0` env.
+        env: A `DCSPwB-v0` env. If it pads its plants, `L` is its `max_lanes`.
         store: The storing half, as `Mixed` takes it or as this wrapper's spec records it. Algorithm 1 by default.
 
     Raises:
@@ -190,15 +202,15 @@ class OutboundOnly(_Half, gym.utils.RecordConstructorArgs):
     def __init__(self, env: gym.Env[Any, Any], store: Policy | StoringRule | Mapping[str, Any] | None = None) -> None:
         store = as_storing_rule(store) if is_model(store) else store
         gym.utils.RecordConstructorArgs.__init__(self, store=_described(store))
-        super().__init__(env, Mixed(store=_own_partner(store), release=_hold), extra_actions=1)
+        super().__init__(env, Mixed(store=_own_partner(store), release=_hold), half="release")
         self.join = partial(Mixed, self._partner)
 
     def _mask(self) -> NDArray[np.int8]:
-        mask = self._view().action_mask
+        mask = self._whole_mask()
         return np.append(lanes_of(self._lanes, RELEASE, mask), lanes_of(self._lanes, STORE, mask).max())
 
     def _whole_action(self, action: int) -> int:
-        return self._partner(self._view()) if action == self._lanes else action_of(self._lanes, RELEASE, action)
+        return action_of(self._lanes, *(self._partner_choice() if action == self._lanes else (RELEASE, action)))
 
 
 def _described(partner: Any) -> Any:

@@ -11,7 +11,7 @@ from dcspwb_agents.choosing import ScoringPolicy
 from dcspwb_agents.networks import lanes as network
 from dcspwb_agents.networks.layers import Shapes, Weights, linear_shapes
 from dcspwb_agents.recipes.settings import RecipeSettings
-from dcspwb_baselines.models.fit import require_layout
+from dcspwb_baselines.models.formats import require_layout
 from dcspwb_env import DCSPwBVectorEnv, Instance, Plant, View
 from dcspwb_env.kernel import Array, action_count
 from dcspwb_env.outputs import PathLike

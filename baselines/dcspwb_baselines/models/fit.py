@@ -5,22 +5,30 @@ from typing import Any
 import gymnasium as gym
 import numpy as np
 
-from dcspwb_baselines.models.preparing import Normalise, Step
+from dcspwb_baselines.models.formats import trained_format
+from dcspwb_baselines.models.preparing import Normalise, Step, Transform
 from dcspwb_baselines.models.training import BY_HAND, STATISTICS, Training, stack_between
 from dcspwb_env import InputError, Plant
 from dcspwb_env.kernel import WHOLE_FEATURES
+from dcspwb_env.problem.padding import Padding
 from dcspwb_env.spaces import ObservationFormat
 
 _FLAGS = ("lanes", "last_car", "arriving", "history", "action_mask")
 
 
-def fit(training: Training, plant: Plant, lookahead: int) -> tuple[ObservationFormat, list[Step], list[str]]:
-    """The format to observe in, the steps from there to the model, and the doubts that the user should hear."""
+def fit(
+    training: Training, plant: Plant, lookahead: int, actions: int
+) -> tuple[ObservationFormat, list[Step], list[str]]:
+    """The format of training, the steps from there to the model, and the doubts that the user should hear."""
     space, steps, doubts = training.space, training.steps, training.doubts
     layout = getattr(space, "dcspwb_layout", None)
-    form = ObservationFormat(plant, lookahead, _obs_of(space, layout, plant, lookahead))
-    if layout is not None:
-        require_layout(layout, form)
+    if layout is None:
+        form = _likely_format(training, plant, lookahead, actions)
+    else:
+        obs = layout.get("obs", "dict" if isinstance(space, gym.spaces.Dict) else "flat")
+        form = trained_format(layout, obs, plant, lookahead)
+    if form.lookahead != lookahead and any(isinstance(step, Transform) for step in steps):  # It may read the view.
+        raise InputError(f"this model's wrapper was trained with a lookahead of {form.lookahead}, not {lookahead}")
     if space != form.space():
         if not (stacking := stack_between(form.space(), space)):
             raise InputError(_why_spaces_differ(training, form.space()))
@@ -28,7 +36,9 @@ def fit(training: Training, plant: Plant, lookahead: int) -> tuple[ObservationFo
 
     if training.sample is not None:
         if form.obs == "features":
-            is_sound = _could_be_features(training.sample.reshape(len(training.sample), -1)[:, -form.width :], plant)
+            is_sound = _could_be_features(training.sample, form)
+        elif form.obs == "entities":
+            is_sound = _could_be_entities(training.sample)
         else:
             by_name = ObservationFormat(plant, lookahead, "dict")
             is_sound = _could_be_shown(_last_frames(training.sample, form, by_name), plant)
@@ -37,41 +47,55 @@ def fit(training: Training, plant: Plant, lookahead: int) -> tuple[ObservationFo
     return form, steps, doubts
 
 
-def require_layout(layout: dict[str, Any], form: ObservationFormat) -> None:
-    """Refuse a plant whose observation has another layout than that of training."""
-    differences = [
-        f"{name} {_in_words(layout.get(name))}, not {_in_words(form.layout.get(name))}"
-        for name in layout | form.layout
-        if layout.get(name) != form.layout.get(name)
-    ]
-    if differences:
-        raise InputError(f"this model was trained on another plant: {'; '.join(differences)}")
-
-
-def _obs_of(space: Any, layout: dict[str, Any] | None, plant: Plant, lookahead: int) -> str:
-    """The `obs` of training. A stack of frames has lost the layout, and only its width can tell."""
+def _likely_format(training: Training, plant: Plant, lookahead: int, actions: int) -> ObservationFormat:
+    """A stack of frames has lost the layout, and only its shape and its number of actions can tell."""
+    space = training.space
     if isinstance(space, gym.spaces.Dict):
-        return "dict"
-    if layout is not None:
-        return layout.get("obs", "flat")
-    spaces = {obs: ObservationFormat(plant, lookahead, obs).space() for obs in ("flat", "features")}
-    return next((obs for obs, own in spaces.items() if own == space or stack_between(own, space)), "flat")
+        return ObservationFormat(plant, lookahead, "entities" if _is_entities(space.spaces) else "dict")
+
+    def has_its_shape(form: ObservationFormat) -> bool:
+        return form.space() == space or stack_between(form.space(), space) is not None
+
+    flat = ObservationFormat(plant, lookahead, "flat")
+    if has_its_shape(flat):
+        return flat
+    if has_its_shape(form := ObservationFormat(plant, lookahead, "features")):
+        return form
+    for lanes in (actions // 2, actions, actions - 1) if training.sample is not None else ():  # Whole, or a half
+        form = ObservationFormat(plant, lookahead, "features", Padding(max(lanes, 1), 1, 0))
+        if has_its_shape(form) and _could_be_features(training.sample, form):
+            return form
+    return flat
 
 
-def _could_be_features(rows: Any, plant: Plant) -> bool:
+def _could_be_features(sample: Any, form: ObservationFormat) -> bool:
+    rows = sample.reshape(len(sample), -1)[:, -form.width :]
     whole = dict(zip(WHOLE_FEATURES, rows[:, -len(WHOLE_FEATURES) :].T, strict=True))
-    shape = whole["per_lane"] * plant.buffer.lanes, whole["per_slot"] * plant.buffer.slots
-    return is_within_bounds(rows) and np.allclose(shape, 1, atol=1e-3)
+    shares = np.stack([whole["per_lane"], whole["per_slot"]])
+    if not is_within_bounds(rows) or not shares.all() or not np.isin(rows[:, :2], (0, 1)).all():
+        return False
+    sizes = (1 / shares).round()
+    return np.allclose(shares * sizes, 1, atol=1e-3) and sizes[0].max() <= form.sizes.max_lanes
+
+
+def _could_be_entities(sample: dict[str, Any]) -> bool:
+    flags = (part for name, part in sample.items() if name.endswith("_mask") or name == "options")
+    return is_within_bounds(sample) and all(np.isin(part, (0, 1)).all() for part in flags)
+
+
+def _is_entities(parts: Any) -> bool:
+    return isinstance(parts, dict) and "car_mask" in parts
+
+
+def lowest_value(sample: Any) -> int:
+    """The lower bound of the env's observations of this kind. The upper one is 1."""
+    return -1 if _is_entities(sample) else 0
 
 
 def is_within_bounds(sample: Any) -> bool:
     """The env's own values are. Normalised ones never all are, unless they are those of the very first step."""
     parts = sample.values() if isinstance(sample, dict) else [sample]
-    return all(((part >= 0) & (part <= 1)).all() for part in parts)
-
-
-def _in_words(setting: Any) -> str:
-    return "off" if setting is None else "on" if setting is True else str(setting)
+    return all(((part >= lowest_value(sample)) & (part <= 1)).all() for part in parts)
 
 
 def _last_frames(sample: Any, form: ObservationFormat, by_name: ObservationFormat) -> dict[str, Any]:

@@ -15,7 +15,7 @@ from typing import Any
 
 import numpy as np
 
-from dcspwb_baselines.models.fit import is_within_bounds
+from dcspwb_baselines.models.fit import is_within_bounds, lowest_value
 from dcspwb_baselines.models.playing import WholeModel
 from dcspwb_baselines.models.training import training_of
 from dcspwb_env.errors import InputError, import_extra
@@ -162,7 +162,7 @@ def _have_made(statistics: Any, shown: Any) -> float:
         values = values.reshape(len(values), -1, mean.size)[:, -1]
         undone = values * np.sqrt(variance + statistics.epsilon) + mean
         is_flag = np.isclose(variance, mean * (1 - mean), atol=1e-4) & (variance > 1e-3)
-        off = np.where(is_flag, np.abs(undone - undone.round()), np.maximum(np.abs(undone - 0.5) - 0.5, 0))
+        off = np.abs(undone - np.where(is_flag, undone.round(), undone.clip(lowest_value(shown), 1)))
         counts = (is_flag if is_flag.any() else True) & (np.abs(values) < statistics.clip_obs)
         errors += list(off[counts] / (1e-3 + 2 * len(values) / part.count))
     return float(np.mean(errors)) if errors else 0.0

@@ -4,6 +4,7 @@ from typing import Any
 
 import numpy as np
 
+from dcspwb_baselines.labels import labels
 from dcspwb_baselines.memory import CopiedDeeply, PerThread
 from dcspwb_baselines.planner.decision import NO_ACTION, Workspace, decide, kept_arrays, new_workspace
 from dcspwb_baselines.planner.parameters import tuned_table
@@ -65,6 +66,23 @@ class Planner(CopiedDeeply):
     def __call__(self, view: View) -> int:
         return self._best_of(view, view.action_mask, view.lookahead)
 
+    def actions(self, envs: Any) -> Array:
+        """Label every row of a vector env, as for imitation learning.
+
+        Each label comes from a new plan, so it depends on that row's state alone. Neither the envs nor an episode
+        that this planner is playing are changed.
+
+        Args:
+            envs: A vector env of Gymnasium or Stable-Baselines3, with any wrappers that keep its actions.
+
+        Returns:
+            An action for each row, in the env's own numbering. It is 0 for a row whose episode has ended.
+
+        Raises:
+            InputError: If `envs` is not such a vector env.
+        """
+        return labels(_Replanning(self), envs)
+
     def choose_store(self, view: View) -> int:
         """The storing half.
 
@@ -110,6 +128,18 @@ class Planner(CopiedDeeply):
 
     def _arguments(self) -> dict[str, Any]:
         return {"budget": self._budget}
+
+
+class _Replanning(Planner):
+    """Makes each decision as a new planner would, in one workspace."""
+
+    def __init__(self, planner: Planner) -> None:
+        self._budget, self._planner, self._own = planner._budget, planner, _Memory()
+
+    def _best_of(self, view: View, mask: Array, lookahead: int) -> int:
+        warn_of_unsupported(self._planner, view.plant)
+        self._own.fit(view.plant, beam_width(view.plant, view.lookahead, self._budget))
+        return int(decide(view.known, lookahead, self._own.work, False, mask[None])[0])
 
 
 class _Memory:
