@@ -6,7 +6,7 @@ OTHERS := .venv-integrations
 # One thread for each test process, or they would fight over the cores.
 PYTEST = OMP_NUM_THREADS=1 $(1)/pytest --numprocesses auto --maxprocesses 4 --dist worksteal
 
-.PHONY: compare test lint check-plain check-installs check-floors check-integrations
+.PHONY: compare test lint check-plain check-installs check-floors check-integrations check-browser
 
 compare: .venv/core-installed
 	$(BIN)/dcspwb compare paper-1
@@ -36,6 +36,14 @@ check-floors: $(FLOORS)/installed
 # A moment of each example for another library. Those libraries get a venv of their own, over .venv's packages.
 check-integrations: $(OTHERS)/installed
 	.ci/check-integrations $(abspath $(OTHERS))/bin/python
+
+# The pages of `dcspwb explain` in Chromium, which must be on the PATH. Playwright stays out of .venv's own packages.
+check-browser: .venv/playwright/installed
+	PYTHONPATH=$(abspath .venv/playwright) $(BIN)/python .ci/check_browser.py
+
+.venv/playwright/installed: .venv/core-installed
+	$(BIN)/python -m pip install --quiet --upgrade --target $(@D) playwright
+	touch $@
 
 $(BIN)/python:
 	@test -n "$(PYTHON)" || { echo "dcspwb needs Python 3.11 or later; name it with make PYTHON=..."; exit 1; }

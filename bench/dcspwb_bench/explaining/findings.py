@@ -1,0 +1,100 @@
+"""An explanation's main findings as plain sentences, for the terminal and for the top of the page."""
+
+from typing import NamedTuple
+
+from dcspwb_bench.explaining.costs import other_costs, without_rounding
+from dcspwb_bench.explaining.explanation import Explanation
+from dcspwb_env import Plant
+from dcspwb_env.problem.plant import counted
+
+_COSTS = {"colour_cost": "colour changes", "lateness_cost": "lateness", "stop_cost": "stops", "time_cost": "extra time"}
+
+
+class Findings(NamedTuple):
+    total: str
+    costs: str
+    halves: str
+    decisions: str
+
+
+def findings(explanation: Explanation) -> Findings:
+    """One or two sentences on each question."""
+    return Findings(_total(explanation), _costs(explanation), _halves(explanation), _decisions(explanation))
+
+
+def labels(explanation: Explanation) -> tuple[str, str]:
+    """The names of the policy and of the reference, which always differ."""
+    policy, reference = explanation.policy.label, explanation.reference.label
+    return policy, f"{reference} (the reference)" if policy == reference else reference
+
+
+def part_names(plant: Plant) -> list[str]:
+    """A name for each column of `costs_so_far`."""
+    others = [_COSTS.get(name, name.replace("_", " ")) for name in other_costs(plant)]
+    return [*(f"rule {rule.name}" for rule in plant.rules), *others]
+
+
+def gaps(explanation: Explanation) -> list[float]:
+    """For each part, what the policy paid less what the reference paid."""
+    pairs = zip(explanation.policy.so_far[-1], explanation.reference.so_far[-1], strict=True)
+    return [without_rounding(own - other, _size(explanation)) for own, other in pairs]
+
+
+def total_gap(explanation: Explanation) -> float:
+    """The policy's `net` less the reference's."""
+    return without_rounding(explanation.policy.result.net - explanation.reference.result.net, _size(explanation))
+
+
+def number(value: float, signed: bool = False) -> str:
+    """Two decimals, or two digits for a value that these would hide."""
+    digits = f"{abs(value):.2g}" if 0 < abs(value) < 0.01 else f"{abs(value):,.2f}"
+    return ("−" if value < 0 else "+" if signed and value else "") + digits
+
+
+def _size(explanation: Explanation) -> float:
+    return max(explanation.policy.result.net, explanation.reference.result.net)
+
+
+def _total(explanation: Explanation) -> str:
+    (policy, reference), gap = labels(explanation), total_gap(explanation)
+    start = f"On this stream, {policy} has a net cost of {number(explanation.policy.result.net)}"
+    if not gap:
+        return f"{start}, and so has {reference}."
+    than = f"{number(abs(gap))} {'more' if gap > 0 else 'less'} than {reference}"
+    return f"{start}. That is {than}, which has {number(explanation.reference.result.net)}."
+
+
+def _costs(explanation: Explanation) -> str:
+    gap, name = max(zip(gaps(explanation), part_names(explanation.case.instance.plant), strict=True))
+    if gap <= 0:
+        return "There is no rule or other cost on which it pays more."
+    return f"It loses most on {name}, where it pays {number(gap)} more."
+
+
+def _halves(explanation: Explanation) -> str:
+    halves = explanation.halves
+    if halves.storing.result is None or halves.releasing.result is None:
+        return "The weak half cannot be told, because the halves of these policies could not be swapped both ways."
+    storing, releasing = number(halves.storing.result.net), number(halves.releasing.result.net)
+    runs = (
+        f"it costs {storing} if it stores and {labels(explanation)[1]} releases, and {releasing} the other way round."
+    )
+    if (gap := halves.gap) is None:
+        weaker = "storing" if halves.gaps[0] > 0 else "releasing" if halves.gaps[0] else "neither"
+        return f"On this stream, {weaker} is the weaker half: {runs} One stream cannot tell how much of that is noise."
+    weaker = "storing is its" if gap.low > 0 else "releasing is its" if gap.high < 0 else "neither is clearly the"
+    return f"Over {len(halves.gaps)} streams, {weaker} weaker half. On this one, {runs}"
+
+
+def _decisions(explanation: Explanation) -> str:
+    if isinstance(decisions := explanation.decisions, str):
+        return f"No decision was examined, because {decisions}."
+    if not decisions.disagreements:
+        return "The reference would have made the same move at every step."
+    tried = f"Of the {counted(len(decisions.tried), 'decision')} tried"
+    if not decisions.worst:
+        return f"{tried}, none lost anything on this stream."
+    clear = sum(one.expected is not None and one.expected.low > 0 for one in decisions.worst)
+    start = f"{tried}, the worst lost {number(max(one.loss for one in decisions.worst))} on this stream."
+    verdict = "are clear losses" if clear > 1 else "is a clear loss"
+    return f"{start} On other futures, {clear or 'none'} of the {len(decisions.worst)} shown {verdict}."
