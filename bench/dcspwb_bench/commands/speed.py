@@ -9,8 +9,8 @@ from dcspwb_env.errors import unknown
 
 _IN_A_CLONE = Path(__file__).parents[3] / "tests" / "reference.py"
 _ONLY = (
-    "Only these rows, of single, vector, copy, sync, settings, pgda, dga, agent, planner, length, memory, windows, "
-    "start and train."
+    "Only these rows, of single, vector, copy, sync, settings, entities, pgda, dga, agent, planner, length, memory, "
+    "windows, start, batches and train."
 )
 
 

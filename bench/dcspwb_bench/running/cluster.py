@@ -11,10 +11,12 @@ from typing import Any
 
 from dcspwb_bench.choosing.cases import Case
 from dcspwb_bench.running.fingerprints import release_digest
-from dcspwb_bench.running.policy_specs import FinishedRuns, Play, PolicySpec, RunResult, attempt
+from dcspwb_bench.running.policy_specs import FinishedRuns, PlayBatch, PolicySpec, RunResult, attempt_batch
 from dcspwb_bench.running.seeding import private_random
 from dcspwb_env.errors import InputError, InputWarning, import_extra
 
+Batches = Sequence[tuple[PolicySpec, Sequence[Case]]]
+"""Each policy with the cases that it plays together, which for most policies is one."""
 CONNECT_SECONDS = 5.0
 POLL_SECONDS = 1.0
 PATIENCE_SECONDS = 40.0
@@ -25,8 +27,8 @@ _SAME_RELEASE = "Install this machine's release of dcspwb, and the policy's libr
 _one_run_at_a_time = threading.Lock()
 
 
-def play_on_cluster(address: str, runs: Sequence[tuple[PolicySpec, Case]], lookahead: int) -> FinishedRuns:
-    """Yield each run's index and result as soon as it ends."""
+def play_on_cluster(address: str, runs: Batches, lookahead: int) -> FinishedRuns:
+    """Yield each batch's index and results as soon as it ends."""
     distributed = import_extra("distributed", "cluster")
     try:
         client = distributed.Client(address, timeout=CONNECT_SECONDS, set_as_default=False)
@@ -39,13 +41,14 @@ def play_on_cluster(address: str, runs: Sequence[tuple[PolicySpec, Case]], looka
         threads = client.nthreads()
         _advise_on(threads)
         # Each policy is sent once, as a task's result. Scattered data would be lost with its worker.
-        sent = {spec: client.submit(_kept, spec.play, pure=False) for spec in {spec for spec, _ in runs}}
-        plays, cases = [sent[spec] for spec, _ in runs], [case for _, case in runs]
+        sent = {spec: client.submit(_kept, spec.play_batch, pure=False) for spec in {spec for spec, _ in runs}}
+        plays, cases = [sent[spec] for spec, _ in runs], [cases for _, cases in runs]
         futures = client.map(_attempt, plays, cases, lookahead=lookahead, release=release_digest(), pure=False)
         numbers = {future.key: number for number, future in enumerate(futures)}
         try:
             for future in _as_completed(client, futures, had_workers=bool(threads)):
-                yield numbers[future.key], _result_of(future, distributed.KilledWorker)
+                number = numbers[future.key]
+                yield number, _results_of(future, len(cases[number]), distributed.KilledWorker)
         except (CancelledError, OSError) as error:
             raise InputError(f"the scheduler at {address} was lost. {_RESUMES}") from error
 
@@ -80,22 +83,22 @@ def _as_completed(client: Any, futures: list[Any], had_workers: bool) -> Iterato
                 raise InputError(f"the cluster has no worker left, and {left:,} runs to play. {_RESUMES}") from None
 
 
-def _result_of(future: Any, killed: type[Exception]) -> RunResult:
+def _results_of(future: Any, runs: int, killed: type[Exception]) -> Sequence[RunResult]:
     try:
         return future.result()
     except killed:
-        return "every worker that was given this run died"
-    except (ImportError, AttributeError, TypeError, RuntimeError) as error:  # `attempt` catches the policy's own.
+        return ["every worker that was given this run died"] * runs
+    except (ImportError, AttributeError, TypeError, RuntimeError) as error:  # The attempt catches the policy's own.
         raise InputError(f"the cluster could not take a run ({error}). {_SAME_RELEASE}") from error
 
 
-def _kept(play: Play) -> Play:
+def _kept(play: PlayBatch) -> PlayBatch:
     return play
 
 
-def _attempt(play: Play, case: Case, lookahead: int, release: str) -> RunResult:
+def _attempt(play: PlayBatch, cases: Sequence[Case], lookahead: int, release: str) -> Sequence[RunResult]:
     # Workers may join at any time, so each run checks.
     if release != release_digest():
-        return f"a worker has another release of dcspwb. {_SAME_RELEASE}"
+        return [f"a worker has another release of dcspwb. {_SAME_RELEASE}"] * len(cases)
     with _one_run_at_a_time, private_random():
-        return attempt(play, case, lookahead)
+        return attempt_batch(play, cases, lookahead)

@@ -5,7 +5,7 @@ import pickle
 import sys
 import uuid
 import warnings
-from collections.abc import Callable, Generator
+from collections.abc import Callable, Generator, Sequence
 from dataclasses import dataclass, field, replace
 from functools import partial
 from pathlib import Path
@@ -15,7 +15,8 @@ import cloudpickle
 import numpy as np
 from numpy.typing import NDArray
 
-from dcspwb_baselines import Policy, evaluate
+from dcspwb_baselines import Policy, evaluate_many
+from dcspwb_baselines.evaluation import plays_side_by_side
 from dcspwb_baselines.policy import as_policy, policy_seed
 from dcspwb_baselines.support import without_support_warnings
 from dcspwb_bench.choosing.cases import Case, CaseSet
@@ -44,10 +45,12 @@ class Outcome(NamedTuple):
 
 RunResult = Outcome | str
 """A run's outcome, or why it failed."""
-FinishedRuns = Generator[tuple[int, RunResult], None, None]
-"""The index and result of each run, in the order in which they end."""
+FinishedRuns = Generator[tuple[int, Sequence[RunResult]], None, None]
+"""The index and results of each batch of runs, in the order in which they end."""
 Play = Callable[[Case, int], Outcome]
 """Takes the case and the lookahead. It can be sent to another process or machine."""
+PlayBatch = Callable[[Sequence[Case], int], list[Outcome]]
+"""The same for several cases."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -61,6 +64,12 @@ class PolicySpec:
     location: CodeLocation = field(default_factory=CodeLocation)
     files: tuple[Path, ...] = ()
     """The files that were read to load the policy."""
+    side_by_side: PlayBatch | None = None
+    """Plays several cases at once, if the policy can."""
+
+    @property
+    def play_batch(self) -> PlayBatch:
+        return self.side_by_side or partial(_one_by_one, self.play)
 
     def fingerprint(self) -> str:
         return f"{release_digest()}-{digest(self.contents)}"
@@ -110,7 +119,9 @@ def policy_spec(label: str, policy: Any, allow_pickle: bool = False) -> PolicySp
                 make = partial(deserialise, pickled)
     files = tuple(path_of(name, location) for name in read)
     contents = digest(contents, *sorted(filter(None, read.values())))
-    return PolicySpec(label, partial(_play_users, make, location), contents, loaded, location, files)
+    play = partial(_play_users, make, location)
+    side_by_side = play if plays_side_by_side(loaded) else None
+    return PolicySpec(label, partial(_alone, play), contents, loaded, location, files, side_by_side)
 
 
 def solver_spec(seconds: float) -> PolicySpec:
@@ -122,11 +133,16 @@ def solver_spec(seconds: float) -> PolicySpec:
 
 def attempt(play: Play, case: Case, lookahead: int) -> RunResult:
     """Play one run. The caller has warned of the settings that the policy ignores, so the run does not."""
+    return attempt_batch(partial(_one_by_one, play), [case], lookahead)[0]
+
+
+def attempt_batch(play: PlayBatch, cases: Sequence[Case], lookahead: int) -> Sequence[RunResult]:
+    """The same for a batch of runs, which all fail if one does."""
     try:
         with without_support_warnings():
-            return play(case, lookahead)
+            return play(cases, lookahead)
     except (Exception, SystemExit) as error:  # One policy's fault must not stop the others.
-        return describe_failure(error)
+        return [describe_failure(error)] * len(cases)
 
 
 def _copier(label: str, policy: Any, location: CodeLocation) -> tuple[Callable[[], Any], str]:
@@ -147,22 +163,33 @@ def _copier(label: str, policy: Any, location: CodeLocation) -> tuple[Callable[[
     return make, contents
 
 
-def _play(policy: Policy, case: Case, lookahead: int) -> Outcome:
-    result = evaluate(policy, case.instance, seed=case.seed, lookahead=lookahead)
-    return Outcome(result.actions, result.seconds, result.replaced)
+def _one_by_one(play: Play, cases: Sequence[Case], lookahead: int) -> list[Outcome]:
+    return [play(case, lookahead) for case in cases]
+
+
+def _alone(play: PlayBatch, case: Case, lookahead: int) -> Outcome:
+    return play([case], lookahead)[0]
+
+
+def _play(policy: Policy, cases: Sequence[Case], lookahead: int) -> list[Outcome]:
+    instances, seeds = [case.instance for case in cases], [case.seed for case in cases]
+    results = evaluate_many(policy, instances, seeds=seeds, lookahead=lookahead)
+    return [Outcome(result.actions, result.seconds, result.replaced) for result in results]
 
 
 def _play_ours(text: str, case: Case, lookahead: int) -> Outcome:
-    return _play(build_policy(text), case, lookahead)
+    return _play(build_policy(text), [case], lookahead)[0]
 
 
-def _play_users(make: Callable[[], Any], location: CodeLocation, case: Case, lookahead: int) -> Outcome:
+def _play_users(
+    make: Callable[[], Any], location: CodeLocation, cases: Sequence[Case], lookahead: int
+) -> list[Outcome]:
     with location.isolated(), files_read(location) as files:
         with seeded_globals(_LOADING_SEED, location):
             policy = as_policy(make())
-        with seeded_globals(policy_seed(case.seed), location):
-            outcome = _play(policy, case, lookahead)
-    return outcome._replace(files=files)
+        with seeded_globals(policy_seed(cases[0].seed), location):
+            outcomes = _play(policy, cases, lookahead)
+    return [outcome._replace(files=files) for outcome in outcomes]
 
 
 def _solve(seconds: float, case: Case, lookahead: int) -> Outcome:

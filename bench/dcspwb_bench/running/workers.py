@@ -6,7 +6,7 @@ import sys
 import threading
 import time
 import warnings
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from concurrent.futures import BrokenExecutor
 from contextlib import closing, suppress
 from dataclasses import dataclass
@@ -15,16 +15,17 @@ from pathlib import Path
 from rich.progress import BarColumn, MofNCompleteColumn, Progress, TimeElapsedColumn, TimeRemainingColumn
 
 from dcspwb_bench.choosing.cases import Case
-from dcspwb_bench.running.cluster import play_on_cluster
+from dcspwb_bench.running.cluster import Batches, play_on_cluster
 from dcspwb_bench.running.fingerprints import changed_files
 from dcspwb_bench.running.journal import Journal, RunKey
 from dcspwb_bench.running.no_effect import warn_of_ignored_settings
-from dcspwb_bench.running.policy_specs import FinishedRuns, Outcome, Play, PolicySpec, RunResult, attempt
+from dcspwb_bench.running.policy_specs import FinishedRuns, Outcome, PlayBatch, PolicySpec, RunResult, attempt_batch
 from dcspwb_bench.running.progress import progress_console
 from dcspwb_env.errors import InputError, InputWarning
 from dcspwb_env.limits import MAX_LOOKAHEAD, whole_number
 
 MAX_JOBS = 1024
+BATCH_SIZE = 32
 
 
 @dataclass(frozen=True)
@@ -61,36 +62,41 @@ class Workers:
             print(f"Resuming: {done:,} of {len(distinct):,} runs are done already.", file=sys.stderr)
         if not pending:
             return results
+        # A batch that lacks any run is played whole, so that resuming cannot change which runs share it.
+        batches = [batch for batch in _batches(distinct.values()) if any(task.key not in stored for task in batch)]
+        work = [(batch[0].spec, [task.case for task in batch]) for batch in batches]
         if self.cluster is not None:
-            finished = play_on_cluster(str(self.cluster), [(task.spec, task.case) for task in pending], self.lookahead)
+            finished = play_on_cluster(str(self.cluster), work, self.lookahead)
         else:
-            finished = self._here(pending) if self.jobs == 1 else self._on_cores(pending)
+            finished = self._here(work) if self.jobs == 1 else self._on_cores(work)
         with _progress_bar() as progress, closing(finished):
             bar = progress.add_task("runs", total=len(distinct), completed=done)
-            for number, result in finished:
-                task = pending[number]
-                results[task.key] = result
-                if task.journal and isinstance(result, Outcome):
-                    task.journal.add(task.key, result, len(task.case.instance.cars))
-                progress.advance(bar)
+            for number, of_batch in finished:
+                for task, result in zip(batches[number], of_batch, strict=True):
+                    if task.key in stored:
+                        continue
+                    results[task.key] = result
+                    if task.journal and isinstance(result, Outcome):
+                        task.journal.add(task.key, result, len(task.case.instance.cars))
+                    progress.advance(bar)
         for label, files in changed_since(pending, results).items():
             message = f"{files} changed while {label} played, so its runs may not all be of one policy"
             warnings.warn(message, InputWarning, stacklevel=2)
         return results
 
-    def _here(self, tasks: list[Task]) -> FinishedRuns:
-        for number, task in enumerate(tasks):
-            yield number, attempt(task.spec.play, task.case, self.lookahead)
+    def _here(self, work: Batches) -> FinishedRuns:
+        for number, (spec, cases) in enumerate(work):
+            yield number, attempt_batch(spec.play_batch, cases, self.lookahead)
 
-    def _on_cores(self, tasks: list[Task]) -> FinishedRuns:
+    def _on_cores(self, work: Batches) -> FinishedRuns:
         from joblib import Parallel, delayed
 
-        # With larger batches, a kill would lose the finished runs of an unfinished batch.
+        # If joblib bundled its tasks, a kill would lose the finished runs of an unfinished bundle.
         pool = Parallel(self.jobs, "loky", return_as="generator_unordered", batch_size=1, max_nbytes=None)
         try:
             yield from pool(
-                delayed(_attempt_for)(os.getpid(), number, task.spec.play, task.case, self.lookahead)
-                for number, task in enumerate(tasks)
+                delayed(_attempt_for)(os.getpid(), number, spec.play_batch, cases, self.lookahead)
+                for number, (spec, cases) in enumerate(work)
             )
         except BrokenExecutor as error:
             raise InputError(
@@ -109,9 +115,21 @@ def changed_since(tasks: Sequence[Task], results: Mapping[RunKey, RunResult]) ->
     return {label: ", ".join(sorted(map(str, paths))) for label, paths in changed.items()}
 
 
-def _attempt_for(parent: int, number: int, play: Play, case: Case, lookahead: int) -> tuple[int, RunResult]:
+def _batches(tasks: Iterable[Task]) -> Iterator[list[Task]]:
+    """Each task alone, or in order with the next ones of its policy if that plays side by side."""
+    unfilled: dict[PolicySpec, list[Task]] = {}
+    for task in tasks:
+        unfilled.setdefault(task.spec, []).append(task)
+        if not task.spec.side_by_side or len(unfilled[task.spec]) == BATCH_SIZE:
+            yield unfilled.pop(task.spec)
+    yield from unfilled.values()
+
+
+def _attempt_for(
+    parent: int, number: int, play: PlayBatch, cases: Sequence[Case], lookahead: int
+) -> tuple[int, Sequence[RunResult]]:
     end_with(parent)
-    return number, attempt(play, case, lookahead)
+    return number, attempt_batch(play, cases, lookahead)
 
 
 @functools.cache

@@ -175,7 +175,7 @@ def test_what_dask_draws_from_random_changes_no_run(folder, monkeypatch):
     (folder / "calm.py").write_text(head + tail)
     (folder / "disturbed.py").write_text(head + "    os.dask_draws()\n" + tail)
     case = Case(open_source(cars=20).draw(0), 0, "")
-    disturbed = on_cluster._attempt(policy_spec("", "disturbed.py:policy").play, case, 0, release_digest())
+    (disturbed,) = on_cluster._attempt(policy_spec("", "disturbed.py:policy").play_batch, [case], 0, release_digest())
     assert disturbed.actions.tolist() == policy_spec("", "calm.py:policy").play(case, 0).actions.tolist()
 
 

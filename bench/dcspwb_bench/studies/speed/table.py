@@ -20,6 +20,7 @@ from dcspwb_env.threads import usable_cores
 
 _NATIVE = "vector_entry_point"
 _EPISODE = 2 * 360 + 1  # With the step that resets
+_CHALLENGE_EPISODE = 2 * 500 + 1
 _LONGEST = 2 * 36_000
 # A car is 9 bytes with its colour. The env keeps the stream, and a view its own copy of the cars seen.
 _STREAM_BYTES = 24
@@ -58,11 +59,21 @@ def speed_rows(rounds: int, reference: Path) -> Iterator[Row]:
     yield Row("copy", "The same, beside only copying the observations", copies)
     synced = faster(batch, lambda: work.vector_steps(OURS, "sync", 20))
     yield Row("sync", "The same, beside our env in SyncVectorEnv", synced, at_least=20)
-    for scenario in ("paced-1", "return-lane", "paint-shop"):
-        added = longer(
-            functools.partial(work.observed_values, scenario), functools.partial(work.observed_values, "paper-1")
-        )
-        yield Row("settings", f"Time for each observed value of 1,024 {scenario}, beside paper-1", added, at_most=2)
+
+    def values(scenario: str) -> Callable[[], work.Work]:
+        return lambda: work.observed_values(scenario=scenario)
+
+    added = {scenario: values(scenario) for scenario in ("paced-1", "return-lane", "paint-shop")}
+    added["shop floors"] = lambda: work.observed_values(instance=work.shop_floor_day())
+    for name, own in added.items():
+        title = f"Time for each observed value of 1,024 {name}, beside paper-1"
+        yield Row("settings", title, longer(own, values("paper-1")), at_most=2)
+    entities = longer(
+        lambda: work.vector_steps(OURS, _NATIVE, _CHALLENGE_EPISODE, 256, scenario="challenge", obs="entities"),
+        lambda: work.vector_steps(OURS, _NATIVE, _CHALLENGE_EPISODE, 256, scenario="paced-five", obs="features"),
+    )
+    title = "Time of a step of 256 challenge with entities, beside paced-five with features"
+    yield Row("entities", title, entities, at_most=2)
     plain = faster(pgda, lambda: work.episodes(work.reference_pgda(reference)))
     yield Row("pgda", "Speed of a PGDA episode, beside plain Python", plain, at_least=100)
     dga = longer(lambda: work.episodes(lambda day: evaluate(DGA(), day)), pgda)
@@ -85,6 +96,8 @@ def speed_rows(rounds: int, reference: Path) -> Iterator[Row]:
     start = longer(lambda: work.start_up(OURS, "gymnasium, dcspwb_env"), lambda: work.start_up(CARTPOLE, "gymnasium"))
     yield Row("start", "Time to import, make and step, beside CartPole's", start, at_most=4)
     # Last, since torch leaves threads and a changed heap behind.
+    batches = faster(lambda: work.model_episodes(side_by_side=True), lambda: work.model_episodes(side_by_side=False))
+    yield Row("batches", "Speed of compare on a model's 32 episodes, beside evaluate's", batches, at_least=8)
     yield Row("train", "The envs' share of dcspwb train", work.training_share, at_most=10)
 
 

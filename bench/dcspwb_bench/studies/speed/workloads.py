@@ -7,6 +7,7 @@ import sys
 import tempfile
 import tracemalloc
 from collections.abc import Callable
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -14,6 +15,7 @@ import gymnasium as gym
 import numpy as np
 
 from dcspwb_baselines import Random, evaluate, replay
+from dcspwb_bench.pipeline import compare
 from dcspwb_bench.studies.speed.timing import Figure, Work
 from dcspwb_env import InputError, Instance, Rule, open_source
 from dcspwb_env.errors import import_extra
@@ -38,22 +40,40 @@ def single_steps(env_id: str, steps: int, **settings: Any) -> Work:
     return Work(run, steps)
 
 
-def vector_steps(env_id: str, mode: str, steps: int, **settings: Any) -> Work:
-    envs = gym.make_vec(env_id, BATCH, vectorization_mode=mode, **settings)
-    actions = _random_actions(envs.single_action_space, (steps, BATCH))
+def vector_steps(env_id: str, mode: str, steps: int, rows: int = BATCH, **settings: Any) -> Work:
+    envs = gym.make_vec(env_id, rows, vectorization_mode=mode, **settings)
+    actions = _random_actions(envs.single_action_space, (steps, rows))
     envs.reset(seed=0)
 
     def run() -> None:
         for row in actions:
             _ = envs.step(row)  # A learner holds the last observation while the next is made.
 
-    return Work(run, steps * BATCH)
+    return Work(run, steps * rows)
 
 
-def observed_values(scenario: str) -> Work:
+def observed_values(**source: Any) -> Work:
     """The steps of a batch on one thread, counted by the values that they write."""
-    steps = vector_steps(OURS, "vector_entry_point", 721, scenario=scenario, threads=1)
-    return Work(steps.run, steps.units * gym.spaces.flatdim(gym.make(OURS, scenario=scenario).observation_space))
+    steps = vector_steps(OURS, "vector_entry_point", 721, **source, threads=1)
+    return Work(steps.run, steps.units * gym.spaces.flatdim(gym.make(OURS, **source).observation_space))
+
+
+def shop_floor_day() -> Instance:
+    """A stream of paper-1 with unequal lanes, cars that start in them, dues, a takt and holds."""
+    day = open_source(lane_slots=[10, 8, 6, 10, 8, 6], fill=36, takt=20).draw(0)
+    cars = np.arange(len(day.cars))
+    dues, holds = 16 * (cars // 16) + 15 - cars % 16, 60 * (cars % 50 == 20)
+    day = replace(day, start_lanes=(cars[:30] % 6).tolist(), dues=dues.tolist(), holds=holds.tolist())
+    return open_source(day, lateness_weight=0.05, due_slack=2).draw(0)
+
+
+def model_episodes(side_by_side: bool) -> Work:
+    """32 episodes of an untrained MaskablePPO, through `compare` with all that it adds, or through `evaluate`."""
+    import_extra("torch", "train").set_num_threads(1)
+    model = import_extra("sb3_contrib", "train").MaskablePPO("MlpPolicy", gym.make(OURS), seed=0, device="cpu")
+    if side_by_side:
+        return Work(lambda: compare(policies={"model": model}, seeds=32), 32)
+    return Work(lambda: [evaluate(model, seed=seed) for seed in range(32)], 32)
 
 
 def observation_copies(steps: int) -> Work:
