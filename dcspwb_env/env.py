@@ -178,9 +178,9 @@ class DCSPwBEnv(gym.Env[Any, Any]):
         Raises:
             InputError: If the day cannot be read, or has another plant.
         """
-        source, simulation = self._day_asked_for(options) or self.source, self._simulation
+        source, simulation = self._day_asked_for(options), self._simulation
         super().reset(seed=seed)
-        day, key = self._next_day(source)
+        [day], [key] = next_days([self], source)
         if self._place:
             self._place[0].begin([self._place[1]], [day], [key])
         else:
@@ -336,12 +336,6 @@ class DCSPwBEnv(gym.Env[Any, Any]):
     def _objective(self) -> dict[str, float]:
         return objective_of(self._simulation._plant, self._simulation._batch)
 
-    def _next_day(self, source: Source) -> tuple[Source, int]:
-        """The source of the next episode, and the key of its stream."""
-        key = stream_key(self.np_random)
-        day = (source if isinstance(source, Source) else self._checked(source)).pick(key)
-        return day if day.plant is self._simulation._plant else self._checked(day), key
-
     def _day_asked_for(self, options: Mapping[str, Any] | None, also: tuple[str, ...] = ()) -> Source | None:
         """The source that the options of a reset name, if any."""
         known = ("instance", *also)
@@ -377,3 +371,17 @@ class DCSPwBEnv(gym.Env[Any, Any]):
         twin, own = copy.copy(self), self._simulation
         twin._simulation = Simulation._blank(own._plant, own._batch, own._strict)
         return twin
+
+
+def next_days(envs: Sequence[DCSPwBEnv], source: Source | None) -> tuple[list[Source], list[int]]:
+    """Draw each env's next day, from this source or else its own, and the key of its stream. The envs are alike."""
+    keys, days = [stream_key(env.np_random) for env in envs], [source or env.source for env in envs]
+    if any(type(day) is not Source for day in days):
+        days = [
+            (day if isinstance(day, Source) else envs[0]._checked(day)).pick(key)
+            for day, key in zip(days, keys, strict=True)
+        ]
+    for day in dict.fromkeys(days):
+        if day.plant is not envs[0]._simulation._plant:
+            envs[0]._checked(day)
+    return days, keys

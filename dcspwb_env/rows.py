@@ -1,6 +1,7 @@
 """The rows of a vector env: their shared arrays, and the compiled calls that begin, step and observe them."""
 
 import functools
+import itertools
 from collections.abc import Sequence
 from typing import Any
 
@@ -34,7 +35,7 @@ from dcspwb_env.kernel.stepping import (
     step_rows,
     step_rows_of,
 )
-from dcspwb_env.simulation import refuse_step
+from dcspwb_env.simulation import origin_of, refuse_step
 from dcspwb_env.sources import Source
 from dcspwb_env.threads import sum_over_rows
 
@@ -57,17 +58,16 @@ class Rows:
 
     def begin(self, rows: Sequence[int], days: Sequence[Source], keys: Sequence[int]) -> None:
         """Begin an episode in each of these rows, on its day and its key."""
-        by_day: dict[Source, list[int]] = {}
-        for place, day in enumerate(days):
-            by_day.setdefault(day, []).append(place)
-        self.make_room(max(day.cars for day in by_day))
-        row_array, key_array = np.array(rows, np.int64), np.array(keys, np.uint64)
-        for day, places in by_day.items():
-            arrivals = day.arrivals
-            arguments = self.batch, row_array[places], arrivals, key_array[places], day.cars, self._numbers
+        self.make_room(max(day.cars for day in set(days)))
+        row_array, key_array, stop = np.array(rows, np.int64), np.array(keys, np.uint64), 0
+        # Rows that follow each other on the same day begin in one call.
+        for day, alike in itertools.groupby(days):
+            run = slice(stop, stop := stop + len(list(alike)))
+            arguments = self.batch, row_array[run], day.arrivals, key_array[run], day.cars, self._numbers
             entry_point(restart_rows, *arguments)(*arguments)
-            for place in places:
-                self.envs[rows[place]]._simulation._began(arrivals, keys[place], day._day)
+            origin = origin_of(day.arrivals, day._day)
+            for row, key in zip(rows[run], keys[run], strict=True):
+                self.envs[row]._simulation._began(origin, key)
         self.elapsed[row_array] = 0
 
     def make_room(self, cars: int) -> None:

@@ -171,7 +171,7 @@ class Simulation:
         self._colour_names: Sequence[str] = ("",)
         self._numbers = np.zeros(256, np.uint8)  # This episode's number for each of `_colour_names`
         self._ids: Sequence[str] = ()
-        self._shuffle: tuple[Arrivals, int] | None = None  # What has still to put `_ids` in arrival order
+        self._shuffled: Arrivals | None = None  # Until `_ids` has been put in arrival order
         self._digest: bytes | None = None
         self._revealed = 0
         self._live_in(batch)
@@ -185,12 +185,11 @@ class Simulation:
         """Begin an episode on the stream of the key. The batch must have room for it."""
         start = self._batch, np.zeros(1, np.int64), arrivals, np.array([key], np.uint64), cars, self._numbers[None]
         entry_point(restart_rows, *start)(*start)
-        self._began(arrivals, key, day)
+        self._began(origin_of(arrivals, day), key)
 
-    def _began(self, arrivals: Arrivals, key: int, day: Instance) -> None:
-        self._history, self._known, self._digest = (arrivals.history, arrivals.history_colours), None, None
-        self._colour_names, self._ids = day.colour_names, day.ids or ()
-        self._shuffle = (arrivals, key) if day.ids and arrivals.shuffles else None
+    def _began(self, origin: tuple[Any, ...], key: int) -> None:
+        self._history, self._colour_names, self._ids, self._shuffled = origin
+        self._key, self._known, self._digest = key, None, None
 
     def _reveal(self, known: Batch, new: slice) -> None:
         batch, self._revealed = self._batch, new.stop
@@ -198,8 +197,8 @@ class Simulation:
         if self._state.progress["has_timing"]:
             known.timing[0, new] = batch.timing[0, new]
         if self._ids:
-            if self._shuffle:
-                self._ids, self._shuffle = [self._ids[place] for place in pool_order(*self._shuffle)], None
+            if self._shuffled:
+                self._ids, self._shuffled = [self._ids[place] for place in pool_order(self._shuffled, self._key)], None
             self._seen_ids += self._ids[new]
         if len(self._colour_names) > 1:
             known.colours[0, new] = batch.colours[0, new]
@@ -222,6 +221,12 @@ class Simulation:
 
     def _changing_parts(self) -> tuple[NDArray[Any], ...]:
         return *self._batch.states, self._batch.flags, self._batch.marks
+
+
+def origin_of(arrivals: Arrivals, day: Instance) -> tuple[Any, ...]:
+    """What a simulation keeps of the day from which its episode is drawn."""
+    shuffled = arrivals if day.ids and arrivals.shuffles else None
+    return (arrivals.history, arrivals.history_colours), day.colour_names, day.ids or (), shuffled
 
 
 def is_strict(on_illegal: str) -> bool:

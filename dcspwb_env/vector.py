@@ -9,7 +9,7 @@ from gymnasium.vector import AutoresetMode, VectorEnv
 from gymnasium.vector.utils import batch_space
 from numpy.typing import NDArray
 
-from dcspwb_env.env import ARGUMENTS, DCSPwBEnv
+from dcspwb_env.env import ARGUMENTS, DCSPwBEnv, next_days
 from dcspwb_env.errors import InputError, unknown
 from dcspwb_env.kernel.stepping import Steps
 from dcspwb_env.limits import whole_number
@@ -337,8 +337,7 @@ class DCSPwBVectorEnv(VectorEnv):
     def _restart(self, rows: NDArray[np.int64], day: Source | None = None) -> None:
         """Begin an episode in each of these rows: on the day, or else from the row's own source."""
         envs = [self.envs[row] for row in rows.tolist()]
-        days, keys = zip(*(env._next_day(day or env.source) for env in envs), strict=True)
-        self._rows.begin(rows.tolist(), days, keys)
+        self._rows.begin(rows.tolist(), *next_days(envs, day))
         for row in rows.tolist() if self._frames else ():
             self._frames[row] = []
 

@@ -138,8 +138,9 @@ def _fetch_state(plant: Record, layout: Record, batch: Batch, row: int) -> None:
         prefetch(batch.marks, row * layout.mark_count + place)
     for slot in range(0, plant.lanes * plant.slots * has_timing_costs(plant), 2):
         prefetch(batch.states.slots, row * plant.lanes * plant.slots + slot)
-    prefetch(batch.states.tails, row * plant.rules)
-    prefetch(batch.states.line_end, row)
+    for rule in range(0, plant.rules + 3, 4):
+        prefetch(batch.states.tails, row * plant.rules + rule)
+    prefetch(batch.states.line_end, row + 1)
     prefetch(batch.states.progress, row)
 
 
