@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 from dcspwb_env.days import days_of, open_days
 from dcspwb_env.errors import InputError, InputWarning, check_keywords, unknown
 from dcspwb_env.kernel.actions import action_count, move_of
-from dcspwb_env.kernel.batch import Batch, masks_of, new_batch, objective_of
+from dcspwb_env.kernel.batch import Batch, new_batch, objective_of, observe_rows
 from dcspwb_env.kernel.costs import STORE, unavoidable_cost
 from dcspwb_env.kernel.jit import Pinned, entry_point
 from dcspwb_env.kernel.state import is_over
@@ -191,8 +191,9 @@ class DCSPwBEnv(gym.Env[Any, Any]):
             simulation._begin(day.arrivals, key, day.cars, day._day)
         if self.render_mode == "human":
             self.render()
-        observation = row_of(self._format.observe(simulation._batch, 0, 1), 0)
-        return self._format(observation), {"action_mask": self._padded(masks_of(simulation._batch)[0])}
+        arguments = simulation._batch, self._observations, self._masks, 0, 1
+        entry_point(observe_rows, *arguments)(*arguments)
+        return self._shown(self._observation.copy()), {"action_mask": self._padded(self._mask.copy())}
 
     def step(self, action: Any) -> tuple[Any, float, bool, bool, dict[str, Any]]:
         """Store the arriving car, or move the head of a lane.
@@ -218,15 +219,13 @@ class DCSPwBEnv(gym.Env[Any, Any]):
         observation, info = self._observation.copy(), {"action_mask": self._mask.copy(), "action": done}
         if ended:
             info |= self._objective()
+        if self._is_plain and self.render_mode is None:
+            return observation, reward, ended, False, info
         if self.render_mode == "human":
             self.render()
-        if self._is_plain:
-            return observation, reward, ended, False, info
         reward += self._refund * (move_of(self._format.sizes.max_lanes, done) == STORE)
-        if not self._format.is_flat:
-            observation = row_of(self._format.observe(self._simulation._batch, 0, 1), 0)
-            info["action_mask"] = self._padded(info["action_mask"])
-        return self._format(observation), reward, ended, False, info
+        info["action_mask"] = self._padded(info["action_mask"])
+        return self._shown(observation), reward, ended, False, info
 
     def action_masks(self) -> NDArray[np.bool_]:
         """Mark the legal actions, as MaskablePPO asks.
@@ -329,6 +328,11 @@ class DCSPwBEnv(gym.Env[Any, Any]):
             return ILLEGAL, 0.0, False
         done, reward, ended = step(handle, padding.own_action(lanes, action))
         return padding.padded_action(lanes, done), reward, ended
+
+    def _shown(self, flat: NDArray[np.float32]) -> Any:
+        """The observation that `obs` asks for."""
+        form = self._format
+        return form(flat) if form.is_flat else row_of(form.observe(self._simulation._batch, 0, 1), 0)
 
     def _padded(self, mask: NDArray[np.int8]) -> NDArray[np.int8]:
         return self._format.padding.padded_mask(mask) if self._format.padding else mask

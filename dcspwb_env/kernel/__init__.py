@@ -30,8 +30,9 @@ from dcspwb_env.kernel.line import (
     new_lines,
     paid_colour,
     push_car,
+    push_trial_car,
     window_charge,
-    windows_at_limit,
+    windows_ahead,
 )
 from dcspwb_env.kernel.moves import act, begin, release, store
 from dcspwb_env.kernel.plant import pack_plant, plant_array, slots_of, weight_of

@@ -100,24 +100,43 @@ def push_car(plant: Record, line: Line, options: np.uint64, colour: int) -> np.u
     broken_rules = full_rules = tight_rules = NO_BITS
     sunk_cost = 0.0
     for rule in range(plant.rules):
-        tail, own_bit, window = line.tails[rule], np.uint64(rule), plant.window[rule]
+        tail, own_bit = line.tails[rule], np.uint64(rule)
         in_window = tail.load + bit_at(options, rule)
-        before = tail.bits
-        tail.bits = bits = before << _ONE | options >> own_bit & _ONE
-        for _ in range((window - 1) // _WORD):
-            word, older = line.tails[np.uint64(older)], older + 1
-            before, bits = word.bits, word.bits << _ONE | before >> np.uint64(_WORD - 1)
-            word.bits = bits
-        load = in_window - bit_at(bits, (window - 1) % _WORD)
+        older = _shift(plant, line, rule, options, older)
+        load = tail.load
         charged, without = window_charge(plant, rule, in_window, length), window_charge(plant, rule, load, length + 1)
         broken_rules |= np.uint64(charged > 0) << own_bit
         full_rules |= np.uint64(load >= plant.limit[rule]) << own_bit
         tight_rules |= np.uint64(window_charge(plant, rule, load + 1, length + 1) - without) << own_bit
         sunk_cost += plant.weight[rule] * without
-        tail.load, tail.violations = load, tail.violations + charged
+        tail.violations += charged
     end.length, end.full_rules, end.tight_rules, end.sunk_cost = length, full_rules, tight_rules, sunk_cost
     push_colour(plant, line, colour)
     return broken_rules
+
+
+@compiled_inline
+def push_trial_car(plant: Record, line: Line, options: np.uint64, colour: int) -> None:
+    """The part of `push_car` that a search needs, for `committed_violations` and `batch_cost`."""
+    older = plant.rules
+    for rule in range(plant.rules):
+        older = _shift(plant, line, rule, options, older)
+    line.end.length += 1
+    push_colour(plant, line, colour)
+
+
+@compiled_inline
+def _shift(plant: Record, line: Line, rule: int, options: np.uint64, older: int) -> int:
+    """Add a car to the rule's tail, whose older words begin at `older`. Gives where those of the next rule begin."""
+    tail, oldest = line.tails[np.uint64(rule)], plant.window[np.uint64(rule)] - 1
+    before = tail.bits
+    tail.bits = bits = before << _ONE | options >> np.uint64(rule) & _ONE
+    while oldest >= _WORD:
+        word, older, oldest = line.tails[np.uint64(older)], older + 1, oldest - _WORD
+        before, bits = word.bits, word.bits << _ONE | before >> np.uint64(_WORD - 1)
+        word.bits = bits
+    tail.load += bit_at(options, rule) - bit_at(bits, oldest)
+    return older
 
 
 @compiled_inline
@@ -140,38 +159,49 @@ def committed_violations(plant: Record, line: Line, rule: int) -> int:
 
     Over a whole line these add up to the violations that `push_car` counts. A search learns of them sooner.
     """
-    window, place = plant.window[rule], line.end.length
-    # A window goes by the place of its last car.
-    stop = place + windows_at_limit(plant, line, rule)
+    return windows_ahead(plant, line, rule)[0]
+
+
+@compiled_inline
+def windows_ahead(plant: Record, line: Line, rule: int) -> tuple[int, int]:
+    """The `committed_violations`, and the `windows_at_limit` from which they follow."""
+    window, place = plant.window[np.uint64(rule)], line.end.length
+    age, next_age = _ages(plant, line, rule)
+    # A window goes by the place of its last car. One that is violated already counts no further, except by excess.
+    stop, violated = place + window - age, (place + window - next_age) * (not plant.counts_excess)
     stop = stop if stop < line.end.final_length else line.end.final_length
     start = place if place >= window else window - 1
-    if not plant.counts_excess:  # A window that is violated already counts no further.
-        violated = place + window - _age(plant, line, rule, plant.limit[rule] + 1)
-        start = violated if violated > start else start
-    return stop - start if stop > start else 0
+    start = violated if violated > start else start
+    return stop - start if stop > start else 0, window - age
 
 
 @compiled_inline
 def windows_at_limit(plant: Record, line: Line, rule: int) -> int:
     """How many of the next car's windows hold r cars with the option already. With none it may be negative."""
-    limit = plant.limit[rule]
-    return plant.window[rule] - (_age(plant, line, rule, limit) if limit else 0)
+    return windows_ahead(plant, line, rule)[1]
 
 
 @compiled_inline
-def _age(plant: Record, line: Line, rule: int, nth: int) -> int:
-    """How many cars ago the nth latest car with the option came, from 1. If that is s or more, any such number."""
-    if plant.window[rule] > _WORD:
-        return _age_in_long_window(plant, line, rule, nth) if line.tails[rule].load >= nth else plant.window[rule]
-    bits = line.tails[rule].bits
-    for _ in range(nth - 1):
-        bits &= bits - _ONE
+def _ages(plant: Record, line: Line, rule: int) -> tuple[int, int]:
+    """How many cars ago the r-th and the (r + 1)-th latest cars with the option came, or any number from s."""
+    limit, window, tail = plant.limit[np.uint64(rule)], plant.window[np.uint64(rule)], line.tails[np.uint64(rule)]
+    if window > _WORD:
+        age = _age_in_long_window(plant, line, rule, limit) if tail.load >= limit > 0 else window * (limit > 0)
+        return age, _age_in_long_window(plant, line, rule, limit + 1) if tail.load > limit else window
+    bits, age = tail.bits, 0
+    while limit:
+        age, bits, limit = _first_age(bits), bits & bits - _ONE, limit - 1
+    return age, _first_age(bits)
+
+
+@compiled_inline
+def _first_age(bits: np.uint64) -> int:
     return np.int64(trailing_zeros(bits)) + 1  # type: ignore[return-value]
 
 
 @compiled_inner
 def _age_in_long_window(plant: Record, line: Line, rule: int, nth: int) -> int:
-    older, age, bits = plant.rules, 1, line.tails[rule].bits
+    older, age, bits = plant.rules, 0, line.tails[rule].bits
     for earlier in range(rule):
         older += (plant.window[earlier] - 1) // _WORD
     while nth > 1 or not bits:
@@ -179,7 +209,7 @@ def _age_in_long_window(plant: Record, line: Line, rule: int, nth: int) -> int:
             bits, nth = bits & bits - _ONE, nth - 1
         else:
             bits, older, age = line.tails[older].bits, older + 1, age + _WORD
-    return age + np.int64(trailing_zeros(bits))  # type: ignore[return-value]
+    return age + _first_age(bits)
 
 
 @compiled_inline

@@ -16,7 +16,6 @@ from dcspwb_env.kernel.jit import (
     compiled_inline,
     constant_fields,
     contents,
-    local_copy,
     prefetch,
     with_constants,
 )
@@ -207,8 +206,8 @@ def step_rows_of(plant: Plant, lookahead: int) -> Callable[..., int]:
 def _shaped_step(plants: Array, plant_marks: Array, layouts: Array, layout_marks: Array) -> Callable[..., int]:
     def step(pinned: Any, actions: Array, steps: Steps, first: int, stop: int) -> int:
         batch = contents(pinned)[0]
-        plant = with_constants(local_copy(batch.plant[0]), plants, plant_marks)
-        layout = with_constants(local_copy(batch.layout[0]), layouts, layout_marks)
+        plant = with_constants(batch.plant[0], plants, plant_marks)
+        layout = with_constants(batch.layout[0], layouts, layout_marks)
         return _step_rows(plant, layout, pinned, actions, steps, first, stop)
 
     step.__qualname__ = "shaped_step"  # It becomes part of a file's name.

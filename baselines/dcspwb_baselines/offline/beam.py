@@ -233,7 +233,7 @@ def _release(
         children.own[child, colour] = parents.own[parent, colour] + (colour == data.colour[car])
     for rule in data.untabled:
         node.cost += bit_at(data.cars[car], rule) * plant.weight[rule] * committed_violations(plant, line, rule)
-    kernel.push_car(plant, line, data.cars[car], data.colour[car])
+    kernel.push_trial_car(plant, line, data.cars[car], data.colour[car])
 
     _drop(parents.waiting[parent], move.rank, joining, children.waiting[child])
     for lane in range(parents.room.shape[1]):

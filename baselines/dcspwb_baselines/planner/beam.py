@@ -178,10 +178,11 @@ def _price_options(
     score -= factor * context.unit * params.empty_lane_bonus * emptiness
     factor *= 1 - min(params.repair_share, 0.9) * emptiness
     for rule in range(plant.rules):
-        tail, price, violations = line.tails[rule], beam.prices[rule], committed_violations(plant, line, rule)
+        tail, price = line.tails[rule], beam.prices[rule]
+        violations, at_limit = kernel.windows_ahead(plant, line, rule)
         counted = violations - min(params.overlap_rebate, 0.9) * max(violations - 1, 0)
         # An option earns `per_step` for each window that holds it. Above the limit, it replaces the oldest option.
-        earned = price.up_front + price.per_step * max(kernel.windows_at_limit(plant, line, rule), 1)
+        earned = price.up_front + price.per_step * max(at_limit, 1)
         share = heuristic.options[rule].share
         behind = share * (step + 1) - _count_bits(tail.bits & planned)
         price.net = factor * plant.weight[rule] * counted - earned - price.slope * (behind - 0.5)
@@ -204,7 +205,7 @@ def _offer_car(
         offer(beam.candidates, score, key + car.release_hash + car.kind_hash, parent, rank, lane)
 
 
-@compiled_inner
+@compiled_inline
 def _offer_later_cars(
     plant: Record,
     known: KnownCars,
@@ -271,7 +272,7 @@ def _release(plant: Record, known: KnownCars, beam: Beam, step: int, child: int)
         rule = int(np.int64(trailing_zeros(options)))
         paid += plant.weight[rule] * committed_violations(plant, line, rule)
         options &= options - _ONE
-    kernel.push_car(plant, line, car.options, car.colour)
+    kernel.push_trial_car(plant, line, car.options, car.colour)
     record = beam.steps[step, child]
     record.paid, record.parent, record.lane, record.car = paid, move.parent, move.lane, index
 
@@ -299,8 +300,8 @@ def _take_queued(node: Record, lanes: Array, move: Record) -> int:
 
 @compiled_inline
 def _count_bits(bits: np.uint64) -> int:
-    """The compiler turns this loop into one instruction."""
-    count = 0
-    while bits:
-        bits, count = bits & bits - _ONE, count + 1
-    return count
+    """Sum the bits in pairs, in fours and in bytes. The compiler makes one instruction of it."""
+    bits -= bits >> _ONE & np.uint64(0x5555555555555555)
+    bits = (bits & np.uint64(0x3333333333333333)) + (bits >> np.uint64(2) & np.uint64(0x3333333333333333))
+    bits = bits + (bits >> np.uint64(4)) & np.uint64(0x0F0F0F0F0F0F0F0F)
+    return int(np.int64(bits * np.uint64(0x0101010101010101) >> np.uint64(56)))

@@ -15,8 +15,8 @@ from dcspwb_env.kernel.line import (
     copy_line,
     line_at,
     paid_colour,
-    push_car,
     push_colour,
+    push_trial_car,
 )
 from dcspwb_env.kernel.plant import pack_plant, weight_of
 from dcspwb_env.kernel.records import Array, Record, bit_at
@@ -145,7 +145,7 @@ def _note_commitments(plant: Record, state: State, survey: Survey) -> None:
         line = line_at(survey.lines, index)
         if index > 1:
             copy_line(line_at(survey.lines, index // 2), survey.lines, index)
-            push_car(plant, line, ~NO_BITS if index & 1 else NO_BITS, 0)
+            push_trial_car(plant, line, ~NO_BITS if index & 1 else NO_BITS, 0)
         for rule in range(plant.rules):
             survey.options[rule].committed[index] = committed_violations(plant, line, rule)
 
