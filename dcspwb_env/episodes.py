@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from dcspwb_env.problem.instance import Instance
 from dcspwb_env.problem.padding import Padding, own_padding
-from dcspwb_env.sources import open_source
+from dcspwb_env.sources import Source
 from dcspwb_env.spaces import ObservationFormat
 from dcspwb_env.vector import DCSPwBVectorEnv
 from dcspwb_env.view import View
@@ -22,7 +22,7 @@ class Episodes:
     """
 
     def __init__(self, instances: Sequence[Instance], form: ObservationFormat) -> None:
-        days, count = [open_source(instance) for instance in instances], len(instances)
+        days, count = [Source(day.name, day.plant, len(day.cars), day) for day in instances], len(instances)
         sizes: dict[str, Any] = {}
         if form.padding:
             sizes = Padding(*map(max, form.padding, *(own_padding(day.plant) for day in days)))._asdict()

@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 
 from dcspwb_baselines.models.playing import is_model
 from dcspwb_baselines.paper.auto_margin import AutoPGDA
-from dcspwb_baselines.paper.policies import DGA, GA, GDA, PGDA, Fifo, Mixed, Random, ReleasingRule, StoringRule
+from dcspwb_baselines.paper.policies import DGA, EDD, GA, GDA, PGDA, Fifo, Mixed, Random, ReleasingRule, StoringRule
 from dcspwb_baselines.planner import Planner
 from dcspwb_baselines.policy import Policy, as_releasing_rule, as_storing_rule, policy_seed
 from dcspwb_env import DCSPwBEnv, InputError, View
@@ -20,7 +20,7 @@ from dcspwb_env.days import days_of
 from dcspwb_env.errors import unknown
 from dcspwb_env.kernel import RELEASE, STORE, action_of, lanes_of, stream_key
 
-_BASELINES = {kind.__name__: kind for kind in (Fifo, Random, GDA, PGDA, GA, DGA, AutoPGDA, Planner)}
+_BASELINES = {kind.__name__: kind for kind in (Fifo, Random, GDA, PGDA, EDD, GA, DGA, AutoPGDA, Planner)}
 
 
 class _NotJson(InputError, TypeError):

@@ -21,6 +21,7 @@ from reference import Reference
 SHIPPED = Path(general.__file__).with_name("general.npz")
 
 
+@pytest.mark.filterwarnings("ignore:GeneralAgent ignores")
 @settings(max_examples=40)
 @given(any_instances)
 def test_it_plays_any_plant_legally(day):

@@ -9,7 +9,20 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from dcspwb_agents import GeneralAgent, ShippedAgent
-from dcspwb_baselines import DGA, EDD, GDA, PGDA, Fifo, InboundOnly, Mixed, OutboundOnly, Planner, Random, evaluate
+from dcspwb_baselines import (
+    DGA,
+    EDD,
+    GDA,
+    PGDA,
+    AutoPGDA,
+    Fifo,
+    InboundOnly,
+    Mixed,
+    OutboundOnly,
+    Planner,
+    Random,
+    evaluate,
+)
 from dcspwb_env import InputError, Simulation, open_source
 from odd_plants import random_shop_instance, seeds, shop_instances
 from reference import Reference
@@ -113,3 +126,15 @@ def test_the_adapter_gives_what_dummy_vec_env_gives(obs):
         for _ in range(2 * len(day.cars) + 2):
             actions = rng.integers(both[0].action_space.n, size=2)
             np.testing.assert_equal(*(envs.step(actions) for envs in both))
+
+
+@pytest.mark.parametrize("partner", [EDD, AutoPGDA])
+def test_a_half_on_the_shop_floor_goes_to_json_and_back(partner):
+    env = InboundOnly(gym.make("DCSPwB-v0", scenario="challenge-shift", cars=90), partner())
+    costs = []
+    for each in (env, gym.make(gym.envs.registration.EnvSpec.from_json(env.spec.to_json()))):
+        each.reset(seed=0)
+        while not (step := each.step(0))[2]:
+            pass
+        costs.append(step[4]["F"])
+    assert costs[0] == costs[1]

@@ -69,7 +69,9 @@ class Player:
         raise NotImplementedError
 
     def reset(self, seed: int) -> None:
-        self._latest = self._of_thread.episode = _Episode()
+        with _ONE_AT_A_TIME:
+            self._latest = self._of_thread.episode = _Episode()
+            self._larger.clear()  # They may be copies, and a live model may have learned since.
 
     def check(self, plant: Plant, lookahead: int = 0) -> None:
         """Raise an `InputError` that says why, if the model cannot play this plant in this role."""
@@ -179,6 +181,7 @@ class WholeModel(Player):
     def chooser(self, episodes: Episodes, seeds: Sequence[int]) -> Callable[[], NDArray[np.int64]]:
         """Begin a batch. The result gives the next action of each row, as calling this policy would."""
         with _ONE_AT_A_TIME:
+            self._larger.clear()
             self.check(episodes.view(0).plant, episodes.format.lookahead)
             steps = [for_rows(step, len(seeds), episodes.view) for step in self._new_steps]
             best_actions = BestActions(self._network(episodes.format))

@@ -37,6 +37,7 @@ def has_scores(network: Any) -> bool:
     """Whether it takes the best of scores that we can read, and that depend on the observation alone."""
     if _owner(network, "_predict") not in _SCORES or _owner(network, "predict") not in _PREDICTS:
         return False
+    network.set_training_mode(False)
     ones, random = _ones(network.observation_space), sys.modules["torch"].random
     with random.fork_rng(devices=[]):
         before = random.get_rng_state()
@@ -78,7 +79,8 @@ def rows_of(values: Any, rows: Any) -> Any:
 
 
 def _scores(network: Any, observations: Any, masks: NDArray[np.bool_] | None) -> NDArray[Any]:
-    network.set_training_mode(False)
+    if network.training:  # Setting it takes as long as a small network does.
+        network.set_training_mode(False)
     given, read = {} if masks is None else {"action_masks": masks}, _SCORES[_owner(network, "_predict")]
     with sys.modules["torch"].no_grad():
         return read(network, network.obs_to_tensor(observations)[0], **given).cpu().numpy()

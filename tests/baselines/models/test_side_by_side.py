@@ -19,6 +19,7 @@ from dcspwb_agents.sb3 import DCSPwBVecEnv, LanePolicy
 from dcspwb_baselines import GDA, InboundOnly, Mixed, OutboundOnly, evaluate, evaluate_many
 from dcspwb_baselines.evaluation import plays_side_by_side
 from dcspwb_baselines.models.saved import load_model
+from dcspwb_baselines.policy import as_policy
 from dcspwb_env import InputError, Instance, open_source
 
 pytestmark = pytest.mark.filterwarnings("error::dcspwb_env.InputWarning")
@@ -158,6 +159,11 @@ def test_a_network_that_takes_other_spaces_plays_larger_plants():
     larger.policy = model.policy.for_spaces(env.observation_space, env.action_space)
     together = evaluate_many(model, [OTHERS[0], day])
     assert figures(evaluate(model, day)) == figures(together[1]) == by_hand(larger, vectorised(env))
+
+    policy = as_policy(model)
+    before = figures(evaluate(policy, day))
+    model.policy.actor["logits"].weight.data *= -1
+    assert before != figures(evaluate(policy, day)) == figures(evaluate(model, day))
 
 
 @pytest.mark.parametrize("obs", ["features", "entities"])
