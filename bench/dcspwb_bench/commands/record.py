@@ -61,7 +61,7 @@ def command(
     spec, cases = policy_spec(policy, policy, allow_pickle), [case_of(env, number) for number in seeds[:_CHECKED]]
     plants = list(dict.fromkeys(case.instance.plant for case in cases))
     check_policies([policy], plants, allow_pickle)
-    spec.fits(CaseSet(source, source, cases), lookahead, is_required=True)
+    spec.playable_cases(CaseSet(source, source, cases), lookahead, is_required=True)
     warn_of_ignored_settings((spec.policy, plant) for plant in plants)
     played = (episode_of(env, spec, number, drop_last_observation) for number in seeds)
     folder = write_data_set(name, played, env, policy, out)
