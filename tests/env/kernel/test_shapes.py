@@ -46,7 +46,7 @@ def test_plants_of_one_shape_keep_their_own_values(monkeypatch):
         return [(step[0].tobytes(), step[1].tobytes()) for step in steps]
 
     general = play(ALL_ON), play(OTHER_VALUES)
-    monkeypatch.setattr("dcspwb_env.vector.ROWS_FOR_OWN_CODE", 5)
+    monkeypatch.setattr("dcspwb_env.rows.ROWS_FOR_OWN_CODE", 5)
     assert (play(ALL_ON), play(OTHER_VALUES)) == general
     assert len(stepping._steps_by_shape) == 1
 
