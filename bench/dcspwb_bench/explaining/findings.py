@@ -79,11 +79,18 @@ def _halves(explanation: Explanation) -> str:
     runs = (
         f"it costs {storing} if it stores and {labels(explanation)[1]} releases, and {releasing} the other way round."
     )
-    if (gap := halves.gap) is None:
-        weaker = "storing" if halves.gaps[0] > 0 else "releasing" if halves.gaps[0] else "neither"
-        return f"On this stream, {weaker} is the weaker half: {runs} One stream cannot tell how much of that is noise."
-    weaker = "storing is its" if gap.low > 0 else "releasing is its" if gap.high < 0 else "neither is clearly the"
-    return f"Over {len(halves.gaps)} streams, {weaker} weaker half. On this one, {runs}"
+    gap = halves.gap
+    low, high = (gap.low, gap.high) if gap else (halves.gaps[0], halves.gaps[0])
+    # Of a policy that is ahead, the weaker half may be just as good as the reference's.
+    is_ahead = total_gap(explanation) < 0
+    rank = "stronger" if is_ahead else "weaker"
+    if low <= 0 <= high:
+        verdict = f"neither half is clearly the {rank} one"
+    else:
+        verdict = f"{'storing' if (low > 0) != is_ahead else 'releasing'} is its {rank} half"
+    if gap is None:
+        return f"On this stream, {verdict}: {runs} One stream cannot tell how much of that is noise."
+    return f"Over {len(halves.gaps)} streams, {verdict}. On this one, {runs}"
 
 
 def _decisions(explanation: Explanation) -> str:

@@ -129,9 +129,8 @@ def _notes_on_halves(explanation: Explanation) -> Iterator[str]:
         yield (
             f"The swaps were played on the streams of seeds {seed} to {seed + len(swaps.gaps) - 1}. On average, the "
             f"second row less the third is {number(gap.mean, True)}, with a {halves.CONFIDENCE:.0%} confidence "
-            f"interval from {number(gap.low, True)} to {number(gap.high, True)}. A half is called weaker only if that "
-            f"interval excludes 0. Weaker means that it falls further behind the same half of {names[1]}, or is less "
-            "far ahead."
+            f"interval from {number(gap.low, True)} to {number(gap.high, True)}. A half is named only if that "
+            f"interval excludes 0. Each half is judged beside the same half of {names[1]}."
         )
     wholes = explanation.policy.result, explanation.reference.result
     for storer, releaser, swap in ((*names, swaps.storing), (*names[::-1], swaps.releasing)):

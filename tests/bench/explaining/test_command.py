@@ -91,6 +91,12 @@ def test_a_policy_against_itself_loses_nothing(cli):
     assert "and so has random (the reference)" in out and "same move at every step" in out and "neither" in out
 
 
+@pytest.mark.parametrize(("policy", "against", "rank"), [("gda", "pgda", "weaker"), ("pgda", "gda", "stronger")])
+def test_policies_that_store_alike_differ_in_releasing(cli, policy, against, rank):
+    done = cli("explain", "paint-shop", "--cars", 40, "--policy", policy, "--against", against, "--rollouts", 0)
+    assert f"Over 8 streams, releasing is its {rank} half" in done.out and "--rollouts 0" in done.out
+
+
 def test_a_reference_that_cannot_take_over_costs_only_those_parts(cli):
     Path("own.py").write_text(
         "def policy(view):\n    assert not view.lanes[1], 'lost'\n    return 2 * len(view.lanes[0])\n"
