@@ -34,10 +34,11 @@ def command(
         print(json.dumps(plan_json(result, "offline", seed) | proof))
     else:
         verdict = "the plan is optimal" if solution.optimal else f"at most {result.net - solution.bound:.3f} to gain"
+        counted = ", ".join(counts(result))
         print(
             f"Offline plan for {len(result.plan):,} cars, made in {result.seconds:.1f} s with the whole order known. "
             "It is a reference, not an online policy.\n"
-            f"F      {cost_sum(result)}{''.join(f' ({count})' for count in counts(result))}\n"
+            f"F      {cost_sum(result)}{f' ({counted})' if counted else ''}\n"
             f"net    {result.net:.3f}\n"
             f"bound  {solution.bound:.3f} ({verdict})"
         )

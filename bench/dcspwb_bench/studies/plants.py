@@ -1,7 +1,10 @@
 """What each setting of a real plant costs or gains: `dcspwb plants`."""
 
+import os
 from collections.abc import Sequence
+from dataclasses import replace
 from operator import attrgetter
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -15,6 +18,9 @@ from dcspwb_bench.summarising.summary import PGDA
 from dcspwb_env import open_source
 
 POLICIES = ("fifo", "gda", *HEADLINE_POLICIES)
+_COLOURS = "paper-1/ten-colours"
+# Folders of version 0.2 have another row in its place, with the colours of paint-shop from this seed.
+_STORED_COLOURS, _STORED_COLOUR_SEED = "paper-1/colours", 1_800_000
 # A label is the scenario that the row is compared with, and what was changed.
 _VARIANTS: dict[str, tuple[str, dict[str, Any]]] = {
     "paper-1": ("paper-1", {}),
@@ -23,7 +29,7 @@ _VARIANTS: dict[str, tuple[str, dict[str, Any]]] = {
     "paper-1/max-delay": ("paper-1", {"max_delay": 30}),
     "paper-1/paced": ("paced-1", {}),
     "paper-1/return-lane": ("return-lane", {}),
-    "paper-1/colours": ("paper-1", {"colours": 10, "colour_weight": 0.25}),
+    _COLOURS: ("paper-1", {"colours": 10, "colour_weight": 0.25}),
     "five-options": ("five-options", {}),
     "five-options/paced": ("paced-five", {}),
     "five-options/ring": ("ring", {}),
@@ -44,6 +50,21 @@ def plants_rows(streams: int, cars: int | None = None) -> list[Row]:
         title = scenario if "/" not in label else f"… {changes or f'as {scenario}'}"
         rows.append(Row(CaseSet(label, title, cases), [], POLICIES))
     return rows
+
+
+def as_stored_in(folder: Path, rows: list[Row]) -> list[Row]:
+    """The rows for this folder. One that version 0.2 began keeps its colours, so that all its runs are shown."""
+
+    def repainted(case: Case) -> Case:
+        paints = open_source("paint-shop", cars=len(case.instance.cars)).draw(_STORED_COLOUR_SEED + case.seed)
+        return replace(case, instance=replace(case.instance, colours=paints.colours))
+
+    def stored(row: Row) -> Row:
+        cases = list(map(repainted, row.case_set.cases))
+        return replace(row, case_set=CaseSet(_STORED_COLOURS, "… colour_weight = 0.25", cases))
+
+    is_older = os.path.isdir(folder / "runs" / _STORED_COLOURS)  # noqa: PTH112 (Path raises on a long name)
+    return [stored(row) if is_older and row.case_set.label == _COLOURS else row for row in rows]
 
 
 def costs_table(rows: Sequence[Row], played: StudyRuns) -> Table:

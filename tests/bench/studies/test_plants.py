@@ -46,6 +46,6 @@ def test_the_rows_of_a_scenario_differ_by_their_settings_alone():
     for label, cases in rows.items():
         for case, unchanged in zip(cases, rows[label.partition("/")[0]], strict=True):
             assert np.array_equal(case.instance.cars, unchanged.instance.cars)
-    painted, plain = rows["paper-1/colours"][0].instance, rows["paper-1"][0].instance
+    painted, plain = rows["paper-1/ten-colours"][0].instance, rows["paper-1"][0].instance
     assert painted.plant == replace(plain.plant, colour_weight=0.25)
     assert len(set(painted.colours)) == 10
