@@ -13,6 +13,7 @@ if not hasattr(gymnasium.vector, "AutoresetMode"):
 
 from dcspwb_env.env import DCSPwBEnv
 from dcspwb_env.errors import InputError, InputWarning
+from dcspwb_env.kernel.entities.columns import ENTITY_COLUMNS
 from dcspwb_env.problem.instance import Instance
 from dcspwb_env.problem.plant import Buffer, Plant, Rule
 from dcspwb_env.simulation import Simulation, Snapshot
@@ -22,6 +23,7 @@ from dcspwb_env.view import View
 from dcspwb_env.wrappers import MaskInObservation
 
 __all__ = [
+    "ENTITY_COLUMNS",
     "Buffer",
     "DCSPwBEnv",
     "DCSPwBVectorEnv",

@@ -11,7 +11,7 @@ def q(amount):
 class Features:
     def __init__(self, sim, lookahead):
         self.sim, self.stored = sim, len(sim.lane_of)
-        self.unit = max([sim.c, *(rule.weight for rule in sim.rules)]) or 1
+        self.unit = self.unit_of(sim)
         cars = [(options, colour if sim.c else None) for options, colour in zip(sim.cars, sim.colours, strict=True)]
         self.seen = cars[: self.stored + 1 + lookahead]
         self.arriving = cars[self.stored] if self.stored < len(cars) else None
@@ -33,6 +33,9 @@ class Features:
             lane: loss + min((self.loss(self.lanes[lane][:1], car) for car in self.heads_after(lane)), default=0)
             for lane, loss in self.losses.items()
         }
+
+    def unit_of(self, sim):
+        return max([sim.c, *(rule.weight for rule in sim.rules)]) or 1
 
     def shares(self, cars, above, below):
         counts = {name: sum(name in options for options, _ in cars) for name in self.allowed}

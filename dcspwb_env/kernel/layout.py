@@ -77,10 +77,11 @@ def part_shapes(plant: Plant, lookahead: int) -> dict[str, tuple[int, ...]]:
 
 def pack_layout(plant: Plant, lookahead: int) -> Record:
     """The LAYOUT record of a plant."""
-    layout = np.zeros(1, LAYOUT).view(np.recarray)[0]
+    array, width = np.zeros(1, LAYOUT), 0
+    layout = array[0]  # A plain record's fields are set several times more quickly.
     for name, shape in part_shapes(plant, lookahead).items():
-        layout[name] = layout["width"]
-        layout["width"] += math.prod(shape)
+        layout[name], width = width, width + math.prod(shape)
+    layout["width"] = width
     buffer = plant.buffer
     entries, exits, returns = buffer.entry_times, buffer.exit_times, buffer.return_times or (0.0,)
     longest_in, longest_out = max(*entries, *returns), max(*exits, *returns)
@@ -106,7 +107,7 @@ def pack_layout(plant: Plant, lookahead: int) -> Record:
     layout["due_marks"] = places * has_own_marks
     layout["earliest_marks"] = layout["due_marks"] + places * (layout["lane_dues"] > 0)
     layout["mark_count"] = layout["earliest_marks"] + places * (layout["lane_earliest"] > 0)
-    return layout
+    return array.view(np.recarray)[0]
 
 
 def _inverse(value: float) -> float:

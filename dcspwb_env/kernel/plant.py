@@ -11,6 +11,7 @@ from dcspwb_env.problem.plant import Plant, crossing_takts, lane_lengths
 
 # Stands for a limit that is off.
 NO_LIMIT = 2**40
+_BITS_OF_BYTES = np.array([np.arange(256) >> place & 1 for place in range(8)], np.float64)
 
 PLANT = np.dtype(
     [
@@ -61,39 +62,41 @@ WHEN_OFF |= {"lateness_weight": 0}
 def pack_plant(plant: Plant) -> Record:
     """The plant as a PLANT record, which everyone shares and nobody writes to."""
     buffer, rules = plant.buffer, plant.rules
-    record = np.zeros(1, PLANT).view(np.recarray)[0]
-    record.lanes, record.slots, record.capacity = buffer.lanes, buffer.slots, buffer.capacity
-    record.rules = len(rules)
+    array = np.zeros(1, PLANT)
+    record = array[0]  # Its fields are set by key, which is several times quicker than by attribute.
+    record["lanes"], record["slots"], record["capacity"] = buffer.lanes, buffer.slots, buffer.capacity
+    record["rules"] = len(rules)
     limits = {"most_fill": plant.fill, "max_delay": plant.max_delay, "batch_limit": plant.batch_limit}
     for name, limit in limits.items():
         record[name] = NO_LIMIT if limit is None else min(limit, NO_LIMIT)
-    record.least_fill, record.colour_weight = plant.fill or 0, plant.colour_weight
-    record.return_slots, record.max_returns = buffer.return_slots, buffer.max_returns
-    record.return_transit_time = (buffer.return_slots - 1) * buffer.move_time
-    record.return_time[: buffer.lanes] = buffer.return_times or 0
-    record.counts_excess = plant.count == "excess"
-    record.move_time = buffer.move_time
-    record.lateness_weight, record.due_slack = plant.lateness_weight, plant.due_slack
+    record["least_fill"], record["colour_weight"] = plant.fill or 0, plant.colour_weight
+    record["return_slots"], record["max_returns"] = buffer.return_slots, buffer.max_returns
+    record["return_transit_time"] = (buffer.return_slots - 1) * buffer.move_time
+    record["return_time"][: buffer.lanes] = buffer.return_times or 0
+    record["counts_excess"] = plant.count == "excess"
+    record["move_time"] = buffer.move_time
+    record["lateness_weight"], record["due_slack"] = plant.lateness_weight, plant.due_slack
     if plant.takt:
-        record.has_takt, record.stop_weight = True, plant.stop_weight
-        record.crossing[: buffer.lanes] = crossing_takts(plant)
-    record.lane_slots[: buffer.lanes] = lengths = np.array(lane_lengths(buffer))
-    record.time_rate = plant.time_rate
+        record["has_takt"], record["stop_weight"] = True, plant.stop_weight
+        record["crossing"][: buffer.lanes] = crossing_takts(plant)
+    record["lane_slots"][: buffer.lanes] = lengths = np.array(lane_lengths(buffer))
+    record["time_rate"] = plant.time_rate
     trips = np.add(buffer.entry_times, buffer.exit_times) - (buffer.slots - lengths) * buffer.move_time
-    record.trip[: buffer.lanes], record.least_trip = trips, trips.min()
-    record.entry_time[: buffer.lanes] = buffer.entry_times
-    record.exit_time[: buffer.lanes] = buffer.exit_times
+    record["trip"][: buffer.lanes], record["least_trip"] = trips, trips.min()
+    record["entry_time"][: buffer.lanes] = buffer.entry_times
+    record["exit_time"][: buffer.lanes] = buffer.exit_times
     for index, rule in enumerate(rules):
-        record.limit[index], record.window[index], record.weight[index] = rule.limit, rule.window, rule.weight
-        record.byte_weight[index // 8] += rule.weight * (np.arange(256) >> index % 8 & 1)
+        record["byte_weight"][index // 8] += rule.weight * _BITS_OF_BYTES[index % 8]
+    for name in ("limit", "window", "weight"):
+        record[name][: len(rules)] = [getattr(rule, name) for rule in rules]
     weights = [rule.weight for rule in rules] + [plant.colour_weight] * (plant.colour_weight > 0)
     for rank, index in enumerate(sorted(range(len(weights)), key=lambda index: -weights[index]), 1):
-        record.rank_bit[index] = 1 << (len(weights) - rank)
+        record["rank_bit"][index] = 1 << (len(weights) - rank)
     positive = sorted(filter(None, weights)) or [plant.lateness_weight or 1.0]
-    record.per_largest_weight = 1 / (max(weights, default=0) or 1.0)
-    record.per_typical_weight = 1 / max(positive[(len(positive) - 1) // 2], 1e-300)
-    record.all_ranks = 2 ** len(weights) - 1
-    return record
+    record["per_largest_weight"] = 1 / (max(weights, default=0) or 1.0)
+    record["per_typical_weight"] = 1 / max(positive[(len(positive) - 1) // 2], 1e-300)
+    record["all_ranks"] = 2 ** len(weights) - 1
+    return array.view(np.recarray)[0]
 
 
 @functools.lru_cache(maxsize=64)

@@ -1,9 +1,11 @@
 """The parts of the observation, their columns, and the two scales. docs/entities.md defines each column."""
 
+from types import MappingProxyType
 from typing import NamedTuple
 
 import numpy as np
 
+from dcspwb_env.kernel.features.survey import least
 from dcspwb_env.kernel.jit import compiled_inline
 from dcspwb_env.kernel.records import Array
 from dcspwb_env.problem.padding import Padding
@@ -15,31 +17,40 @@ CAR_COLUMNS = (
 )
 LANE_COLUMNS = (
     *("may_store", "may_release", "may_send", "may_fetch", "length", "fill", "free", "is_empty", "last_slot"),
-    *("detour", "exit_cost", "return_cost", "crossing"),
+    *("detour", "detour_share", "entry_cost", "exit_cost", "send_cost", "fetch_cost", "crossing"),
     *("head_cost", "head_committed", "second_committed", "third_committed", "head_price", "second_price"),
-    *("third_price", "regret", "committed_regret", "next_committed", "front_run", "line_colour_near", "head_batch"),
-    *("head_deadline", "lane_deadline", "head_due", "lane_due", "head_due_regret", "head_blocks"),
-    *("head_earliest", "lane_earliest", "head_timing_cost"),
-    *("is_like_last", "unlike_last", "unlike_second_last", "unlike_third_last", "unlike_regret", "clash"),
-    *("last_price", "mean_price", "last_share", "back_run", "changes", "last_like_arriving", "last_colour_held"),
-    *("due_gap", "cars_due_later", "arriving_due", "arriving_earliest"),
+    *("third_price", "regret", "committed_regret", "next_committed", "head_apart", "front_run"),
+    *("line_colour_near", "head_batch", "head_colour_ready", "head_colour_held"),
+    *("head_deadline", "lane_deadline", "head_due", "second_due", "lane_due", "head_due_regret", "head_blocks"),
+    *("overdue", "head_earliest", "lane_earliest", "head_timing_cost"),
+    *("last_price", "mean_price", "last_share", "last_apart", "back_run", "changes", "last_colour_held"),
+    *("is_like_last", "last_like_arriving", "unlike_last", "unlike_second_last", "unlike_third_last"),
+    *("unlike_regret", "clash", "due_gap", "due_gap_regret", "cars_due_later", "arriving_due", "arriving_earliest"),
+    *("last_in_sight", "last_colour_in_sight", "next_unlike_last", "better_fits", "dues_between"),
 )
 RULE_COLUMNS = (
     *("weight", "ratio", "limit", "window", "load", "wait", "to_first_window", "is_tight", "committed"),
-    *("use", "recent_use", "use_in_sight", "backlog", "head_share", "price", "arriving_has"),
+    *("use", "recent_use", "use_in_sight", "backlog", "head_share", "last_share", "price", "arriving_has"),
     *(f"recent_{age}" for age in range(1, RECENT_COLUMNS + 1)),
 )
 WHOLE_COLUMNS = (
     *("lanes", "rules", "capacity", "unit", "counts_excess", "is_paced", "held", "room", "empty_lanes", "to_come"),
-    *("buffers_to_come", "is_arriving", "arriving_price", "arriving_share", "repeats", "least_committed"),
-    *("least_loss", "best_fit", "sunk_cost", "has_deadlines", "return_slots", "return_fill"),
-    *("batch_weight", "batch_room", "arriving_like_line", "late_weight", "overdue", "stop_weight"),
+    *("buffers_to_come", "in_sight", "is_arriving", "arriving_price", "arriving_share", "arriving_again", "repeats"),
+    *("least_committed", "least_loss", "best_fit", "sunk_cost", "has_deadlines", "return_slots", "return_fill"),
+    *("batch_weight", "batch_limit", "batch_size", "batch_room", "arriving_like_line", "arriving_colour_held"),
+    *("late_weight", "overdue", "arriving_due", "stop_weight", "arriving_hold"),
 )
+ENTITY_COLUMNS = MappingProxyType(
+    {"cars": CAR_COLUMNS, "lanes": LANE_COLUMNS, "rules": RULE_COLUMNS, "whole": WHOLE_COLUMNS}
+)
+"""For each part of `obs="entities"` that has columns, their names in order."""
 CAR_ROW, LANE_ROW, RULE_ROW, WHOLE_ROW = (
     np.dtype((np.record, [(name, "f4") for name in names]))
     for names in (CAR_COLUMNS, LANE_COLUMNS, RULE_COLUMNS, WHOLE_COLUMNS)
 )
-_COUNT_SCALE = 8
+NEAR_CARS = 16
+"""How many cars of the lookahead are compared with each lane."""
+_COUNT_SCALE, _LEAST_COST, _MOST_COST = 8, 1e-9, 1e30
 
 
 class Entities(NamedTuple):
@@ -76,8 +87,9 @@ def entity_types(sizes: Padding, lookahead: int, return_slots: int) -> dict[str,
 @compiled_inline
 def cost_scale(cost: float) -> float:
     """From 0 to 1, and a half at 1. The root keeps a thousandth and a thousand readable."""
-    root = np.sqrt(np.float32(cost if cost > 0 else 0.0))
-    return 1 - 1 / (np.float32(1) + root) if root < np.inf else 1.0
+    # Below the least cost lies rounding, which the root would magnify. Above the most, float32 would overflow.
+    root = np.sqrt(np.float32(least(cost, _MOST_COST) if cost > _LEAST_COST else 0.0))
+    return root / (np.float32(1) + root)
 
 
 @compiled_inline

@@ -3,8 +3,8 @@
 import numpy as np
 
 from dcspwb_env.kernel.actions import may_fetch, may_release, may_send, may_store, releases_to_deadline
-from dcspwb_env.kernel.costs import RELEASE, SEND, detour_cost, time_cost
-from dcspwb_env.kernel.entities.columns import cost_scale, count_scale
+from dcspwb_env.kernel.costs import FETCH, RELEASE, SEND, STORE, detour_cost, time_cost
+from dcspwb_env.kernel.entities.columns import NEAR_CARS, cost_scale, count_scale
 from dcspwb_env.kernel.features.survey import TRIAL_CARS, Survey, clash, commitment, distance, least, share_of_kind
 from dcspwb_env.kernel.jit import compiled_inline, compiled_inner
 from dcspwb_env.kernel.line import batch_cost, paid_colour
@@ -12,41 +12,97 @@ from dcspwb_env.kernel.plant import has_deadlines, weight_of
 from dcspwb_env.kernel.records import Array, Record, bit_at
 from dcspwb_env.kernel.state import State, free_slots, line_of, slot_at
 from dcspwb_env.kernel.streams import Car, Stream, car_at
-from dcspwb_env.kernel.timing import earliest_position, has_lateness, has_timing_costs, release_timing_cost
+from dcspwb_env.kernel.timing import earliest_position, has_lateness, has_timing_costs, is_overdue, release_timing_cost
 
-_FAR = 1e30
+_FAR = 1e300
+_BELOW_ROUNDING = 1 - 1e-9  # Equal sums of weights may round apart, by the order of the rules.
 
 
 @compiled_inner
 def describe_lanes(
-    plant: Record, state: State, stream: Stream, known: int, survey: Survey, rules: Array, rows: Array, whole: Record
+    plant: Record, state: State, stream: Stream, known: int, survey: Survey, rules: Array, rows: Array
 ) -> None:
-    least_committed = least_loss = least_due = _FAR
-    best_fit, empty = np.float32(1), 0
+    """Write the columns that need no comparison with the other lanes. `rules` are the finished rows of the rules."""
+    stored = state.progress.stored
     for lane in range(plant.lanes):
-        row, trial = rows[lane], survey.trials[lane]
+        row = rows[lane]
         _describe_lane(plant, state, survey, lane, row)
-        if state.progress.stored < known:
-            _describe_store(plant, state, car_at(state, stream, state.progress.stored), survey, lane, row)
-        if row.is_empty:
+        if stored < known:
+            _describe_store(plant, state, car_at(state, stream, stored), survey, lane, row)
+        if not row.is_empty:
+            _describe_front(plant, state, survey, rules, lane, row)
+            _describe_back(plant, state, stream, known, survey, rules, lane, row)
+            _describe_timing(plant, state, survey, lane, row)
+            if stored + 1 < known:
+                _describe_sight(plant, state, stream, known, survey, lane, row)
+
+
+@compiled_inner
+def compare_lanes(
+    plant: Record, state: State, stream: Stream, survey: Survey, ready: Array, rows: Array, whole: Record
+) -> None:
+    """Write how each lane stands to the best. `ready` is room for a count of each colour, and is left at 0."""
+    is_arriving = state.progress.stored < state.progress.cars
+    car = car_at(state, stream, state.progress.stored * is_arriving)
+    least_committed = least_loss = least_due = least_unlike = least_gap = _FAR
+    empty, longest_detour = 0, 0.0
+    for lane in range(plant.lanes):
+        longest_detour = -least(-longest_detour, -detour_cost(plant, lane))
+        if rows[lane].is_empty:
             empty += 1
             continue
-        _describe_front(plant, state, survey, rules, lane, row)
-        _describe_back(plant, state, stream, known, survey, lane, row)
-        _describe_timing(plant, state, survey, lane, row)
+        trial = survey.trials[lane]
         least_committed, least_loss = least(least_committed, trial.committed[0]), least(least_loss, trial.loss)
         least_due = least(least_due, 1.0 * slot_at(plant, state, lane, 0).due)
-        best_fit = least(best_fit, row.unlike_last) if free_slots(plant, state, lane) else best_fit
-    whole.empty_lanes, whole.best_fit = count_scale(4 * empty), best_fit
+        ready[survey.cars[lane, 0].colour] += _front_batch(state, survey, lane)
+        if is_arriving & (free_slots(plant, state, lane) > 0):
+            unlike, gap = _fit(plant, state, survey, lane, car)
+            least_unlike, least_gap = least(least_unlike, unlike), least(least_gap, gap)
+    whole.empty_lanes, whole.best_fit = count_scale(4 * empty), cost_scale(least_unlike)
     if empty < plant.lanes:
         whole.least_committed = cost_scale(least_committed)
         whole.least_loss = cost_scale(least_loss) - cost_scale(-least_loss)
     for lane in range(plant.lanes):
         row, trial = rows[lane], survey.trials[lane]
-        if not row.is_empty:
-            row.regret, row.unlike_regret = cost_scale(trial.loss - least_loss), row.unlike_last - best_fit
-            row.committed_regret = cost_scale(trial.committed[0] - least_committed)
-            row.head_due_regret = count_scale(slot_at(plant, state, lane, 0).due - least_due) * has_lateness(plant)
+        row.detour_share = detour_cost(plant, lane) / longest_detour if longest_detour > 0 else 0.0
+        if row.is_empty:
+            continue
+        row.regret = cost_scale(trial.loss - least_loss)
+        row.committed_regret = cost_scale(trial.committed[0] - least_committed)
+        row.head_colour_ready = count_scale(2 * ready[survey.cars[lane, 0].colour])
+        if has_lateness(plant):
+            row.head_due_regret = count_scale(slot_at(plant, state, lane, 0).due - least_due)
+        if is_arriving & (free_slots(plant, state, lane) > 0):
+            unlike, gap = _fit(plant, state, survey, lane, car)
+            row.unlike_regret = cost_scale(unlike - least_unlike)
+            row.due_gap_regret = count_scale(gap - least_gap) if gap < _FAR else 1.0
+    for lane in range(plant.lanes):
+        if not rows[lane].is_empty:
+            ready[survey.cars[lane, 0].colour] = 0
+
+
+@compiled_inline
+def _fit(plant: Record, state: State, survey: Survey, lane: int, car: Car) -> tuple[float, float]:
+    """A car's distance from the lane's last, and how much later it is due. That is `_FAR` if it is due sooner."""
+    last = state.lanes[lane].filled - 1
+    gap = 1.0 * (car.due - slot_at(plant, state, lane, last).due) * has_lateness(plant)
+    unlike = distance(plant, survey, survey.cars[lane, last], car.options, paid_colour(plant, car.colour))
+    return unlike, gap if gap >= 0 else _FAR
+
+
+@compiled_inline
+def _front_batch(state: State, survey: Survey, lane: int) -> int:
+    """The cars of the head's colour that could leave the lane in a row. 0 where colours cost nothing."""
+    cars, count = survey.cars[lane], 0
+    while count < state.lanes[lane].filled and cars[count].colour == cars[0].colour > 0:
+        count += 1
+    return count
+
+
+@compiled_inline
+def _share_unlike(share: float, has: int) -> float:
+    """Of cars among which this share has an option, the share that differs in it from one car."""
+    return 1.0 - share if has else 1.0 * share
 
 
 @compiled_inline
@@ -56,10 +112,12 @@ def _describe_lane(plant: Record, state: State, survey: Survey, lane: int, row: 
     row.length, row.fill, row.free = count_scale(filled + free), filled / (filled + free), count_scale(2 * free)
     row.is_empty, row.last_slot, row.crossing = filled == 0, free == 1, count_scale(plant.crossing[lane])
     row.detour = cost_scale(survey.per_unit * detour_cost(plant, lane))
+    row.entry_cost = cost_scale(survey.per_unit * time_cost(plant, STORE, lane))
     row.exit_cost = cost_scale(survey.per_unit * time_cost(plant, RELEASE, lane))
     if plant.return_slots:
         row.may_send, row.may_fetch = may_send(plant, state, lane), may_fetch(plant, state, lane)
-        row.return_cost = cost_scale(survey.per_unit * time_cost(plant, SEND, lane))
+        row.send_cost = cost_scale(survey.per_unit * time_cost(plant, SEND, lane))
+        row.fetch_cost = cost_scale(survey.per_unit * time_cost(plant, FETCH, lane))
 
 
 @compiled_inline
@@ -75,23 +133,26 @@ def _describe_front(plant: Record, state: State, survey: Survey, rules: Array, l
     row.head_price = cost_scale(head.price)
     row.second_price = cost_scale(cars[1].price) if filled > 1 else 0.0
     row.third_price = cost_scale(cars[2].price) if filled > 2 else 0.0
-    after = 0.0
+    after = apart = 0.0
     for rule in range(plant.rules):
-        violations = survey.options[rule].committed[2 + bit_at(head.options, rule)]
-        after += rules[rule].head_share * plant.weight[rule] * violations
-    run = batch = 0
+        has, share = bit_at(head.options, rule), rules[rule].head_share
+        after += share * plant.weight[rule] * survey.options[rule].committed[2 + has]
+        apart += plant.weight[rule] * _share_unlike(share, has)
+    run = 0
     for depth in range(filled - 1, -1, -1):
         run = (run + 1) * ((cars[depth].options == head.options) & (cars[depth].colour == head.colour))
-        batch = (batch + 1) * (cars[depth].colour == head.colour)
         if (head.colour > 0) & (cars[depth].colour == line.end.colour):
             row.line_colour_near = 1 / (1 + depth)
     row.next_committed, row.front_run = cost_scale(survey.per_unit * after), count_scale(4 * (run - 1))
-    row.head_batch = count_scale(4 * batch * (head.colour > 0))
+    row.head_apart = cost_scale(survey.per_unit * apart)
+    if head.colour:
+        row.head_batch = count_scale(4 * _front_batch(state, survey, lane))
+        row.head_colour_held = count_scale(survey.colour_counts[head.colour])
 
 
 @compiled_inline
 def _describe_back(
-    plant: Record, state: State, stream: Stream, known: int, survey: Survey, lane: int, row: Record
+    plant: Record, state: State, stream: Stream, known: int, survey: Survey, rules: Array, lane: int, row: Record
 ) -> None:
     filled, cars = state.lanes[lane].filled, survey.cars[lane]
     last, run, price, changes = cars[filled - 1], 0, 0.0, 0
@@ -100,6 +161,10 @@ def _describe_back(
         run = (run + 1) * ((car.options == last.options) & (car.colour == last.colour))
         changes += (car.options != before.options) | (car.colour != before.colour)
         price += car.price
+    apart = 0.0
+    for rule in range(plant.rules):
+        apart += plant.weight[rule] * _share_unlike(rules[rule].last_share, bit_at(last.options, rule))
+    row.last_apart = cost_scale(survey.per_unit * apart)
     row.last_price, row.mean_price = cost_scale(last.price), cost_scale(price / filled)
     row.back_run, row.changes = count_scale(4 * (run - 1)), count_scale(4 * changes)
     row.last_colour_held = count_scale(survey.colour_counts[last.colour] * (last.colour > 0))
@@ -113,8 +178,10 @@ def _describe_timing(plant: Record, state: State, survey: Survey, lane: int, row
     head, position = slot_at(plant, state, lane, 0), state.progress.released
     # Each car's margin is taken as if its lane were emptied from now on.
     first_car, first_due, last_earliest = head.car + 0, head.due + 0, head.earliest + 0
-    for depth in range(1, state.lanes[lane].filled):
+    filled, overdue = state.lanes[lane].filled, np.int64(is_overdue(plant, state, head.due))
+    for depth in range(1, filled):
         slot = slot_at(plant, state, lane, depth)
+        overdue += is_overdue(plant, state, slot.due)
         first_car, first_due = least(first_car, slot.car - depth), least(first_due, slot.due - depth)
         last_earliest = -least(-last_earliest, depth - slot.earliest)
     if has_deadlines(plant):
@@ -122,15 +189,13 @@ def _describe_timing(plant: Record, state: State, survey: Survey, lane: int, row
         row.lane_deadline = count_scale(releases_to_deadline(plant, state, first_car))
     if has_lateness(plant):
         row.head_due = count_scale(head.due + plant.due_slack - position)
-        row.lane_due, row.head_blocks = (
-            count_scale(first_due + plant.due_slack - position),
-            count_scale(head.due - first_due),
-        )
+        row.lane_due = count_scale(first_due + plant.due_slack - position)
+        row.head_blocks, row.overdue = count_scale(head.due - first_due), count_scale(4 * overdue)
+        if filled > 1:
+            row.second_due = count_scale(slot_at(plant, state, lane, 1).due + plant.due_slack - position)
     if plant.has_takt:
-        row.head_earliest, row.lane_earliest = (
-            count_scale(head.earliest - position),
-            count_scale(last_earliest - position),
-        )
+        row.head_earliest = count_scale(head.earliest - position)
+        row.lane_earliest = count_scale(last_earliest - position)
     row.head_timing_cost = cost_scale(survey.per_unit * release_timing_cost(plant, state, lane))
 
 
@@ -158,3 +223,24 @@ def _describe_store(plant: Record, state: State, car: Car, survey: Survey, lane:
     if filled > 2:
         row.unlike_third_last = cost_scale(distance(plant, survey, cars[filled - 3], car.options, colour))
     row.clash = cost_scale(clash(plant, state, survey, lane, car.options))
+
+
+@compiled_inline
+def _describe_sight(
+    plant: Record, state: State, stream: Stream, known: int, survey: Survey, lane: int, row: Record
+) -> None:
+    """Whether to keep the lane's end for a car of the lookahead."""
+    stored, last = state.progress.stored, survey.cars[lane, state.lanes[lane].filled - 1]
+    own_unlike, own_gap = _fit(plant, state, survey, lane, car_at(state, stream, stored))
+    better = between = 0
+    for ahead in range(least(known - 1 - stored, NEAR_CARS), 0, -1):
+        car = car_at(state, stream, stored + ahead)
+        (unlike, gap), colour = _fit(plant, state, survey, lane, car), paid_colour(plant, car.colour)
+        better, between = better + (unlike < own_unlike * _BELOW_ROUNDING), between + (gap < own_gap)
+        if (car.options == last.options) & (colour == last.colour):
+            row.last_in_sight = 1 / ahead
+        if (colour > 0) & (colour == last.colour):
+            row.last_colour_in_sight = 1 / ahead
+        if ahead == 1:
+            row.next_unlike_last = cost_scale(unlike)
+    row.better_fits, row.dues_between = count_scale(2 * better), count_scale(2 * between)

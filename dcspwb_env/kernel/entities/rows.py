@@ -4,8 +4,16 @@ import numpy as np
 
 from dcspwb_env.kernel.actions import action_of, actions_of, is_legal, releases_to_deadline
 from dcspwb_env.kernel.batch import Batch, plant_at, stream_at
-from dcspwb_env.kernel.entities.columns import RECENT_COLUMNS, Entities, cost_scale, count_scale, entity_types
-from dcspwb_env.kernel.entities.lanes import describe_lanes
+from dcspwb_env.kernel.entities.columns import (
+    NEAR_CARS,
+    RECENT_COLUMNS,
+    RULE_COLUMNS,
+    Entities,
+    cost_scale,
+    count_scale,
+    entity_types,
+)
+from dcspwb_env.kernel.entities.lanes import compare_lanes, describe_lanes
 from dcspwb_env.kernel.features.survey import Survey, having, least, price_of, share_of_kind, take_survey, with_unit
 from dcspwb_env.kernel.jit import compiled, compiled_inline, compiled_inner, entry_point
 from dcspwb_env.kernel.line import batch_cost, paid_colour, windows_at_limit
@@ -17,7 +25,7 @@ from dcspwb_env.kernel.timing import cost_of_counts, earliest_position, has_late
 from dcspwb_env.limits import MAX_COLOURS
 from dcspwb_env.problem.padding import Padding
 
-_RECENT_ARRIVALS = 32
+_RECENT_ARRIVALS, _RULE_WIDTH = 32, len(RULE_COLUMNS)
 
 
 def entities_of(
@@ -25,8 +33,8 @@ def entities_of(
 ) -> dict[str, Array]:
     """The parts as float32, for the episodes from `first` up to `stop`. Every plant must fit the sizes."""
     types = entity_types(sizes, lookahead, int(batch.plant["return_slots"][0]))
-    out = Entities(*(np.zeros((stop - first, *shape), element) for shape, element in types.values()))
-    arguments = batch, survey, sizes.max_slots, lookahead, first, out
+    out = Entities(*(np.empty((stop - first, *shape), element) for shape, element in types.values()))
+    arguments = batch, survey, np.zeros(MAX_COLOURS + 1, np.int64), sizes.max_slots, lookahead, first, out
     entry_point(_write_rows, *arguments)(*arguments)
     return {
         name: part.view(np.float32).reshape(*part.shape, -1) if part.dtype.names else part
@@ -35,11 +43,14 @@ def entities_of(
 
 
 @compiled
-def _write_rows(batch: Batch, workspace: Survey, max_slots: int, lookahead: int, first: int, out: Entities) -> None:
+def _write_rows(
+    batch: Batch, workspace: Survey, by_colour: Array, max_slots: int, lookahead: int, first: int, out: Entities
+) -> None:
     for place in range(len(out.whole)):
         row = first + place
         plant, state, stream = plant_at(batch, row), state_at(batch.states, row), stream_at(batch, row)
         known = least(state.progress.stored + 1 + lookahead, state.progress.cars)
+        _clear(out, place)
         if not known:  # The row has never been reset.
             continue
         survey = with_unit(workspace, plant.per_typical_weight)
@@ -47,7 +58,8 @@ def _write_rows(batch: Batch, workspace: Survey, max_slots: int, lookahead: int,
         _describe_rules(plant, state, stream.options[:known], survey, out.rules[place])
         _describe_whole(plant, state, stream, known, survey, out.whole[place])
         _describe_cars(plant, state, stream, known, survey, max_slots, lookahead, out, place)
-        describe_lanes(plant, state, stream, known, survey, out.rules[place], out.lanes[place], out.whole[place])
+        describe_lanes(plant, state, stream, known, survey, out.rules[place], out.lanes[place])
+        compare_lanes(plant, state, stream, survey, by_colour, out.lanes[place], out.whole[place])
         for rule in range(plant.rules):
             out.rule_mask[place, rule] = 1
         for lane in range(plant.lanes):
@@ -55,6 +67,24 @@ def _write_rows(batch: Batch, workspace: Survey, max_slots: int, lookahead: int,
             for move in range(actions_of(plant) // plant.lanes):
                 is_marked = is_over(state) or is_legal(plant, state, action_of(plant.lanes, move, lane))
                 out.action_mask[place, action_of(out.lanes.shape[1], move, lane)] = is_marked
+
+
+@compiled_inner
+def _clear(out: Entities, place: int) -> None:
+    """Each episode's parts are cleared just before they are written, since a whole batch does not fit the cache."""
+    _set_to_zero(out.cars[place].view(np.float32))
+    _set_to_zero(out.options[place].reshape(out.options[place].size))
+    _set_to_zero(out.lanes[place].view(np.float32))
+    _set_to_zero(out.rules[place].view(np.float32))
+    _set_to_zero(out.whole[place : place + 1].view(np.float32))
+    for mask in (out.car_mask, out.lane_mask, out.rule_mask, out.action_mask):
+        _set_to_zero(mask[place])
+
+
+@compiled_inner
+def _set_to_zero(values: Array) -> None:
+    for index in range(len(values)):
+        values[index] = 0
 
 
 @compiled_inner
@@ -129,7 +159,7 @@ def _describe_limits(
 
 @compiled_inner
 def _describe_rules(plant: Record, state: State, seen: Array, survey: Survey, rows: Array) -> None:
-    stored, heads, line = state.progress.stored, 0, line_of(state)
+    stored, heads, line, values = state.progress.stored, 0, line_of(state), rows.view(np.float32)
     for lane in range(plant.lanes):
         heads += state.lanes[lane].filled > 0
     for rule in range(plant.rules):
@@ -144,13 +174,16 @@ def _describe_rules(plant: Record, state: State, seen: Array, survey: Survey, ro
         row.recent_use = _use(seen, stored + 1 - _RECENT_ARRIVALS, least(stored + 1, len(seen)), rule, option.allowed)
         row.use_in_sight = _use(seen, stored + 1, least(stored + 1 + _RECENT_ARRIVALS, len(seen)), rule, option.allowed)
         row.arriving_has = bit_at(seen[stored], rule) if stored < len(seen) else 0
-        with_option = 0
+        at_front = at_back = 0
         for lane in range(plant.lanes):
-            with_option += bit_at(state.lanes[lane].head_options, rule) * (state.lanes[lane].filled > 0)
-        row.head_share = with_option / heads if heads else 0.0
-        values = rows[rule : rule + 1].view(np.float32)
+            filled = state.lanes[lane].filled
+            if filled:
+                at_front += bit_at(survey.cars[lane, 0].options, rule)
+                at_back += bit_at(survey.cars[lane, filled - 1].options, rule)
+        if heads:
+            row.head_share, row.last_share = at_front / heads, at_back / heads
         for age in range(least(window - 1, RECENT_COLUMNS)):
-            values[len(values) - RECENT_COLUMNS + age] = bit_at(line.tails[rule].bits, age)
+            values[(rule + 1) * _RULE_WIDTH - RECENT_COLUMNS + age] = bit_at(line.tails[rule].bits, age)
 
 
 @compiled_inline
@@ -163,17 +196,10 @@ def _use(seen: Array, first: int, stop: int, rule: int, allowed: float) -> float
 @compiled_inline
 def _describe_whole(plant: Record, state: State, stream: Stream, known: int, survey: Survey, row: Record) -> None:
     progress, end = state.progress, state.line_end
-    stored, to_come = progress.stored, progress.cars - progress.stored
-    row.lanes, row.rules, row.capacity = (
-        count_scale(plant.lanes),
-        count_scale(plant.rules),
-        count_scale(plant.capacity / 8),
-    )
-    row.unit, row.counts_excess, row.is_paced = (
-        cost_scale(1 / survey.per_unit),
-        plant.counts_excess,
-        plant.least_fill > 0,
-    )
+    to_come = progress.cars - progress.stored
+    row.lanes, row.rules = count_scale(plant.lanes), count_scale(plant.rules)
+    row.capacity, row.unit = count_scale(plant.capacity / 8), cost_scale(1 / survey.per_unit)
+    row.counts_excess, row.is_paced = plant.counts_excess, plant.least_fill > 0
     row.held = held(state) / (plant.capacity + plant.return_slots)
     row.room = count_scale(least(plant.most_fill, plant.capacity) - held(state))
     row.to_come, row.buffers_to_come = to_come / progress.cars, count_scale(8 * to_come / plant.capacity)
@@ -181,20 +207,43 @@ def _describe_whole(plant: Record, state: State, stream: Stream, known: int, sur
     row.return_slots = count_scale(plant.return_slots)
     row.return_fill = progress.return_filled / plant.return_slots if plant.return_slots else 0.0
     late_weight, stop_weight = cost_of_counts(plant, 1, 1)
-    row.late_weight, row.stop_weight = (
-        cost_scale(survey.per_unit * late_weight),
-        cost_scale(survey.per_unit * stop_weight),
-    )
+    row.late_weight = cost_scale(survey.per_unit * late_weight)
+    row.stop_weight = cost_scale(survey.per_unit * stop_weight)
     row.overdue = count_scale(progress.overdue)
     if plant.colour_weight:
         row.batch_weight = cost_scale(survey.per_unit * plant.colour_weight)
         row.batch_room = count_scale(plant.batch_limit - end.batch_size)
-        row.arriving_like_line = stored < known and stream.colours[stored] == end.colour
+        row.batch_limit, row.batch_size = count_scale(plant.batch_limit), count_scale(end.batch_size)
     repeats = 0
     for car in range(known - least(known - 1, _RECENT_ARRIVALS), known):
-        repeats += stream.options[car] == stream.options[car - 1]
+        repeats += _are_alike(plant, stream, car, car - 1)
     row.repeats = repeats / _RECENT_ARRIVALS
     if to_come:
-        options, colour = stream.options[stored], paid_colour(plant, stream.colours[stored])
-        row.is_arriving, row.arriving_price = 1, cost_scale(price_of(plant, survey, options))
-        row.arriving_share = share_of_kind(plant, stream.options[:known], stream.colours, options, colour)
+        _describe_arrival(plant, state, stream, known, survey, row)
+
+
+@compiled_inline
+def _describe_arrival(plant: Record, state: State, stream: Stream, known: int, survey: Survey, row: Record) -> None:
+    stored = state.progress.stored
+    car = car_at(state, stream, stored)
+    colour = paid_colour(plant, car.colour)
+    row.is_arriving, row.in_sight = 1, count_scale(known - stored - 1)
+    row.arriving_price = cost_scale(price_of(plant, survey, car.options))
+    row.arriving_share = share_of_kind(plant, stream.options[:known], stream.colours, car.options, colour)
+    for ahead in range(least(known - 1 - stored, NEAR_CARS), 0, -1):
+        if _are_alike(plant, stream, stored, stored + ahead):
+            row.arriving_again = 1 / ahead
+    if colour:
+        row.arriving_like_line = colour == state.line_end.colour
+        row.arriving_colour_held = count_scale(survey.colour_counts[colour])
+    if has_lateness(plant):
+        row.arriving_due = count_scale(car.due + plant.due_slack - stored)
+    if plant.has_takt:
+        row.arriving_hold = count_scale(car.hold)
+
+
+@compiled_inline
+def _are_alike(plant: Record, stream: Stream, one: int, other: int) -> bool:
+    first, second = np.uint64(one), np.uint64(other)
+    same_colour = paid_colour(plant, stream.colours[first]) == paid_colour(plant, stream.colours[second])
+    return (stream.options[first] == stream.options[second]) & same_colour
