@@ -1,4 +1,4 @@
-"""`DCSPwB-v0` as a Stable-Baselines3 `VecEnv`, and a policy that suits it. Needs the `train` extra."""
+"""`DCSPwB-v0` as a Stable-Baselines3 `VecEnv`, and two policies that suit it. Needs the `train` extra."""
 
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
@@ -16,15 +16,17 @@ import_extra("stable_baselines3", "train")
 from stable_baselines3.common.vec_env.base_vec_env import VecEnv, VecEnvIndices, VecEnvStepReturn  # noqa: E402
 
 if TYPE_CHECKING:
+    from dcspwb_agents.entity_policy import EntityPolicy
     from dcspwb_agents.lane_policy import LanePolicy
 
-__all__ = ["DCSPwBVecEnv", "LanePolicy"]
+__all__ = ["DCSPwBVecEnv", "EntityPolicy", "LanePolicy"]
+_POLICY_MODULES = {"EntityPolicy": "dcspwb_agents.entity_policy", "LanePolicy": "dcspwb_agents.lane_policy"}
 
 
 def __getattr__(name: str) -> Any:
-    # Imported on first use, since it alone needs sb3-contrib.
-    if name == "LanePolicy":
-        return import_extra("dcspwb_agents.lane_policy", "train").LanePolicy
+    # Imported on first use, since they alone need sb3-contrib.
+    if name in _POLICY_MODULES:
+        return getattr(import_extra(_POLICY_MODULES[name], "train"), name)
     raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
 
 

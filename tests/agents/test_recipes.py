@@ -17,7 +17,8 @@ TINY = {"envs": 4, "batch_size": 32, "evaluations": 2, "evaluation_streams": 2}
 
 
 def tiny(recipe):
-    return TINY | ({"learning_starts": 64} if recipe == "dqn" else {"n_steps": 32})
+    own = {"dqn": {"learning_starts": 64}, "challenge": {"n_steps": 32, "group_size": 2}}
+    return TINY | own.get(recipe, {"n_steps": 32})
 
 
 @pytest.fixture
@@ -35,14 +36,16 @@ def test_the_folder_plays_as_the_model_does_and_holds_no_pickle(recipe, days, tm
     agent = load_policy(str(run.folder))
     assert evaluate(agent, cars=30).actions.tolist() == evaluate(run.model, cars=30).actions.tolist()
     assert [point["steps"] for point in run.curve] == [128, 256]
-    nets = [evaluate(agent, run.source.draw(seed)).net for seed in (1_900_000, 1_900_001)]
+    first = 5_800_000 if recipe == "challenge" else 1_900_000
+    nets = [evaluate(agent, run.source.draw(seed)).net for seed in (first, first + 1)]
     assert run.curve[-1]["net"] == pytest.approx(np.mean(nets), abs=1e-4)
     assert {path.suffix for path in run.folder.glob("[!.]*.*")} == {".npz", ".json"}
     for archive in run.folder.glob("*.npz"):
         with np.load(archive, allow_pickle=False) as arrays:
             assert len([arrays[name] for name in arrays]) == len(zipfile.ZipFile(archive).namelist())
-    with pytest.raises(InputError, match="lanes"):
-        evaluate(agent, lanes=3)
+    if run.settings.obs == "flat":
+        with pytest.raises(InputError, match="lanes"):
+            evaluate(agent, lanes=3)
 
 
 @pytest.mark.parametrize("recipe", ["lanes", "dqn"])

@@ -19,9 +19,12 @@ from dcspwb_agents.ppo.settings import PPOSettings
 from dcspwb_agents.ppo.teacher import Teacher
 from dcspwb_agents.training.sb3_run import SB3Run
 from dcspwb_agents.training.settings import refuse_batch_of_one
-from dcspwb_env import Instance
+from dcspwb_env import InputError, Instance
 from dcspwb_env.generators.varied import VariedStreams
 from dcspwb_env.limits import require_memory
+from dcspwb_env.problem.plant import ignored_settings
+from dcspwb_env.problem.settings import settings_up_to
+from dcspwb_env.sources import Generated
 
 _MOST_ROLLOUT_VALUES = 2**27
 _FIRST_IMITATION_WEIGHT = 6  # Large enough to outweigh the noise of PPO's own gradient
@@ -42,6 +45,20 @@ class PPORun(SB3Run):
     def agent(self) -> Agent:
         weights = numpy_weights(self._policy.network.actor)
         return Agent(weights, self.source.plant, self.settings.lookahead, self._record())
+
+    def _open_source(self) -> None:
+        """Its inputs show nothing of the shop floor, and its streams are drawn car by car from one plant's mix."""
+        super()._open_source()
+        source, causes = self.source, ignored_settings(self.source.plant, settings_up_to(2))
+        if isinstance(source, Generated):
+            causes = ["several plants"] if source.padding else [*causes, "arrivals"]
+        elif source.draw().start_lanes:
+            causes.append("cars that start in a lane")
+        if causes:
+            raise InputError(
+                f"with no recipe, train cannot learn {self.settings.source}, which has {' and '.join(causes)}. "
+                "Add --recipe challenge"
+            )
 
     def _fit_settings(self, given: dict[str, Any]) -> None:
         """With hundreds of lanes, a rollout of the usual number of envs would take many gigabytes."""

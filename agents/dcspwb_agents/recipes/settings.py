@@ -3,22 +3,29 @@
 import copy
 import functools
 import tomllib
+import warnings
 from dataclasses import dataclass, field, fields
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from dcspwb_agents.networks.lanes import DEFAULT_LOGIT_BOUND, checked_logit_bound
 from dcspwb_agents.training.settings import SourceSettings, oversized_batch, setting
-from dcspwb_env import InputError, Source
+from dcspwb_env import InputError, InputWarning, Instance, Source, open_source
 from dcspwb_env.days import open_days
 from dcspwb_env.errors import unknown
+from dcspwb_env.generators import TRACKS
 from dcspwb_env.limits import amount, whole_number
+from dcspwb_env.problem.padding import Padding
 
 FIRST_EVALUATION_SEED = 1_900_000
+_LATER = ("arrivals", "colours")
 _CHOICES = {
     "algorithm": ("MaskablePPO", "PPO", "DQN"),
-    "policy": ("MlpPolicy", "LanePolicy"),
-    "obs": ("flat", "features"),
+    "policy": ("MlpPolicy", "LanePolicy", "EntityPolicy"),
+    "optimizer": ("Adam", "Muon"),
+    "obs": ("flat", "features", "entities"),
     "reward": ("F", "net"),
     "activation": ("Tanh", "ReLU"),
 }
@@ -39,9 +46,11 @@ class RecipeSettings(SourceSettings):
     obs: str = ""
     reward: str = ""
     activation: str = ""
+    optimizer: str = "Adam"
     units: list[int] = field(default_factory=list)
     leeway: float = DEFAULT_LOGIT_BOUND
     envs: int = setting(1, 1, 65_536)
+    group_size: int = setting(1, 1, 65_536)
     learning_rate: float = setting(0.0, 0, 1)
     last_rate: float = setting(1.0, 0, 1)
     last_gamma: float | None = None
@@ -56,8 +65,20 @@ class RecipeSettings(SourceSettings):
         for name, choices in _CHOICES.items():
             if getattr(self, name) not in choices:
                 raise unknown(name, getattr(self, name), choices)
-        if not isinstance(self.units, list) or not self.units or (self.is_by_lanes and len(self.units) != 2):
-            raise InputError(f"units must be a list of widths such as [64, 64], two for LanePolicy, not {self.units}")
+        is_mlp = self.policy == "MlpPolicy"
+        if not isinstance(self.units, list) or not self.units or not (is_mlp or len(self.units) == 2):
+            count = "" if is_mlp else f" two for {self.policy},"
+            raise InputError(f"units must be a list of widths such as [64, 64],{count} not {self.units}")
+        if (self.policy == "EntityPolicy") != (self.obs == "entities"):
+            raise InputError(f"EntityPolicy and obs=entities go only with each other, not {self.policy} and {self.obs}")
+        if self.policy == "EntityPolicy" and self.algorithm != "MaskablePPO":
+            raise InputError(f"EntityPolicy is for MaskablePPO, not {self.algorithm}")
+        if self.group_size > 1 and self.policy != "EntityPolicy":
+            raise InputError(f"group_size is for EntityPolicy, not {self.policy}")
+        if self.envs % self.group_size:
+            raise InputError(f"envs must be a multiple of group_size, which is {self.group_size}, and not {self.envs}")
+        if is_mlp and self.optimizer == "Muon":
+            raise InputError("the optimizer Muon is for LanePolicy and EntityPolicy, not MlpPolicy")
         checked_logit_bound(self.leeway)
         for width in self.units:
             whole_number("units", width, 1, 4096)
@@ -97,9 +118,8 @@ class RecipeSettings(SourceSettings):
 
     def without_effect(self) -> dict[str, str]:
         arguments = self.arguments
-        causes = (
-            {"activation": "LanePolicy always uses ReLU"} if self.is_by_lanes else {"leeway": "only LanePolicy has one"}
-        )
+        is_mlp = self.policy == "MlpPolicy"
+        causes = {"leeway": "MlpPolicy has none"} if is_mlp else {"activation": f"{self.policy} always uses ReLU"}
         if self.algorithm != "DQN":
             return causes | oversized_batch(arguments["batch_size"], self.envs * arguments["n_steps"])
         if arguments["learning_starts"] >= self.steps:
@@ -109,7 +129,37 @@ class RecipeSettings(SourceSettings):
             causes["target_update_interval"] = f"the run has only {self.steps:,} steps"
         return causes
 
+    def evaluation_days(self, source: Source) -> list[Instance]:
+        """The days of the learning curve. For the scenario "challenge" they are as many of each of its six tracks."""
+        sources = [source]
+        if self.source == "challenge":
+            sources = [open_source(f"challenge-{track}", **self.source_settings) for track in TRACKS[:-1]]
+        seeds = range(self.evaluation_seed, self.evaluation_seed + self.evaluation_streams)
+        return [each.draw(seed) for each in sources for seed in seeds]
+
+    def average(self, nets: Any) -> float:
+        """The mean net of those days. Over tracks it is geometric, so that its ratio to PGDA's is a challenge score."""
+        by_track = np.reshape(nets, (-1, self.evaluation_streams)).mean(1)
+        return float(by_track.prod() ** (1 / len(by_track)))
+
+    def to_json(self) -> dict[str, Any]:
+        # Left out at their defaults, so that earlier releases can read the runs that they could have made.
+        return dict(
+            pair for pair in super().to_json().items() if pair not in (("optimizer", "Adam"), ("group_size", 1))
+        )
+
+    def version_field(self, padding: Padding | None) -> dict[str, int]:
+        """The format version of a run's files, if the run needs a later one than its plant may."""
+        is_later = padding or self.obs == "entities" or self.optimizer != "Adam" or self.source_settings.keys() & _LATER
+        return {"format_version": 3} if is_later else {}
+
     def open_source(self) -> Source:
         """One day's own order is kept for testing, so training shuffles it."""
         source = open_days(self.source, **self.source_settings)
-        return open_days(self.source, **self.source_settings | {"order": "shuffle"}) if source.is_fixed else source
+        if not source.is_fixed:
+            return source
+        if (day := source.draw()).dues or day.start_lanes:
+            message = f"{source.name} has dues or starting lanes, so it is not shuffled, and the agent may learn its "
+            warnings.warn(message + "order by heart. Test on other days", InputWarning, stacklevel=2)
+            return source
+        return open_days(self.source, **self.source_settings | {"order": "shuffle"})

@@ -23,6 +23,7 @@ from dcspwb_agents.training.checkpoint import learned_arrays, restore
 from dcspwb_agents.training.logs import ScalarLog
 from dcspwb_agents.training.settings import RunSettings
 from dcspwb_baselines import PGDA, evaluate
+from dcspwb_baselines.support import without_support_warnings
 from dcspwb_env import InputError, InputWarning, Instance, Plant
 from dcspwb_env.outputs import LOCK_NAME, locked_folder, refuse_overwrite, write_text
 from dcspwb_env.problem.description import format_version
@@ -42,7 +43,7 @@ class Run(ABC):
     weights_file: str
     checkpoint_kind = "checkpoint"
     _precision = torch.float32
-    _plant: Plant | None = None  # Of a run that trains on one plant
+    _plant: Plant | None = None  # Of a run that trains on one source. If that has several, it is the first.
     _cars_digest = ""
 
     def __init__(self, folder: Path, given: dict[str, Any], resume: bool = False) -> None:
@@ -62,7 +63,8 @@ class Run(ABC):
             refuse_overwrite(folder / name, self.settings.input_files())
         self._open_source()
         self._held_out = self._evaluation_days()
-        self._pgda_net = self._mean_net(PGDA())
+        with without_support_warnings():  # PGDA is the yardstick on every plant, and the user did not choose it.
+            self._pgda_net = self._mean_net(PGDA())
         if checkpoint:
             self._check_source(checkpoint)
         else:
@@ -140,7 +142,15 @@ class Run(ABC):
         return self._mean_net(self.agent())
 
     def _mean_net(self, policy: Any) -> float:
-        return float(np.mean([evaluate(policy, day, lookahead=self.settings.lookahead).net for day in self._held_out]))
+        return self._average([evaluate(policy, day, lookahead=self.settings.lookahead).net for day in self._held_out])
+
+    def _average(self, nets: Any) -> float:
+        """One figure for the nets of the evaluation's days."""
+        return float(np.mean(nets))
+
+    def _version_field(self) -> dict[str, int]:
+        """The `format_version` of the run's files, if it is not that of the plant."""
+        return {}
 
     def _require_finite(self) -> None:
         require_finite(self.folder / CHECKPOINT_FILE, learned_arrays(self._network, self._optimizer))
@@ -165,7 +175,8 @@ class Run(ABC):
         }
 
     def _save(self) -> None:
-        plant, record, arrays = self._plant, self._record(), learned_arrays(self._network, self._optimizer)
+        plant, record = self._plant, self._record() | self._version_field()
+        arrays = learned_arrays(self._network, self._optimizer)
         # The checkpoint comes first, since a resumed run makes the other files from it. The digest is its zip
         # comment, so that the fields of each format version stay as they are.
         write_archive(self.folder / CHECKPOINT_FILE, self.checkpoint_kind, plant, record, arrays, self._cars_digest)

@@ -11,7 +11,7 @@ from dcspwb_agents.archive import Archive
 from dcspwb_agents.training.run import Run
 from dcspwb_agents.training.settings import SourceSettings
 from dcspwb_env import InputError, InputWarning
-from dcspwb_env.days import Days
+from dcspwb_env.days import days_of
 from dcspwb_env.problem.description import checksum, digest
 from dcspwb_env.problem.plant import differences
 
@@ -31,8 +31,7 @@ class SB3Run(Run, BaseCallback):
 
     def _open_source(self) -> None:
         self.source = source = self.settings.open_source()
-        days = source.days if isinstance(source, Days) else [source]
-        self._plant, self._cars_digest = source.plant, digest(*(checksum(day.draw(0)) for day in days))
+        self._plant, self._cars_digest = source.plant, digest(*(checksum(day.draw(0)) for day in days_of(source)))
 
     def _check_source(self, checkpoint: Archive) -> None:
         source, refusal = self.settings.source, "Undo that, or start a new run with another --out"

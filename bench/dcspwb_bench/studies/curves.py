@@ -11,6 +11,7 @@ import numpy as np
 
 from dcspwb_agents.recipes.settings import RecipeSettings
 from dcspwb_baselines import evaluate
+from dcspwb_baselines.support import without_support_warnings
 from dcspwb_bench.choosing.policies import AGENT, PGDA, build_policy, ours
 from dcspwb_bench.presenting.curves import FORMAT_VERSION, draw_curves
 from dcspwb_bench.presenting.plots import STYLE, write_figure
@@ -107,13 +108,14 @@ def train(out: Path, experiment: Experiment, seed: int) -> dict[str, Any]:
 
 
 def _panel(settings: RecipeSettings) -> dict[str, Any]:
-    seeds = range(settings.evaluation_seed, settings.evaluation_seed + settings.evaluation_streams)
-    days = [open_source(settings.source, **settings.source_settings).draw(seed) for seed in seeds]
-    lines = {
-        name: round(float(np.mean([evaluate(build_policy(ours(name)), day).net for day in days])), 4)
-        for name in (PGDA, AGENT, "planner")
-    }
-    return {"source": settings.source, "first_seed": seeds[0], "streams": len(seeds), "lines": lines, "curves": {}}
+    days = settings.evaluation_days(open_source(settings.source, **settings.source_settings))
+    with without_support_warnings():
+        lines = {
+            name: round(settings.average([evaluate(build_policy(ours(name)), day).net for day in days]), 4)
+            for name in (PGDA, AGENT, "planner")
+        }
+    streams = {"first_seed": settings.evaluation_seed, "streams": settings.evaluation_streams}
+    return {"source": settings.source, **streams, "lines": lines, "curves": {}}
 
 
 def _table(panels: dict[str, Any]) -> Table:
