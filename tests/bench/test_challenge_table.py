@@ -37,7 +37,7 @@ def test_the_score_is_the_geometric_mean_of_the_tracks_ratios(cli, tmp_path):
     score = "{value:.3f} [{low:.3f}, {high:.3f}]".format(**edd["score"])
     lines = [" ".join(line.split()) for line in cli("compare", "challenge", "--out", tmp_path).out.splitlines()]
     assert [line for line in lines if line.startswith("policy")] == [f"policy {' '.join(TRACKS)} [95% CI]"]
-    assert " ".join(["edd", *(f"{ratio:.2f}" for ratio in ratios.values()), score]) in lines
+    assert " ".join(["edd", *(f"{ratio:.3f}" for ratio in ratios.values()), score]) in lines
     latex = (tmp_path / "table.tex").read_text(encoding="utf-8")
     assert (
         latex.count(r"\begin{table}") == 1

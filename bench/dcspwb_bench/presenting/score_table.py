@@ -23,8 +23,10 @@ def score_table(board: Scoreboard, lookahead: int, in_full: bool = False) -> Tab
         if ratio is None or has_brackets:
             return with_interval(ratio, ".3f")
         if not in_full or ratio.high is None or ratio.high == ratio.value:
-            return f"{ratio.value:.2f}"
-        return f"{ratio.value:.2f} ± {ratio.high - ratio.value:.2f}"
+            return f"{ratio.value:.3f}"
+        if ratio.low == 0:  # The interval stops there, and so is not symmetric.
+            return with_interval(ratio, ".3f")
+        return f"{ratio.value:.3f} ± {ratio.high - ratio.value:.3f}"
 
     figures = [[*board.ratios[policy].values(), board.scores[policy]] for policy in board.policies]
     rows = [
@@ -40,7 +42,7 @@ def score_table(board: Scoreboard, lookahead: int, in_full: bool = False) -> Tab
     references = 0
     if (plans := board.offline("best_known")) and (bounds := board.offline("bound")):
         rows.append(["offline plan", *map(cell, plans[0]), with_interval(plans[1], ".3f")])
-        rows.append(["lower bound", *(_down(one, 3 if has_brackets else 2) for one in bounds[0]), _down(bounds[1], 3)])
+        rows.append(["lower bound", *map(_down, bounds[0]), _down(bounds[1])])
         notes.append("The offline plans are the best known, and were made with the whole order known.")
         references = 2
     headers = ["policy", *map(printable, board.groups), f"{score_name(board)}\n[95% CI]"]
@@ -52,9 +54,9 @@ def score_name(board: Scoreboard) -> str:
     return "challenge score" if board.has_tracks else "score"
 
 
-def _down(bound: Estimate | None, digits: int) -> str:
+def _down(bound: Estimate | None) -> str:
     """A bound is rounded down, so that it stays one."""
-    return NO_FIGURE if bound is None else f"{math.floor(bound.value * 10**digits + 1e-7) / 10**digits:.{digits}f}"
+    return NO_FIGURE if bound is None else f"{math.floor(bound.value * 1000 + 1e-7) / 1000:.3f}"
 
 
 def _notes(board: Scoreboard, lookahead: int, shows_intervals: bool) -> list[str]:

@@ -95,7 +95,7 @@ def test_a_tree_of_renault_folders_counts_each_day_once(data):
     assert (summary["runs"], summary["instances"]) == (16, 8)
 
 
-@pytest.mark.parametrize("name", GENERATED)
+@pytest.mark.parametrize("name", [*GENERATED, *CHALLENGES])
 def test_best_known_plans_replay_to_their_net(name):
     case_set = open_suite(name)
     comparison = compare(name, "pgda")
