@@ -27,6 +27,8 @@ ENVS = {
     "challenge": lambda: make("challenge"),
     "inbound": lambda: InboundOnly(make()),
     "outbound": lambda: OutboundOnly(make(obs="dict")),
+    "padded inbound": lambda: InboundOnly(make("challenge-steady")),
+    "padded outbound": lambda: OutboundOnly(make("challenge")),
 }
 each_library = pytest.mark.parametrize("library", KEYS)
 each_env = pytest.mark.parametrize("kind", ENVS)

@@ -23,7 +23,6 @@ from dcspwb_bench.running.policy_specs import PolicySpec, attempt
 from dcspwb_env import InputError, Plant
 from dcspwb_env.days import open_days
 from dcspwb_env.errors import import_extra
-from dcspwb_env.kernel import action_count
 from dcspwb_env.limits import MAX_CARS, MAX_RETURNS
 from dcspwb_env.outputs import LOCK_NAME, locked
 from dcspwb_env.problem.description import digest
@@ -73,7 +72,7 @@ def episode_of(env: Any, spec: PolicySpec, seed: int, drop_last_observation: boo
 def _in_numbering_of(env: Any, plant: Plant, actions: NDArray[np.int64]) -> NDArray[np.int64]:
     """A result numbers its actions by the plant's own lanes, and a padded env by `max_lanes`."""
     moves, lanes = np.divmod(np.asarray(actions, np.int64), plant.buffer.lanes)
-    return moves * (env.action_space.n * plant.buffer.lanes // action_count(plant)) + lanes
+    return moves * env.unwrapped.action_layout[1] + lanes
 
 
 def write_data_set(name: str, episodes: Iterator[dict[str, Any]], env: Any, policy: str, root: Path | None) -> Path:
