@@ -49,7 +49,7 @@ def _dues(seen: Array, drawn: Array) -> Array:
     """Each unseen car is as far from its due as the seen car that it was drawn from."""
     positions = len(seen) + np.arange(len(drawn))
     dues = np.where(seen[drawn] == NO_DUE, NO_DUE, np.clip(seen[drawn] - drawn + positions, 0, MAX_POSITION))
-    if seen.max() < len(seen) + len(drawn) and len(np.unique(seen)) == len(seen):
+    if seen.min() >= 0 and seen.max() < len(seen) + len(drawn) and len(np.unique(seen)) == len(seen):
         # The dues are ranks, so those that have not been seen are still to come.
         dues[np.argsort(dues, kind="stable")] = np.setdiff1d(np.arange(len(seen) + len(drawn)), seen)
     return dues

@@ -13,7 +13,6 @@ from dcspwb_env.kernel.batch import Batch, forecast, masks_of, objective_of, obs
 from dcspwb_env.kernel.features.rows import features_of
 from dcspwb_env.kernel.features.survey import new_survey
 from dcspwb_env.kernel.jit import entry_point
-from dcspwb_env.kernel.plant import pack_plant
 from dcspwb_env.kernel.state import NO_DUE, State, remembered_cars
 from dcspwb_env.kernel.streams import Stream
 from dcspwb_env.kernel.timing import earliest_position
@@ -257,7 +256,7 @@ class View:
         Raises:
             InputError: If there is no such lane, or if no such car is known.
         """
-        position, record = self.stored + whole_number("ahead", ahead, 0), pack_plant(self.plant)
+        position, record = self.stored + whole_number("ahead", ahead, 0), self.known.plant[0]
         if position >= self._seen:
             raise InputError(f"ahead is {ahead}, but only {self._seen - self.stored} cars still to come are known")
         hold = int(self.known.timing[0, position]["hold"])

@@ -1,6 +1,7 @@
 """The policy protocol, the paper's algorithms and the planner. `dcspwb_baselines.offline` has the solver."""
 
 from dcspwb_baselines.batches import BatchPolicy
+from dcspwb_baselines.controller.line import Controller
 from dcspwb_baselines.evaluation import evaluate, evaluate_many
 from dcspwb_baselines.paper.auto_margin import AutoPGDA
 from dcspwb_baselines.paper.policies import DGA, EDD, GA, GDA, PGDA, Fifo, Mixed, Random
@@ -17,6 +18,7 @@ __all__ = [
     "PGDA",
     "AutoPGDA",
     "BatchPolicy",
+    "Controller",
     "Fifo",
     "InboundOnly",
     "Mixed",

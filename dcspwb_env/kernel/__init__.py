@@ -14,7 +14,7 @@ from dcspwb_env.kernel.actions import (
     releases_to_deadline,
     step_range,
 )
-from dcspwb_env.kernel.batch import Batch, start_row, stream_at
+from dcspwb_env.kernel.batch import Batch, mask_at, start_row, stream_at
 from dcspwb_env.kernel.clock import entry_wait, release_time, store_time
 from dcspwb_env.kernel.costs import FETCH, RELEASE, SEND, STORE, detour_cost, time_cost, trip_cost
 from dcspwb_env.kernel.features.rows import WHOLE_FEATURES

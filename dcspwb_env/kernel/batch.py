@@ -63,6 +63,12 @@ def stream_at(batch: Batch, row: int) -> Stream:
     return Stream(batch.streams[row], batch.colours[row], batch.timing[row])
 
 
+@compiled_view
+def mask_at(batch: Batch, row: int) -> Array:
+    """The row's action mask, sharing its memory. Other bytes may follow it."""
+    return batch.flags[row, batch.layout[0].mask_flags :]
+
+
 def _side_by_side(blanks: list[Array]) -> list[Array]:
     """Large blank arrays in one block of memory, for which NumPy asks for huge pages. A step touches every page."""
     sizes = [-(-blank.nbytes // CACHE_LINE) * CACHE_LINE for blank in blanks]

@@ -52,7 +52,7 @@ def objective(plant: Record, state: State) -> tuple[float, ...]:
     for lane in range(plant.lanes):
         track = state.lanes[lane]
         seconds += track.entered * (plant.entry_time[lane] + transit_time(plant, lane))
-        left = track.started + track.entered + track.fetched - track.sent - track.filled
+        left = track.started + track.entered + track.fetched - track.sent - track.removed - track.filled
         seconds += left * plant.exit_time[lane]
         # An arriving car's detour holds its exit. A car that started in the lane pays that when it leaves.
         detours += (left if left < track.started else track.started) * time_cost(plant, RELEASE, lane)

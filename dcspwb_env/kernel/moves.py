@@ -75,7 +75,7 @@ def _add_to_line(plant: Record, state: State, options: np.uint64, colour: int) -
 
 
 @compiled_inline
-def _find_forced_lane(plant: Record, state: State) -> None:
+def find_forced_lane(plant: Record, state: State) -> None:
     if has_deadlines(plant):
         state.progress.forced_lane = NO_LANE
         for lane in range(plant.lanes):
@@ -116,7 +116,7 @@ def release(plant: Record, state: State, lane: int) -> float:
     _add_to_line(plant, state, track.head_options, track.head_colour)
     _leave(plant, state, lane, plant.exit_time[lane])
     progress.released += 1
-    _find_forced_lane(plant, state)
+    find_forced_lane(plant, state)
     count_overdue(plant, state)
     return cost
 
@@ -150,6 +150,30 @@ def fetch(plant: Record, state: State, lane: int) -> float:
 
 
 @compiled_inline
+def remove(plant: Record, state: State, lane: int, depth: int) -> int:
+    """Take out the car that lies this far behind the head, at no cost and in no time. Only a live line does this.
+
+    The car also leaves the arrival order, so later cars move up by one position. Gives the position that it had.
+    """
+    track, position = state.lanes[lane], slot_at(plant, state, lane, depth).car
+    for behind in range(depth + 1, track.filled):
+        slot, moving = slot_at(plant, state, lane, behind - 1), slot_at(plant, state, lane, behind)
+        slot.options, slot.colour, slot.due, slot.ready = moving.options, moving.colour, moving.due, moving.ready
+        slot.car, slot.returns, slot.earliest = moving.car, moving.returns, moving.earliest
+    track.filled -= 1
+    track.removed += 1
+    emptied = slot_at(plant, state, lane, track.filled)
+    emptied.ready, emptied.due = 0.0, NO_DUE
+    _note_head(track, slot_at(plant, state, lane, 0))
+    for place in range(len(state.slots)):
+        state.slots[place].car -= state.slots[place].car > position
+    state.progress.stored -= 1
+    find_forced_lane(plant, state)
+    count_overdue(plant, state)
+    return position
+
+
+@compiled_inline
 def act(plant: Record, state: State, action: int, stream: Stream) -> float:
     """Carry out a legal action. Of the stream, a store reads only the arriving car."""
     move, lane = split_action(plant, action)
@@ -170,7 +194,7 @@ def begin(plant: Record, state: State, arrivals: Arrivals, stream: Stream, cars:
     progress.now = progress.in_free = progress.out_free = 0.0
     for lane in range(plant.lanes):
         track = state.lanes[lane]
-        track.filled = track.head = track.started = track.entered = track.sent = track.fetched = 0
+        track.filled = track.head = track.started = track.entered = track.sent = track.fetched = track.removed = 0
         track.entry_free = track.exit_free = 0.0
     for place in range(len(state.slots)):
         state.slots[place].ready, state.slots[place].due = 0.0, NO_DUE
@@ -179,7 +203,7 @@ def begin(plant: Record, state: State, arrivals: Arrivals, stream: Stream, cars:
         slot = _append(plant, state, lane, car, 0.0)
         slot.car, slot.returns, slot.earliest = position, 0, earliest_position(plant, started - 1, 0, car.hold)
         state.lanes[lane].started += 1
-    _find_forced_lane(plant, state)
+    find_forced_lane(plant, state)
     count_overdue(plant, state)
     _release_history(plant, state, arrivals.history, arrivals.history_colours)
 

@@ -46,6 +46,7 @@ LANE = unpadded(
         ("entered", "i4"),  # Arriving cars only
         ("sent", "i4"),
         ("fetched", "i4"),
+        ("removed", "i4"),  # Taken out of a live line without a release
         ("head_colour", "u1"),
     ],
 )

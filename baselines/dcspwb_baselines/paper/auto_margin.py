@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from dcspwb_baselines.memory import CopiedDeeply, PerThread
+from dcspwb_baselines.paper.allowed import can_store
 from dcspwb_baselines.paper.greedy import HOLD, PAPER_MARGIN, pgda
 from dcspwb_baselines.paper.policies import PGDA
 from dcspwb_baselines.paper.storing import TIE, algorithm_1
@@ -22,10 +23,10 @@ from dcspwb_env.kernel import (
     State,
     Stream,
     action_of,
-    can_store,
     car_at,
     copy_state,
     is_over,
+    mask_at,
     new_states,
     release,
     state_at,
@@ -177,14 +178,16 @@ def _decide(
 ) -> tuple[int, int]:
     """Gives the action, and the margin in force."""
     plant, state, stream = known.plant[0], state_at(known.states, 0), stream_at(known, 0)
+    mask = mask_at(known, 0)
     if chooses and not state.progress.return_filled:
         margin = _best_margin(plant, state, stream, seen, key, workspace)
-    lane, car = pgda(plant, state, margin), state.progress.stored
+    lane, car = pgda(plant, state, mask, margin), state.progress.stored
     if lane != HOLD:
         return action_of(plant.lanes, RELEASE, lane), margin
-    if not can_store(plant, state):
+    if not can_store(plant, state, mask):
         return HOLD, margin
-    return action_of(plant.lanes, STORE, algorithm_1(plant, state, stream.options[car], stream.colours[car])), margin
+    lane = algorithm_1(plant, state, mask, stream.options[car], stream.colours[car])
+    return action_of(plant.lanes, STORE, lane), margin
 
 
 @compiled_inline
@@ -213,12 +216,12 @@ def _best_margin(plant: Record, state: State, stream: Stream, seen: int, key: np
 def _play(plant: Record, state: State, stream: Stream, future: Array, margin: int) -> float:
     cost, arrived = 0.0, 0
     while not is_over(state):
-        lane = pgda(plant, state, margin)
+        lane = pgda(plant, state, None, margin)
         if lane == HOLD:
             like = car_at(state, stream, future[arrived])
             # It is as far from its due as the car that it is like.
             due = like.due + (state.progress.stored - future[arrived]) * (like.due != NO_DUE)
-            lane = algorithm_1(plant, state, like.options, like.colour)
+            lane = algorithm_1(plant, state, None, like.options, like.colour)
             cost += store(plant, state, lane, Car(like.options, like.colour, due, like.hold))
             arrived += 1
         else:

@@ -2,18 +2,16 @@
 
 import numpy as np
 
+from dcspwb_baselines.paper.allowed import Mask, can_store, may_release, may_store
 from dcspwb_baselines.paper.storing import TIE, cheapest_lane, due_or_arrival
 from dcspwb_env.kernel import (
     RELEASE,
     Record,
     State,
     batch_cost,
-    can_store,
     has_timing_costs,
     held,
     line_of,
-    may_release,
-    may_store,
     release_time,
     release_timing_cost,
     slot_at,
@@ -30,12 +28,12 @@ PAPER_MARGIN = 2
 
 
 @compiled_inline
-def greedy_head(plant: Record, state: State, latest: float) -> int:
+def greedy_head(plant: Record, state: State, mask: Mask, latest: float) -> int:
     """The greedy choice (Eq. 14) among the heads that may be released, and can leave by this time."""
     best, best_cost = HOLD, np.inf
     for lane in range(plant.lanes):
         track = state.lanes[lane]
-        if may_release(plant, state, lane) and (latest == np.inf or release_time(plant, state, lane) <= latest):
+        if may_release(plant, state, mask, lane) and (latest == np.inf or release_time(plant, state, lane) <= latest):
             cost = time_cost(plant, RELEASE, lane) + weight_of(plant, track.head_options & state.line_end.full_rules)
             cost += batch_cost(plant, line_of(state), track.head_colour)
             if has_timing_costs(plant):
@@ -46,34 +44,34 @@ def greedy_head(plant: Record, state: State, latest: float) -> int:
 
 
 @compiled_inline
-def gda(plant: Record, state: State) -> int:
+def gda(plant: Record, state: State, mask: Mask) -> int:
     """Release as soon as a head can leave."""
     earliest = np.inf
     for lane in range(plant.lanes):
-        if may_release(plant, state, lane) and release_time(plant, state, lane) < earliest:
+        if may_release(plant, state, mask, lane) and release_time(plant, state, lane) < earliest:
             earliest = release_time(plant, state, lane)
-    if can_store(plant, state) and earliest > store_time(state):
+    if can_store(plant, state, mask) and earliest > store_time(state):
         return HOLD
-    return greedy_head(plant, state, earliest)
+    return greedy_head(plant, state, mask, earliest)
 
 
 @compiled_inline
-def pgda(plant: Record, state: State, margin: int) -> int:
+def pgda(plant: Record, state: State, mask: Mask, margin: int) -> int:
     """Hold cars back until fewer than `margin` slots are free. That is the paper's M."""
-    return greedy_head(plant, state, np.inf) if _is_nearly_full(plant, state, margin) else HOLD
+    return greedy_head(plant, state, mask, np.inf) if _is_nearly_full(plant, state, mask, margin) else HOLD
 
 
 @compiled_inline
-def _is_nearly_full(plant: Record, state: State, margin: int) -> bool:
-    return held(state) > plant.capacity - margin or not can_store(plant, state)
+def _is_nearly_full(plant: Record, state: State, mask: Mask, margin: int) -> bool:
+    return held(state) > plant.capacity - margin or not can_store(plant, state, mask)
 
 
 @compiled_inline
-def edd(plant: Record, state: State) -> int:
+def edd(plant: Record, state: State, mask: Mask) -> int:
     """When PGDA would release: the head with the shortest stop, and of those the one that is due first."""
     best, least_stop, least_due = HOLD, 0, 0
-    for lane in range(plant.lanes * _is_nearly_full(plant, state, PAPER_MARGIN)):
-        if may_release(plant, state, lane):
+    for lane in range(plant.lanes * _is_nearly_full(plant, state, mask, PAPER_MARGIN)):
+        if may_release(plant, state, mask, lane):
             head = slot_at(plant, state, lane, 0)
             stop, due = stopped_takts(head.earliest, state.progress.released), due_or_arrival(head.due, head.car)
             if best == HOLD or stop < least_stop or (stop == least_stop and due < least_due):
@@ -82,12 +80,12 @@ def edd(plant: Record, state: State) -> int:
 
 
 @compiled_inline
-def fifo(plant: Record, state: State) -> int:
-    """Hold while the cheapest lane takes a car, then release the car that came first, if it may go."""
-    if may_store(plant, state, cheapest_lane(plant, state, False)):
+def fifo(plant: Record, state: State, mask: Mask) -> int:
+    """Hold while the cheapest lane takes a car, then release the oldest of the heads that may go."""
+    if may_store(plant, state, mask, cheapest_lane(plant, state, mask, False)):
         return HOLD
     oldest, oldest_car = HOLD, state.progress.cars
     for lane in range(plant.lanes):
-        if state.lanes[lane].filled and slot_at(plant, state, lane, 0).car < oldest_car:
+        if may_release(plant, state, mask, lane) and slot_at(plant, state, lane, 0).car < oldest_car:
             oldest, oldest_car = lane, slot_at(plant, state, lane, 0).car
-    return oldest if oldest != HOLD and may_release(plant, state, oldest) else HOLD
+    return oldest

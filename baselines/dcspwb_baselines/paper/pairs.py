@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from dcspwb_baselines.paper.allowed import Mask, can_store, is_legal, may_release
 from dcspwb_baselines.paper.genetic import DICE, Breeder, order_heads, roll_below
 from dcspwb_baselines.paper.greedy import HOLD, edd, fifo, gda, pgda
 from dcspwb_baselines.paper.storing import algorithm_1, cheapest_lane, lane_by_due
@@ -13,6 +14,7 @@ from dcspwb_env.kernel import (
     STORE,
     Array,
     Arrivals,
+    Batch,
     Record,
     State,
     Stream,
@@ -20,14 +22,13 @@ from dcspwb_env.kernel import (
     action_of,
     actions_of,
     begin,
-    can_store,
     car_at,
     held,
-    is_legal,
     is_over,
     lane_of,
-    may_release,
+    mask_at,
     state_at,
+    stream_at,
 )
 from dcspwb_env.kernel.jit import compiled, compiled_inline, compiled_inner
 
@@ -66,74 +67,74 @@ def begin_pair(pair: Pair, key: np.uint64) -> None:
 
 
 @compiled_inline
-def _count_legal(plant: Record, state: State, first: int, stop: int) -> int:
+def _count_legal(plant: Record, state: State, mask: Mask, first: int, stop: int) -> int:
     count = 0
     for action in range(first, stop):
-        count += is_legal(plant, state, action)
+        count += is_legal(plant, state, mask, action)
     return count
 
 
 @compiled_inner
-def _roll_action(plant: Record, state: State, first: int, stop: int, others: int, dice: Record) -> int:
+def _roll_action(plant: Record, state: State, mask: Mask, first: int, stop: int, others: int, dice: Record) -> int:
     """One of the legal actions from `first` up to `stop`, or HOLD for one of this many others: each as likely."""
-    legal = _count_legal(plant, state, first, stop)
+    legal = _count_legal(plant, state, mask, first, stop)
     position = roll_below(dice, legal + others) if legal else 0
     for action in range(first, stop):
-        position -= is_legal(plant, state, action)
+        position -= is_legal(plant, state, mask, action)
         if position < 0:
             return action
     return HOLD
 
 
 @compiled_inline
-def _roll_lane(plant: Record, state: State, move: int, others: int, dice: Record) -> int:
+def _roll_lane(plant: Record, state: State, mask: Mask, move: int, others: int, dice: Record) -> int:
     first = action_of(plant.lanes, move, 0)
-    action = _roll_action(plant, state, first, first + plant.lanes, others, dice)
+    action = _roll_action(plant, state, mask, first, first + plant.lanes, others, dice)
     return HOLD if action == HOLD else lane_of(plant.lanes, action)
 
 
 @compiled_inline
-def _choose_store(plant: Record, state: State, pair: Pair, stream: Stream) -> int:
+def _choose_store(plant: Record, state: State, mask: Mask, pair: Pair, stream: Stream) -> int:
     car = car_at(state, stream, state.progress.stored)
     if pair.choice[0].storing == STORE_ALGORITHM_1:
-        return algorithm_1(plant, state, car.options, car.colour)
+        return algorithm_1(plant, state, mask, car.options, car.colour)
     if pair.choice[0].storing == STORE_EDD:
-        return lane_by_due(plant, state, car.due)
+        return lane_by_due(plant, state, mask, car.due)
     if pair.choice[0].storing == STORE_CHEAPEST:
-        return cheapest_lane(plant, state, True)
-    return _roll_lane(plant, state, STORE, 0, pair.dice[0])
+        return cheapest_lane(plant, state, mask, True)
+    return _roll_lane(plant, state, mask, STORE, 0, pair.dice[0])
 
 
 @compiled_inline
-def _choose_release(plant: Record, state: State, pair: Pair) -> int:
+def _choose_release(plant: Record, state: State, mask: Mask, pair: Pair) -> int:
     choice = pair.choice[0]
     if choice.releasing == RELEASE_PGDA:
-        return pgda(plant, state, choice.margin)
+        return pgda(plant, state, mask, choice.margin)
     if choice.releasing == RELEASE_GDA:
-        return gda(plant, state)
+        return gda(plant, state, mask)
     if choice.releasing == RELEASE_EDD:
-        return edd(plant, state)
+        return edd(plant, state, mask)
     if choice.releasing == RELEASE_FIFO:
-        return fifo(plant, state)
+        return fifo(plant, state, mask)
     if choice.releasing == RELEASE_RANDOM:
-        stores = _count_legal(plant, state, action_of(plant.lanes, STORE, 0), action_of(plant.lanes, RELEASE, 0))
-        return _roll_lane(plant, state, RELEASE, stores, pair.dice[1])
+        stores = _count_legal(plant, state, mask, action_of(plant.lanes, STORE, 0), action_of(plant.lanes, RELEASE, 0))
+        return _roll_lane(plant, state, mask, RELEASE, stores, pair.dice[1])
 
-    lane, current = _next_in_order(plant, state, pair), pair.round[0]
-    if lane == HOLD and not can_store(plant, state) and held(state) > state.progress.return_filled:
+    lane, current = _next_in_order(plant, state, mask, pair), pair.round[0]
+    if lane == HOLD and not can_store(plant, state, mask) and held(state) > state.progress.return_filled:
         current.heads, current.generations = order_heads(plant, state, pair.breeder, pair.dice[1], pair.order)
         current.done = 0
-        lane = _next_in_order(plant, state, pair)
+        lane = _next_in_order(plant, state, mask, pair)
     return lane
 
 
 @compiled_inline
-def _next_in_order(plant: Record, state: State, pair: Pair) -> int:
+def _next_in_order(plant: Record, state: State, mask: Mask, pair: Pair) -> int:
     """Take the first head of GA's order that may be released out of it."""
     current = pair.round[0]
     for place in range(current.done, current.heads):
         lane = pair.order[place]
-        if may_release(plant, state, lane):
+        if may_release(plant, state, mask, lane):
             for ahead in range(place, current.done, -1):
                 pair.order[ahead] = pair.order[ahead - 1]
             current.done += 1
@@ -142,25 +143,27 @@ def _next_in_order(plant: Record, state: State, pair: Pair) -> int:
 
 
 @compiled_inline
-def _choose_return(plant: Record, state: State, pair: Pair) -> int:
+def _choose_return(plant: Record, state: State, mask: Mask, pair: Pair) -> int:
     """The action on the return lane that `random` takes, or HOLD."""
     if pair.choice[0].releasing != RELEASE_RANDOM or not plant.return_slots:
         return HOLD
     first = action_of(plant.lanes, SEND, 0)
-    return _roll_action(plant, state, first, actions_of(plant), _count_legal(plant, state, 0, first), pair.dice[2])
+    return _roll_action(
+        plant, state, mask, first, actions_of(plant), _count_legal(plant, state, mask, 0, first), pair.dice[2]
+    )
 
 
 @compiled
-def decide(plants: Array, states: State, pair: Pair, stream: Stream, move: int) -> int:
+def decide(known: Batch, pair: Pair, move: int) -> int:
     """For STORE or RELEASE, that half's lane; for SEND, an action on the return lane. HOLD if there is none."""
-    plant, state = plants[0], state_at(states, 0)
+    plant, state, mask = known.plant[0], state_at(known.states, 0), mask_at(known, 0)
     if move == RELEASE:
-        return _choose_release(plant, state, pair)
+        return _choose_release(plant, state, mask, pair)
     if move == SEND:
-        return _choose_return(plant, state, pair)
-    if not can_store(plant, state):
+        return _choose_return(plant, state, mask, pair)
+    if not can_store(plant, state, mask):
         return HOLD
-    return _choose_store(plant, state, pair, stream)
+    return _choose_store(plant, state, mask, pair, stream_at(known, 0))
 
 
 @compiled
@@ -169,11 +172,11 @@ def play_episode(plants: Array, states: State, pair: Pair, day: Arrivals, action
     plant, state, steps = plants[0], state_at(states, 0), 0
     begin(plant, state, day, day.pool, len(day.pool.options))
     while not is_over(state):
-        action = _choose_return(plant, state, pair)
+        action = _choose_return(plant, state, None, pair)
         if action == HOLD:
-            move, lane = RELEASE, _choose_release(plant, state, pair)
+            move, lane = RELEASE, _choose_release(plant, state, None, pair)
             if lane == HOLD:
-                move, lane = STORE, _choose_store(plant, state, pair, day.pool)
+                move, lane = STORE, _choose_store(plant, state, None, pair, day.pool)
             action = action_of(plant.lanes, move, lane)
         act(plant, state, action, day.pool)
         actions[steps] = action

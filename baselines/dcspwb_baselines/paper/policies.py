@@ -118,7 +118,7 @@ class Baseline(CopiedDeeply):
             # GA's order may be left over from an episode that was broken off.
             if not view.released and not known.states.lanes["entered"].any():
                 pair.round[:] = 0
-            arguments = known.plant, known.states, pair, kernel.stream_at(known, 0), move
+            arguments = known, pair, move
             choice = int(entry_point(pairs.decide, *arguments)(*arguments))
             if self._keeps_history and move == RELEASE and choice != HOLD and pair.round[0]["done"] == 1:
                 memory.convergence.append(pair.breeder.generations[: pair.round[0]["generations"]].copy())

@@ -2,18 +2,19 @@
 
 import numpy as np
 
-from dcspwb_env.kernel import NO_DUE, Record, State, bit_at, detour_cost, entry_wait, free_slots, may_store, slot_at
+from dcspwb_baselines.paper.allowed import Mask, may_store
+from dcspwb_env.kernel import NO_DUE, Record, State, bit_at, detour_cost, entry_wait, free_slots, slot_at
 from dcspwb_env.kernel.jit import compiled_inline
 
 TIE = 1e-9
 
 
 @compiled_inline
-def algorithm_1(plant: Record, state: State, options: np.uint64, colour: int) -> int:
+def algorithm_1(plant: Record, state: State, mask: Mask, options: np.uint64, colour: int) -> int:
     """The lane with the best match (Eq. 7, 8), then the most room, then the shortest way in."""
     best, best_score = -1, np.uint64(0)
     for lane in range(plant.lanes):
-        if not may_store(plant, state, lane):
+        if not may_store(plant, state, mask, lane):
             continue
         score = _match(plant, state, lane, options, colour)
         if best < 0 or score > best_score:
@@ -40,11 +41,11 @@ def _match(plant: Record, state: State, lane: int, options: np.uint64, colour: i
 
 
 @compiled_inline
-def cheapest_lane(plant: Record, state: State, with_room: bool) -> int:
+def cheapest_lane(plant: Record, state: State, mask: Mask, with_room: bool) -> int:
     """The lane with the least time cost: of those with room, or of all."""
     best = -1
     for lane in range(plant.lanes):
-        is_eligible = not with_room or may_store(plant, state, lane)
+        is_eligible = not with_room or may_store(plant, state, mask, lane)
         if is_eligible and (best < 0 or detour_cost(plant, lane) < detour_cost(plant, best) - TIE):
             best = lane
     return best
@@ -57,11 +58,11 @@ def due_or_arrival(due: int, arrival: int) -> int:
 
 
 @compiled_inline
-def lane_by_due(plant: Record, state: State, due: int) -> int:
+def lane_by_due(plant: Record, state: State, mask: Mask, due: int) -> int:
     """Behind the last car with the highest due that is not above this one; else an empty lane; else the lowest due."""
     due, best, least = due_or_arrival(due, state.progress.stored), -1, 0
     for lane in range(plant.lanes):
-        if may_store(plant, state, lane):
+        if may_store(plant, state, mask, lane):
             rank = NO_DUE  # Of an empty lane: after every gap forward, and before every gap backward
             if state.lanes[lane].filled:
                 last = slot_at(plant, state, lane, state.lanes[lane].filled - 1)

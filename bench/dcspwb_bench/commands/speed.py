@@ -10,7 +10,7 @@ from dcspwb_env.errors import unknown
 _IN_A_CLONE = Path(__file__).parents[3] / "tests" / "reference.py"
 _ONLY = (
     "Only these rows, of single, vector, copy, sync, settings, entities, pgda, dga, agent, planner, length, memory, "
-    "windows, start, batches and train."
+    "windows, start, batches, control and train."
 )
 
 

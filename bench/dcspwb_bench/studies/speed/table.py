@@ -12,6 +12,7 @@ from typing import Any, NamedTuple
 from dcspwb_agents import GeneralAgent
 from dcspwb_baselines import DGA, PGDA, Planner, evaluate
 from dcspwb_bench.studies.speed import workloads as work
+from dcspwb_bench.studies.speed.controller import controller_rows
 from dcspwb_bench.studies.speed.timing import Figure, time_ratio
 from dcspwb_bench.studies.speed.workloads import CARTPOLE, OURS
 from dcspwb_bench.summarising.provenance import versions
@@ -95,6 +96,7 @@ def speed_rows(rounds: int, reference: Path) -> Iterator[Row]:
     yield Row("windows", "Time of a bare step with windows of 300, beside 3", windows, at_most=1.5)
     start = longer(lambda: work.start_up(OURS, "gymnasium, dcspwb_env"), lambda: work.start_up(CARTPOLE, "gymnasium"))
     yield Row("start", "Time to import, make and step, beside CartPole's", start, at_most=4)
+    yield from (Row("control", title, measure, at_most=most) for title, measure, most in controller_rows(rounds))
     # Last, since torch leaves threads and a changed heap behind.
     batches = faster(lambda: work.model_episodes(side_by_side=True), lambda: work.model_episodes(side_by_side=False))
     yield Row("batches", "Speed of compare on a model's 32 episodes, beside evaluate's", batches, at_least=8)

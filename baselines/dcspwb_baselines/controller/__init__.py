@@ -1,0 +1,1 @@
+"""The live controller: a policy's advice for a running line, and the journal of its events."""

@@ -1,0 +1,46 @@
+"""The moves that a rule may choose from: those that are legal, and that a view's action mask allows.
+
+A live controller narrows the mask to one half of the actions, and leaves out closed lanes and held cars.
+"""
+
+from typing import TypeAlias
+
+from dcspwb_env import kernel
+from dcspwb_env.kernel import RELEASE, STORE, Array, Record, State, action_of
+from dcspwb_env.kernel.jit import compiled_inline
+
+Mask: TypeAlias = Array
+"""A flag for each action, or None in an episode that has no view. With None, the mask's code is not compiled."""
+
+
+@compiled_inline
+def _is_marked(mask: Mask, action: int) -> bool:
+    if mask is None:
+        return True
+    return mask[action] != 0
+
+
+@compiled_inline
+def is_legal(plant: Record, state: State, mask: Mask, action: int) -> bool:
+    return kernel.is_legal(plant, state, action) & _is_marked(mask, action)
+
+
+@compiled_inline
+def may_store(plant: Record, state: State, mask: Mask, lane: int) -> bool:
+    return kernel.may_store(plant, state, lane) & _is_marked(mask, action_of(plant.lanes, STORE, lane))
+
+
+@compiled_inline
+def may_release(plant: Record, state: State, mask: Mask, lane: int) -> bool:
+    return kernel.may_release(plant, state, lane) & _is_marked(mask, action_of(plant.lanes, RELEASE, lane))
+
+
+@compiled_inline
+def can_store(plant: Record, state: State, mask: Mask) -> bool:
+    """Whether any store is allowed."""
+    if mask is None:
+        return kernel.can_store(plant, state)
+    is_allowed = False
+    for lane in range(plant.lanes):
+        is_allowed |= may_store(plant, state, mask, lane)
+    return is_allowed
