@@ -66,7 +66,7 @@ def stream_at(batch: Batch, row: int) -> Stream:
 @compiled_view
 def mask_at(batch: Batch, row: int) -> Array:
     """The row's action mask, sharing its memory. Other bytes may follow it."""
-    return batch.flags[row, batch.layout[0].mask_flags :]
+    return batch.flags[row, batch.layout[row if len(batch.layout) > 1 else 0].mask_flags :]
 
 
 def _side_by_side(blanks: list[Array]) -> list[Array]:

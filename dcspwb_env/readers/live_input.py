@@ -13,6 +13,7 @@ from dcspwb_env.problem.plant import Plant
 from dcspwb_env.problem.settings import as_list
 from dcspwb_env.readers import fields, loading
 from dcspwb_env.readers.drafts import Overrides
+from dcspwb_env.readers.messages import at
 from dcspwb_env.readers.plant_file import read_plant_file
 
 MAX_TEXT = 1000
@@ -31,17 +32,15 @@ class LiveCar(NamedTuple):
 
 def read_start(plant: Any) -> Instance:
     """A plant, or the plant and the history of a plant file, as an instance whose only car is a placeholder."""
-    placeholder = {"cars": [0], "colours": ["placeholder"], "dues": [0]}
+    placeholder: dict[str, Any] = {"cars": [0], "colours": ["placeholder"], "dues": [0]}
     if isinstance(plant, Plant):
-        return Instance(plant, **placeholder)  # type: ignore[arg-type]
+        return Instance(plant, **placeholder)
     if not isinstance(plant, str | os.PathLike):
         raise InputError(f"the plant must be a Plant or the path of a plant file, not {plant!r:.60}")
     file = read_plant_file(loading._existing(loading._as_path(plant), "plant file"), Overrides())
-    return Instance(file.plant, **placeholder, **_history(file._line(file.plant)))  # type: ignore[arg-type]
-
-
-def _history(line: dict[str, Any]) -> dict[str, Any]:
-    return {key: value for key, value in line.items() if key != "ordered"}
+    plant = file.plant
+    with at(file.path):
+        return Instance(plant, **placeholder, **file._line(plant) | {"ordered": True})
 
 
 def read_text(name: str, text: Any) -> str:

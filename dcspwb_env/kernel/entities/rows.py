@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from dcspwb_env.kernel.actions import action_of, actions_of, is_legal, releases_to_deadline
-from dcspwb_env.kernel.batch import Batch, plant_at, stream_at
+from dcspwb_env.kernel.actions import action_of, actions_of, releases_to_deadline
+from dcspwb_env.kernel.batch import Batch, mask_at, plant_at, stream_at
 from dcspwb_env.kernel.entities.columns import (
     NEAR_CARS,
     RECENT_COLUMNS,
@@ -19,7 +19,7 @@ from dcspwb_env.kernel.jit import compiled, compiled_inline, compiled_inner, ent
 from dcspwb_env.kernel.line import batch_cost, paid_colour, windows_at_limit
 from dcspwb_env.kernel.plant import has_deadlines
 from dcspwb_env.kernel.records import Array, Record, bit_at
-from dcspwb_env.kernel.state import State, held, is_over, line_of, return_slot_at, slot_at, state_at
+from dcspwb_env.kernel.state import State, held, line_of, return_slot_at, slot_at, state_at
 from dcspwb_env.kernel.streams import Stream, car_at
 from dcspwb_env.kernel.timing import cost_of_counts, earliest_position, has_lateness
 from dcspwb_env.limits import MAX_COLOURS
@@ -65,7 +65,7 @@ def _write_rows(
         for lane in range(plant.lanes):
             out.lane_mask[place, lane] = 1
             for move in range(actions_of(plant) // plant.lanes):
-                is_marked = is_over(state) or is_legal(plant, state, action_of(plant.lanes, move, lane))
+                is_marked = mask_at(batch, row)[action_of(plant.lanes, move, lane)]
                 out.action_mask[place, action_of(out.lanes.shape[1], move, lane)] = is_marked
 
 

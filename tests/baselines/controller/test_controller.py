@@ -11,7 +11,7 @@ from hypothesis import given, settings
 import reference
 from dcspwb_agents import GeneralAgent, ShippedAgent
 from dcspwb_baselines import DGA, EDD, GA, GDA, PGDA, AutoPGDA, Controller, Fifo, Mixed, Planner, Random
-from dcspwb_env import Buffer, InputError, Plant, Rule, Simulation, live, open_source
+from dcspwb_env import Buffer, DCSPwBEnv, InputError, Plant, Rule, Simulation, live, open_source
 from odd_plants import random_shop_instance, seeds
 
 SMALL = Plant([Rule("a", "1/3"), Rule("b", "1/2")], Buffer(3, 2))
@@ -199,6 +199,18 @@ def test_a_model_gets_the_lookahead_that_it_was_trained_with():
     play_at_random(open_source(cars=8).draw(0), model, np.random.default_rng(0))
     line = Controller(open_source().plant, model)
     assert line.advise_store(["o1"], [[], ["o2"], ["o3"]]) == line.advise_store(["o1"], [[], ["o2"]])
+
+
+def test_a_batch_policy_finds_the_narrowed_mask_among_the_entities():
+    class LastAllowed:
+        observation_space = DCSPwBEnv(obs="entities").observation_space
+
+        def actions(self, envs):
+            return np.flatnonzero(envs.observations()["action_mask"][0])[-1:]
+
+    line = filled(LastAllowed(), [0, 1, 2], dataclasses.replace(SMALL, buffer=Buffer()))
+    line.hold("V2")
+    assert (line.advise_store([]), line.advise_release()) == (5, 1)
 
 
 def test_an_action_that_is_not_allowed_is_replaced_as_in_the_env():

@@ -6,7 +6,7 @@ from dcspwb_env import live
 def test_the_controllers_memory_does_not_grow(monkeypatch):
     for module in (controller, live):
         monkeypatch.setattr(module, "KEPT_CARS", 64)
-    assert controller.memory_growth(2000).value < 8  # A kept id alone would take 60 bytes.
+    assert controller.memory_growth(6000).value < 8  # Less than one pointer a car
 
 
 def test_the_timed_rows_run(monkeypatch):
