@@ -6,6 +6,7 @@ the kernel and of a view count from a later moment once the line has run for lon
 
 import copy
 import functools
+import operator
 from collections.abc import Sequence
 from typing import Any
 
@@ -62,7 +63,7 @@ class LiveBuffer:
         self._batch = batch = batch._replace(plant=batch.plant.copy())
         batch.plant["has_takt"], batch.plant["stop_weight"], batch.plant["crossing"] = False, 0, 0
         batch.timing["due"] = NO_DUE
-        self._by_lookahead = {0: batch}
+        self._by_lookahead, self._state = {0: batch}, state_at(batch.states, 0)
         arrivals = pooled_arrivals(start)  # Its car has a due, so the kernel reads the dues of all.
         arguments = batch, 0, arrivals, 1, np.zeros(MAX_COLOURS + 1, np.uint8)
         entry_point(start_row, *arguments)(*arguments)
@@ -73,8 +74,9 @@ class LiveBuffer:
     def objective(self) -> dict[str, float]:
         return objective_of(self.plant, self._batch)
 
-    def has_room(self, lane: int) -> bool:
-        return len(self.lanes[lane]) < self._lengths[lane]
+    def with_room(self) -> list[bool]:
+        """Whether each lane has room."""
+        return list(map(operator.lt, map(len, self.lanes), self._lengths))
 
     def head_delay(self, lane: int) -> int:
         """The delay that the head of the lane would have if it were released now."""
@@ -94,7 +96,7 @@ class LiveBuffer:
             raise InputError('a car that is stored needs an id, as in {"id": "V1", "options": []}')
         if car.id in self._places:
             raise InputError(f"the car {quoted(car.id)} is in the buffer already, in lane {self._places[car.id][0]}")
-        if not self.has_room(lane):
+        if len(self.lanes[lane]) == self._lengths[lane]:
             raise InputError(f"lane {lane} is full, so {quoted(car.id)} cannot have been stored in it")
         if self._lacks_numbers([car]):
             self._colours_to_keep([car])
@@ -138,6 +140,7 @@ class LiveBuffer:
         coming = coming[: 1 + lookahead]
         if self._lacks_numbers(coming):  # A question must change nothing.
             other = copy.deepcopy(self, {id(self.plant): self.plant})
+            other._state = state_at(other._batch.states, 0)
             other._renumber_colours(coming)
             return other.view(move, lanes, coming, lookahead)
         names, stored, batch = self._names.copy(), self._stored, self._batch_with(lookahead)
@@ -155,7 +158,7 @@ class LiveBuffer:
         entry_point(pose, *arguments)(*arguments)
         self._written = seen
         resume = functools.partial(_imagined, self._history, move, limits)
-        return _LiveView(self.plant, batch, state_at(batch.states, 0), seen, tuple(names), resume, self._ids)
+        return _LiveView(self.plant, batch, self._state, seen, tuple(names), resume, self._ids)
 
     @property
     def _stored(self) -> int:
@@ -185,7 +188,7 @@ class LiveBuffer:
 
     def _slots(self) -> list[Any]:
         """The kernel's record of each car in the buffer."""
-        plant, state = self._batch.plant[0], state_at(self._batch.states, 0)
+        plant, state = self._batch.plant[0], self._state
         places = ((lane, depth) for lane, ids in enumerate(self.lanes) for depth in range(len(ids)))
         return [slot_at(plant, state, lane, depth) for lane, depth in places]
 

@@ -18,6 +18,8 @@ class Advisor:
     def __init__(self, policy: Any, plant: Plant) -> None:
         policy = as_policy(policy)
         warn_of_unsupported(policy, with_settings(plant, {"takt": None, "stop_weight": 1.0}))
+        with without_support_warnings():  # The takt is ignored here, so no policy need say that it ignores it.
+            warn_of_unsupported(policy, plant)
         # The search of `AutoPGDA` only chooses when to release, and the line decides that.
         self._policy, self._plant = PGDA() if type(policy) is AutoPGDA else policy, plant
         self._needs_reset = _may_remember(self._policy)
@@ -35,8 +37,7 @@ class Advisor:
         """The lane for the move, after this many moves. As in the env, the next allowed action replaces another."""
         if self._needs_reset:
             reset_policy(self._policy, policy_seed(moves))
-        with without_support_warnings():
-            answer = self._policy(view)
+        answer = self._policy(view)
         actions = 2 * len(lanes)
         try:
             action = range(actions).index(operator.index(answer))

@@ -1,5 +1,6 @@
 """`Controller`: the events and the questions of a running line."""
 
+import itertools
 import threading
 from collections.abc import Iterable, Mapping
 from typing import Any, Self
@@ -10,7 +11,7 @@ from dcspwb_baselines.controller.journal import Journal
 from dcspwb_baselines.paper.policies import PGDA
 from dcspwb_env import InputError, Plant
 from dcspwb_env.kernel import RELEASE, STORE
-from dcspwb_env.limits import MAX_LOOKAHEAD, whole_number
+from dcspwb_env.limits import MAX_LOOKAHEAD
 from dcspwb_env.live import LiveBuffer
 from dcspwb_env.outputs import PathLike
 from dcspwb_env.problem.settings import as_list
@@ -83,8 +84,9 @@ class Controller:
         """
         coming = [self._read("the car", car), *self._upcoming(upcoming)]
         with self._lock:
-            buffer = self._buffer
-            lanes = [buffer.has_room(lane) and lane not in self._closed_lanes for lane in range(len(buffer.lanes))]
+            lanes = self._buffer.with_room()
+            for lane in self._closed_lanes:
+                lanes[lane] = False
             return self._advise(STORE, lanes, coming)
 
     def advise_release(self, upcoming: Iterable[Any] | None = None) -> int | None:
@@ -104,7 +106,7 @@ class Controller:
             buffer, held, closed = self._buffer, self._held, self._closed_lanes
             lanes = [bool(ids) and ids[0] not in held and lane not in closed for lane, ids in enumerate(buffer.lanes)]
             if self.plant.max_delay is not None and any(lanes):
-                oldest = max((lane for lane, is_allowed in enumerate(lanes) if is_allowed), key=buffer.head_delay)
+                oldest = max(itertools.compress(range(len(lanes)), lanes), key=buffer.head_delay)
                 if buffer.head_delay(oldest) >= self.plant.max_delay:
                     return oldest
             return self._advise(RELEASE, lanes, coming)
@@ -223,8 +225,9 @@ class Controller:
     def _upcoming(self, cars: Iterable[Any] | None) -> list[LiveCar]:
         if cars is None:
             return []
-        cars = as_list("upcoming", cars)
-        whole_number("the length of upcoming", len(cars), 0, MAX_LOOKAHEAD)
+        cars = cars if type(cars) is list else as_list("upcoming", cars)
+        if len(cars) > MAX_LOOKAHEAD:
+            raise InputError(f"upcoming has {len(cars):,} cars, and the limit is {MAX_LOOKAHEAD:,}")
         return [self._read(f"upcoming[{place}]", car) for place, car in enumerate(cars)]
 
     def _advise(self, move: int, lanes: list[bool], coming: list[LiveCar]) -> int | None:

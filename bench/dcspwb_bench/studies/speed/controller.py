@@ -41,12 +41,19 @@ class _Line:
         self.on_event: Callable[[dict[str, Any]], object] = lambda event: None
         self._cars, self._fill = enumerate(itertools.cycle(map(day.plant.option_names, day.cars))), day.plant.fill or 0
 
-    def feed(self, cars: int) -> None:
+    def feed(self, cars: int) -> float:
+        """Gives the seconds that the advice took."""
+        line, seconds = self.controller, 0.0
         for position, options in itertools.islice(self._cars, cars):
             car = {"id": f"V{position:08}", "options": options}
             if position >= self._fill:
-                self._report({"call": "released", "lane": self.controller.advise_release([car])})
-            self._report({"call": "stored", "car": car, "lane": self.controller.advise_store(car)})
+                start, lane = time.perf_counter(), line.advise_release([car])
+                seconds += time.perf_counter() - start
+                self._report({"call": "released", "lane": lane})
+            start, lane = time.perf_counter(), line.advise_store(car)
+            seconds += time.perf_counter() - start
+            self._report({"call": "stored", "car": car, "lane": lane})
+        return seconds
 
     def _report(self, event: dict[str, Any]) -> None:
         self.on_event(event)
@@ -54,18 +61,25 @@ class _Line:
 
 
 def advice_ratio(policy: Callable[[], Any], rounds: int, cars: int = 120) -> Figure:
-    """A question and its event, beside a view, a decision and a step. Both buffers are filled first."""
-    line, player = _Line(policy()), policy()
-    day = open_source(_SCENARIO).draw(0)
-    simulation = Simulation(Instance(day.plant, day.cars.tolist() * (2 + (rounds + 2) * cars // len(day.cars))))
+    """A question, beside a view and the policy's choice. Moves are not timed, and both buffers are filled first."""
+    line, player, day = _Line(policy()), policy(), open_source(_SCENARIO).draw(0)
+    simulation = Simulation(Instance(day.plant, day.cars.tolist() * (2 + (rounds + 1) * cars // len(day.cars))))
 
-    def play(steps: int = 2 * cars) -> None:
+    def play(steps: int) -> float:
+        seconds = 0.0
         for _ in range(steps):
-            simulation.step(player(simulation.view()))
+            start, action = time.perf_counter(), player(simulation.view())
+            seconds += time.perf_counter() - start
+            simulation.step(action)
+        return seconds
 
-    line.feed(day.plant.fill or 0)
-    play(day.plant.fill or 0)
-    return time_ratio(Work(lambda: line.feed(cars), 2 * cars), Work(play, 2 * cars), rounds)
+    fill = day.plant.fill or 0
+    line.feed(fill + cars)
+    play(fill + 2 * cars)
+    pairs = [(line.feed(cars) / 2 / cars, play(2 * cars) / 2 / cars) for _ in range(rounds)]
+    ratios = [ours / other for ours, other in pairs]
+    detail = " beside ".join(f"{statistics.median(side) * 1e6:,.0f} µs" for side in zip(*pairs, strict=True))
+    return Figure(statistics.median(ratios), min(ratios), max(ratios), detail)
 
 
 def time_growth(rounds: int, cars: int = _MANY_CARS) -> Figure:
