@@ -32,7 +32,7 @@ class LiveCar(NamedTuple):
 
 def read_start(plant: Any) -> Instance:
     """A plant, or the plant and the history of a plant file, as an instance whose only car is a placeholder."""
-    placeholder: dict[str, Any] = {"cars": [0], "colours": ["placeholder"], "dues": [0]}
+    placeholder: dict[str, Any] = {"cars": [0], "colours": ["placeholder"], "dues": [0], "ordered": True}
     if isinstance(plant, Plant):
         return Instance(plant, **placeholder)
     if not isinstance(plant, str | os.PathLike):
@@ -40,7 +40,7 @@ def read_start(plant: Any) -> Instance:
     file = read_plant_file(loading._existing(loading._as_path(plant), "plant file"), Overrides())
     plant = file.plant
     with at(file.path):
-        return Instance(plant, **placeholder, **file._line(plant) | {"ordered": True})
+        return Instance(plant, **file._line(plant) | placeholder)
 
 
 def read_text(name: str, text: Any) -> str:
