@@ -1,0 +1,100 @@
+"""A plan in a plant's terms: counts of cars, batches and takts, without the weights of the objective."""
+
+from collections.abc import Iterator
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from dcspwb_baselines import Result
+from dcspwb_baselines.offline.unavoidable import unavoidable_violations
+from dcspwb_bench.summarising.timing import timing_columns
+from dcspwb_env.kernel import RELEASE, STORE
+
+MEANINGS = {
+    "violations": "the rule's violations, before its weight",
+    "unavoidable": "those that remain in the best order for that rule alone, in any buffer",
+    "longest_run": "the most cars in a row with the rule's option",
+    "colour_changes": "how often a car's colour differs from that of the car before it",
+    "mean_batch": "the cars in a batch, which ends at a colour change or at the batch limit",
+    "cars_on_time": "the cars that left by their due position plus the slack",
+    "worst_lateness": "the most places by which a car missed that position",
+    "stopped_takts": "the takts for which assembly stood waiting for a car",
+    "longest_delay": "the most places that a car fell back from its arrival position",
+    "mean_occupancy": "the cars in the buffer just before a release",
+}
+"""Each kind of figure, in the order in which they are shown. Each rule has the first three."""
+
+
+class PlantFigure(NamedTuple):
+    """`kind` is a key of `MEANINGS`, and `rule` is the name of the rule that the figure is about, if any."""
+
+    kind: str
+    value: float
+    rule: str | None = None
+
+    @property
+    def name(self) -> str:
+        return self.kind if self.rule is None else f"{self.kind}_{self.rule}"
+
+    @property
+    def title(self) -> str:
+        words = self.kind.replace("_", " ")
+        return words if self.rule is None else f"{self.rule}: {words}"
+
+
+def plant_figures(result: Result) -> dict[str, PlantFigure]:
+    """The figures by name. Those of colours, dues and stops exist only where the day has colours, dues or a takt."""
+    figures = [*_of_rules(result), *_of_colours(result), *_of_timing(result)]
+    figures += [PlantFigure("longest_delay", result.longest_delay), PlantFigure("mean_occupancy", _occupancy(result))]
+    return {figure.name: figure for figure in figures}
+
+
+def _of_rules(result: Result) -> Iterator[PlantFigure]:
+    instance = result.instance
+    line, unavoidable = (
+        np.concatenate([instance.history, instance.cars[result.order]]),
+        unavoidable_violations(instance),
+    )
+    for index, rule in enumerate(instance.plant.rules):
+        has_option = line & np.uint64(1 << index) != 0
+        starts, ends = _runs(has_option, len(instance.history))
+        yield PlantFigure("violations", result.rule_violations[index], rule.name)
+        yield PlantFigure("unavoidable", unavoidable[index], rule.name)
+        yield PlantFigure("longest_run", int((ends - starts)[has_option[starts]].max(initial=0)), rule.name)
+
+
+def _of_colours(result: Result) -> Iterator[PlantFigure]:
+    """A car without a colour is passed over. A batch that began in the history counts with the day's cars alone."""
+    instance = result.instance
+    past, day = (part[part > 0] for part in (instance.history_colour_numbers, instance.colour_numbers[result.order]))
+    if not len(day):
+        return
+    starts, ends = _runs(np.concatenate([past, day]), len(past))
+    limit = ("colour_cost" in result.costs and instance.plant.batch_limit) or len(past) + len(day)
+    batches = (ends - starts + limit - 1) // limit - np.maximum(len(past) - starts, 0) // limit
+    yield PlantFigure("colour_changes", int(np.count_nonzero(starts >= max(len(past), 1))))
+    yield PlantFigure("mean_batch", len(day) / int(batches.sum()))
+
+
+def _of_timing(result: Result) -> Iterator[PlantFigure]:
+    columns = timing_columns(result)
+    if lateness := [places for places in columns.get("lateness", ()) if places is not None]:
+        yield PlantFigure("cars_on_time", lateness.count(0))
+        yield PlantFigure("worst_lateness", max(lateness))
+    if "stop" in columns:
+        yield PlantFigure("stopped_takts", sum(filter(None, columns["stop"])))
+
+
+def _occupancy(result: Result) -> float:
+    """By releases and not by seconds, since a plant may have no times. A car in the return lane is in the buffer."""
+    moves = result.actions // result.instance.plant.buffer.lanes
+    stored = len(result.instance.start_lanes or ()) + np.cumsum(moves == STORE)[moves == RELEASE]
+    return float((stored - np.arange(len(stored))).mean())
+
+
+def _runs(line: NDArray[Any], history: int) -> tuple[NDArray[np.intp], NDArray[np.intp]]:
+    """Where each run of equal values starts and ends, for the runs that reach beyond the history."""
+    edges = np.concatenate([[0], np.flatnonzero(line[1:] != line[:-1]) + 1, [len(line)]])
+    reaches = edges[1:] > history
+    return edges[:-1][reaches], edges[1:][reaches]
