@@ -140,7 +140,13 @@ class Simulation:
         if snapshot._episode != self._episode():
             raise InputError("this snapshot is of another episode: the plant, lookahead, history or cars differ")
         for part, saved in zip(self._changing_parts(), snapshot._parts, strict=True):
-            part.reshape(-1).view(np.uint8)[:] = np.frombuffer(saved, np.uint8)
+            if part is self._batch.states.recent and part.nbytes != len(saved):
+                # The rows of a padded batch have the ring that its longest window so far has needed.
+                ring, end = np.frombuffer(saved, part.dtype), int(self._state.line_end["length"])
+                places = np.arange(end - part.size, end)
+                part[0, places % part.size] = ring[places % ring.size]
+            else:
+                part.reshape(-1).view(np.uint8)[:] = np.frombuffer(saved, np.uint8)
 
     def __getstate__(self) -> dict[str, Any]:
         return vars(self) | {"_state": None, "_known": None}
