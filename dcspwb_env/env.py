@@ -359,7 +359,8 @@ class DCSPwBEnv(gym.Env[Any, Any]):
         plant, padding, days = self._simulation._plant, self._format.padding, days_of(source)
         for number, day in enumerate(days, 1):
             name = f"{day.name} (day {number})" if len(days) > 1 else day.name
-            if padding and (misfit := padding.misfit(day.plant)):
+            plants = (day.plant, *getattr(day, "extremes", ()))
+            for misfit in filter(None, map(padding.misfit, plants)) if padding else ():
                 raise InputError(f"{name} does not fit this env: {misfit}")
             if not padding and day.plant != plant:
                 changed = ", ".join(differences(day.plant, plant))

@@ -13,7 +13,13 @@ import numpy as np
 
 from dcspwb_env.errors import InputError, InputWarning, check_keywords, unknown
 from dcspwb_env.generators.cars import burst_order, draw_colours, draw_options
-from dcspwb_env.generators.challenge import CHALLENGE_SCENARIOS, DRIFTING_USE, challenge_instance, track_padding
+from dcspwb_env.generators.challenge import (
+    CHALLENGE_SCENARIOS,
+    DRIFTING_USE,
+    challenge_instance,
+    extreme_plants,
+    track_padding,
+)
 from dcspwb_env.kernel.streams import Arrivals, drawn_stream, mixed_arrivals, pool_order, pooled_arrivals, stream_key
 from dcspwb_env.limits import MAX_CARS, amount, whole_number
 from dcspwb_env.outputs import PathLike
@@ -118,6 +124,8 @@ class Generated(Source):
     """The sizes that all its plants fit, where they are known."""
     recipe: Mapping[str, Any] | None = field(default=None, repr=False)
     """The scenario and the settings that open it again. A user's function has none."""
+    extremes: tuple[Plant, ...] = field(default=(), repr=False)
+    """Its smallest and largest plants, where they are known."""
 
     @property
     def is_fixed(self) -> bool:
@@ -130,12 +138,13 @@ class Generated(Source):
         return self.pick(key_of(seed)).draw(seed)
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return _generated, (self.name, self.make, self.padding, self.recipe)
+        return _generated, (self.name, self.make, self.padding, self.recipe, self.extremes)
 
 
-def _generated(name: str, make: Any, padding: Padding | None = None, recipe: Any = None) -> Source:
+def _generated(name: str, make: Any, padding: Padding | None = None, recipe: Any = None, extremes: Any = ()) -> Source:
     first = _made_by(make, key_of(0))
-    return Generated(name, first.plant, first.cars, first._day, make=make, padding=padding, recipe=recipe)
+    own = {"make": make, "padding": padding, "recipe": recipe, "extremes": tuple(extremes)}
+    return Generated(name, first.plant, first.cars, first._day, **own)
 
 
 def _made_by(make: Any, key: int) -> Source:
@@ -308,8 +317,15 @@ def _from_track(name: str, settings: dict[str, Any]) -> Source:
     track = CHALLENGE_SCENARIOS[name]
     sizes = {key: SETTINGS[key].checked(settings[key]) for key in ("lanes", "slots") if key in settings}
     make = functools.partial(challenge_instance, track=track, **settings | sizes)
-    padding = Padding(*map(max, track_padding(track), own_padding(_made_by(make, 0).plant)))
-    return _generated(name, make, padding, {"scenario": name, **settings})
+    try:
+        plants = extreme_plants(track, settings | sizes)
+    except InputError as error:
+        raise InputError(f"the settings must suit all that the scenario {name} draws, but {error}") from None
+    padding = Padding(*map(max, track_padding(track), *map(own_padding, plants)))
+    source = _generated(name, make, padding, {"scenario": name, **settings}, plants)
+    for reason in sorted(set.intersection(*(set(without_effect(plant, settings, source.cars, 0)) for plant in plants))):
+        warnings.warn(reason, InputWarning, stacklevel=3)
+    return source
 
 
 def _from_instance(instance: Instance, settings: dict[str, Any]) -> Source:

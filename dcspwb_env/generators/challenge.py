@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from numpy.random import Generator
+from numpy.random import Generator, default_rng
 
 from dcspwb_env.errors import unknown
 from dcspwb_env.generators.cars import (
@@ -15,9 +15,10 @@ from dcspwb_env.generators.cars import (
     random_mix,
     rework_order,
 )
-from dcspwb_env.generators.plants import random_plant
+from dcspwb_env.generators.plants import LANES, RULES, SLOTS, random_plant
 from dcspwb_env.problem.instance import Instance
 from dcspwb_env.problem.padding import Padding
+from dcspwb_env.problem.plant import Plant
 
 _PLANNED = {"lateness_weight": 0.05, "due_slack": 5}
 _PLANTS: dict[str, dict[str, Any]] = {
@@ -78,6 +79,18 @@ def challenge_instance(rng: Generator, track: str | None = None, *, cars: int = 
         lists["holds"] = draw_holds(rng, cars)
         lists["start_lanes"] = draw_start_lanes(rng, plant, min(plant.fill or 0, cars))
     return Instance(plant, options, f"challenge-{track}", **lists)
+
+
+def extreme_plants(track: str | None, settings: dict[str, Any]) -> list[Plant]:
+    """The smallest and the largest plant of each track that may be drawn. Settings that suit these suit all."""
+    plants = []
+    for own in TRACKS[:6] if track is None else [track]:
+        ranges = {"lanes": LANES, "slots": SLOTS, "rules": RULES}
+        for end in (min, max):
+            sizes = {name: (end(_PLANTS[own].get(name, usual)),) * 2 for name, usual in ranges.items()}
+            arguments: dict[str, Any] = sizes | settings | {"cars": 1}
+            plants.append(challenge_instance(default_rng(0), own, **arguments).plant)
+    return plants
 
 
 def track_padding(track: str | None) -> Padding:

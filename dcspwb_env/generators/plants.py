@@ -1,6 +1,7 @@
 """Random plants."""
 
 from collections.abc import Sequence
+from numbers import Integral
 from typing import Any
 
 from numpy.random import Generator
@@ -12,14 +13,15 @@ from dcspwb_env.problem.plant import Buffer, Plant, Rule
 from dcspwb_env.problem.settings import BUFFER_SETTINGS, PLANT_SETTINGS
 
 RATIOS = ("1/2", "1/3", "2/3", "1/4", "3/4", "1/5", "2/5", "3/5", "1/6")
+LANES, SLOTS, RULES = (4, 8), (6, 12), (4, 7)
 
 
 def random_plant(
     rng: Generator,
     *,
-    lanes: int | tuple[int, int] = (4, 8),
-    slots: int | tuple[int, int] = (6, 12),
-    rules: int | tuple[int, int] = (4, 7),
+    lanes: int | tuple[int, int] = LANES,
+    slots: int | tuple[int, int] = SLOTS,
+    rules: int | tuple[int, int] = RULES,
     ratios: Sequence[str] = RATIOS,
     weights: Sequence[float] = (1.0, 1.0, 0.3),
     unequal_lanes: bool = False,
@@ -55,5 +57,7 @@ def random_plant(
         for number, (ratio, weight) in enumerate(rng.random((rule_count, 2)).tolist(), 1)
     ]
     own = {name: settings.pop(name) for name in BUFFER_SETTINGS if name in settings}
+    if "lane_slots" in own:  # It replaces a range, and must agree with a single number.
+        own |= {name: size for name, size in (("lanes", lanes), ("slots", slots)) if isinstance(size, Integral)}
     buffer = Buffer(**{"lane_slots": lengths if unequal_lanes else lengths * lane_count, **own})
     return Plant(drawn, buffer, **{"count": "excess", "fill": max(3 * buffer.capacity // 4, 1), **settings})

@@ -13,7 +13,7 @@ from gymnasium.vector import AutoresetMode
 from hypothesis import given, settings
 
 from dcspwb_baselines import PGDA, evaluate
-from dcspwb_env import Buffer, InputError, open_source
+from dcspwb_env import Buffer, InputError, Instance, Plant, Rule, open_source
 from odd_plants import random_shop_instance, seeds
 from reference import Reference
 
@@ -105,6 +105,56 @@ def test_a_refused_action_is_named_in_the_padded_numbering(action, message):
         env.reset(seed=0)
         with pytest.raises(InputError, match=message):
             env.step(step)
+
+
+def test_a_snapshot_outlasts_the_growth_of_its_batch_and_passes_to_a_single_env():
+    short, long = (Instance(Plant([Rule("a", ratio)]), np.arange(60) % 3 // 2) for ratio in ("1/8", "1/200"))
+    envs, env = (make(ID, instance=short, obs="entities", **SIZES) for make in (make_two, gym.make))
+    envs.reset(seed=0)
+    env.reset(seed=0)
+    for action in [0, 7] * 45:
+        envs.step([action] * 2)
+    snapshot, expected = envs.envs[0].save(), shown(envs.envs[0].view())
+    envs.reset(options={"instance": long, "reset_mask": np.array([False, True])})
+    for action in [0, 7] * 5:
+        envs.step([action] * 2)
+    envs.envs[0].restore(snapshot)
+    env.restore(envs.envs[0].save())
+    assert shown(envs.envs[0].view()) == shown(env.view()) == expected
+
+
+def make_two(name, **arguments):
+    return gym.make_vec(name, 2, **arguments)
+
+
+def shown(view):
+    return view.line, view.line_violations, view.observation.tolist()
+
+
+@pytest.mark.parametrize(
+    ("scenario", "arguments", "message"),
+    [
+        ("challenge", {"fill": 25}, "fill is 25, above the capacity: 4 lanes of 6 slots"),
+        ("challenge-steady", {"entry_times": [0] * 5}, "entry_times has 5 times for 4 lanes"),
+        ("challenge-steady", {"max_rules": 6}, "7 rules, and max_rules is 6"),
+        ("challenge-larger", {"max_slots": 11}, "12 slots, and max_slots is 11"),
+        ("challenge-steady", {"lanes": 5, "lane_slots": [3, 4]}, "lanes is 5, but lane_slots makes it 2"),
+    ],
+)
+def test_what_suits_only_some_plants_of_a_track_is_refused_at_once(scenario, arguments, message):
+    with pytest.raises(InputError, match=message):
+        gym.make(ID, scenario=scenario, **arguments)
+
+
+def test_the_sizes_of_a_track_may_be_lowered_with_its_plants():
+    assert gym.make(ID, scenario="challenge-paint", lanes=5, max_lanes=5, max_rules=4, fill=30).action_space.n == 10
+
+
+@pytest.mark.filterwarnings("error::dcspwb_env.InputWarning")
+def test_a_setting_without_effect_on_any_track_is_named():
+    open_source("challenge", stop_weight=3)
+    with pytest.warns(UserWarning, match="stop_weight has no effect without a takt"):
+        open_source("challenge-steady", stop_weight=3)
 
 
 def test_the_generator_depends_only_on_the_seed_and_the_resets_since():
