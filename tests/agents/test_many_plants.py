@@ -63,6 +63,12 @@ def plants(tmp_path):
     return folder
 
 
+def test_a_zip_of_the_entity_policy_plays_as_its_model(run, tmp_path):
+    run.model.save(tmp_path / "model.zip")
+    policy = load_policy(str(tmp_path / "model.zip"), allow_pickle=True)
+    assert evaluate(policy, **CHALLENGE).net == played_by_hand(run.model, scenario="challenge", cars=20)
+
+
 @pytest.mark.parametrize("scenario", ["challenge-shift", "challenge-larger", "paint-shop"])
 def test_the_folder_plays_any_plant_as_the_model_does_with_more_padding(run, scenario):
     settings = {"scenario": scenario, "cars": 30, "obs": "entities", "max_lanes": 15, "max_slots": 13, "max_rules": 15}

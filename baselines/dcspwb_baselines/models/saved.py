@@ -77,10 +77,11 @@ def _network(saved: dict[str, Any]) -> Any:
     """Built without its algorithm, which the archive does not name, and which would seed the global generators."""
     kind, settings = saved["policy_class"], dict(saved["policy_kwargs"] or {})
     arguments = [saved["observation_space"], saved["action_space"]]
-    if not any(base.__name__ == "ARSPolicy" for base in kind.__mro__):
+    bases = {base.__name__ for base in kind.__mro__}
+    if "ARSPolicy" not in bases:
         arguments.append(lambda progress: 0.0)  # The learning rate
-    if "use_sde" in inspect.signature(kind).parameters:
-        settings.setdefault("use_sde", False)
+    if "use_sde" in inspect.signature(kind).parameters and "MaskableActorCriticPolicy" not in bases:
+        settings.setdefault("use_sde", False)  # Every algorithm gives it, but for MaskablePPO.
     return kind(*arguments, **settings)
 
 
