@@ -6,6 +6,7 @@ import re
 import warnings
 from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from fractions import Fraction
 from typing import Any
 
 from dcspwb_env.errors import InputError, InputWarning, unknown
@@ -146,7 +147,8 @@ class Plant:
         count: "windows" counts a violated window as 1, and "excess" counts its cars above the limit.
         time_weight: The weight of the time cost in F.
         time_scale: The factor by which seconds are scaled in the time cost.
-        fill: Paces the line: once the buffer holds this many cars, one leaves for each that comes.
+        fill: Paces the line: once the buffer holds this many cars, one leaves for each that comes. A percentage
+            of the capacity, such as "75%", is rounded down to a number of cars, which is at least 1.
         max_delay: The most places by which a car may fall back.
         colour_weight: The cost of each new batch of one colour.
         batch_limit: The most cars in a batch of one colour.
@@ -160,7 +162,7 @@ class Plant:
         InputError: If a value is of the wrong type or past its limit, or if the values do not go together.
 
     Example:
-        >>> Plant([Rule("sunroof", "1/3")], Buffer(lanes=4, slots=8), fill=24).added_settings
+        >>> Plant([Rule("sunroof", "1/3")], Buffer(lanes=4, slots=8), fill="75%").added_settings
         {'fill': 24}
     """
 
@@ -192,6 +194,8 @@ class Plant:
         buffer = self.buffer
         if not isinstance(buffer, Buffer):
             raise InputError(f"buffer must be a Buffer, not {buffer!r}")
+        if isinstance(percentage := vars(self)["fill"], str):
+            vars(self)["fill"] = max(Fraction(percentage.removesuffix("%")) * buffer.capacity // 100, 1)
         if self.fill is not None and self.fill > buffer.capacity:
             raise InputError(
                 f"fill is {self.fill:,}, above the capacity: {lanes_title(buffer)} hold {buffer.capacity:,} cars"

@@ -1,5 +1,6 @@
 """The one table of settings. Keywords, flags, file keys, checks, digests and titles are all made from it."""
 
+import re
 from collections.abc import Iterable, Mapping
 from dataclasses import KW_ONLY, dataclass
 from typing import Any
@@ -16,6 +17,8 @@ from dcspwb_env.limits import (
     amount,
     whole_number,
 )
+
+_PERCENTAGE = re.compile(r"\s*([0-9]{1,3}(?:\.[0-9]{1,9})?)\s*%\s*")
 
 
 @dataclass(frozen=True)
@@ -34,6 +37,8 @@ class Setting:
     most: int | None = None
     choices: tuple[str, ...] = ()
     per_lane: bool = False
+    of_capacity: bool = False
+    """Whether it may be a percentage of the buffer's capacity, such as "75%". `Plant` turns that into a number."""
     version: int = 1
     """The first format version that holds it. After version 1, a setting is off by default and is then not stored."""
     needs: str | None = None
@@ -49,6 +54,10 @@ class Setting:
         """The value in its normal form, if it is of this setting's type and within its limits."""
         if value is None and self.default is None:
             return None
+        if self.of_capacity and isinstance(value, str) and "%" in value:
+            if not (match := _PERCENTAGE.fullmatch(value)) or not 0 < float(match[1]) <= 100:
+                raise InputError(f"{self.name} as a percentage must be above 0% and at most 100%, not {value!r:.60}")
+            return f"{match[1]}%"
         if not self.per_lane:
             return self._checked(self.name, value)
         values = as_list(self.name, value)
@@ -57,11 +66,13 @@ class Setting:
 
     def from_text(self, text: str) -> Any:
         """The value that is typed after its flag."""
+        if self.of_capacity and "%" in text:
+            return self.checked(text)
         try:
             return [self.kind(part) for part in text.split(",")] if self.per_lane else self.kind(text)
         except ValueError:
             wanted = "a whole number" if self.kind is int else "a number"
-            wanted += " for each lane, as in 12,6,12" * self.per_lane
+            wanted += " for each lane, as in 12,6,12" * self.per_lane + " or a percentage" * self.of_capacity
             raise InputError(f"{self.flag} takes {wanted}, not {text!r}") from None
 
     def to_text(self, value: Any) -> str:
@@ -106,8 +117,8 @@ PLANT_SETTINGS = _by_name(
             choices=("windows", "excess")),
     Setting("time_weight", float, 0.1, "W", "The weight of the time cost in F."),
     Setting("time_scale", float, 0.01, "SC", "The factor by which seconds are scaled in the time cost."),
-    Setting("fill", int, None, "K", "Pace the line: once the buffer holds K cars, one leaves for each that comes.",
-            least=1, version=2),
+    Setting("fill", int, None, "K", "Pace the line: once the buffer holds K cars, one leaves for each that comes. "
+            "K may be a percentage of the capacity, such as 75%.", least=1, of_capacity=True, version=2),
     Setting("max_delay", int, None, "D", "No car may fall back by more than D places.", version=2),
     Setting("colour_weight", float, 0.0, "C", "The cost of each new batch of one colour.",
             version=2, figure="colour_cost"),

@@ -10,6 +10,7 @@ import pytest
 import dcspwb_env
 from dcspwb_env import Buffer, InputError, InputWarning, Instance, Plant, Rule, open_source
 from dcspwb_env.problem.scenarios import SCENARIOS
+from dcspwb_env.readers import instance_to_json
 
 DAY = Instance(
     Plant([Rule("a", "1/2"), Rule("b", "1/3")], Buffer(2, 3, entry_times=[1, 2])),
@@ -223,3 +224,21 @@ def test_too_old_a_gymnasium_is_named(monkeypatch):
     monkeypatch.delattr(gym.vector, "AutoresetMode")
     with pytest.raises(ImportError, match=r"Gymnasium 1\.1 or later"):
         runpy.run_path(dcspwb_env.__file__)
+
+
+@pytest.mark.parametrize(("fill", "cars"), [("75%", 75), ("29%", 29), (" 62.9 %", 62), ("0.5%", 1), ("100%", 100)])
+def test_a_fill_in_percent_is_rounded_down_to_cars(fill, cars):
+    assert open_source(lanes=10, fill=fill).plant == open_source(lanes=10, fill=cars).plant
+
+
+@pytest.mark.parametrize("fill", ["0%", "100.1%", "-5%", "%", "nan%", "75"])
+def test_a_bad_percentage_is_refused(fill):
+    with pytest.raises(InputError, match="fill"):
+        open_source(fill=fill)
+
+
+def test_a_plant_files_percentage_follows_the_callers_buffer_and_is_stored_as_cars(tmp_path):
+    (cars := tmp_path / "cars.csv").write_text("a\n1\n0\n")
+    (plant := tmp_path / "plant.toml").write_text('fill = "75%"\n[[rules]]\nname = "a"\nratio = "1/2"\n')
+    assert open_source(cars, plant=plant).plant.fill == 45
+    assert instance_to_json(open_source(cars, plant=plant, lane_slots=[4, 3, 3]).draw())["fill"] == 7
