@@ -8,10 +8,13 @@ if TYPE_CHECKING:
     from dcspwb_bench.comparison import Comparison
     from dcspwb_bench.pipeline import compare
     from dcspwb_bench.presenting.curves import plot_curves, reference_curves
+    from dcspwb_bench.sweeping.pipeline import sweep
+    from dcspwb_bench.sweeping.result import Sweep
 
-__all__ = ["Comparison", "compare", "load_policy", "plot_curves", "reference_curves"]
+__all__ = ["Comparison", "Sweep", "compare", "load_policy", "plot_curves", "reference_curves", "sweep"]
 _MODULES = {"Comparison": "comparison", "compare": "pipeline", "load_policy": "choosing.policies"}
 _MODULES |= dict.fromkeys(("plot_curves", "reference_curves"), "presenting.curves")
+_MODULES |= {"Sweep": "sweeping.result", "sweep": "sweeping.pipeline"}
 
 
 def __getattr__(name: str) -> Any:

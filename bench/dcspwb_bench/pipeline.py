@@ -81,8 +81,8 @@ def compare(
     workers = Workers(jobs, cluster, lookahead)
     chosen_seeds = Seeds.of(seeds, first_seed)
     case_sets = select_cases(sources, chosen_seeds, data, **settings)
-    has_lateness = [_has_lateness(source) for source in case_sets]
-    defaults = {name: ours(name) for name in (*DEFAULT_POLICIES, *[EDD] * any(has_lateness))}
+    are_late = [has_lateness(source) for source in case_sets]
+    defaults = {name: ours(name) for name in (*DEFAULT_POLICIES, *[EDD] * any(are_late))}
     methods = name_methods(defaults if policies is None else policies)
     named = methods.policies
     if baseline not in (*methods.labels, PGDA):
@@ -99,7 +99,7 @@ def compare(
     required = [baseline] if policies is None else list(named)
     # A default policy is left out of a source that it cannot play. For a policy that was asked for, that is an error.
     matrix: list[tuple[CaseSet, dict[str, list[Case]]]] = []
-    for source, is_late in zip(case_sets, has_lateness, strict=True):
+    for source, is_late in zip(case_sets, are_late, strict=True):
         # A score needs a policy's runs on every group.
         labels = [label for label in named if label != EDD or label in required or is_late or source.is_group]
         matrix.append((source, {one: specs[one].playable_cases(source, lookahead, one in required) for one in labels}))
@@ -121,5 +121,5 @@ def compare(
     return comparison
 
 
-def _has_lateness(source: CaseSet) -> bool:
+def has_lateness(source: CaseSet) -> bool:
     return any("lateness_cost" in cost_names(case.instance.plant) for case in source.cases)

@@ -1,9 +1,5 @@
 """`dcspwb compare`."""
 
-import os
-import shutil
-import sys
-from pathlib import Path
 from typing import Annotated, Any
 
 import typer
@@ -21,22 +17,19 @@ _POLICIES = (
     "Default: fifo, random, gda, pgda, pgda:M=auto, ga, dga, ppo, agent, and edd where lateness costs. "
     "There is also planner."
 )
-_SEEDS = "Run each policy with N seeds. Default: 20 on a scenario, 1 on a file in its own order."
 
 
 @options.with_settings()
 def command(
     sources: Annotated[list[str] | None, typer.Argument(metavar="[SOURCE]...", help=_SOURCES)] = None,
     policies: Annotated[str | None, typer.Option(metavar="A,B", help=_POLICIES)] = None,
-    seeds: Annotated[int | None, typer.Option(metavar="N", help=_SEEDS)] = None,
-    first_seed: Annotated[int | None, typer.Option(metavar="S", help="The first of those seeds. Default: 0.")] = None,
+    seeds: options.Seeds = None,
+    first_seed: options.FirstSeed = None,
     lookahead: options.Lookahead = 0,
     baseline: Annotated[str, typer.Option(metavar="POLICY", help="The policy to pair the others with.")] = "pgda",
     data: options.Data = None,
-    out: Annotated[
-        str | None, typer.Option(metavar="DIR", help="Write a report there. The same command resumes after a kill.")
-    ] = None,
-    restart: Annotated[bool, typer.Option("--restart", help="Discard the runs that --out holds.")] = False,
+    out: options.ReportFolder = None,
+    restart: options.Restart = False,
     jobs: options.Jobs = 1,
     cluster: options.Cluster = None,
     allow_pickle: options.AllowPickle = False,
@@ -44,14 +37,10 @@ def command(
     **settings: Any,
 ) -> None:
     """Play policies on the same streams, and show how they compare."""
-    from dcspwb_bench.choosing.suites import SUITES, PublicSuite
     from dcspwb_bench.pipeline import compare
-    from dcspwb_bench.presenting.terminal import print_text, stdout_to_stderr
-    from dcspwb_bench.running.no_effect import warn_of_no_effect
+    from dcspwb_bench.presenting.terminal import stdout_to_stderr
 
-    reads_data = any(isinstance(SUITES.get(source.partition("@")[0]), PublicSuite) for source in sources or ())
-    if data and data != os.environ.get("DCSPWB_DATA") and not reads_data:
-        warn_of_no_effect("--data", "no source is a suite of public data")
+    options.check_data(data, sources or ())
     with stdout_to_stderr():
         comparison = compare(
             sources or DEFAULT_SCENARIO,
@@ -68,11 +57,4 @@ def command(
             allow_pickle=allow_pickle,
             **settings,
         )
-    width = shutil.get_terminal_size(fallback=(160, 24)).columns
-    print_text(comparison.to_json() + "\n" if as_json else comparison.to_text(width))
-    if out is not None:
-        print(f"The report is {Path(out, 'report.html')}", file=sys.stderr)
-    for line in comparison.failure_lines():
-        print(f"error: {line}", file=sys.stderr)
-    if comparison.failures:
-        raise typer.Exit(1)
+    options.print_result(comparison, as_json, out)

@@ -2,6 +2,9 @@
 
 import functools
 import inspect
+import os
+import shutil
+import sys
 from collections.abc import Callable, Collection
 from pathlib import Path
 from typing import Annotated, Any, get_args
@@ -18,6 +21,22 @@ _PANEL = "Settings of the plant and its cars"
 
 Source = Annotated[str, typer.Argument(help="A scenario, a file or a folder. FILE#NAME picks one of several.")]
 Seed = Annotated[int, typer.Option("--seed", min=0, help="Which stream of a scenario, or which shuffle of a file.")]
+Seeds = Annotated[
+    int | None,
+    typer.Option(
+        "--seeds",
+        metavar="N",
+        help="Run each policy with N seeds. Default: 20 on a scenario, 1 on a file in its own order.",
+    ),
+]
+FirstSeed = Annotated[
+    int | None, typer.Option("--first-seed", metavar="S", help="The first of those seeds. Default: 0.")
+]
+ReportFolder = Annotated[
+    str | None,
+    typer.Option("--out", metavar="DIR", help="Write a report there. The same command resumes after a kill."),
+]
+Restart = Annotated[bool, typer.Option("--restart", help="Discard the runs that --out holds.")]
 Lookahead = Annotated[
     int, typer.Option("--lookahead", metavar="K", help="How many cars after the arriving one a policy sees.")
 ]
@@ -78,3 +97,27 @@ def check_output(flag: str, path: Path | None, suffix: str, source: str, other_i
         refuse_overwrite(path, [*(() if is_scenario(source) else files_of(source)), *other_inputs])
         if path.suffix.lower() != suffix:
             raise InputError(f"{flag} writes a {suffix[1:].upper()} file, so {path} must end in {suffix}")
+
+
+def check_data(data: str | None, sources: Collection[str]) -> None:
+    """Warn of a `--data` that none of the sources reads."""
+    from dcspwb_bench.choosing.suites import SUITES, PublicSuite
+    from dcspwb_bench.running.no_effect import warn_of_no_effect
+
+    reads_data = any(isinstance(SUITES.get(source.partition("@")[0]), PublicSuite) for source in sources)
+    if data and data != os.environ.get("DCSPWB_DATA") and not reads_data:
+        warn_of_no_effect("--data", "no source is a suite of public data")
+
+
+def print_result(result: Any, as_json: bool, out: str | None) -> None:
+    """Print a `Comparison` or a `Sweep`. If a run failed, the command ends with exit code 1."""
+    from dcspwb_bench.presenting.terminal import print_text
+
+    width = shutil.get_terminal_size(fallback=(160, 24)).columns
+    print_text(result.to_json() + "\n" if as_json else result.to_text(width))
+    if out is not None:
+        print(f"The report is {Path(out, 'report.html')}", file=sys.stderr)
+    for line in result.failure_lines():
+        print(f"error: {line}", file=sys.stderr)
+    if result.failures:
+        raise typer.Exit(1)
