@@ -15,6 +15,7 @@ from dcspwb_bench.presenting.tables import NO_FIGURE, with_interval
 from dcspwb_bench.studies.rows import HEADLINE_POLICIES, PLANNER, Row, StudyRuns
 from dcspwb_bench.summarising.statistics import Estimate, Sample
 from dcspwb_bench.summarising.summary import PGDA
+from dcspwb_bench.sweeping.combinations import streams_of
 from dcspwb_env import open_source
 
 POLICIES = ("fifo", "gda", *HEADLINE_POLICIES)
@@ -44,11 +45,10 @@ def plants_rows(streams: int, cars: int | None = None) -> list[Row]:
     """The rows of one scenario have the same cars, so they differ by their settings alone."""
     rows = []
     for label, (scenario, settings) in _VARIANTS.items():
-        source = open_source(scenario, cars=cars, **settings)
-        cases = [Case(source.draw(seed), seed, str(seed)) for seed in range(streams)]
         changes = ", ".join(f"{name} = {value}" for name, value in settings.items())
         title = scenario if "/" not in label else f"… {changes or f'as {scenario}'}"
-        rows.append(Row(CaseSet(label, title, cases), [], POLICIES))
+        (case_set,) = streams_of(scenario, [settings], streams, cars=cars)
+        rows.append(Row(replace(case_set, label=label, title=title), [], POLICIES))
     return rows
 
 

@@ -14,10 +14,11 @@ from dcspwb_bench.choosing.policies import AGENT, ours
 from dcspwb_bench.presenting.table_formats import Table, markdown
 from dcspwb_bench.running.journal import Journal, RunKey
 from dcspwb_bench.running.no_effect import warn_of_no_effect
-from dcspwb_bench.running.policy_specs import Outcome, Play, PolicySpec, policy_spec, solver_spec
+from dcspwb_bench.running.policy_specs import Outcome, PolicySpec, policy_spec, solver_spec
 from dcspwb_bench.running.workers import Task, Workers
 from dcspwb_bench.summarising.scores import result_of
 from dcspwb_bench.summarising.summary import AUTO_PGDA, PGDA
+from dcspwb_bench.sweeping.combinations import with_lookahead
 from dcspwb_env.errors import InputError, InputWarning, unknown
 from dcspwb_env.outputs import locked_folder, write_text
 
@@ -125,14 +126,8 @@ def _missing_runs(
 
 def _spec_of(label: str, row: Row) -> PolicySpec:
     if label == WITH_LOOKAHEAD:
-        planner = policy_spec(label, PLANNER)
-        play = functools.partial(_play_with_lookahead, planner.play)
-        return replace(planner, play=play, contents=f"{label} {LOOKAHEAD}")
+        return with_lookahead(policy_spec(label, PLANNER), LOOKAHEAD)
     return solver_spec(row.solve_seconds) if label == SOLVE else policy_spec(label, ours(label))
-
-
-def _play_with_lookahead(play: Play, case: Case, _: int) -> Outcome:
-    return play(case, LOOKAHEAD)
 
 
 def _journals(folder: Path, spec: PolicySpec) -> tuple[Journal, Journal | None]:

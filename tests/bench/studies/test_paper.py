@@ -11,6 +11,7 @@ from dcspwb_bench.studies.paper import experiments, plots
 from dcspwb_bench.studies.paper.convergence import least_cost
 from dcspwb_bench.studies.paper.experiments import select
 from dcspwb_bench.studies.paper.printed import printed
+from dcspwb_bench.sweeping import combinations
 from dcspwb_env import Buffer, Instance, Plant, Rule, Simulation
 
 QUICK_PLANNER = "planner:budget=50"
@@ -18,10 +19,10 @@ QUICK_PLANNER = "planner:budget=50"
 
 @pytest.fixture(scope="module")
 def folder(tmp_path_factory):
-    folder, policy_spec = tmp_path_factory.mktemp("paper"), experiments.policy_spec
+    folder, policy_spec = tmp_path_factory.mktemp("paper"), combinations.policy_spec
     with pytest.MonkeyPatch.context() as patch, pytest.raises(SystemExit) as stop:
         patch.setattr(
-            experiments, "policy_spec", lambda label, text: policy_spec(label, text.replace("planner", QUICK_PLANNER))
+            combinations, "policy_spec", lambda label, text: policy_spec(label, text.replace("planner", QUICK_PLANNER))
         )
         for module in (experiments, plots):  # The ends of each range, and the values that the tests look at
             patch.setattr(module, "LANES", (1, 3, 6, 12, 32))

@@ -1,25 +1,22 @@
 """What is played for Table 5 and Figs. 6, 7, 9 and 10, and the numbers that come of it."""
 
-import functools
+import itertools
 from collections.abc import Iterator, Sequence
 from dataclasses import asdict, dataclass
-from operator import attrgetter
-from typing import Any, NamedTuple
+from typing import Any
 
-import numpy as np
-
-from dcspwb_bench.choosing.cases import Case
 from dcspwb_bench.choosing.suites import PAPER_SIZES
-from dcspwb_bench.running.policy_specs import policy_spec
-from dcspwb_bench.running.workers import Task, Workers
+from dcspwb_bench.running.workers import Workers
 from dcspwb_bench.studies.paper.convergence import measure_convergence
 from dcspwb_bench.studies.paper.printed import ALGORITHMS, ARRIVAL, DATASETS
-from dcspwb_bench.studies.rows import PLANNER, StudyRuns
+from dcspwb_bench.studies.rows import PLANNER
 from dcspwb_bench.summarising.provenance import versions
-from dcspwb_bench.summarising.statistics import Estimate, Sample
 from dcspwb_bench.summarising.summary import AUTO_PGDA, PGDA
-from dcspwb_env import Buffer, open_source
-from dcspwb_env.errors import unknown
+from dcspwb_bench.sweeping.grid import Grid
+from dcspwb_bench.sweeping.pipeline import sweep
+from dcspwb_bench.sweeping.points import Point
+from dcspwb_env import Buffer
+from dcspwb_env.errors import InputError, unknown
 from dcspwb_env.limits import whole_number
 
 FORMAT_VERSION = 1
@@ -33,16 +30,6 @@ _MOST_STREAMS = 1000  # Later seeds are kept for other uses.
 
 Numbers = dict[str, Any]
 """What numbers.json holds. The tables and figures are made from it alone."""
-
-
-class Point(NamedTuple):
-    """One policy on the streams of seeds 0 … streams − 1."""
-
-    scenario: str
-    cars: int
-    lanes: int
-    policy: str
-    streams: int
 
 
 @dataclass(frozen=True)
@@ -59,19 +46,14 @@ class Extent:
         if self.cars not in PAPER_SIZES:
             raise unknown("size", self.cars, map(str, PAPER_SIZES))
 
-    def points(self) -> Iterator[Point]:
-        for scenario in DATASETS:
-            for cars in PAPER_SIZES[: PAPER_SIZES.index(self.cars) + 1]:
-                yield from self._points_at(scenario, cars, PAPER_LANES, (ARRIVAL, *ALGORITHMS))
-            for lanes in LANES:
-                yield from self._points_at(scenario, self.cars, lanes, ())
-            for margin in MARGINS:
-                yield Point(scenario, self.cars, PAPER_LANES, with_margin(margin), self.streams)
-
-    def _points_at(self, scenario: str, cars: int, lanes: int, others: Sequence[str]) -> Iterator[Point]:
-        yield from (Point(scenario, cars, lanes, policy, self.streams) for policy in (*others, *LEADERS))
-        if self.planner_streams and lanes in _PLANNER_LANES:
-            yield from (Point(scenario, cars, lanes, policy, self.planner_streams) for policy in (*LEADERS, PLANNER))
+    def sweeps(self) -> Iterator[tuple[Grid | list[Grid], Sequence[str], int]]:
+        """The values, the policies and the number of streams of each."""
+        sizes = {"cars": PAPER_SIZES[: PAPER_SIZES.index(self.cars) + 1], "lanes": [PAPER_LANES]}
+        yield sizes, (ARRIVAL, *ALGORITHMS, *LEADERS), self.streams
+        yield {"cars": [self.cars], "lanes": [one for one in LANES if one != PAPER_LANES]}, LEADERS, self.streams
+        yield {"cars": [self.cars], "lanes": [PAPER_LANES], "M": MARGINS}, [PGDA], self.streams
+        if self.planner_streams:
+            yield [sizes, {"cars": [self.cars], "lanes": _PLANNER_LANES}], (*LEADERS, PLANNER), self.planner_streams
 
 
 def with_margin(margin: int) -> str:
@@ -79,42 +61,37 @@ def with_margin(margin: int) -> str:
 
 
 def run_experiments(extent: Extent, workers: Workers) -> Numbers:
-    points = list(dict.fromkeys(extent.points()))
-    specs = {policy: policy_spec(policy, policy) for policy in {point.policy for point in points}}
-
-    @functools.cache
-    def cases(scenario: str, cars: int, lanes: int, streams: int) -> list[Case]:
-        source = open_source(scenario, cars=cars, lanes=lanes)
-        return [Case(source.draw(seed), seed, str(seed)) for seed in range(streams)]
-
-    def streams(point: Point) -> list[Case]:
-        return cases(point.scenario, point.cars, point.lanes, point.streams)
-
-    runs = [(policy, case) for point in points for policy in (point.policy, PGDA, ARRIVAL) for case in streams(point)]
-    played = StudyRuns([Task(specs[policy], case) for policy, case in runs], {}, workers)
-    samples = {point.streams: Sample(streams(point)) for point in points}
+    points: dict[tuple[Any, ...], dict[str, Any]] = {}
+    arrivals: dict[tuple[str, int], Any] = {}
+    for scenario, (vary, policies, streams) in itertools.product(DATASETS, extent.sweeps()):
+        played = sweep(scenario, vary, policies, seeds=streams, jobs=workers.jobs, cluster=workers.cluster)
+        if played.failures:
+            raise InputError(played.failure_lines()[0])
+        for point in played.points:
+            cars, lanes = point.values["cars"], point.values["lanes"]
+            fields = {"scenario": scenario, "cars": cars, "lanes": lanes, "policy": point.label, "streams": streams}
+            # The first policy keeps the arrival order, whose violations are the same in any buffer.
+            at_arrival = arrivals.setdefault((scenario, cars), point.of("violations")[0])[:streams]
+            points[tuple(fields.values())] = fields | _measured(point, at_arrival)
     return {
         "format_version": FORMAT_VERSION,
         "settings": asdict(extent),
         "versions": versions(),
-        "points": [_measured(point, streams(point), samples[point.streams], played) for point in points],
+        "points": list(points.values()),
         "convergence": measure_convergence(min(extent.streams, _CONVERGENCE_STREAMS), extent.cars),
     }
 
 
-def _measured(point: Point, cases: list[Case], sample: Sample, played: StudyRuns) -> dict[str, Any]:
-    def of(player: str, name: str) -> Any:
-        return np.array(played.figures(player, cases, attrgetter(name)))
-
-    violations, at_arrival = of(point.policy, "violations"), of(ARRIVAL, "violations")
-    estimates: dict[str, Estimate | None] = {
-        **{name: sample.mean(of(point.policy, name)) for name in ("violations", "time_cost", "F", "net")},
-        "t": sample.mean(of(point.policy, "makespan") / 1000),
+def _measured(point: Point, at_arrival: Any) -> dict[str, Any]:
+    sample, violations = point.sample, point.of("violations")[0]
+    estimates = {
+        **{name: sample.mean(point.of(name)) for name in ("violations", "time_cost", "F", "net")},
+        "t": sample.mean(point.of("makespan") / 1000),
         "gap_percent": sample.ratio(100 * (at_arrival - violations), at_arrival),
-        "F_less_pgda": sample.mean(of(point.policy, "F") - of(PGDA, "F")),
+        "F_less_pgda": sample.mean(point.of("F") - [run.F for run in point.pgda]),
     }
     figures = {name: estimate and asdict(estimate) for name, estimate in estimates.items()}
-    return point._asdict() | figures | {"violations_by_seed": violations.round(9).tolist()}
+    return figures | {"violations_by_seed": violations.round(9).tolist()}
 
 
 def select(numbers: Numbers, **wanted: Any) -> list[dict[str, Any]]:
