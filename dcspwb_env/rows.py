@@ -35,7 +35,7 @@ from dcspwb_env.kernel.stepping import (
     step_rows,
     step_rows_of,
 )
-from dcspwb_env.simulation import origin_of, refuse_step
+from dcspwb_env.simulation import Simulation, origin_of, refuse_step
 from dcspwb_env.sources import Source
 from dcspwb_env.threads import sum_over_rows
 
@@ -49,12 +49,13 @@ class Rows:
     def __init__(self, single: Any, count: int, threads: int) -> None:
         """`single` is the `DCSPwBEnv` that each row copies."""
         self.format, self.strict, self.threads = single._format, single._simulation._strict, threads
+        batch = self._new_batch(single._simulation, count)  # First, since it refuses what would not fit in memory
         self.elapsed, self.resting = np.zeros(count, np.int64), np.zeros(count, np.bool_)
         """The steps of each episode, and the rows that begin anew in place of this step."""
         self.refunds = np.full(count, single._refund) if single._refunds else None
         self._plant, self._numbers = single._simulation._plant, np.zeros((count, 256), np.uint8)
         self.envs = [single._twin() for _ in range(count)]
-        self._live_in(self._new_batch(single.source.cars, count))
+        self._live_in(batch)
 
     def begin(self, rows: Sequence[int], days: Sequence[Source], keys: Sequence[int]) -> None:
         """Begin an episode in each of these rows, on its day and its key."""
@@ -116,8 +117,8 @@ class Rows:
         vars(self).update({name: writable(value) for name, value in contents.items()})
         self._live_in(self.batch)  # Copying gave each env arrays of its own.
 
-    def _new_batch(self, cars: int, count: int) -> Batch:
-        return new_batch(self._plant, cars, self.format.lookahead, count)
+    def _new_batch(self, single: Simulation, count: int) -> Batch:
+        return new_batch(single._plant, single._batch.streams.shape[1], self.format.lookahead, count)
 
     def _row(self, row: int) -> Batch:
         return batch_row(self.batch, row)
@@ -193,9 +194,9 @@ class PaddedRows(Rows):
                 by_name.setdefault(name, {})[row] = value
         return {name: (np.array(list(values)), np.array(list(values.values()))) for name, values in by_name.items()}
 
-    def _new_batch(self, cars: int, count: int) -> Batch:
-        batch = new_padded_batch(self.format.sizes, cars, self.format.lookahead, count)
-        return with_room_for(batch, self.envs[0]._simulation._batch)
+    def _new_batch(self, single: Simulation, count: int) -> Batch:
+        batch = new_padded_batch(self.format.sizes, single._batch.streams.shape[1], self.format.lookahead, count)
+        return with_room_for(batch, single._batch)
 
     def _row(self, row: int) -> Batch:
         return row_like(self.batch, row, self.envs[row]._simulation._batch)

@@ -97,13 +97,13 @@ class DCSPwBVectorEnv(VectorEnv):
         # As `gym.make` does, keep the frames for a mode such as "ansi_list".
         self.render_mode = mode = settings.pop("render_mode", None)
         collects = isinstance(mode, str) and mode.endswith("_list")
-        self._frames: list[list[Any]] = [[] for _ in range(num_envs * collects)]
         single = DCSPwBEnv(**settings, render_mode=mode.removesuffix("_list") if collects else mode)
         self.format = single._format
         threads = threads_that_pay(num_envs, self.format.flat_width) if threads is None else threads
         threads = min(whole_number("threads", threads, 1), self.num_envs)
         self._rows = (PaddedRows if self.format.padding else Rows)(single, self.num_envs, threads)
         self.envs: list[DCSPwBEnv] = self._rows.envs
+        self._frames: list[list[Any]] = [[] for _ in range(num_envs * collects)]
         self.single_observation_space, self.single_action_space = single.observation_space, single.action_space
         self.observation_space = batch_space(single.observation_space, num_envs)
         self.action_space = batch_space(single.action_space, num_envs)

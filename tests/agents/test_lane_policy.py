@@ -51,10 +51,10 @@ def test_swapping_two_lanes_swaps_their_chances():
     assert np.allclose(one[:, [1, 0, 2, 3, 4, 5]], other, atol=1e-6) and not np.allclose(one, other, atol=1e-6)
 
 
-def test_a_model_of_the_features_is_refused_on_other_lanes():
+def test_a_model_of_the_features_is_refused_on_more_lanes():
     model = PPO(LanePolicy, DCSPwBVecEnv(2, obs="features"), **SHORT)
     with pytest.raises(InputError, match="lanes"):
-        evaluate(model, lanes=5)
+        evaluate(model, lanes=7)
 
 
 def test_an_observation_without_lanes_is_refused_with_the_cause():

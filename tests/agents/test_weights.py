@@ -48,7 +48,7 @@ def test_weights_of_format_version_1_still_mean_the_same():
 @pytest.mark.parametrize(
     ("change", "message"),
     [
-        (lambda header, arrays: header.update(format_version=3), "format version 3"),
+        (lambda header, arrays: header.update(format_version=4), "format version 4"),
         (lambda header, arrays: header.update(format="dcspwb checkpoint"), "not dcspwb weights"),
         (lambda header, arrays: header.pop("plant"), "'plant' is missing"),
         (lambda header, arrays: header.update(lookahead=3), "shapes"),

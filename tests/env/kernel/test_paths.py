@@ -12,8 +12,7 @@ import pytest
 
 from dcspwb_baselines import evaluate
 from dcspwb_bench.choosing.policies import AUTO_PGDA, BUILT_IN, load_policy
-from dcspwb_env.kernel import compiled, compiling_seconds, seeded_numba, trailing_zeros
-from dcspwb_env.kernel.jit import IS_PLAIN, choice
+from dcspwb_env.kernel.jit import IS_PLAIN, choice, compiled, compiling_seconds, seeded_numba, trailing_zeros
 
 needs_hooks = pytest.mark.skipif(IS_PLAIN, reason="this run is on the plain path")
 
