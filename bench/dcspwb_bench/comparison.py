@@ -10,9 +10,10 @@ class Comparison(ComparisonData):
 
     Attributes:
         runs: A dict for each finished run, with its source, policy, seed, costs and actions.
-        summary: A dict for each source, with each policy's means, ratios to PGDA and confidence intervals.
+        summary: A dict for each source, with each policy's means, ratios and confidence intervals.
         scores: For the challenge's suites and for a dict of groups, a dict for each policy. Its `score` has a `value`,
-            a `low` and a `high`, and its `share_of_pgda` has the same for each track or group.
+            a `low` and a `high`, and its `share_of_pgda` has the same for each track or group. Both are
+            against PGDA; `score_to_baseline` and `share_of_baseline` are against the baseline.
         failures: A dict for each run in which the policy raised an error.
         settings: The command, arguments, seeds and versions that repeat the comparison.
         summaries: The objects from which `summary` and the tables are made. Their attributes may change.

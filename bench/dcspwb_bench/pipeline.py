@@ -53,7 +53,7 @@ def compare(
             instance, and otherwise one run for each instance.
         first_seed: Where a number of seeds begins. The default is 0.
         lookahead: How many cars after the arriving one a policy sees.
-        baseline: The policy with which differences, wins and losses are paired. It is "pgda" or one of `policies`.
+        baseline: The policy that ratios, differences, wins and losses refer to. It is "pgda" or one of `policies`.
         out: A folder for the report and the journal of runs. The same call with the same folder resumes.
         restart: Discard the runs that `out` holds.
         jobs: The number of local processes, or -1 for all cores. Only the timings depend on it.

@@ -26,7 +26,7 @@ def command(
     seeds: options.Seeds = None,
     first_seed: options.FirstSeed = None,
     lookahead: options.Lookahead = 0,
-    baseline: Annotated[str, typer.Option(metavar="POLICY", help="The policy to pair the others with.")] = "pgda",
+    baseline: Annotated[str, typer.Option(metavar="POLICY", help="What ratios and differences refer to.")] = "pgda",
     data: options.Data = None,
     out: options.ReportFolder = None,
     restart: options.Restart = False,

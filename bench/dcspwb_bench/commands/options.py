@@ -41,6 +41,9 @@ Lookahead = Annotated[
     int, typer.Option("--lookahead", metavar="K", help="How many cars after the arriving one a policy sees.")
 ]
 Json = Annotated[bool, typer.Option("--json", help="Print one JSON object instead.")]
+ReleaseOrder = Annotated[
+    bool, typer.Option("--release-order", help="Write the CSV in release order, with each car's options and colour.")
+]
 Data = Annotated[
     str | None,
     typer.Option("--data", metavar="DIR", envvar="DCSPWB_DATA", help="The folder of public data; see docs/files.md."),

@@ -22,21 +22,32 @@ def command(
     ] = "pgda",
     out: Annotated[Path | None, typer.Option(metavar="FILE", help="The plan's CSV. Default: standard output.")] = None,
     gif: Annotated[Path | None, typer.Option(metavar="FILE", help="An animation of the buffer.")] = None,
+    release_order: options.ReleaseOrder = False,
     seed: options.Seed = 0,
     lookahead: options.Lookahead = 0,
     allow_pickle: options.AllowPickle = False,
     as_json: options.Json = False,
     **settings: Any,
 ) -> None:
-    """Play one policy on one stream, and write its plan: each car's lane, positions and times."""
+    """Play one policy on one stream, and write its plan: each car's lane, positions and times.
+
+    The costs go to standard error, and for a file so do the figures in a plant's terms.
+    """
     from dcspwb_bench.choosing.cases import Case
     from dcspwb_bench.choosing.policy_text import split_policies
     from dcspwb_bench.presenting.plan_csv import plan_csv, write_plan
-    from dcspwb_bench.presenting.terminal import print_utf8, stdout_to_stderr
-    from dcspwb_bench.running.no_effect import check_lookahead, check_policies, warn_of_ignored_settings
+    from dcspwb_bench.presenting.plant_tables import plan_as_text
+    from dcspwb_bench.presenting.terminal import print_utf8, stdout_to_stderr, terminal_width
+    from dcspwb_bench.running.no_effect import (
+        check_lookahead,
+        check_policies,
+        warn_of_ignored_settings,
+        warn_of_no_effect,
+    )
     from dcspwb_bench.running.policy_specs import attempt, policy_spec
     from dcspwb_bench.summarising.scores import cost_sum, counts, plan_json, result_of
     from dcspwb_env import open_source
+    from dcspwb_env.sources import is_scenario
 
     names = list(dict.fromkeys(split_policies(policy)))
     if not 1 <= len(names) <= _MOST_PANELS or (len(names) > 1 and (gif is None or out or as_json)):
@@ -44,6 +55,8 @@ def command(
             f"--policy takes one policy, or up to {_MOST_PANELS} with --gif and neither --out nor --json. "
             "For the figures of several, use dcspwb compare"
         )
+    if release_order and out is None and (as_json or len(names) > 1):
+        warn_of_no_effect("--release-order", "no CSV is written")
     case = Case(open_source(source, **settings).draw(seed), seed, source)
     results = {}
     with stdout_to_stderr():
@@ -65,12 +78,14 @@ def command(
 
     result = results[names[0]]
     if out is not None:
-        write_plan(result, out)
+        write_plan(result, out, release_order)
     if gif is not None:
         from dcspwb_bench.presenting.animation import write_animation
 
         write_animation(results, lookahead, gif)
+    if is_file := not is_scenario(source):
+        print(plan_as_text(case, results, terminal_width()), end="", file=sys.stderr)
     if as_json:
-        print(json.dumps(plan_json(result, names[0], seed)))
+        print(json.dumps(plan_json(result, names[0], seed, is_file)))
     elif out is None and len(names) == 1:
-        print_utf8(plan_csv(result))
+        print_utf8(plan_csv(result, release_order))

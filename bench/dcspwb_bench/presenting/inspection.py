@@ -15,6 +15,7 @@ from dcspwb_baselines import Fifo, evaluate
 from dcspwb_baselines.offline.unavoidable import unavoidable_violations
 from dcspwb_baselines.support import without_support_warnings
 from dcspwb_bench.running.no_effect import warn_of_no_effect
+from dcspwb_bench.summarising.plant_figures import rule_loads
 from dcspwb_env import Instance
 from dcspwb_env.problem.description import plant_to_json
 from dcspwb_env.problem.plant import cost_names
@@ -56,9 +57,7 @@ def inspect_instance(instance: Instance) -> Facts:
     unavoidable = unavoidable_violations(instance)
     described = plant_to_json(plant)
     rules = described.pop("rules")
-    for index, (rule, facts) in enumerate(zip(plant.rules, rules, strict=True)):
-        used = int(np.count_nonzero(cars & np.uint64(1 << index)))
-        capacity = len(cars) * rule.limit / rule.window
+    for index, ((used, capacity), facts) in enumerate(zip(rule_loads(instance), rules, strict=True)):
         facts |= {"cars": used, "capacity": capacity, "utilisation": used / capacity if capacity else None}
         facts |= {"unavoidable": unavoidable[index], "arrival": arrival.rule_violations[index] if arrival else None}
     kinds, counts = np.unique(cars, return_counts=True)

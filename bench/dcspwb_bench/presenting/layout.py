@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from dcspwb_bench.choosing.sources import TOGETHER
+from dcspwb_bench.presenting.plant_tables import plant_tables
 from dcspwb_bench.presenting.score_table import score_table
 from dcspwb_bench.presenting.table_formats import Table
 from dcspwb_bench.presenting.tables import overview, paired_table, single_table, tables_of
@@ -25,10 +26,12 @@ def sections_of(data: ComparisonData, in_full: bool = False) -> tuple[list[Secti
     boards, summaries = {board.label: board for board in data.scoreboards}, data.summaries
 
     def scored(board: Scoreboard, parts: Sequence[Summary]) -> Section:
-        # A score is always a ratio to PGDA, so another baseline needs tables of its own.
+        # A user who names a baseline wants the differences from it too.
         paired = [paired_table(part, in_full) for part in parts if part.baseline != PGDA and part.rows]
         table = score_table(board, data.settings["arguments"].get("lookahead", 0), in_full)
-        return Section(board.label, board.title, board, [table, *paired])
+        return Section(
+            board.label, board.title, board, [table, *paired, *(one for part in parts for one in _in_plant_terms(part))]
+        )
 
     if TOGETHER in boards:
         return [scored(boards[TOGETHER], summaries)], []
@@ -41,7 +44,12 @@ def sections_of(data: ComparisonData, in_full: bool = False) -> tuple[list[Secti
         if label in boards:
             sections.append(scored(boards[label], [summary]))
         elif are_many and label == TOGETHER and summary.rows:
-            sections.append(Section(label, title, summary, [single_table(summary)]))
+            sections.append(Section(label, title, summary, [single_table(summary), *_in_plant_terms(summary)]))
         else:
-            sections.append(Section(label, title, summary, tables_of(summary, in_full)))
+            own = [] if label == TOGETHER else _in_plant_terms(summary)
+            sections.append(Section(label, title, summary, [*tables_of(summary, in_full), *own]))
     return sections, overview([summary for summary in shown if summary.case_set.label not in boards])
+
+
+def _in_plant_terms(summary: Summary) -> list[Table]:
+    return plant_tables(summary.case_set.title, summary.in_plant_terms) if summary.has_real_days else []

@@ -1,12 +1,13 @@
-"""A plan as CSV: a row for each car, in arrival order."""
+"""A plan as CSV: a row for each car, in arrival order or in release order."""
 
 import csv
 import io
-from collections.abc import Iterable
+from typing import Any
 
 from dcspwb_baselines import Result
 from dcspwb_bench.presenting.table_formats import csv_cell
 from dcspwb_bench.summarising import timing
+from dcspwb_env import Instance
 from dcspwb_env.outputs import PathLike, write_text
 
 COLUMNS = ("id", "lane", "arrival_position", "release_position", "arrival_time", "release_time", "format_version")
@@ -14,23 +15,34 @@ ROUTE_COLUMNS = ("returns", "lanes")
 """Version 2, for a plan in which some car goes round. `lane` is then the first of a car's `lanes`."""
 
 
-def plan_csv(result: Result) -> str:
+def plan_csv(result: Result, in_release_order: bool = False) -> str:
     """Ids are quoted, which is all that CSV can do to keep leading zeros. A car without one gets its position."""
-    ids = result.instance.ids or map(str, range(len(result.plan)))
-    text, added = io.StringIO(), timing.timing_columns(result)
+    ids = result.instance.ids or list(map(str, range(len(result.plan))))
+    text = io.StringIO()
+    added: dict[str, list[Any]] = timing.timing_columns(result)
     version = timing.FORMAT_VERSION if added else 2 if result.returns else 1
+    added |= _car_columns(result.instance) if in_release_order else {}
     text.write(",".join([*COLUMNS, *ROUTE_COLUMNS * bool(result.returns), *added]) + "\n")
     writer = csv.writer(text, quoting=csv.QUOTE_NONNUMERIC, lineterminator="\n")
     trips = result.plan[["release_position", "arrival_time", "release_time"]].tolist()
-    for arrival, (name, (release, *times), lanes) in enumerate(zip(ids, trips, result.routes, strict=True)):
+    for arrival in result.order.tolist() if in_release_order else range(len(trips)):
+        name, (release, *times), lanes = ids[arrival], trips[arrival], result.routes[arrival]
         route = (len(lanes) - 1, " ".join(map(str, lanes))) if result.returns else ()
         trip = lanes[0], arrival, release, *(round(time, 9) for time in times)
         writer.writerow((csv_cell(name), *trip, version, *route, *(column[arrival] for column in added.values())))
     return text.getvalue()
 
 
-def write_plan(result: Result, path: PathLike, inputs: Iterable[PathLike | None] = ()) -> None:
-    """Write the plan whole or not at all, and never over one of `inputs`."""
-    text = plan_csv(result)
+def _car_columns(instance: Instance) -> dict[str, list[Any]]:
+    """What the line needs to know of each car: its options, and its colour if any car has one."""
+    cars = instance.cars.tolist()
+    options = {kind: csv_cell(" + ".join(instance.plant.option_names(kind))) for kind in set(cars)}
+    colours = {"colour": list(map(csv_cell, instance.colours))} if instance.colours else {}
+    return {"options": [options[kind] for kind in cars], **colours}
+
+
+def write_plan(result: Result, path: PathLike, in_release_order: bool = False) -> None:
+    """Write the plan whole or not at all."""
+    text = plan_csv(result, in_release_order)
     # Excel reads UTF-8 only after a byte order mark, which plain ASCII is better without.
-    write_text(path, text if text.isascii() else f"\ufeff{text}", inputs)
+    write_text(path, text if text.isascii() else f"\ufeff{text}")

@@ -17,9 +17,10 @@ from matplotlib.ticker import LogLocator, NullLocator
 
 from dcspwb_baselines.paper.storing import TIE
 from dcspwb_bench.presenting.score_table import score_name
+from dcspwb_bench.presenting.tables import owned_by
 from dcspwb_bench.summarising.scoreboard import Scoreboard
 from dcspwb_bench.summarising.statistics import Estimate, Sample
-from dcspwb_bench.summarising.summary import PGDA, Summary
+from dcspwb_bench.summarising.summary import Summary
 from dcspwb_env.outputs import whole_file
 from dcspwb_env.readers.messages import printable
 
@@ -83,12 +84,12 @@ def _score_figures(board: Scoreboard) -> Iterator[tuple[str, str, Figure]]:
     axes.set_xticks(places, list(map(printable, board.groups)))
     axes.set_xticks(places[1:] - 0.5, minor=True)
     axes.tick_params(axis="x", which="both", length=0, labelrotation=30 * (max(map(len, board.groups)) > 12))
-    axes.set(xlim=(-0.5, len(places) - 0.5), ylim=(0, None), ylabel="net as a ratio to PGDA's")
+    axes.set(xlim=(-0.5, len(places) - 0.5), ylim=(0, None), ylabel=_ratio_label(board))
     axes.grid(axis="y")
     axes.grid(axis="x", which="minor")
     axes.legend(lines, names, loc="center left", bbox_to_anchor=(1, 0.5))
     kind = "track" if board.has_tracks else "group"
-    yield "groups", f"Total net as a ratio to PGDA's, by {kind}, with 95% confidence intervals.", figure
+    yield "groups", f"Total {_ratio_label(board)}, by {kind}, with 95% confidence intervals.", figure
 
 
 def _figures(summary: Summary) -> Iterator[tuple[str, str, Figure]]:
@@ -99,10 +100,10 @@ def _figures(summary: Summary) -> Iterator[tuple[str, str, Figure]]:
     if is_many and summary.baseline in summary.nets and {row.policy for row in summary.rows} != {summary.baseline}:
         caption = f"Net less that of {summary.baseline}: a dot for each instance, and the mean with its 95% CI."
         yield "paired", caption, _paired(summary)
-    if len(summary.cells) > 1 and summary.ratio(summary.rows[0].policy, PGDA):
+    if len(summary.cells) > 1 and summary.rows[0].share_of_baseline:
         is_sized = len({cell.partition("/")[0] for cell in summary.cells}) < len(summary.cells)
         along, draw = ("number of cars", _by_size) if is_sized else ("scenario", _by_scenario)
-        yield "sizes", f"Total net as a ratio to PGDA's, by {along}, with 95% confidence intervals.", draw(summary)
+        yield "sizes", f"Total {_ratio_label(summary)}, by {along}, with 95% confidence intervals.", draw(summary)
 
 
 def _net(summary: Summary) -> Figure:
@@ -158,7 +159,7 @@ def _by_size(summary: Summary) -> Figure:
             lines += axes.plot(cars, ratio, color=colour, marker=marker, markersize=3.5, linewidth=1.1)
         axes.set(title=scenario, xlabel="cars", xticks=list(cells))
         axes.grid(axis="y")
-    panels[0].set(ylabel="net as a ratio to PGDA's", yscale="log")
+    panels[0].set(ylabel=_ratio_label(summary), yscale="log")
     panels[0].yaxis.set(
         major_locator=LogLocator(subs=(1, 1.5, 2, 3, 5, 7)), major_formatter="{x:g}", minor_locator=NullLocator()
     )
@@ -170,13 +171,18 @@ def _by_scenario(summary: Summary) -> Figure:
     figure, panels = _rows([row.policy for row in summary.rows], panels=len(summary.cells))
     for axes, (cell, chosen) in zip(panels, summary.cells.items(), strict=True):
         _bars(axes, _ratios(summary, chosen))
-        axes.set(title=cell.partition("/")[0], xlabel="net as a ratio to PGDA's")
+        axes.set(title=cell.partition("/")[0], xlabel=_ratio_label(summary))
     return figure
 
 
 def _ratios(summary: Summary, chosen: list[int]) -> list[Estimate]:
-    sample, pgda = Sample([summary.case_set.cases[number] for number in chosen]), summary.nets[PGDA][:, chosen]
-    return [sample.ratio(summary.nets[row.policy][:, chosen], pgda, 0.0) or Estimate(np.nan) for row in summary.rows]
+    sample = Sample([summary.case_set.cases[number] for number in chosen])
+    nets = {policy: own[:, chosen] for policy, own in summary.nets.items()}
+    return [sample.ratio(nets[row.policy], nets[summary.baseline], 0.0) or Estimate(np.nan) for row in summary.rows]
+
+
+def _ratio_label(subject: Summary | Scoreboard) -> str:
+    return f"net as a ratio to {owned_by(subject.baseline)}"
 
 
 def _rows(names: list[str], row_height: float = 0.28, panels: int = 1) -> tuple[Figure, list[Axes]]:

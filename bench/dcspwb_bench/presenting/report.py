@@ -12,9 +12,10 @@ from string import Template
 
 from dcspwb_bench.presenting.inspection import timed_cars, timed_cars_in_words
 from dcspwb_bench.presenting.layout import sections_of
-from dcspwb_bench.presenting.table_formats import as_html, as_latex, csv_cell
+from dcspwb_bench.presenting.table_formats import as_html, as_latex, cards_style, csv_cell
 from dcspwb_bench.summarising import statistics
 from dcspwb_bench.summarising.comparison_data import MANY_INSTANCES, ComparisonData
+from dcspwb_bench.summarising.scores import flat_run
 from dcspwb_bench.summarising.summary import Summary
 from dcspwb_env.outputs import PathLike, refuse_overwrite, whole_file
 from dcspwb_env.problem.description import plant_title
@@ -90,7 +91,9 @@ def _plants(summary: Summary) -> str:
 def _runs_csv(data: ComparisonData) -> str:
     text, columns = io.StringIO(), [*_CSV_COLUMNS, "net_excess", "longest_delay", "replaced", *data.added_figures()]
     columns += [name for name in ("track", "training_seed") if any(name in run for run in data.runs)]
-    csv.writer(text).writerows([columns, *([csv_cell(run.get(name, "")) for name in columns] for run in data.runs)])
+    columns = list(dict.fromkeys([*columns, *(name for run in data.runs for name in run.get("plant_figures", ()))]))
+    rows = ([csv_cell(run.get(name, "")) for name in columns] for run in map(flat_run, data.runs))
+    csv.writer(text).writerows([columns, *rows])
     return text.getvalue()
 
 
@@ -103,6 +106,7 @@ def _page(data: ComparisonData, sections: list[str]) -> str:
     facts |= settings["arguments"] | settings["versions"]
     costs = sorted({name for summary in data.summaries for name in summary.added_costs})
     return Template((Path(__file__).parent / "report_template.html").read_text(encoding="utf-8")).substitute(
+        cards=cards_style(),
         sources=as_html(", ".join(names)),
         costs="".join(f", the {name.replace('_', ' ')}" for name in costs),
         failures="".join(f'<p class="failure">{as_html(line)}</p>' for line in data.failure_lines()),

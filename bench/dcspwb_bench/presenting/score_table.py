@@ -4,10 +4,11 @@ import math
 from collections import Counter
 
 from dcspwb_baselines.paper.storing import TIE
-from dcspwb_bench.presenting.table_formats import Table
-from dcspwb_bench.presenting.tables import FEW_INSTANCES, NO_FIGURE, TOO_FEW, seed_notes, with_interval
+from dcspwb_bench.presenting.table_formats import NO_FIGURE, Table
+from dcspwb_bench.presenting.tables import FEW_INSTANCES, TOO_FEW, owned_by, seed_notes, with_interval
 from dcspwb_bench.summarising.scoreboard import Scoreboard
 from dcspwb_bench.summarising.statistics import Estimate
+from dcspwb_bench.summarising.summary import PGDA
 from dcspwb_env.problem.description import counted
 from dcspwb_env.readers.messages import printable
 
@@ -46,12 +47,13 @@ def score_table(board: Scoreboard, lookahead: int, in_full: bool = False) -> Tab
         notes.append("The offline plans are the best known, and were made with the whole order known.")
         references = 2
     headers = ["policy", *map(printable, board.groups), f"{score_name(board)}\n[95% CI]"]
-    title = f"{board.title[0].upper()}{board.title[1:]}: total net as a ratio to PGDA's"
+    title = f"{board.title[0].upper()}{board.title[1:]}: total net as a ratio to {owned_by(board.baseline)}"
     return Table(title, headers, rows, notes, best, references=references)
 
 
 def score_name(board: Scoreboard) -> str:
-    return "challenge score" if board.has_tracks else "score"
+    """The challenge score is against PGDA alone, so a score against another baseline never bears its name."""
+    return "challenge score" if board.has_tracks and board.baseline == PGDA else "score"
 
 
 def _down(bound: Estimate | None) -> str:
@@ -67,6 +69,8 @@ def _notes(board: Scoreboard, lookahead: int, shows_intervals: bool) -> list[str
     notes = [f"Lower is better. The {score_name(board)} is {mean}."]
     if shows_intervals:
         notes[0] += " All intervals are 95% confidence intervals."
+    if board.has_tracks and board.baseline != PGDA:
+        notes.append("This is not the challenge score, which is against PGDA. Leave out --baseline to see that.")
     if lookahead:
         notes.append(f"The lookahead is {counted(lookahead, 'car')}.")
     notes += seed_notes(board.training_seeds)
@@ -82,6 +86,7 @@ def _notes(board: Scoreboard, lookahead: int, shows_intervals: bool) -> list[str
         for policy, count in replaced.items()
     ]
     if None in board.scores.values():
-        notes.append(f"A dash marks a {kind} that a policy cannot play or did not finish, or where PGDA's net is 0.")
+        whose = owned_by(board.baseline)
+        notes.append(f"A dash marks a {kind} that a policy cannot play or did not finish, or where {whose} net is 0.")
     failed = dict.fromkeys(policy for summary in summaries for policy in summary.left_out)
     return notes + [f"{policy} is left out, since it failed." for policy in failed if policy not in board.policies]

@@ -1,16 +1,22 @@
 """A table of text, and its forms for a terminal, Markdown, LaTeX and HTML. A cell stays text in each."""
 
 import html
+import math
 import re
-import textwrap
 from collections.abc import Callable, Collection, Iterator, Sequence
 from dataclasses import dataclass
 
-from rich.cells import cell_len
+from rich.cells import cell_len, chop_cells
 
 from dcspwb_env.readers.messages import printable
 
+NO_FIGURE = "-"
 _LEAST_NAME_ROOM = 14
+_LONGEST_WORD = 20
+"""A longer name is broken over lines in a header, and anywhere in a page."""
+_PAGE, _STEP = 66, 6
+"""The width of the report's page, and the step between the widths that its style sheet knows, in a table's ems."""
+_INTERVAL = re.compile(r"(?<=\d) (\[[-+\d][^\]]*\]|± [\d.]+)$")
 _LATEX = {
     **{letter: f"\\{letter}" for letter in "&%$#_{}"},
     # Bare, these would be taken for an argument of the line break before them.
@@ -39,7 +45,7 @@ class Table:
         names = [printable(row[0]) for row in self.rows]
         # Our own words are ASCII here, so that `print` works in any encoding.
         columns = [
-            (self.headers[column].split("\n"), [row[column].replace("µ", "u") for row in self.rows])
+            (_header_lines(self.headers[column]), [row[column].replace("µ", "u") for row in self.rows])
             for column in range(1, len(self.headers))
         ]
         name_sizes = [cell_len(name) for name in (self.headers[0], *names)]
@@ -57,7 +63,7 @@ class Table:
                 lines.append(_line(self.headers[0] if line == -1 else "", name_size, cells))
             for row, name in enumerate(names):
                 if cell_len(name) > name_size:
-                    lines.append(name)
+                    lines += chop_cells(name, width)
                 cells = ((columns[column][1][row], sizes[column]) for column in block)
                 lines.append(_line(name if cell_len(name) <= name_size else "", name_size, cells))
         notes = [line for note in self.notes for line in _wrapped(note, width)]
@@ -93,12 +99,37 @@ class Table:
         return "\n".join(lines) + "\n"
 
     def to_html(self) -> str:
-        headers, *rows = self._cells(as_html, "<b>{}</b>")
-        head = "".join(f"<th>{header}</th>" for header in headers)
-        body = "\n".join("<tr>" + "".join(f"<td>{cell}</td>" for cell in row) + "</tr>" for row in rows)
+        """Too wide a table puts its intervals below their figures, and then goes on in a second block.
+
+        Each block's class says how wide it is. On a narrower screen, the report's style sheet makes each row a card.
+        """
+        plain, (headers, *rows) = self._cells(printable, "{}"), self._cells(as_html, "<b>{}</b>")
+        columns = list(zip(*plain, strict=True))
+        is_stacked = sum(_ems(column, False) for column in columns) > _PAGE
+        sizes = [_ems(column, is_stacked) for column in columns]
+
+        def tag(name: str, row: int, column: int, contents: str) -> str:
+            text = plain[row][column]
+            is_long = any(cell_len(word) > _LONGEST_WORD for word in text.split())
+            attributes = ' class="long"' * is_long
+            if name == "td" and column >= self.labels:
+                attributes = f' data-label="{headers[column]}"'
+                if is_stacked and (interval := _INTERVAL.search(text)):
+                    contents = contents.replace(interval[0], f" <small>{interval[1]}</small>")
+            return f"<{name}{attributes}>{contents}</{name}>"
+
+        tables = []
+        for block in _blocks(sizes[self.labels :], _PAGE - sum(sizes[: self.labels])):
+            shown = [*range(self.labels), *(self.labels + column for column in block)]
+            head, *body = (
+                "<tr>" + "".join(tag("td" if row else "th", row, column, cells[column]) for column in shown) + "</tr>\n"
+                for row, cells in enumerate([headers, *rows])
+            )
+            caption = "" if tables else f"<caption>{as_html(self.title)}</caption>"
+            width = math.ceil(min(sum(sizes[column] for column in shown), _PAGE) / _STEP) * _STEP
+            tables.append(f'<table class="w{width}">{caption}<thead>{head}</thead>{"".join(body)}</table>')
         notes = "".join(f'<p class="note">{as_html(note)}</p>' for note in self.notes)
-        table = f"<table><caption>{as_html(self.title)}</caption><thead><tr>{head}</tr></thead>\n{body}</table>"
-        return f'<div class="table">{table}</div>{notes}\n'
+        return f'<div class="table">{"".join(tables)}</div>{notes}\n'
 
     def _cells(self, escape: Callable[[str], str], bold: str) -> list[list[str]]:
         rows = [[re.sub(r"(?<=\w/)\n", "", header).replace("\n", " ") for header in self.headers], *self.rows]
@@ -106,6 +137,23 @@ class Table:
             [(bold if (row, column) in self.best else "{}").format(escape(cell)) for column, cell in enumerate(cells)]
             for row, cells in enumerate(rows, -1)
         ]
+
+
+def cards_style() -> str:
+    """The CSS that shows each row of a table as a card, where the page is too narrow for that table."""
+    rules = {
+        ":is(caption, tbody, td)": "display: block; text-align: left; white-space: normal; overflow-wrap: anywhere",
+        "thead": "display: none",
+        "tr": "display: grid; grid-template-columns: repeat(auto-fill, minmax(6.5em, 1fr)); align-items: end",
+        "td:not([data-label])": "grid-column: 1 / -1; font-weight: 600",
+        "td:empty": "display: none",
+        "td::before": "content: attr(data-label); display: block; font-size: 0.8em; color: #555",
+    }
+    queries = []
+    for width in range(3 * _STEP, _PAGE + 1, _STEP):
+        body = " ".join(f".w{width} {part} {{ {rule} }}" for part, rule in rules.items())
+        queries.append(f"@container (width < {width}em) {{ {body} }}")
+    return "\n".join(queries)
 
 
 def as_latex(tables: Sequence[Table]) -> str:
@@ -131,7 +179,19 @@ def csv_cell(cell: object) -> object:
     return f"'{cell}" if is_formula else cell
 
 
-def _blocks(sizes: list[int], width: int) -> list[list[int]]:
+def _header_lines(header: str) -> list[str]:
+    return [part for line in header.split("\n") for part in chop_cells(printable(line), _LONGEST_WORD) or [""]]
+
+
+def _ems(column: Sequence[str], is_stacked: bool) -> float:
+    """The least width of a column in a page, in the widest of the usual fonts. Text may break between words."""
+    header, *cells = column
+    figures = [part for cell in cells for part in (_INTERVAL.split(cell) if is_stacked else [cell])]
+    longest = min(max(map(cell_len, header.split()), default=0), _LONGEST_WORD)
+    return 0.9 + max(0.7 * longest, 0.62 * min(max(map(cell_len, figures), default=0), 2 * _LONGEST_WORD))
+
+
+def _blocks(sizes: Sequence[float], width: float) -> list[list[int]]:
     blocks: list[list[int]] = [[]]
     for column, size in enumerate(sizes):
         if blocks[-1] and size + sum(sizes[earlier] for earlier in blocks[-1]) > width:
@@ -146,4 +206,11 @@ def _line(name: str, name_size: int, cells: Iterator[tuple[str, int]]) -> str:
 
 
 def _wrapped(text: str, width: int) -> list[str]:
-    return textwrap.wrap(printable(text), min(width, 80), break_long_words=False, break_on_hyphens=False)
+    """Unlike `textwrap`, this knows that a Chinese character fills two cells."""
+    lines: list[str] = []
+    for word in printable(text).split():
+        if lines and cell_len(joined := f"{lines[-1]} {word}") <= min(width, 80):
+            lines[-1] = joined
+        else:
+            lines += chop_cells(word, width)
+    return lines

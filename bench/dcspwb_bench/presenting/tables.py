@@ -7,15 +7,15 @@ from functools import partial
 
 from dcspwb_baselines.paper.storing import TIE
 from dcspwb_bench.choosing.sources import TOGETHER
-from dcspwb_bench.presenting.table_formats import Table
+from dcspwb_bench.presenting.table_formats import NO_FIGURE, Table
 from dcspwb_bench.summarising.statistics import Estimate, Sample
 from dcspwb_bench.summarising.summary import AUTO_PGDA, PGDA, PolicySummary, Summary
 from dcspwb_env.problem.description import counted
 from dcspwb_env.readers.messages import printable
 
 Columns = dict[str, Callable[[PolicySummary], str]]
-NO_FIGURE = "-"
 FEW_INSTANCES = 10
+_LONGEST_IN_HEADER = 12
 TOO_FEW = "With so few instances, the confidence intervals are too narrow if some rare days cost far more."
 
 
@@ -35,6 +35,11 @@ def single_table(summary: Summary) -> Table:
     return replace(table, notes=[*_notes(summary), *table.notes])
 
 
+def owned_by(baseline: str) -> str:
+    """Whose net a ratio is taken to, as in "PGDA's"."""
+    return "PGDA's" if baseline == PGDA else f"{printable(baseline)}'s"
+
+
 def seed_notes(training_seeds: Mapping[str, int]) -> list[str]:
     counts = [f"{count} for {policy}" for policy, count in training_seeds.items() if count > 1]
     words = "Figures are means over training seeds ({}), and intervals cover the choice of both seeds and instances."
@@ -46,16 +51,17 @@ def overview(summaries: Sequence[Summary]) -> list[Table]:
     policies = list(dict.fromkeys(row.policy for summary in summaries for row in summary.rows))
     if len(summaries) < 2 or not policies:
         return []
-    rows, best = [], set()
+    rows, best, baseline = [], set(), summaries[0].baseline
     for number, summary in enumerate(summaries):
-        ratios = {row.policy: _bare(row.share_of_pgda, ".2f") for row in summary.rows}
-        pgda = f"{summary.sample.average(summary.nets[PGDA]):.2f}" if PGDA in summary.nets else NO_FIGURE
+        ratios = {row.policy: _bare(row.share_of_baseline, ".2f") for row in summary.rows}
+        net = f"{summary.sample.average(summary.nets[baseline]):.2f}" if baseline in summary.nets else NO_FIGURE
         name = "together" if summary.case_set.label == TOGETHER else summary.case_set.label
-        rows.append([name, f"{summary.sample.instances:,}", pgda, *(ratios.get(one, NO_FIGURE) for one in policies)])
+        rows.append([name, f"{summary.sample.instances:,}", net, *(ratios.get(one, NO_FIGURE) for one in policies)])
         best |= {(number, 3 + policies.index(policy)) for policy in _winners(summary) if ratios[policy] != NO_FIGURE}
-    notes = ["Lower is better. A dash marks a policy that did not play or finish, or a source where PGDA's net is 0."]
-    headers = ["source", "instances", "PGDA's\nnet", *map(printable, policies)]
-    return [Table("All sources: net as a ratio to PGDA's", headers, rows, notes, best)]
+    whose = owned_by(baseline)
+    notes = [f"Lower is better. A dash marks a policy that did not play or finish, or a source where {whose} net is 0."]
+    headers = ["source", "instances", f"{whose}\nnet", *map(printable, policies)]
+    return [Table(f"All sources: net as a ratio to {whose}", headers, rows, notes, best)]
 
 
 def with_interval(estimate: Estimate | None, form: str) -> str:
@@ -74,8 +80,8 @@ def _means(summary: Summary) -> Table:
     is_timed = any(row.means["makespan"] for row in summary.rows)
     columns = means([*["violations"] * has_rules, *summary.added_costs, *["time_cost"] * is_timed, "F"], ".3f")
     columns["net"] = lambda row: f"{row.net.value:.3f}"
-    columns["net /\npgda"] = lambda row: _bare(row.share_of_pgda, ".3f")
-    if AUTO_PGDA in summary.nets:
+    columns[f"net /\n{_in_header(summary.baseline)}"] = lambda row: _bare(row.share_of_baseline, ".3f")
+    if shows_auto := summary.baseline == PGDA and AUTO_PGDA in summary.nets:
         columns["net /\nauto"] = lambda row: _bare(row.share_of_auto_pgda, ".3f")
     columns |= means(["makespan"] * is_timed, ".0f") | means(summary.added_counts, ".1f")
     columns["time per\ndecision"] = lambda row: _duration(row.seconds_per_decision)
@@ -83,15 +89,21 @@ def _means(summary: Summary) -> Table:
     instances, runs = summary.sample.instances, len(summary.case_set.cases)
     extent = counted(instances, "instance") + (f", {runs:,} runs a policy" if runs > instances else "")
     title = f"{summary.case_set.title}: {'means over ' * (runs > 1)}{extent}"
-    return _table(title, summary, columns, _notes(summary, AUTO_PGDA in summary.nets))
+    return _table(title, summary, columns, _notes(summary, shows_auto))
+
+
+def _in_header(baseline: str) -> str:
+    return printable(baseline) if len(baseline) <= _LONGEST_IN_HEADER else "baseline"
 
 
 def _notes(summary: Summary, shows_auto: bool = False) -> list[str]:
     is_timed = any(row.means["makespan"] for row in summary.rows)
     auto = f"; auto is {AUTO_PGDA}" if shows_auto else ""
-    notes = [f"Lower is better. net / pgda is the ratio of total net to PGDA's on the same streams{auto}."]
-    if PGDA in summary.nets and summary.ratio(PGDA, PGDA) is None:
-        notes = ["Lower is better. PGDA's net is 0 here, so there are no ratios to it."]
+    baseline, whose = summary.baseline, owned_by(summary.baseline)
+    ratio = f"net / {_in_header(baseline)} is the ratio of total net to {whose} on the same streams"
+    notes = [f"Lower is better. {ratio}{auto}."]
+    if baseline in summary.nets and summary.ratio(baseline, baseline) is None:
+        notes = [f"Lower is better. {whose} net is 0 here, so there are no ratios to it."]
     if "gda" in summary.nets and not is_timed and not any(plant.fill for plant in summary.plants):
         notes.append("All times are 0, so gda releases each car at once and keeps the arrival order.")
     notes += seed_notes({row.policy: row.training_seeds for row in summary.rows})
@@ -116,7 +128,8 @@ def paired_table(summary: Summary, in_full: bool) -> Table:
 
     columns: Columns = {f"net{interval}": lambda row: with_interval(row.net, ".2f")}
     if in_full:
-        columns[f"net / pgda{interval}"] = lambda row: with_interval(row.share_of_pgda, ".3f")
+        ratio = f"net / {_in_header(summary.baseline)}{interval}"
+        columns[ratio] = lambda row: with_interval(row.share_of_baseline, ".3f")
     columns[f"difference{interval}"] = unless_baseline(lambda row: with_interval(row.difference, "+z.2f"))
     columns["wins/ties/\nlosses"] = unless_baseline(lambda row: f"{row.wins}/{row.ties}/{row.losses}")
     notes = []

@@ -1,6 +1,7 @@
 """A standard output that holds nothing but ours."""
 
 import os
+import shutil
 import sys
 from collections.abc import Iterator
 from contextlib import contextmanager, redirect_stdout
@@ -21,6 +22,10 @@ def stdout_to_stderr() -> Iterator[None]:
         python_stdout.flush()
         os.dup2(kept, 1)
         os.close(kept)
+
+
+def terminal_width() -> int:
+    return shutil.get_terminal_size(fallback=(160, 24)).columns
 
 
 def print_text(text: str) -> None:

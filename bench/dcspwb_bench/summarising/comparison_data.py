@@ -12,8 +12,9 @@ from dcspwb_bench.choosing.sources import TOGETHER
 from dcspwb_bench.running.journal import RunKey
 from dcspwb_bench.running.policy_specs import RunResult
 from dcspwb_bench.running.run_matrix import RunMatrix
+from dcspwb_bench.summarising.plant_summary import are_real_days
 from dcspwb_bench.summarising.scoreboard import Scoreboard
-from dcspwb_bench.summarising.scores import FORMAT_VERSION, figure_versions, result_of, run_json
+from dcspwb_bench.summarising.scores import FORMAT_VERSION, figure_versions, flat_run, result_of, run_json
 from dcspwb_bench.summarising.summary import PGDA, Summary
 from dcspwb_env.errors import import_extra
 from dcspwb_env.readers.messages import printable
@@ -65,6 +66,7 @@ class ComparisonData:
             for name, labels in {**self._methods, PGDA: [PGDA]}.items()
             for index, label in enumerate(labels)
         ]
+        is_real = are_real_days(case_set.cases)
         for case in case_set.cases:
             source = {"source": case_set.label} | ({"track": case.cell} if case_set.has_tracks else {})
             for name, label, training_seed in policies:
@@ -76,7 +78,7 @@ class ComparisonData:
                     continue
                 self._results[label, case.key] = result = result_of(case, outcome)
                 if label in cases:
-                    self.runs.append({**source, **run_json(result, name, case.seed), **training_seed})
+                    self.runs.append({**source, **run_json(result, name, case.seed, is_real), **training_seed})
                     rules = (rule.name for rule in case.instance.plant.rules)
                     self._rule_violations.append(dict(zip(rules, result.rule_violations, strict=True)))
 
@@ -118,13 +120,15 @@ class ComparisonData:
         Returns:
             A DataFrame with a row for each of `runs`, and a column for each of their keys. `training_seed` is the
             policy's index in its list, and 0 for a policy that was given alone. `violations_NAME` holds the violations
-            of the rule NAME, before its weight. A figure that a run's plant lacks is NaN.
+            of the rule NAME, before its weight. Each of `plant_figures` is a column. A figure that a run
+            lacks is NaN.
 
         Raises:
             InputError: If pandas is not installed.
         """
         rows = [
-            {**run, "training_seed": run.get("training_seed", 0)} | {f"violations_{rule}": n for rule, n in own.items()}
+            {**flat_run(run), "training_seed": run.get("training_seed", 0)}
+            | {f"violations_{rule}": n for rule, n in own.items()}
             for run, own in zip(self.runs, self._rule_violations, strict=True)
         ]
         return import_extra("pandas", "pandas").DataFrame(rows)

@@ -1,6 +1,6 @@
 """A plan in a plant's terms: counts of cars, batches and takts, without the weights of the objective."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -9,11 +9,12 @@ from numpy.typing import NDArray
 from dcspwb_baselines import Result
 from dcspwb_baselines.offline.unavoidable import unavoidable_violations
 from dcspwb_bench.summarising.timing import timing_columns
+from dcspwb_env import Instance
 from dcspwb_env.kernel import RELEASE, STORE
 
 MEANINGS = {
     "violations": "the rule's violations, before its weight",
-    "unavoidable": "those that remain in the best order for that rule alone, in any buffer",
+    "unavoidable": "the violations that remain in the best order for that rule alone, in any buffer",
     "longest_run": "the most cars in a row with the rule's option",
     "colour_changes": "how often a car's colour differs from that of the car before it",
     "mean_batch": "the cars in a batch, which ends at a colour change or at the batch limit",
@@ -46,8 +47,24 @@ class PlantFigure(NamedTuple):
 def plant_figures(result: Result) -> dict[str, PlantFigure]:
     """The figures by name. Those of colours, dues and stops exist only where the day has colours, dues or a takt."""
     figures = [*_of_rules(result), *_of_colours(result), *_of_timing(result)]
-    figures += [PlantFigure("longest_delay", result.longest_delay), PlantFigure("mean_occupancy", _occupancy(result))]
+    figures.append(PlantFigure("longest_delay", result.longest_delay))
+    if len(result.actions):  # A record without lanes has none.
+        figures.append(PlantFigure("mean_occupancy", _occupancy(result)))
     return {figure.name: figure for figure in figures}
+
+
+def values_of(figures: Mapping[str, PlantFigure]) -> dict[str, dict[str, float]]:
+    """What the figures add to a JSON object."""
+    return {"plant_figures": {name: figure.value for name, figure in figures.items()}}
+
+
+def rule_loads(instance: Instance) -> list[tuple[int, float]]:
+    """For each rule r/s, the cars with its option, and its capacity, which is r/s of all cars."""
+    cars = instance.cars
+    return [
+        (int(np.count_nonzero(cars & np.uint64(1 << index))), len(cars) * rule.limit / rule.window)
+        for index, rule in enumerate(instance.plant.rules)
+    ]
 
 
 def _of_rules(result: Result) -> Iterator[PlantFigure]:
@@ -82,7 +99,7 @@ def _of_timing(result: Result) -> Iterator[PlantFigure]:
     if lateness := [places for places in columns.get("lateness", ()) if places is not None]:
         yield PlantFigure("cars_on_time", lateness.count(0))
         yield PlantFigure("worst_lateness", max(lateness))
-    if "stop" in columns:
+    if None not in columns.get("stop", [None]):
         yield PlantFigure("stopped_takts", sum(filter(None, columns["stop"])))
 
 

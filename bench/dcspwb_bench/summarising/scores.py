@@ -7,6 +7,7 @@ from dcspwb_baselines import Result, replay
 from dcspwb_bench.choosing.cases import Case
 from dcspwb_bench.running.policy_specs import Outcome
 from dcspwb_bench.summarising import timing
+from dcspwb_bench.summarising.plant_figures import plant_figures, values_of
 from dcspwb_env.problem.plant import counted
 from dcspwb_env.problem.settings import SETTINGS
 
@@ -30,7 +31,7 @@ def result_of(case: Case, outcome: Outcome) -> Result:
     return replay(case.instance, outcome.actions, seconds=outcome.seconds, replaced=outcome.replaced)
 
 
-def run_json(result: Result, policy: str, seed: int) -> dict[str, Any]:
+def run_json(result: Result, policy: str, seed: int, in_plant_terms: bool = False) -> dict[str, Any]:
     """One run, as `--json` prints it."""
     added = added_figures(result)
     return {
@@ -43,14 +44,20 @@ def run_json(result: Result, policy: str, seed: int) -> dict[str, Any]:
         "longest_delay": result.longest_delay,
         "replaced": result.replaced,
         **added,
+        **(values_of(plant_figures(result)) if in_plant_terms else {}),
         "actions": result.actions.tolist(),
     }
 
 
-def plan_json(result: Result, policy: str, seed: int) -> dict[str, Any]:
+def flat_run(run: dict[str, Any]) -> dict[str, Any]:
+    """A run for a table: its figures in a plant's terms stand beside the others."""
+    return {name: value for name, value in run.items() if name != "plant_figures"} | run.get("plant_figures", {})
+
+
+def plan_json(result: Result, policy: str, seed: int, in_plant_terms: bool = False) -> dict[str, Any]:
     """One run, with a list of each car's value for each column of the plan that dues or a takt add."""
     columns = timing.timing_columns(result)
-    return run_json(result, policy, seed) | ({"plan": columns} if columns else {})
+    return run_json(result, policy, seed, in_plant_terms) | ({"plan": columns} if columns else {})
 
 
 def net_under_excess(result: Result) -> float:

@@ -85,10 +85,7 @@ class Sample:
         return self._mean(gaps, 0.0 if values is reference else math.hypot(*margins), -np.inf)
 
     def ratio(self, values: ArrayLike, reference: ArrayLike, least: float = -np.inf) -> Estimate | None:
-        """The ratio of the totals, or None if the divisor is 0. It has no interval if one instance is all of that.
-
-        The reference has no training seeds.
-        """
+        """The ratio of the totals, or None if the divisor is 0. It has no interval if one instance is all of that."""
         if (divisor := self.average(reference)) <= TIE:
             return None
         ratio = self.average(values) / divisor
@@ -96,7 +93,9 @@ class Sample:
             return Estimate(ratio)
         # Rare costly days can lie on either side of the division, so the wider margin serves both ends.
         margin = max(self._margins(self.instances * moves))
-        margin = math.hypot(margin, _seed_margin(self.by_training_seed(values) / divisor))
+        if values is not reference:  # Two methods were trained independently.
+            own, other = (_seed_margin(self.by_training_seed(side) / divisor) for side in (values, reference))
+            margin = math.hypot(margin, own, ratio * other)
         return Estimate(ratio, max(ratio - margin, min(least, ratio)), ratio + margin)
 
     def wins_ties_losses(self, values: ArrayLike, reference: ArrayLike) -> tuple[int, int, int]:
@@ -190,10 +189,14 @@ class Groups:
                 return Estimate(score)
             moves.append(of_group / ratio / len(groups))
         # One training run plays every group, so its luck does not average out over them.
-        by_seed = np.mean([sample.by_training_seed(own) / sample.average(own) for sample, own, _ in groups], axis=0)
-        margin = math.hypot(max(self._all._margins(self._all.instances * np.concatenate(moves))), _seed_margin(by_seed))
+        by_seed = () if values[0] is references[0] else map(self._seed_margin, (values, references))
+        margin = math.hypot(max(self._all._margins(self._all.instances * np.concatenate(moves))), *by_seed)
         factor = math.exp(min(margin, _WIDEST_LOG))
         return Estimate(score, score / factor, score * factor)
+
+    def _seed_margin(self, values: Sequence[ArrayLike]) -> float:
+        groups = zip(self._samples, values, strict=True)
+        return _seed_margin(np.mean([sample.by_training_seed(own) / sample.average(own) for sample, own in groups], 0))
 
 
 def _seed_margin(by_seed: Values) -> float:

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import asdict, dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -10,6 +11,8 @@ from dcspwb_baselines import Result
 from dcspwb_bench.choosing.best_known import BestKnown
 from dcspwb_bench.choosing.cases import CaseSet
 from dcspwb_bench.choosing.policies import AUTO_PGDA, PGDA
+from dcspwb_bench.summarising.plant_figures import PlantFigure, values_of
+from dcspwb_bench.summarising.plant_summary import PlantSummary, are_real_days
 from dcspwb_bench.summarising.scores import added_figures, figure_versions
 from dcspwb_bench.summarising.statistics import Estimate, Sample, Values
 
@@ -26,6 +29,7 @@ class PolicySummary:
     net: Estimate
     share_of_pgda: Estimate | None
     share_of_auto_pgda: Estimate | None
+    share_of_baseline: Estimate | None
     difference: Estimate | None
     """Its net less the baseline's. This and the next three are None if the baseline failed."""
     wins: int | None
@@ -79,17 +83,31 @@ class Summary:
         self.added_counts = [name for name in added if name not in self.added_costs]
         self.plants = list(dict.fromkeys(case.instance.plant for case in case_set.cases))
         self.cells = case_set.cells()
+        self.has_real_days = are_real_days(case_set.cases)
+        self._results = {row.policy: results[row.policy] for row in self.rows}
+
+    @cached_property
+    def in_plant_terms(self) -> PlantSummary:
+        return PlantSummary(self.sample, self._results)
+
+    @property
+    def plant_means(self) -> dict[str, dict[str, PlantFigure]]:
+        return self.in_plant_terms.means
 
     def to_json(self) -> dict[str, Any]:
+        is_real = self.has_real_days and self.rows
         return {
             "source": self.case_set.label,
             "title": self.case_set.title,
             "instances": self.sample.instances,
             "runs": len(self.case_set.cases),
             "baseline": self.baseline,
-            "policies": [row.to_json() for row in self.rows],
+            "policies": [
+                row.to_json() | (values_of(self.plant_means[row.policy]) if is_real else {}) for row in self.rows
+            ],
             "left_out": self.left_out,
             "offline": self.offline,
+            **(self.in_plant_terms.to_json() if is_real else {}),
         }
 
     def ratio(self, policy: str, other: str) -> Estimate | None:
@@ -110,8 +128,9 @@ class Summary:
             seconds_per_decision=sum(run.seconds for run in runs) / sum(len(run.actions) for run in runs),
             replaced=sum(run.replaced for run in runs),
             net=sample.mean(nets, 0.0),
-            share_of_pgda=self.ratio(policy, PGDA),
+            share_of_pgda=(share_of_pgda := self.ratio(policy, PGDA)),
             share_of_auto_pgda=self.ratio(policy, AUTO_PGDA),
+            share_of_baseline=share_of_pgda if self.baseline == PGDA else self.ratio(policy, self.baseline),
             difference=None if baseline is None else sample.difference(nets, baseline),
             wins=wins,
             ties=ties,
