@@ -14,7 +14,7 @@ NO_FIGURE = "-"
 _LEAST_NAME_ROOM = 14
 _LONGEST_WORD = 20
 """A longer name is broken over lines in a header, and anywhere in a page."""
-_PAGE, _STEP = 66, 6
+_PAGE, _STEP = 72, 3
 """The width of the report's page, and the step between the widths that its style sheet knows, in a table's ems."""
 _INTERVAL = re.compile(r"(?<=\d) (\[[-+\d][^\]]*\]|± [\d.]+)$")
 _LATEX = {
@@ -144,13 +144,13 @@ def cards_style() -> str:
     rules = {
         ":is(caption, tbody, td)": "display: block; text-align: left; white-space: normal; overflow-wrap: anywhere",
         "thead": "display: none",
-        "tr": "display: grid; grid-template-columns: repeat(auto-fill, minmax(6.5em, 1fr)); align-items: end",
+        "tr": "display: grid; grid-template-columns: repeat(auto-fill, minmax(7.5em, 1fr)); align-items: end",
         "td:not([data-label])": "grid-column: 1 / -1; font-weight: 600",
         "td:empty": "display: none",
         "td::before": "content: attr(data-label); display: block; font-size: 0.8em; color: #555",
     }
     queries = []
-    for width in range(3 * _STEP, _PAGE + 1, _STEP):
+    for width in range(6 * _STEP, _PAGE + 1, _STEP):
         body = " ".join(f".w{width} {part} {{ {rule} }}" for part, rule in rules.items())
         queries.append(f"@container (width < {width}em) {{ {body} }}")
     return "\n".join(queries)
