@@ -14,6 +14,7 @@ class Comparison(ComparisonData):
         scores: For the challenge's suites and for a dict of groups, a dict for each policy. Its `score` has a `value`,
             a `low` and a `high`, and its `share_of_pgda` has the same for each track or group. Both are
             against PGDA; `score_to_baseline` and `share_of_baseline` are against the baseline.
+        plant_figures: A dict for each of `runs`, with its figures in a plant's terms. It is empty for generated cars.
         failures: A dict for each run in which the policy raised an error.
         settings: The command, arguments, seeds and versions that repeat the comparison.
         summaries: The objects from which `summary` and the tables are made. Their attributes may change.

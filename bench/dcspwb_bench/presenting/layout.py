@@ -30,7 +30,10 @@ def sections_of(data: ComparisonData, in_full: bool = False) -> tuple[list[Secti
         paired = [paired_table(part, in_full) for part in parts if part.baseline != PGDA and part.rows]
         table = score_table(board, data.settings["arguments"].get("lookahead", 0), in_full)
         return Section(
-            board.label, board.title, board, [table, *paired, *(one for part in parts for one in _in_plant_terms(part))]
+            board.label,
+            board.title,
+            board,
+            [table, *paired, *(one for part in parts for one in _in_plant_terms(part, of_files_only=True))],
         )
 
     if TOGETHER in boards:
@@ -44,12 +47,16 @@ def sections_of(data: ComparisonData, in_full: bool = False) -> tuple[list[Secti
         if label in boards:
             sections.append(scored(boards[label], [summary]))
         elif are_many and label == TOGETHER and summary.rows:
-            sections.append(Section(label, title, summary, [single_table(summary), *_in_plant_terms(summary)]))
+            sections.append(
+                Section(label, title, summary, [single_table(summary), *_in_plant_terms(summary, of_files_only=True)])
+            )
         else:
             own = [] if label == TOGETHER else _in_plant_terms(summary)
             sections.append(Section(label, title, summary, [*tables_of(summary, in_full), *own]))
     return sections, overview([summary for summary in shown if summary.case_set.label not in boards])
 
 
-def _in_plant_terms(summary: Summary) -> list[Table]:
-    return plant_tables(summary.case_set.title, summary.in_plant_terms) if summary.has_real_days else []
+def _in_plant_terms(summary: Summary, of_files_only: bool = False) -> list[Table]:
+    """Lists of instances from Python are often a study's generated days, so groups and pools show only files."""
+    is_shown = summary.has_real_days and (summary.case_set.files or not of_files_only)
+    return plant_tables(summary.case_set.title, summary.in_plant_terms) if is_shown else []

@@ -38,7 +38,7 @@ def _violations(title: str, summary: PlantSummary) -> Table:
         [
             load.name,
             load.ratio,
-            f"{load.cars / load.capacity:.0%}" if load.capacity else NO_FIGURE,
+            f"{100 * load.cars / load.capacity:.0f}" if load.capacity else NO_FIGURE,
             _cells(summary, f"unavoidable_{load.name}")[0],
             *_cells(summary, f"violations_{load.name}"),
         ]
@@ -56,7 +56,7 @@ def _violations(title: str, summary: PlantSummary) -> Table:
         "A rule's load is the cars with its option, as a share of those that its ratio has room for. "
         + _defined(["unavoidable"])
     )
-    headers = ["rule", "ratio", "load", "unavoidable", *map(printable, summary.means)]
+    headers = ["rule", "ratio", "load\nin %", "unavoidable", *map(printable, summary.means)]
     return Table(title, headers, rows, notes, references=min(len(summary.loads), 1))
 
 

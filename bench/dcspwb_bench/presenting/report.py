@@ -4,6 +4,7 @@ import base64
 import csv
 import io
 import json
+import operator
 import re
 from collections import Counter
 from collections.abc import Sequence
@@ -15,7 +16,6 @@ from dcspwb_bench.presenting.layout import sections_of
 from dcspwb_bench.presenting.table_formats import as_html, as_latex, cards_style, csv_cell
 from dcspwb_bench.summarising import statistics
 from dcspwb_bench.summarising.comparison_data import MANY_INSTANCES, ComparisonData
-from dcspwb_bench.summarising.scores import flat_run
 from dcspwb_bench.summarising.summary import Summary
 from dcspwb_env.outputs import PathLike, refuse_overwrite, whole_file
 from dcspwb_env.problem.description import plant_title
@@ -91,8 +91,10 @@ def _plants(summary: Summary) -> str:
 def _runs_csv(data: ComparisonData) -> str:
     text, columns = io.StringIO(), [*_CSV_COLUMNS, "net_excess", "longest_delay", "replaced", *data.added_figures()]
     columns += [name for name in ("track", "training_seed") if any(name in run for run in data.runs)]
-    columns = list(dict.fromkeys([*columns, *(name for run in data.runs for name in run.get("plant_figures", ()))]))
-    rows = ([csv_cell(run.get(name, "")) for name in columns] for run in map(flat_run, data.runs))
+    columns = list(dict.fromkeys([*columns, *(name for figures in data.plant_figures for name in figures)]))
+    rows = (
+        [csv_cell(run.get(name, "")) for name in columns] for run in map(operator.or_, data.runs, data.plant_figures)
+    )
     csv.writer(text).writerows([columns, *rows])
     return text.getvalue()
 

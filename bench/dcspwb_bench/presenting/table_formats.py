@@ -127,7 +127,8 @@ class Table:
             )
             caption = "" if tables else f"<caption>{as_html(self.title)}</caption>"
             width = math.ceil(min(sum(sizes[column] for column in shown), _PAGE) / _STEP) * _STEP
-            tables.append(f'<table class="w{width}">{caption}<thead>{head}</thead>{"".join(body)}</table>')
+            table = f"<table>{caption}<thead>{head}</thead>{''.join(body)}</table>"
+            tables.append(f'<div class="w{width}">{table}</div>')
         notes = "".join(f'<p class="note">{as_html(note)}</p>' for note in self.notes)
         return f'<div class="table">{"".join(tables)}</div>{notes}\n'
 

@@ -12,9 +12,10 @@ from dcspwb_bench.choosing.sources import TOGETHER
 from dcspwb_bench.running.journal import RunKey
 from dcspwb_bench.running.policy_specs import RunResult
 from dcspwb_bench.running.run_matrix import RunMatrix
+from dcspwb_bench.summarising.plant_figures import plant_figures, values_of
 from dcspwb_bench.summarising.plant_summary import are_real_days
 from dcspwb_bench.summarising.scoreboard import Scoreboard
-from dcspwb_bench.summarising.scores import FORMAT_VERSION, figure_versions, flat_run, result_of, run_json
+from dcspwb_bench.summarising.scores import FORMAT_VERSION, figure_versions, result_of, run_json
 from dcspwb_bench.summarising.summary import PGDA, Summary
 from dcspwb_env.errors import import_extra
 from dcspwb_env.readers.messages import printable
@@ -38,6 +39,7 @@ class ComparisonData:
     ) -> None:
         self.settings = settings
         self.runs: list[dict[str, Any]] = []
+        self.plant_figures: list[dict[str, float]] = []
         self.failures: list[dict[str, Any]] = []
         self._methods, self._baseline = methods, baseline
         self._results: dict[RunKey, Result] = {}
@@ -78,7 +80,8 @@ class ComparisonData:
                     continue
                 self._results[label, case.key] = result = result_of(case, outcome)
                 if label in cases:
-                    self.runs.append({**source, **run_json(result, name, case.seed, is_real), **training_seed})
+                    self.runs.append({**source, **run_json(result, name, case.seed), **training_seed})
+                    self.plant_figures.append(values_of(plant_figures(result)) if is_real else {})
                     rules = (rule.name for rule in case.instance.plant.rules)
                     self._rule_violations.append(dict(zip(rules, result.rule_violations, strict=True)))
 
@@ -111,7 +114,8 @@ class ComparisonData:
         singles = [row for row, summary in zip(matrix, self.summaries, strict=True) if summary.sample.instances == 1]
         cases = [case for case_set, _ in singles for case in case_set.cases]
         if len(singles) >= min(len(matrix), MANY_INSTANCES) and len({case.unit for case in cases}) > 1:
-            together = CaseSet(TOGETHER, f"the {len(singles)} sources together", cases)
+            files = [file for case_set, _ in singles for file in case_set.files]
+            together = CaseSet(TOGETHER, f"the {len(singles)} sources together", cases, files=files)
             self.summaries.append(self._summarise(together, [played for _, played in singles]))
 
     def to_frame(self) -> Any:
@@ -127,9 +131,10 @@ class ComparisonData:
             InputError: If pandas is not installed.
         """
         rows = [
-            {**flat_run(run), "training_seed": run.get("training_seed", 0)}
+            {**run, "training_seed": run.get("training_seed", 0)}
             | {f"violations_{rule}": n for rule, n in own.items()}
-            for run, own in zip(self.runs, self._rule_violations, strict=True)
+            | figures
+            for run, own, figures in zip(self.runs, self._rule_violations, self.plant_figures, strict=True)
         ]
         return import_extra("pandas", "pandas").DataFrame(rows)
 
@@ -146,12 +151,13 @@ class ComparisonData:
 
         Returns:
             What `dcspwb compare --json` prints: `format_version`, `runs`, `summary`, `failures` and `settings`, and
-            `scores` if there are any.
+            `scores` and `plant_figures` if there are any.
         """
         parts = {name: getattr(self, name) for name in ("runs", "summary", "failures", "settings")}
         version = max((figure_versions()[name] for name in self.added_figures()), default=FORMAT_VERSION)
         if self.scores or any("training_seed" in run for run in self.runs):
             parts, version = parts | {"scores": self.scores}, max(version, _WITH_SCORES)
+        parts |= {"plant_figures": self.plant_figures} if any(self.plant_figures) else {}
         return json.dumps({"format_version": version, **parts}, allow_nan=False)
 
     def failure_lines(self) -> list[str]:

@@ -53,9 +53,8 @@ def plant_figures(result: Result) -> dict[str, PlantFigure]:
     return {figure.name: figure for figure in figures}
 
 
-def values_of(figures: Mapping[str, PlantFigure]) -> dict[str, dict[str, float]]:
-    """What the figures add to a JSON object."""
-    return {"plant_figures": {name: figure.value for name, figure in figures.items()}}
+def values_of(figures: Mapping[str, PlantFigure]) -> dict[str, float]:
+    return {name: figure.value for name, figure in figures.items()}
 
 
 def rule_loads(instance: Instance) -> list[tuple[int, float]]:

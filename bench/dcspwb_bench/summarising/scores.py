@@ -31,7 +31,7 @@ def result_of(case: Case, outcome: Outcome) -> Result:
     return replay(case.instance, outcome.actions, seconds=outcome.seconds, replaced=outcome.replaced)
 
 
-def run_json(result: Result, policy: str, seed: int, in_plant_terms: bool = False) -> dict[str, Any]:
+def run_json(result: Result, policy: str, seed: int) -> dict[str, Any]:
     """One run, as `--json` prints it."""
     added = added_figures(result)
     return {
@@ -44,20 +44,15 @@ def run_json(result: Result, policy: str, seed: int, in_plant_terms: bool = Fals
         "longest_delay": result.longest_delay,
         "replaced": result.replaced,
         **added,
-        **(values_of(plant_figures(result)) if in_plant_terms else {}),
         "actions": result.actions.tolist(),
     }
-
-
-def flat_run(run: dict[str, Any]) -> dict[str, Any]:
-    """A run for a table: its figures in a plant's terms stand beside the others."""
-    return {name: value for name, value in run.items() if name != "plant_figures"} | run.get("plant_figures", {})
 
 
 def plan_json(result: Result, policy: str, seed: int, in_plant_terms: bool = False) -> dict[str, Any]:
     """One run, with a list of each car's value for each column of the plan that dues or a takt add."""
     columns = timing.timing_columns(result)
-    return run_json(result, policy, seed, in_plant_terms) | ({"plan": columns} if columns else {})
+    figures = {"plant_figures": values_of(plant_figures(result))} if in_plant_terms else {}
+    return run_json(result, policy, seed) | figures | ({"plan": columns} if columns else {})
 
 
 def net_under_excess(result: Result) -> float:

@@ -103,7 +103,8 @@ class Summary:
             "runs": len(self.case_set.cases),
             "baseline": self.baseline,
             "policies": [
-                row.to_json() | (values_of(self.plant_means[row.policy]) if is_real else {}) for row in self.rows
+                row.to_json() | ({"plant_figures": values_of(self.plant_means[row.policy])} if is_real else {})
+                for row in self.rows
             ],
             "left_out": self.left_out,
             "offline": self.offline,

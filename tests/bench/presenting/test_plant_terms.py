@@ -15,6 +15,7 @@ from dcspwb_bench.presenting import plots
 from dcspwb_bench.presenting.plan_csv import plan_csv
 from dcspwb_bench.presenting.table_formats import Table
 from dcspwb_env import Buffer, Instance, Plant, Rule
+from dcspwb_env.readers import save_instance
 
 EXAMPLES = Path(__file__).parents[3] / "examples"
 SHIFT = EXAMPLES / "shift.csv", "--plant", EXAMPLES / "shift.toml"
@@ -36,7 +37,7 @@ def words(text):
 def test_a_rule_beyond_its_capacity_is_named():
     comparison = compare(HEAVY, "fifo")
     text = words(comparison)
-    assert "a 1/2 167% 3 4 weighted sum 1.5 2 " in text
+    assert "a 1/2 167 3 4 weighted sum 1.5 2 " in text
     assert "The rule a is loaded beyond its capacity: 5 cars have its option, and 1/2 has room for 3." in text
     assert "Of the 2 weighted violations of fifo, 1.5 cannot be avoided" in text
     assert comparison.summary[0]["rules"] == [
@@ -51,19 +52,21 @@ def test_the_contests_day(data):
     assert "hybrid is loaded beyond its capacity" in text and "80.2 weighted violations of pgda, 63.2 cannot" in text
 
 
-def test_several_days_give_means_and_other_rules_only_a_sum():
-    comparison = compare({"week": [HEAVY, LIGHT]}, "fifo")
+def test_several_days_give_means_and_other_rules_only_a_sum(tmp_path):
+    for day in (HEAVY, LIGHT):
+        save_instance(day, tmp_path / f"{day.name}.json")
+    comparison = compare(tmp_path, "fifo")
     means = comparison.summary[0]["policies"][0]["plant_figures"]
     assert (means["violations_a"], means["unavoidable_a"], means["longest_run_a"]) == (2.5, 1.5, 3.5)
     assert "The rule a is loaded beyond its capacity on 1 of the 2 instances" in words(comparison)
-    other = Instance(Plant([Rule("a", "2/3")]), [1, 0, 0])
-    text = words(compare({"week": [HEAVY, other]}, "fifo"))
+    save_instance(Instance(Plant([Rule("a", "2/3")]), [1, 0, 0]), tmp_path / "light.json")
+    text = words(compare({"week": tmp_path}, "fifo"))
     assert "Some rule is loaded beyond its capacity on 1 of the 2" in text and "longest run" not in text
 
 
 def test_every_output_has_the_same_figures_and_a_scenario_has_none(cli, tmp_path, figures):
     printed = json.loads(cli("compare", *SHIFT, "--policies=fifo", "--out", tmp_path, "--json").out)
-    found, run = printed["runs"][0]["plant_figures"], cli("run", *SHIFT, "--policy=fifo", "--json")
+    found, run = printed["plant_figures"][0], cli("run", *SHIFT, "--policy=fifo", "--json")
     assert found == printed["summary"][0]["policies"][0]["plant_figures"] == json.loads(run.out)["plant_figures"]
     assert found["stopped_takts"] == printed["runs"][0]["stop_cost"] > 0
     assert found["cars_on_time"] == 120 - printed["runs"][0]["late_cars"]
@@ -96,7 +99,7 @@ def test_ratios_follow_the_baseline(sources, tmp_path, figures):
 def test_a_baselines_training_seeds_widen_the_ratios_to_it():
     def scores(mine):
         policies = {"mine": mine, "other": "pgda"}
-        return compare({"one": "paper-1"}, policies, seeds=8, cars=60, baseline="mine").scores
+        return compare({"one": "paper-1", "two": "paper-2"}, policies, seeds=8, cars=60, baseline="mine").scores
 
     (own, spread), (_, alike) = scores(["fifo", "pgda"]), scores(["fifo", "fifo"])
     assert own["score_to_baseline"] == own["share_of_baseline"]["one"] == {"value": 1, "low": 1, "high": 1}
