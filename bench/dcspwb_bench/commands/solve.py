@@ -22,10 +22,7 @@ def command(
 ) -> None:
     """Plan offline, with the whole order known, and prove a lower bound on net."""
     from dcspwb_baselines.offline import solve
-    from dcspwb_bench.choosing.cases import Case
     from dcspwb_bench.presenting.plan_csv import write_plan
-    from dcspwb_bench.presenting.plant_tables import plan_as_text
-    from dcspwb_bench.presenting.terminal import print_text, terminal_width
     from dcspwb_bench.running.no_effect import warn_of_no_effect
     from dcspwb_bench.summarising.scores import cost_sum, counts, plan_json
     from dcspwb_env import open_source
@@ -36,10 +33,10 @@ def command(
     if release_order and out is None:
         warn_of_no_effect("--release-order", "no CSV is written without --out")
     solution = solve(instance, seconds, seed, exact=exact)
-    result, is_file = solution.result, not is_scenario(source)
+    result = solution.result
     if as_json:
         proof = {"offline": True, "bound": solution.bound, "optimal": solution.optimal}
-        print(json.dumps(plan_json(result, "offline", seed, is_file) | proof))
+        print(json.dumps(plan_json(result, "offline", seed, not is_scenario(source)) | proof))
     else:
         verdict = "the plan is optimal" if solution.optimal else f"at most {result.net - solution.bound:.3f} to gain"
         counted = ", ".join(counts(result))
@@ -50,7 +47,5 @@ def command(
             f"net    {result.net:.3f}\n"
             f"bound  {solution.bound:.3f} ({verdict})"
         )
-        if is_file:
-            print_text(plan_as_text(Case(instance, seed, source), {"offline": result}, terminal_width()))
     if out is not None:
         write_plan(result, out, release_order)

@@ -1,6 +1,6 @@
 """The tables that show a user's own days in a plant's terms."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 
 from dcspwb_baselines import Result
 from dcspwb_baselines.paper.storing import TIE
@@ -13,17 +13,13 @@ from dcspwb_env.readers.messages import printable
 
 
 def plant_tables(title: str, summary: PlantSummary) -> list[Table]:
-    """The rules' violations, their longest runs, and the figures of the whole line."""
+    """The rules' violations, and the other figures of the line. Each policy has a column."""
     if not summary.means:
         return []
     means = ", mean over the runs" * (len(summary.sample.cases) > 1)
     tables = []
     if summary.loads or not summary.has_same_rules:
         tables.append(_violations(f"{title}: violations by rule{means}", summary))
-    if summary.loads:
-        rows = [[load.name, load.ratio, *_cells(summary, f"longest_run_{load.name}")] for load in summary.loads]
-        headers = ["rule", "ratio", *map(printable, summary.means)]
-        tables.append(Table(f"{title}: longest run by rule{means}", headers, rows, [_defined(["longest_run"])]))
     return [*tables, _line(f"{title}: the line{means}", summary)]
 
 
@@ -54,7 +50,7 @@ def _violations(title: str, summary: PlantSummary) -> Table:
         )
     notes.append(
         "A rule's load is the cars with its option, as a share of those that its ratio has room for. "
-        + _defined(["unavoidable"])
+        + _defined("unavoidable")
     )
     headers = ["rule", "ratio", "load\nin %", "unavoidable", *map(printable, summary.means)]
     return Table(title, headers, rows, notes, references=min(len(summary.loads), 1))
@@ -80,14 +76,16 @@ def _overloads(summary: PlantSummary) -> Iterator[str]:
 def _line(title: str, summary: PlantSummary) -> Table:
     found = {figure.kind for own in summary.means.values() for figure in own.values() if figure.rule is None}
     kinds = [kind for kind in MEANINGS if kind in found]
-    rows = list(zip(summary.means, *(_cells(summary, kind) for kind in kinds), strict=True))
-    notes = [_defined(kinds)]
+    shown = [PlantFigure("longest_run", 0, load.name) for load in summary.loads]
+    shown += [PlantFigure(kind, 0) for kind in kinds]
+    rows = [[figure.title, *_cells(summary, figure.name)] for figure in shown]
+    notes = [_defined(kind) for kind in dict.fromkeys(figure.kind for figure in shown)]
     if "cars_on_time" in kinds:
         with_due = [sum(due is not None for due in case.instance.dues or ()) for case in summary.sample.cases]
         notes.insert(0, f"Cars with a due position: {_number(summary.sample.average(with_due))}.")
     if any(NO_FIGURE in row[1:] for row in rows):
         notes.append("A dash marks a figure that is unknown, since the record does not hold it.")
-    return Table(title, ["policy", *(_words(kind).replace(" ", "\n", 1) for kind in kinds)], rows, notes)
+    return Table(title, ["figure", *map(printable, summary.means)], rows, notes)
 
 
 def _cells(summary: PlantSummary, name: str) -> list[str]:
@@ -97,12 +95,8 @@ def _cells(summary: PlantSummary, name: str) -> list[str]:
     return [f"{figure.value:,.{0 if is_whole else 1}f}" if figure else NO_FIGURE for figure in figures]
 
 
-def _defined(kinds: Sequence[str]) -> str:
-    return " ".join(f"{_words(kind).capitalize()}: {MEANINGS[kind]}." for kind in kinds)
-
-
-def _words(kind: str) -> str:
-    return PlantFigure(kind, 0).title
+def _defined(kind: str) -> str:
+    return f"{PlantFigure(kind, 0).title.capitalize()}: {MEANINGS[kind]}."
 
 
 def _number(value: float) -> str:

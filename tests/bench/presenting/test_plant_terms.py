@@ -72,7 +72,7 @@ def test_every_output_has_the_same_figures_and_a_scenario_has_none(cli, tmp_path
     assert found["cars_on_time"] == 120 - printed["runs"][0]["late_cars"]
     (row,) = csv.DictReader(io.StringIO((tmp_path / "runs.csv").read_text()))
     assert {name: float(row[name]) for name in found} == found
-    line = "fifo {cars_on_time} {worst_lateness} {stopped_takts} 0 {mean_occupancy:.1f}".format(**found)
+    line = "cars on time {cars_on_time} worst lateness {worst_lateness} stopped takts {stopped_takts}".format(**found)
     page = re.sub("<[^>]*>", " ", (tmp_path / "report.html").read_text(encoding="utf-8"))
     assert line in words(run.err) and line in words(page)
     assert "plant_figures" not in compare("paper-1", "fifo", seeds=1, cars=9).to_json()
