@@ -3,7 +3,6 @@
 import functools
 import inspect
 import os
-import shutil
 import sys
 from collections.abc import Callable, Collection
 from pathlib import Path
@@ -114,10 +113,9 @@ def check_data(data: str | None, sources: Collection[str]) -> None:
 
 def print_result(result: Any, as_json: bool, out: str | None) -> None:
     """Print a `Comparison` or a `Sweep`. If a run failed, the command ends with exit code 1."""
-    from dcspwb_bench.presenting.terminal import print_text
+    from dcspwb_bench.presenting.terminal import print_text, terminal_width
 
-    width = shutil.get_terminal_size(fallback=(160, 24)).columns
-    print_text(result.to_json() + "\n" if as_json else result.to_text(width))
+    print_text(result.to_json() + "\n" if as_json else result.to_text(terminal_width()))
     if out is not None:
         print(f"The report is {Path(out, 'report.html')}", file=sys.stderr)
     for line in result.failure_lines():

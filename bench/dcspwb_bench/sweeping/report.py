@@ -9,7 +9,7 @@ from importlib import resources
 from pathlib import Path
 from string import Template
 
-from dcspwb_bench.presenting.table_formats import as_html, as_latex, csv_cell
+from dcspwb_bench.presenting.table_formats import as_html, as_latex, cards_style, csv_cell
 from dcspwb_bench.sweeping.grid import as_text
 from dcspwb_bench.sweeping.plots import sweep_pictures
 from dcspwb_bench.sweeping.result import Sweep
@@ -65,7 +65,7 @@ def _page(sweep: Sweep, figures: Sequence[str]) -> str:
     tables = [table.to_html() for table in sweep._tables]
     facts = (settings["arguments"] | settings["versions"]).items()
     parts = [
-        Template(template.partition("<body>")[0]).safe_substitute(sources=f"a sweep of {source}"),
+        Template(template.partition("<body>")[0]).substitute(sources=f"a sweep of {source}", cards=cards_style()),
         f"<body>\n<h1>A sweep of {as_html(', '.join(settings['combinations'][0]))} on {source}</h1>",
         "<p>Every policy played every combination of the values, with the same seeds. F is the sum of all costs, and "
         "<b>net</b> is F less the time cost that no plan can avoid.</p>",
