@@ -125,7 +125,8 @@ def _why_spaces_differ(training: Training, own: Any) -> str:
     if isinstance(space, gym.spaces.Box) and not (np.all(space.low == 0) and np.all(space.high == 1)):
         return (
             "this model was trained under a wrapper that changes the range of its observations, such as "
-            f"NormalizeObservation, and that is out of sight now. Load it with that env, or {BY_HAND}"
+            'NormalizeObservation, or under FlattenObservation with obs="entities". That wrapper is out of sight now. '
+            f"Load it with that env, or {BY_HAND}"
         )
     if isinstance(space, gym.spaces.Dict) and space.keys() != own.keys():
         found = f"its observation and this plant's differ in the parts {', '.join(sorted(space.keys() ^ own.keys()))}"
