@@ -8,7 +8,7 @@ import numpy as np
 from dcspwb_env.kernel.jit import compiled_allocating
 from dcspwb_env.kernel.records import Array
 from dcspwb_env.problem.colours import number_colours
-from dcspwb_env.problem.instance import Instance
+from dcspwb_env.problem.instance import NO_LOG, Instance
 from dcspwb_env.problem.plant import cost_names
 
 SHORTEST, LONGEST = 60, 1000
@@ -79,7 +79,7 @@ class VariedStreams:
     def draw_instance(self, generator: np.random.Generator) -> Instance:
         stream = self.draw(generator)
         colours = [self._colour_names[number] or None for number in stream.colours.tolist()]
-        return dataclasses.replace(self._day, cars=stream.cars, colours=colours, ids=None)
+        return dataclasses.replace(self._day, cars=stream.cars, colours=colours, ids=None, **NO_LOG)
 
     def _kinds(self, cars: Array, colours: Array) -> tuple[Array, Array, Array]:
         """The kinds of car in a sample, their options as zeros and ones, and their shares."""

@@ -1,5 +1,6 @@
-"""A whole episode's actions, carried out in one call."""
+"""A whole episode's actions, or its order of release, scored in one call."""
 
+import math
 from typing import Any
 
 import numpy as np
@@ -8,20 +9,26 @@ from dcspwb_env.errors import InputError
 from dcspwb_env.kernel.actions import actions_of, is_legal, lane_of, move_of, step_range
 from dcspwb_env.kernel.costs import FETCH, RELEASE, STORE, named_objective, objective
 from dcspwb_env.kernel.jit import compiled, entry_point
+from dcspwb_env.kernel.line import push_car
 from dcspwb_env.kernel.moves import act, begin
-from dcspwb_env.kernel.plant import plant_array
+from dcspwb_env.kernel.plant import pack_plant, plant_array
 from dcspwb_env.kernel.records import Array
-from dcspwb_env.kernel.state import State, is_over, new_states, return_slot_at, slot_at, state_at
-from dcspwb_env.kernel.streams import Arrivals, pooled_arrivals
+from dcspwb_env.kernel.state import NO_LANE, State, is_over, line_of, new_states, return_slot_at, slot_at, state_at
+from dcspwb_env.kernel.streams import Arrivals, car_at, pooled_arrivals
+from dcspwb_env.kernel.timing import earliest_position, has_lateness, places_late, stopped_takts
 from dcspwb_env.problem.instance import Instance
+from dcspwb_env.problem.plant import Plant, crossing_takts
 
 TRIP = np.dtype(
     [("lane", "i8"), ("release_position", "i8"), ("arrival_time", "f8"), ("release_time", "f8")], align=True
 )
 
 
-def play_actions(instance: Instance, actions: Array) -> dict[str, Any]:
-    """The fields of the result that the actions give. An illegal action is an error, and so is a car left over."""
+def play_actions(instance: Instance, actions: Array, limits: Plant | None = None) -> dict[str, Any]:
+    """The fields of the result that the actions give. An illegal action is an error, and so is a car left over.
+
+    `limits` is a plant with the same buffer, which decides what is legal in place of the instance's own.
+    """
     plant, cars = instance.plant, len(instance.cars)
     least, most = step_range(instance)
     if actions.ndim != 1 or not least <= len(actions) <= most or actions.dtype.kind not in "iu":
@@ -29,7 +36,15 @@ def play_actions(instance: Instance, actions: Array) -> dict[str, Any]:
         raise InputError(f"a plan for {instance.name} is a list of {length} whole numbers")
     actions = actions.astype(np.int64)
     states, plan, fetches = new_states(plant, 1), np.empty(cars, TRIP), np.empty((len(actions) - least, 2), np.int64)
-    arguments = plant_array(plant), states, pooled_arrivals(instance), actions, plan, fetches
+    arguments = (
+        plant_array(plant),
+        plant_array(limits or plant),
+        states,
+        pooled_arrivals(instance),
+        actions,
+        plan,
+        fetches,
+    )
     steps, values = entry_point(_replay, *arguments)(*arguments)
     if steps < len(actions):
         raise InputError(f"step {steps} of the plan for {instance.name}, action {actions[steps]}, is illegal")
@@ -41,9 +56,50 @@ def play_actions(instance: Instance, actions: Array) -> dict[str, Any]:
     return figures | {"rule_violations": by_rule, "actions": actions, "plan": plan, "_fetches": fetches}
 
 
+def play_order(instance: Instance, order: Array) -> dict[str, Any]:
+    """The same for cars that leave in this order, a permutation, through lanes that are not known.
+
+    A figure that depends on those lanes is NaN, and so is each time of the plan. An unknown lane is NO_LANE.
+    """
+    plant, day, order = instance.plant, pooled_arrivals(instance), order.astype(np.int64)
+    extremes = []
+    for crossing in min(crossing_takts(plant)), max(crossing_takts(plant)):
+        states = new_states(plant, 1)
+        arguments = plant_array(plant), states, day, order, crossing
+        extremes.append(named_objective(plant, entry_point(_release_all, *arguments)(*arguments)))
+    unknown = {"makespan", "returns", *(name for name, value in extremes[0].items() if value != extremes[1][name])}
+    if plant.time_rate and (plant.buffer.return_slots or np.ptp(pack_plant(plant).trip[: plant.buffer.lanes])):
+        unknown |= {"time_cost", "F", "net"}
+    plan = np.full(len(order), np.array((NO_LANE, 0, math.nan, math.nan), TRIP))
+    plan["lane"][: len(day.start_lanes)], plan["release_position"][order] = day.start_lanes, np.arange(len(order))
+    figures = {name: math.nan if name in unknown else value for name, value in extremes[0].items()}
+    by_rule = tuple(states.tails["violations"][0, : len(plant.rules)].tolist())
+    return figures | {"rule_violations": by_rule, "actions": np.zeros(0, np.int64), "plan": plan}
+
+
+@compiled
+def _release_all(plants: Array, states: State, day: Arrivals, order: Array, crossing: int) -> tuple[float, ...]:
+    """The objective if each arriving car has lane 0's time cost, and crosses its lane in this many takts."""
+    plant, state, started = plants[0], state_at(states, 0), len(day.start_lanes)
+    begin(plant, state, day, day.pool, len(order))
+    for position in range(len(order)):
+        arrival = order[position]
+        car = car_at(state, day.pool, arrival)
+        push_car(plant, line_of(state), car.options, car.colour)
+        entered = arrival if arrival >= started else started - 1
+        earliest = earliest_position(plant, entered, crossing * (arrival >= started), car.hold)
+        state.progress.stopped_takts += stopped_takts(earliest, position)
+        state.progress.places_late += places_late(plant, car.due, position) * has_lateness(plant)
+    for lane in range(plant.lanes):
+        state.lanes[lane].filled = 0
+    state.lanes[0].entered = len(order) - started
+    return objective(plant, state)
+
+
 @compiled
 def _replay(
     plants: Array,
+    limits: Array,
     states: State,
     day: Arrivals,
     actions: Array,
@@ -57,7 +113,7 @@ def _replay(
     for car in range(len(day.start_lanes)):
         plan[car].lane, plan[car].arrival_time = day.start_lanes[car], 0.0
     for action in actions:
-        if is_over(state) or not (0 <= action < actions_of(plant) and is_legal(plant, state, action)):
+        if is_over(state) or not (0 <= action < actions_of(plant) and is_legal(limits[0], state, action)):
             break
         move, lane = move_of(plant.lanes, action), lane_of(plant.lanes, action)
         head = slot_at(plant, state, lane, 0).car

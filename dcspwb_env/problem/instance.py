@@ -19,7 +19,10 @@ Cars = NDArray[np.uint64]
 """One integer a car, whose bit k says whether it has the option of rule k."""
 Colours = Sequence[str | None]
 CAR_NUMBERS = {"lane": "start_lanes", "due": "dues", "hold": "holds"}
+CAR_NUMBERS |= {"release_position": "release_positions", "release_lane": "release_lanes"}
 """The whole numbers that a car may have: the key of each in a car's dict, and its list in an `Instance`."""
+NO_LOG: dict[str, Any] = {"release_positions": None, "release_lanes": None}
+"""The arguments that take the log from an instance, as one must whose cars change."""
 CAR_KEYS = ("id", "options", "colour", *CAR_NUMBERS)
 NO_DUE_GIVEN = "has no due, and with a lateness_weight every car needs one"
 NO_COLOUR = "has no colour, and with a colour_weight every car needs one"
@@ -32,8 +35,8 @@ class Instance:
     Args:
         plant: The `Plant`.
         cars: For each car, a list of option names, an integer, or a dict with any of `options`, `id`, `colour`,
-            `lane`, `due` and `hold`. The instance keeps the options as a read-only array of integers, in which bit k
-            stands for the option of rule k, and the rest in the lists below.
+            `lane`, `due`, `hold`, `release_position` and `release_lane`. The instance keeps the options as a read-only
+            array of integers, in which bit k stands for the option of rule k, and the rest in the lists below.
         name: The name in results.
         ids: A name for each car.
         history: The cars that were released before, oldest first, in the form of `cars`.
@@ -43,6 +46,9 @@ class Instance:
         start_lanes: The lane of each of the first cars, which are in the buffer when the episode begins.
         dues: Each car's position in the planned sequence, from 0, or None for a car without one.
         holds: The takts for which each car must stay in the buffer. The plant must have a `takt`.
+        release_positions: The plant's log: the position at which each car really left, from 0. Only the policy
+            `Recorded` reads it. An instance that is not `ordered` keeps no log.
+        release_lanes: The lane from which each car really left, if the log has that.
 
     Raises:
         InputError: If a car has an unknown option or lacks what the plant needs, or if the lists differ in length.
@@ -65,6 +71,8 @@ class Instance:
     start_lanes: Sequence[int] | None = field(default=None, repr=False)
     dues: Sequence[int | None] | None = field(default=None, repr=False)
     holds: Sequence[int] | None = field(default=None, repr=False)
+    release_positions: Sequence[int] | None = field(default=None, repr=False)
+    release_lanes: Sequence[int] | None = field(default=None, repr=False)
 
     def __post_init__(self) -> None:
         if not isinstance(self.plant, Plant):
@@ -97,6 +105,7 @@ class Instance:
         if not self.ordered and (self.start_lanes or self.dues):
             key = "lane" if self.start_lanes else "due"
             raise InputError(f"{self.name} cannot be shuffled: its cars have a {key}, so it has an order of its own")
+        vars(self).update(_checked_log(self) if self.ordered else NO_LOG)
 
     @property
     def colour_numbers(self) -> NDArray[np.uint8]:
@@ -125,7 +134,13 @@ class Instance:
 
     def _contents(self) -> tuple[object, ...]:
         cars = self.cars.tobytes(), self.history.tobytes(), self.colours, self.history_colours
-        return self.name, self.plant, self.ordered, self.ids, *cars, self.start_lanes, self.dues, self.holds
+        numbers = (getattr(self, name) for name in CAR_NUMBERS.values())
+        return self.name, self.plant, self.ordered, self.ids, *cars, *numbers
+
+
+def car_name(instance: Instance, position: int) -> str:
+    """A car as a message names it: by its id, or else by its arrival position."""
+    return f"car {instance.ids[position][:60]!r}" if instance.ids else f"car {position}"
 
 
 def renumbered(cars: Cars, old: Plant, new: Plant) -> Cars:
@@ -167,6 +182,27 @@ def _check_start(start_lanes: Sequence[int], plant: Plant) -> None:
         room[lane] -= 1
     if len(start_lanes) > (plant.fill or len(start_lanes)):
         raise InputError(f"{len(start_lanes):,} cars start in a lane, which is more than fill, {plant.fill:,}")
+
+
+def _checked_log(day: Instance) -> dict[str, Any]:
+    """The log, with its starting lanes filled in. Any buffer may replace the day's, so none is checked against it."""
+    positions, lanes, seen = day.release_positions, list(day.release_lanes or ()), dict[int, int]()
+    if lanes and not positions:
+        raise InputError("the cars have a release_lane, but no release_position; a log needs the order of release")
+    for car, position in enumerate(positions or ()):
+        if position is None:
+            raise InputError(f"{car_name(day, car)} has no release_position, and a log needs that of every car")
+        if position >= len(day.cars) or seen.setdefault(position, car) != car:
+            why = f"so has {car_name(day, seen[position])}" if position in seen else f"the last is {len(day.cars) - 1}"
+            raise InputError(f"{car_name(day, car)} has the release_position {position}, but {why}")
+    for car, (start, lane) in enumerate(zip(day.start_lanes or (), lanes, strict=False)):
+        if lane not in (start, None):
+            raise InputError(f"{car_name(day, car)} starts in lane {start}, but in the log it leaves from lane {lane}")
+        lanes[car] = start
+    if None in lanes:
+        blank = car_name(day, lanes.index(None))  # type: ignore[arg-type]
+        raise InputError(f"{blank} has no release_lane; give the lanes of all cars, or of none")
+    return {"release_lanes": tuple(lanes) or None}
 
 
 def values_of(cars: Any, key: str) -> list[Any] | None:

@@ -38,6 +38,8 @@ VALUE_COLUMNS = {
     "start_lane_column": ValueColumn("start_lanes"),
     "due_column": ValueColumn("dues", is_order=True),
     "hold_column": ValueColumn("holds"),
+    "release_column": ValueColumn("release_positions", is_order=True),
+    "lane_column": ValueColumn("release_lanes"),
 }
 _MAX_BYTES = 2_000_000
 _SHEET_KEYS = {"id_column": str, "quantity_column": str, "sheet": str, "encoding": str, "blank_means_no": bool}
@@ -208,6 +210,11 @@ def read_plant_file(path: Path, overrides: Overrides) -> PlantFile:
         if "quantity_column" in document:
             _column("quantity_column", document["quantity_column"])
         value_columns = {key: _value_columns(key, document[key]) for key in VALUE_COLUMNS if key in document}
+        if "lane_column" in document and "release_column" not in document:
+            raise InputError(
+                "lane_column needs release_column, the order in which the cars left. "
+                "For the cars that are in the buffer at the start, use start_lane_column"
+            )
         return PlantFile(path, document, settings, options, where, value_columns, overrides, **sheet_settings)
 
 

@@ -21,6 +21,7 @@ from dcspwb_bench.explaining.halves import carried_out
 from dcspwb_bench.explaining.noise import Estimate, estimate
 from dcspwb_env import InputError, Instance, Simulation, View
 from dcspwb_env.kernel import FETCH, STORE, move_of
+from dcspwb_env.problem.instance import NO_LOG
 
 MOST_SHOWN = 5
 CONFIDENCE = 0.99
@@ -164,7 +165,8 @@ def played(simulation: Simulation, actions: NDArray[np.int64]) -> Simulation:
 
 def _first_cars(instance: Instance, count: int) -> Instance:
     lists = {name: getattr(instance, name) for name in ("cars", "ids", "colours", "dues", "holds")}
-    return replace(instance, **{name: values[:count] for name, values in lists.items() if values is not None})
+    first = {name: values[:count] for name, values in lists.items() if values is not None}
+    return replace(instance, **first, **NO_LOG)
 
 
 def _rollout(simulation: Simulation, action: int, reference: Policy) -> float:

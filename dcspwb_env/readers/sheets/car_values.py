@@ -1,10 +1,10 @@
-"""The columns that give each car a value beside its options: its colour, its starting lane, its due and its hold.
+"""The columns that give each car a value beside its options: its colour, starting lane, due and hold, and the log.
 
 A further one needs a row in `plant_file.VALUE_COLUMNS` and a reader in `_READERS`.
 """
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -37,15 +37,25 @@ class _Rows:
     """For each part, the row of each of its cars, in arrival order."""
     part_of_rows: Numbers
     notes: list[str]
+    ids: Sequence[str]
+    """Each row's id. It is empty if the cars have none."""
+    earlier: dict[str, Values] = field(default_factory=dict)
+    """What the columns before this one in VALUE_COLUMNS gave."""
+
+    def car(self, row: Any) -> str:
+        return f"the car {quoted(self.ids[row])}" if self.ids else "the car"
 
 
-def read_values(body: Body, plant_file: PlantFile, parts: list[Numbers], part_of_rows: Numbers) -> dict[str, Values]:
+def read_values(
+    body: Body, plant_file: PlantFile, parts: list[Numbers], part_of_rows: Numbers, ids: Sequence[str]
+) -> dict[str, Values]:
     """The values of the columns that the plant file names, by the argument of `Instance` that takes them."""
-    rows = _Rows(plant_file, parts, part_of_rows, body.notes)
-    return {
-        VALUE_COLUMNS[key].argument: _READERS[key](rows, *map(body.column, names))
-        for key, names in plant_file.value_columns.items()
-    }
+    rows = _Rows(plant_file, parts, part_of_rows, body.notes, ids)
+    values: dict[str, Values] = {}
+    for key, (argument, _) in VALUE_COLUMNS.items():
+        if names := plant_file.value_columns.get(key):
+            values[argument] = _READERS[key](replace(rows, earlier=values), *map(body.column, names))
+    return values
 
 
 def _colours(rows: _Rows, column: Column) -> Values:
@@ -70,7 +80,12 @@ def _holds(rows: _Rows, column: Column) -> Values:
 
 def _start_lanes(rows: _Rows, column: Column) -> Values:
     plant = rows.plant_file.plant
-    lanes = _lanes(rows, column, "give the lane's number, or a blank for a car that is still to come")
+    lanes = _numbers(column, "lanes", "give the lane's number, or a blank for a car that is still to come")
+    if lanes.max() > (last := plant.buffer.lanes - 1):
+        row = (lanes > last).argmax()
+        problem = f"there is no lane {lanes[row]}, as the plant's lanes are numbered 0 to {last}"
+        raise _at(column, row, problem + _from_one(lanes))
+    _note_numbering(rows, column, lanes)
     if plant.buffer.return_slots and lanes.max() != _NONE:
         raise _at(column, (lanes != _NONE).argmax(), f"a car that starts in a lane {NO_RETURN_LANE}")
     lengths, starts = lane_lengths(plant.buffer), []
@@ -91,11 +106,36 @@ def _start_lanes(rows: _Rows, column: Column) -> Values:
     return starts
 
 
+def _release_positions(rows: _Rows, *columns: Column) -> Values:
+    for column in columns:
+        if (is_blank := column.has(BLANKS)).any():
+            row, advice = is_blank.argmax(), "fill it in, or delete the row if the car never left"
+            raise _at(column, row, f"{rows.car(row)} has no place in the order of release; {advice}")
+    return _ranks(rows, columns, np.arange(len(rows.part_of_rows)), "release_column")
+
+
+def _release_lanes(rows: _Rows, column: Column) -> Values:
+    """They are not checked against the buffer, so that other policies can play the same cars in a smaller one."""
+    lanes, values = _numbers(column, "lanes", "give the number of the lane from which the car left"), []
+    _note_numbering(rows, column, lanes)
+    for part, starts in zip(rows.parts, rows.earlier.get("start_lanes", [[]] * len(rows.parts)), strict=True):
+        for row, start in zip(part, starts, strict=False):
+            if lanes[row] not in (start, _NONE):
+                raise _at(column, row, f"{rows.car(row)} starts in lane {start}, so it cannot leave from {lanes[row]}")
+        arriving = part[len(starts) :]
+        for row in arriving[lanes[arriving] == _NONE]:
+            raise _at(column, row, f"{rows.car(row)} has no lane; fill it in, or take lane_column from the plant file")
+        values.append(starts + lanes[arriving].tolist())
+    return values
+
+
 _READERS: dict[str, Callable[..., Values]] = {
     "colour_column": _colours,
     "start_lane_column": _start_lanes,
     "due_column": _dues,
     "hold_column": _holds,
+    "release_column": _release_positions,
+    "lane_column": _release_lanes,
 }
 
 
@@ -113,17 +153,9 @@ def _ranks(rows: _Rows, columns: Sequence[Column], filled: Numbers, key: str) ->
     return values
 
 
-def _lanes(rows: _Rows, column: Column, advice: str) -> NDArray[np.int64]:
-    """Each row's lane, which is one of the plant's, or _NONE."""
-    lanes = _numbers(column, "lanes", advice)
-    last = rows.plant_file.plant.buffer.lanes - 1
-    if lanes.max() > last:
-        row = (lanes > last).argmax()
-        problem = f"there is no lane {lanes[row]}, as the plant's lanes are numbered 0 to {last}"
-        raise _at(column, row, problem + _from_one(lanes))
+def _note_numbering(rows: _Rows, column: Column, lanes: NDArray[np.int64]) -> None:
     if 1 in lanes and 0 not in lanes:
         rows.notes.append(f"the column {quoted(column.name)} is read with lanes numbered from 0{_from_one(lanes)}")
-    return lanes
 
 
 def _from_one(lanes: NDArray[np.int64]) -> str:

@@ -84,6 +84,7 @@ def missing_keys(body: Body, roles: dict[int, str], part_of_rows: np.ndarray, pl
     if plant.document.get("ordered") is False:
         return
     dues = {fold(name) for name in plant.value_columns.get("due_column", ())}
+    other_orders = dues | {fold(name) for name in plant.value_columns.get("release_column", ())}
     for role, column in columns:
         is_plan = not dues and role == "sequence" and _PLANNED.search(_words(column.name))
         if is_plan and _trend(role, column, part_of_rows) in ("falls", "disorder"):
@@ -95,13 +96,13 @@ def missing_keys(body: Body, roles: dict[int, str], part_of_rows: np.ndarray, pl
     if plant.order_column:
         return
     trends = [(role, column, _trend(role, column, part_of_rows)) for role, column in columns]
-    rising = [(role, _is_other_order(column, dues)) for role, column, trend in trends if trend == "rises"]
+    rising = [(role, _is_other_order(column, other_orders)) for role, column, trend in trends if trend == "rises"]
     # One column that rises explains the order of the rows, and one in disorder is then of some other station.
     explaining = {role for role, is_plan in rising if not is_plan}
     follows_plan = any(is_plan for _, is_plan in rising)
     for role, column, trend in trends:
         name = _words(column.name)
-        if _is_other_order(column, dues) or (role == "day" and has_several):
+        if _is_other_order(column, other_orders) or (role == "day" and has_several):
             continue
         is_explained = explaining & {"sequence", "time"} or ("other time" in explaining and not _ARRIVAL.search(name))
         if trend == "falls" or (trend == "disorder" and not is_explained and (role != "other time" or follows_plan)):
@@ -113,9 +114,9 @@ def missing_keys(body: Body, roles: dict[int, str], part_of_rows: np.ndarray, pl
             return
 
 
-def _is_other_order(column: Column, dues: set[str]) -> bool:
+def _is_other_order(column: Column, named: set[str]) -> bool:
     name = _words(column.name)
-    return fold(column.name) in dues or bool(_PLANNED.search(name) or _RELEASED.search(name))
+    return fold(column.name) in named or bool(_PLANNED.search(name) or _RELEASED.search(name))
 
 
 def _holds_quantities(column: Column) -> bool:

@@ -170,7 +170,7 @@ def _read_cars(header: Header, plant: PlantFile) -> Sheet:
         soundness.check_ids(body, part_of_rows.tolist())
     order = np.repeat(order, counts[order])
     pieces = np.split(order, np.flatnonzero(np.diff(part_of_rows[order])) + 1)
-    lists = car_values.read_values(body, plant, pieces, part_of_rows)
+    lists = car_values.read_values(body, plant, pieces, part_of_rows, body.labels if id_column else ())
     if id_column:
         lists["ids"] = [[body.labels[row] for row in rows.tolist()] for rows in pieces]
     parts = [
