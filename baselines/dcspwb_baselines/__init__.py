@@ -7,6 +7,7 @@ from dcspwb_baselines.paper.auto_margin import AutoPGDA
 from dcspwb_baselines.paper.policies import DGA, EDD, GA, GDA, PGDA, Fifo, Mixed, Random
 from dcspwb_baselines.planner import Planner
 from dcspwb_baselines.policy import Policy
+from dcspwb_baselines.recorded import Recorded
 from dcspwb_baselines.result import Result, replay
 from dcspwb_baselines.wrappers import InboundOnly, OutboundOnly
 
@@ -26,6 +27,7 @@ __all__ = [
     "Planner",
     "Policy",
     "Random",
+    "Recorded",
     "Result",
     "evaluate",
     "evaluate_many",

@@ -11,6 +11,7 @@ from dcspwb_baselines.models.formats import ForMissingLane
 from dcspwb_baselines.models.playing import Player, WholeModel
 from dcspwb_baselines.paper.policies import Baseline, Mixed
 from dcspwb_baselines.policy import as_policy, policy_seed, reset_policy
+from dcspwb_baselines.recorded import Recorded
 from dcspwb_baselines.result import Result, replay
 from dcspwb_baselines.support import warn_of_unsupported
 from dcspwb_env import InputError, Instance, Simulation, Source, open_source
@@ -66,6 +67,8 @@ def evaluate(
     warn_of_unsupported(policy, instance.plant)
     reset_policy(policy, policy_seed(whole_number("seed", seed, 0)))
 
+    if isinstance(policy, Recorded):
+        return policy._score(instance)
     if isinstance(policy, Baseline) and policy._is_compiled():
         start, played = _now(), policy._play(instance)
         return replay(instance, played, seconds=_since(start))

@@ -1,0 +1,55 @@
+"""Scoring what has already happened: a plant's log, or a stored plan."""
+
+import os
+from pathlib import Path
+from typing import NoReturn
+
+from dcspwb_baselines.recorded.scoring import RecordedResult, score_log
+from dcspwb_env import InputError, Instance, View
+from dcspwb_env.outputs import PathLike
+
+NOT_ONLINE = "a log or a stored plan makes no decisions, so only `compare`, `run` and `evaluate` take it"
+
+
+class Recorded:
+    """The policy that did what the plant's log says, or what a stored plan says. `evaluate` and `compare` take it.
+
+    It is scored as it happened, even where it broke a limit of the line. Its `Result` has the further attribute
+    `broken_limits`, which counts those cases by the name of the setting. If the log has no lanes, each figure that
+    depends on them is NaN, `actions` is empty, and a car's lane in `plan` is -1.
+
+    Args:
+        plan: The path of a plan that `dcspwb run` wrote, as CSV or JSON. By default the instance's own log is scored.
+
+    Raises:
+        InputError: If the plan cannot be read. Scoring raises it for an instance without a log, for a plan of other
+            cars, and for an order that the buffer cannot produce.
+
+    Example:
+        >>> from dcspwb_baselines import evaluate
+        >>> from dcspwb_env import Instance, Plant, Rule
+        >>> plant, cars = Plant([Rule("o1", "1/2")], fill=1), [["o1"], ["o1"], []]
+        >>> day = Instance(plant, cars, release_positions=[0, 2, 1], release_lanes=[3, 3, 2])
+        >>> result = evaluate(Recorded(), day)
+        >>> result.violations, result.broken_limits
+        (0.0, {'fill': 1})
+    """
+
+    def __init__(self, plan: PathLike | None = None) -> None:
+        self.plan, self._stored = plan, None
+        if plan is not None:
+            from dcspwb_env.readers.plans import read_plan
+
+            if not isinstance(plan, str | os.PathLike):
+                raise InputError(f"a plan is given by its path, not as {type(plan).__name__}; for actions, use replay")
+            self._stored = read_plan(Path(plan).expanduser())
+
+    def __call__(self, view: View) -> NoReturn:
+        raise InputError(NOT_ONLINE)
+
+    def _score(self, instance: Instance) -> RecordedResult:
+        if self._stored is None:
+            return score_log(instance)
+        from dcspwb_baselines.recorded.plans import score_plan
+
+        return score_plan(instance, self._stored, str(self.plan))
