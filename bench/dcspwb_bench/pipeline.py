@@ -87,7 +87,10 @@ def compare(
     named = methods.policies
     if baseline not in (*methods.labels, PGDA):
         raise InputError(f"the baseline must be one of the policies: {unknown('policy', baseline, methods.labels)}")
-    specs = {label: policy_spec(label, policy, allow_pickle) for label, policy in {**named, PGDA: PGDA}.items()}
+    specs = {
+        label: policy_spec(label, policy, allow_pickle, allow_recorded=True)
+        for label, policy in {**named, PGDA: PGDA}.items()
+    }
 
     inputs: list[PathLike] = [file for spec in specs.values() for file in spec.files]
     inputs += [file for case_set in case_sets for file in case_set.files]

@@ -1,13 +1,15 @@
 """A whole episode's actions, or its order of release, scored in one call."""
 
 import math
+from collections.abc import Sequence
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
 
 from dcspwb_env.errors import InputError
 from dcspwb_env.kernel.actions import actions_of, is_legal, lane_of, move_of, step_range
-from dcspwb_env.kernel.costs import FETCH, RELEASE, STORE, named_objective, objective
+from dcspwb_env.kernel.costs import FETCH, RELEASE, SEND, STORE, named_objective, objective
 from dcspwb_env.kernel.jit import compiled, entry_point
 from dcspwb_env.kernel.line import push_car
 from dcspwb_env.kernel.moves import act, begin
@@ -56,30 +58,41 @@ def play_actions(instance: Instance, actions: Array, limits: Plant | None = None
     return figures | {"rule_violations": by_rule, "actions": actions, "plan": plan, "_fetches": fetches}
 
 
-def play_order(instance: Instance, order: Array) -> dict[str, Any]:
-    """The same for cars that leave in this order, a permutation, through lanes that are not known.
+def play_order(instance: Instance, order: Array, routes: Sequence[Sequence[int]] | None = None) -> dict[str, Any]:
+    """The same for cars that leave in this order, a permutation, by moves that are not known. The times are NaN.
 
-    A figure that depends on those lanes is NaN, and so is each time of the plan. An unknown lane is NO_LANE.
+    `routes` has each car's lanes, in a plant with a return lane. Without it, an arriving car's lane is NO_LANE, and
+    each figure that depends on the lanes is NaN.
     """
     plant, day, order = instance.plant, pooled_arrivals(instance), order.astype(np.int64)
-    extremes = []
+    moves, extremes = np.zeros((plant.buffer.lanes, 4), np.int64), []
+    for route in routes or [[0]] * (len(order) - len(day.start_lanes)):
+        moves[route[0], STORE] += 1
+        for left, entered in pairwise(route):
+            moves[left, SEND] += 1
+            moves[entered, FETCH] += 1
     for crossing in min(crossing_takts(plant)), max(crossing_takts(plant)):
         states = new_states(plant, 1)
-        arguments = plant_array(plant), states, day, order, crossing
+        arguments = plant_array(plant), states, day, order, moves, crossing
         extremes.append(named_objective(plant, entry_point(_release_all, *arguments)(*arguments)))
     unknown = {"makespan", "returns", *(name for name, value in extremes[0].items() if value != extremes[1][name])}
     if plant.time_rate and (plant.buffer.return_slots or np.ptp(pack_plant(plant).trip[: plant.buffer.lanes])):
         unknown |= {"time_cost", "F", "net"}
     plan = np.full(len(order), np.array((NO_LANE, 0, math.nan, math.nan), TRIP))
     plan["lane"][: len(day.start_lanes)], plan["release_position"][order] = day.start_lanes, np.arange(len(order))
-    figures = {name: math.nan if name in unknown else value for name, value in extremes[0].items()}
+    if routes:
+        plan["lane"], unknown = [route[0] for route in routes], {"makespan"}
+    figures: dict[str, Any] = {name: math.nan if name in unknown else value for name, value in extremes[0].items()}
+    figures["_fetches"] = [(car, lane) for car, route in enumerate(routes or ()) for lane in route[1:]]
     by_rule = tuple(states.tails["violations"][0, : len(plant.rules)].tolist())
     return figures | {"rule_violations": by_rule, "actions": np.zeros(0, np.int64), "plan": plan}
 
 
 @compiled
-def _release_all(plants: Array, states: State, day: Arrivals, order: Array, crossing: int) -> tuple[float, ...]:
-    """The objective if each arriving car has lane 0's time cost, and crosses its lane in this many takts."""
+def _release_all(
+    plants: Array, states: State, day: Arrivals, order: Array, moves: Array, crossing: int
+) -> tuple[float, ...]:
+    """The objective with so many `moves` of each kind on each lane, if every lane takes this many takts to cross."""
     plant, state, started = plants[0], state_at(states, 0), len(day.start_lanes)
     begin(plant, state, day, day.pool, len(order))
     for position in range(len(order)):
@@ -91,8 +104,13 @@ def _release_all(plants: Array, states: State, day: Arrivals, order: Array, cros
         state.progress.stopped_takts += stopped_takts(earliest, position)
         state.progress.places_late += places_late(plant, car.due, position) * has_lateness(plant)
     for lane in range(plant.lanes):
-        state.lanes[lane].filled = 0
-    state.lanes[0].entered = len(order) - started
+        track = state.lanes[lane]
+        track.filled, track.entered, track.sent, track.fetched = (
+            0,
+            moves[lane, STORE],
+            moves[lane, SEND],
+            moves[lane, FETCH],
+        )
     return objective(plant, state)
 
 

@@ -39,6 +39,8 @@ class StoredPlan:
 
 def is_plan_file(path: Path) -> bool:
     """Whether the file is meant as a plan, and not as trained weights."""
+    if not path.is_file():
+        return False
     with suppress(OSError), path.open("rb") as file:
         top = opening(file.read(4096))
         has_keys = top.lstrip().startswith("{") and re.search(r'"(actions|instance)"\s*:', top)

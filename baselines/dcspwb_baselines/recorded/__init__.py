@@ -44,6 +44,11 @@ class Recorded:
                 raise InputError(f"a plan is given by its path, not as {type(plan).__name__}; for actions, use replay")
             self._stored = read_plan(Path(plan).expanduser())
 
+    @property
+    def digest(self) -> str:
+        """Internal, and may change: a digest of the plan's file. A log is part of its instance's digest."""
+        return self._stored.digest if self._stored else ""
+
     def __call__(self, view: View) -> NoReturn:
         raise InputError(NOT_ONLINE)
 

@@ -6,7 +6,7 @@ followed each other, and when a car went round. A depth-first search settles bot
 
 import math
 from collections import deque
-from collections.abc import Hashable, Iterator
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -15,9 +15,10 @@ from dcspwb_baselines.recorded.scoring import moves_only
 from dcspwb_env import Instance, Simulation, View
 from dcspwb_env.kernel import FETCH, RELEASE, SEND, STORE, action_of
 from dcspwb_env.readers.plans import StoredPlan
+from dcspwb_env.simulation import Snapshot
 
 _SAME_TIME = 1e-5
-_SPARE_STEPS = 100_000
+_SPARE_STEPS = 20_000
 _MOST_CHOICES = 2000
 _Queue = tuple[tuple[int, int], ...]
 """Each car of a lane, head first, with the number of its returns that are still to come."""
@@ -37,42 +38,48 @@ _Moves = Iterator[tuple[int, _Contents]]
 """Actions, each with the contents after it."""
 
 
-def find_actions(day: Instance, plan: StoredPlan, keeps_limits: bool, is_timed: bool) -> list[int] | None:
-    """Actions that give the plan's routes and order, and its times if `is_timed`. None if the search finds none."""
-    starts, rules = day.start_lanes or (), _Rules(plan, day.plant.buffer.lanes, is_timed)
+class GaveUpError(Exception):
+    """The search has neither found the actions nor ruled them out."""
+
+
+def find_actions(day: Instance, plan: StoredPlan, keeps_limits: bool) -> list[int] | None:
+    """Actions that give the plan's routes, order and times, or None if there are none. It may raise GaveUpError."""
+    starts, rules = day.start_lanes or (), _Rules(plan, day.plant.buffer.lanes)
     bare = Instance(moves_only(day.plant, keeps_limits), np.zeros(len(day.cars), int), start_lanes=starts)
     lanes = (tuple((car, 0) for car, own in enumerate(starts) if own == lane) for lane in range(rules.lanes))
-    simulation, contents = Simulation(bare), _Contents(len(starts), 0, tuple(lanes))
-    actions, tried, choices = list[int](), set[Hashable](), deque[tuple](maxlen=_MOST_CHOICES)
+    simulation, contents, has_forgotten = Simulation(bare), _Contents(len(starts), 0, tuple(lanes)), False
+    actions, tried, choices = list[int](), set[Snapshot](), deque[tuple](maxlen=_MOST_CHOICES)
     for _ in range(2 * sum(map(len, plan.routes)) + _SPARE_STEPS):
-        view, moves = simulation.view(), []
-        if rules.is_on_time(contents, view):
-            mask = view.action_mask
-            moves = [move for move in rules.moves(contents, view) if mask[move[0]]]
+        view = simulation.view()
+        mask = view.action_mask
+        moves = [move for move in rules.moves(contents, view) if mask[move[0]]]
         if contents.stored - contents.released < (day.plant.fill or 0):
             moves.sort(key=lambda move: move[1].stored == contents.stored)
         snapshot = simulation.save() if len(moves) > 1 else None
-        if not moves or (snapshot and (snapshot if is_timed else contents) in tried):
+        if not moves or snapshot in tried:
             if not choices:
+                if has_forgotten:
+                    break
                 return None
-            snapshot, contents, done, moves = choices.pop()
-            tried.add(snapshot if is_timed else contents)
+            snapshot, done, moves = choices.pop()
+            tried.add(snapshot)
             simulation.restore(snapshot)
             del actions[done:]
         if len(moves) > 1:
-            choices.append((snapshot, contents, len(actions), moves[1:]))
+            has_forgotten |= len(choices) == _MOST_CHOICES
+            choices.append((snapshot, len(actions), moves[1:]))
         action, contents = moves[0]
         actions.append(action)
         if simulation.step(action)[2]:
             return actions
-    return None
+    raise GaveUpError
 
 
 class _Rules:
     """Which moves agree with the plan. The order in which cars enter their last lane is that of their release."""
 
-    def __init__(self, plan: StoredPlan, lanes: int, is_timed: bool) -> None:
-        self.lanes, self._plan, self._is_timed = lanes, plan, is_timed
+    def __init__(self, plan: StoredPlan, lanes: int) -> None:
+        self.lanes, self._plan = lanes, plan
         self._order: list[int] = np.argsort(plan.positions).tolist()
         # For each car: the one before it in its last lane, and the nearest such one that goes round.
         self._ahead, self._returning_ahead = dict[int, int | None](), dict[int, int | None]()
@@ -86,35 +93,29 @@ class _Rules:
             if len(plan.routes[car]) > 1:
                 last_returning[lane] = car
 
-    def is_on_time(self, now: _Contents, view: View) -> bool:
-        """Whether the next store and the next release can still have their times. None can have a time of NaN."""
-        store_by, release_by = self._deadlines(now)
-        return view.now <= release_by + _SAME_TIME and view.store_time <= store_by + _SAME_TIME
-
     def moves(self, now: _Contents, view: View) -> _Moves:
-        (store_by, release_by), routes, leaving = self._deadlines(now), self._plan.routes, self._order[now.released]
-        if now.lanes[lane := routes[leaving][-1]][:1] == ((leaving, 0),):
-            if (time := view.release_time(lane)) > release_by + _SAME_TIME:
-                return
-            if not self._is_timed or time >= release_by - _SAME_TIME:
-                after = now.with_lane(lane, now.lanes[lane][1:])._replace(released=now.released + 1)
-                yield action_of(self.lanes, RELEASE, lane), after
-        if now.stored < len(routes) and (not self._is_timed or view.store_time >= store_by - _SAME_TIME):
+        routes, times, leaving = self._plan.routes, self._plan.times, self._order[now.released]
+        store_at, release_at = times[now.stored][0] if now.stored < len(times) else math.inf, times[leaving][1]
+        queue = now.lanes[lane := routes[leaving][-1]]
+        # How long the clock has still to run until the next store and release. A time of NaN allows no move.
+        to_store, to_release = store_at - view.store_time, release_at - (view.release_time(lane) if queue else view.now)
+        if not (to_store >= -_SAME_TIME and to_release >= -_SAME_TIME):
+            return
+        if to_release <= _SAME_TIME and queue[:1] == ((leaving, 0),):
+            yield (
+                action_of(self.lanes, RELEASE, lane),
+                now.with_lane(lane, queue[1:])._replace(released=now.released + 1),
+            )
+        if to_store <= _SAME_TIME:
             yield from self._enter(STORE, now.stored, len(routes[now.stored]) - 1, now._replace(stored=now.stored + 1))
         if now.returning:
             yield from self._enter(FETCH, *now.returning[0], now._replace(returning=now.returning[1:]))
         heads = [(*queue[0], lane) for lane, queue in enumerate(now.lanes) if queue and queue[0][1]]
         for car, left, lane in sorted(heads, key=lambda head: self._plan.positions[head[0]]):
             after = now.with_lane(lane, now.lanes[lane][1:])._replace(returning=(*now.returning, (car, left - 1)))
-            is_in_turn = left > 1 or self._may_return_last(car, after)
-            if is_in_turn and view.release_time(lane) <= min(store_by, release_by) + _SAME_TIME:
+            is_in_time = view.release_time(lane) <= min(store_at, release_at) + _SAME_TIME
+            if is_in_time and (left > 1 or self._may_return_last(car, after)):
                 yield action_of(self.lanes, SEND, lane), after
-
-    def _deadlines(self, now: _Contents) -> tuple[float, float]:
-        if not self._is_timed:
-            return math.inf, math.inf
-        times = self._plan.times
-        return times[now.stored][0] if now.stored < len(times) else math.inf, times[self._order[now.released]][1]
 
     def _enter(self, move: int, car: int, left: int, now: _Contents) -> _Moves:
         positions, queue = self._plan.positions, now.lanes[lane := self._plan.routes[car][-1 - left]]
@@ -128,8 +129,8 @@ class _Rules:
         if not self._is_gone_or_among(self._returning_ahead[car], now, now.lanes[plan.routes[car][-1]] + now.returning):
             return False
         # It cannot leave the return lane before this time, and neither can those behind it.
-        until = plan.times[self._latest_ahead[car]][0] if self._is_timed else -math.inf
-        return all(plan.times[other][1] >= until - _SAME_TIME for queue in now.lanes for other, left in queue if left)
+        until = plan.times[self._latest_ahead[car]][0]
+        return not any(plan.times[other][1] < until for queue in now.lanes for other, left in queue if left)
 
     def _is_gone_or_among(self, car: int | None, now: _Contents, queue: _Queue) -> bool:
         return car is None or self._plan.positions[car] < now.released or (car, 0) in queue

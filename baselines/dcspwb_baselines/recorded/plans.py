@@ -1,16 +1,15 @@
 """A stored plan on an instance: checking that it is of these cars, and scoring it."""
 
 import math
-import warnings
 from dataclasses import replace
 
-from dcspwb_baselines.recorded.feasibility import actions_through, check_lane_numbers
-from dcspwb_baselines.recorded.moves import find_actions
-from dcspwb_baselines.recorded.scoring import RecordedResult, moves_only, score_actions, score_order
-from dcspwb_env import InputError, InputWarning, Instance
+from dcspwb_baselines.recorded.feasibility import actions_through, check_lane_numbers, check_order
+from dcspwb_baselines.recorded.moves import GaveUpError, find_actions
+from dcspwb_baselines.recorded.scoring import RecordedResult, score_actions, score_order, score_routes
+from dcspwb_env import InputError, Instance
 from dcspwb_env.problem.instance import car_name
 from dcspwb_env.problem.plant import counted
-from dcspwb_env.readers.messages import at, quoted
+from dcspwb_env.readers.messages import at, quoted, warn
 from dcspwb_env.readers.plans import StoredPlan
 
 
@@ -39,14 +38,19 @@ def _score_cars(day: Instance, plan: StoredPlan, name: str) -> RecordedResult:
         car = car_name(day, plan.routes.index(longest))
         raise InputError(f"{car} goes round {counted(len(longest) - 1, 'time')}, and the buffer allows {allowed}")
     untimed = None if len(longest) > 1 else actions_through(day, plan.positions, [lane for (lane,) in plan.routes])
-    actions = find_actions(day, plan, keeps_limits=True, is_timed=True)
-    if actions is None and moves_only(day.plant, True) != moves_only(day.plant, False):
-        actions = find_actions(day, plan, keeps_limits=False, is_timed=True)
+    try:
+        actions = find_actions(day, plan, keeps_limits=True) or find_actions(day, plan, keeps_limits=False)
+    except GaveUpError:
+        if untimed is None:
+            warn(name, "it has too many returns to check each move; its costs are exact, and its times are as written")
+            check_order(day, plan.positions)
+            return score_routes(day, plan.positions, plan.routes, plan.times)
+        actions = None
     if actions is None:
-        if (actions := untimed or find_actions(day, plan, keeps_limits=True, is_timed=False)) is None:
-            raise InputError("we find no moves that give its order with its returns; use the plan of `run --json`")
-        message = f"{name}: we find no moves that give its times in this plant, so its makespan may differ"
-        warnings.warn(message, InputWarning, stacklevel=2)
+        if untimed is None:
+            raise InputError("no moves give its order, its returns and its times in this buffer")
+        warn(name, "its times are not those of this buffer, so its makespan is computed anew")
+        return replace(score_actions(day, untimed), assumes_entries=True)
     return score_actions(day, actions)
 
 

@@ -1,7 +1,7 @@
 """The result of moves, or of an order of release, that have already happened. Every cost is the kernel's."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -19,6 +19,8 @@ class RecordedResult(Result):
 
     broken_limits: dict[str, int] = field(default_factory=dict)
     """For each limit that the plant has, the number of releases that broke it."""
+    assumes_entries: bool = False
+    """Whether the log leaves open when cars entered, on which only the times and the occupancy depend."""
 
 
 def score_log(instance: Instance) -> RecordedResult:
@@ -40,7 +42,8 @@ def score_log(instance: Instance) -> RecordedResult:
             raise
         # Some cars must have gone round, and the log does not tell their routes.
         return score_order(instance, positions)
-    return score_actions(instance, actions)
+    result = score_actions(instance, actions)
+    return replace(result, assumes_entries=result.broken_limits.get("fill") != 0)
 
 
 def score_actions(instance: Instance, actions: Any) -> RecordedResult:
@@ -59,11 +62,23 @@ def score_order(instance: Instance, positions: Sequence[int]) -> RecordedResult:
     return _result(instance, play_order(instance, order), np.maximum(paced, np.maximum.accumulate(order) + 1))
 
 
+def score_routes(
+    instance: Instance, positions: Sequence[int], routes: Sequence[Sequence[int]], times: Any
+) -> RecordedResult:
+    """Each car's lanes and its times of store and release are known, but not when it went round."""
+    order, (entries, exits) = np.argsort(positions), np.transpose(times)
+    figures = play_order(instance, order, routes)
+    figures["plan"]["arrival_time"], figures["plan"]["release_time"] = entries, exits
+    figures["makespan"] = float(exits[order[-1]] + instance.plant.buffer.exit_times[routes[order[-1]][-1]])
+    least, most = np.searchsorted(entries, exits[order], "left"), np.searchsorted(entries, exits[order], "right")
+    return _result(instance, figures, np.clip(np.arange(len(order)) + (instance.plant.fill or 0), least, most))
+
+
 def rescored(result: RecordedResult, instance: Instance) -> Result:
     """What the same moves cost on an instance with the same buffer."""
     if len(result.actions):
         return score_actions(instance, result.actions)
-    return Result(instance, **play_order(instance, result.order))
+    return Result(instance, **play_order(instance, result.order, result.routes if result.returns > 0 else None))
 
 
 def moves_only(plant: Plant, keeps_limits: bool) -> Plant:

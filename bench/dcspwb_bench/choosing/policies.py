@@ -10,14 +10,17 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
+from dcspwb_baselines import Recorded
 from dcspwb_baselines.policy import Policy, as_policy
 from dcspwb_bench.choosing.policy_text import parse_settings
 from dcspwb_bench.choosing.user_code import CodeLocation, describe_failure, import_attribute
 from dcspwb_env.errors import InputError, unknown
+from dcspwb_env.readers.plans import is_plan_file
 
 PGDA = "pgda"
 AUTO_PGDA = "pgda:M=auto"
 AGENT = "agent"
+RECORDED = "recorded"
 EDD = "edd"
 """It joins the default policies where lateness costs."""
 DEFAULT_POLICIES = ("fifo", "random", "gda", "pgda", "pgda:M=auto", "ga", "dga", "ppo", "agent")
@@ -31,6 +34,7 @@ BUILT_IN = {
     "dga": ("dcspwb_baselines", "DGA"),
     "edd": ("dcspwb_baselines", "EDD"),
     "planner": ("dcspwb_baselines", "Planner"),
+    RECORDED: ("dcspwb_baselines", "Recorded"),
     "ppo": ("dcspwb_agents", "ShippedAgent"),
     "agent": ("dcspwb_agents", "GeneralAgent"),
 }
@@ -42,7 +46,7 @@ def load_policy(text: str, *, allow_pickle: bool = False) -> Policy:
     """Make a new policy from the text that names it on the command line.
 
     Args:
-        text: One of our policies with its settings, such as "pgda:M=4", a path to trained weights,
+        text: One of our policies with its settings, such as "pgda:M=4", a path to trained weights or to a plan,
             "file.py:attribute" or "module:attribute".
         allow_pickle: Accept a Stable-Baselines3 `.zip`. Loading one runs code from it.
 
@@ -115,7 +119,7 @@ def build_policy(text: str, allow_pickle: bool = False) -> Any:
     if path.suffix == ".py" and not (users and users["settings"]):
         raise InputError(f"name the policy in the file too, as in {text}:policy")
     if text and os.path.exists(path):  # noqa: PTH110 (Path raises on a long name)
-        return _trained(path, allow_pickle)
+        return Recorded(path) if is_plan_file(path) else _trained(path, allow_pickle)
     if users:
         found = import_attribute(users["place"], users["attribute"])
         return _construct(found, parse_settings(users["settings"])) if users["settings"] else found
@@ -123,7 +127,7 @@ def build_policy(text: str, allow_pickle: bool = False) -> Any:
         raise InputError("there is no such file or folder")
     if name == "solve":
         raise InputError("it is told the whole order, so it is not ranked among online policies; run `dcspwb solve`")
-    raise InputError(f"{unknown('policy', name, BUILT_IN)}; or give trained weights, or file.py:attribute")
+    raise InputError(f"{unknown('policy', name, BUILT_IN)}; or give trained weights, a plan, or file.py:attribute")
 
 
 def _built_in(name: str, settings: dict[str, Any]) -> Any:

@@ -15,7 +15,7 @@ _POLICIES = (
     "Names with optional settings (pgda:M=4), trained weights, FILE.py:NAME or MODULE:NAME. With mine=runs/seed*, "
     "the matching files are one method's training seeds, and share the row mine. "
     "Default: fifo, random, gda, pgda, pgda:M=auto, ga, dga, ppo, agent, and edd where lateness costs. "
-    "There is also planner."
+    "There are also planner, and recorded for a plant's own log. A plan that run wrote is a policy too."
 )
 
 

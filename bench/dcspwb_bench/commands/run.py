@@ -33,7 +33,7 @@ def command(
 
     The costs go to standard error, and for a file so do the figures in a plant's terms.
     """
-    from dcspwb_bench.choosing.cases import Case
+    from dcspwb_bench.choosing.cases import Case, CaseSet
     from dcspwb_bench.choosing.policy_text import split_policies
     from dcspwb_bench.presenting.plan_csv import plan_csv, write_plan
     from dcspwb_bench.presenting.plant_tables import plan_as_text
@@ -45,6 +45,7 @@ def command(
         warn_of_no_effect,
     )
     from dcspwb_bench.running.policy_specs import attempt, policy_spec
+    from dcspwb_bench.summarising.recorded import recorded_json, recorded_notes, shown
     from dcspwb_bench.summarising.scores import cost_sum, counts, plan_json, result_of
     from dcspwb_env import open_source
     from dcspwb_env.sources import is_scenario
@@ -60,7 +61,7 @@ def command(
     case = Case(open_source(source, **settings).draw(seed), seed, source)
     results = {}
     with stdout_to_stderr():
-        specs = [policy_spec(name, name, allow_pickle) for name in names]
+        specs = [policy_spec(name, name, allow_pickle, allow_recorded=True) for name in names]
         inputs = [settings.get("plant"), *(file for spec in specs for file in spec.files)]
         options.check_output("--out", out, ".csv", source, inputs)
         options.check_output("--gif", gif, ".gif", source, inputs)
@@ -68,13 +69,21 @@ def command(
         warn_of_ignored_settings((spec.policy, case.instance.plant) for spec in specs)
         if gif is None:  # An animation shows the cars ahead.
             check_lookahead(lookahead, [spec.policy for spec in specs], [case.instance.plant])
+        for spec in (spec for spec in specs if spec.is_recorded):
+            spec.playable_cases(CaseSet(source, source, [case]), lookahead, is_required=True)
+            scored = result_of(case, spec.play(case, lookahead))
+            if gif is not None and (not len(scored.actions) or any(recorded_json([scored])["broken_limits"].values())):
+                raise InputError(
+                    f"--gif cannot show {spec.label}, whose moves are unknown or break a limit of the line"
+                )
         for spec in specs:
             if isinstance(outcome := attempt(spec.play, case, lookahead), str):
                 raise InputError(f"policy {spec.label!r}: {outcome}")
             results[spec.label] = result = result_of(case, outcome)
-            parts = [f"F {cost_sum(result)}", f"net {result.net:.3f}", f"makespan {result.makespan:.0f} s"]
+            parts = [f"F {cost_sum(result)}", f"net {shown(result.net, '{:.3f}')}"]
+            parts += [f"makespan {shown(result.makespan, '{:.0f} s')}"]
             parts += counts(result) + [f"{result.replaced} illegal actions were replaced"] * bool(result.replaced)
-            print(f"{spec.label}: {'; '.join(parts)}", file=sys.stderr)
+            print(f"{spec.label}: {'; '.join(parts)}", *recorded_notes(spec.label, [result]), sep="\n", file=sys.stderr)
 
     result = results[names[0]]
     if out is not None:

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from dcspwb_bench.choosing.sources import TOGETHER
+from dcspwb_bench.presenting.known_costs import known_costs_tables
 from dcspwb_bench.presenting.plant_tables import plant_tables
 from dcspwb_bench.presenting.score_table import score_table
 from dcspwb_bench.presenting.table_formats import Table
@@ -33,7 +34,7 @@ def sections_of(data: ComparisonData, in_full: bool = False) -> tuple[list[Secti
             board.label,
             board.title,
             board,
-            [table, *paired, *(one for part in parts for one in _in_plant_terms(part, of_files_only=True))],
+            [table, *paired, *(one for part in parts for one in _further_tables(part, of_files_only=True))],
         )
 
     if TOGETHER in boards:
@@ -48,15 +49,19 @@ def sections_of(data: ComparisonData, in_full: bool = False) -> tuple[list[Secti
             sections.append(scored(boards[label], [summary]))
         elif are_many and label == TOGETHER and summary.rows:
             sections.append(
-                Section(label, title, summary, [single_table(summary), *_in_plant_terms(summary, of_files_only=True)])
+                Section(label, title, summary, [single_table(summary), *_further_tables(summary, of_files_only=True)])
             )
         else:
-            own = [] if label == TOGETHER else _in_plant_terms(summary)
+            own = known_costs_tables(summary) if label == TOGETHER else _further_tables(summary)
             sections.append(Section(label, title, summary, [*tables_of(summary, in_full), *own]))
     return sections, overview([summary for summary in shown if summary.case_set.label not in boards])
 
 
-def _in_plant_terms(summary: Summary, of_files_only: bool = False) -> list[Table]:
-    """Lists of instances from Python are often a study's generated days, so groups and pools show only files."""
+def _further_tables(summary: Summary, of_files_only: bool = False) -> list[Table]:
+    """Those of the known costs, and those in a plant's terms.
+
+    Lists of instances from Python are often a study's generated days, so groups and pools show only files.
+    """
     is_shown = summary.has_real_days and (summary.case_set.files or not of_files_only)
-    return plant_tables(summary.case_set.title, summary.in_plant_terms) if is_shown else []
+    in_plant_terms = plant_tables(summary.case_set.title, summary.in_plant_terms) if is_shown else []
+    return known_costs_tables(summary) + in_plant_terms

@@ -2,6 +2,7 @@
 
 import csv
 import io
+import math
 from typing import Any
 
 from dcspwb_baselines import Result
@@ -20,15 +21,17 @@ def plan_csv(result: Result, in_release_order: bool = False) -> str:
     ids = result.instance.ids or list(map(str, range(len(result.plan))))
     text = io.StringIO()
     added: dict[str, list[Any]] = timing.timing_columns(result)
-    version = timing.FORMAT_VERSION if added else 2 if result.returns else 1
+    has_returns = result.returns > 0  # It may be unknown.
+    version = timing.FORMAT_VERSION if added or result.plan["lane"].min() < 0 else 2 if has_returns else 1
     added |= _car_columns(result.instance) if in_release_order else {}
-    text.write(",".join([*COLUMNS, *ROUTE_COLUMNS * bool(result.returns), *added]) + "\n")
+    text.write(",".join([*COLUMNS, *ROUTE_COLUMNS * has_returns, *added]) + "\n")
     writer = csv.writer(text, quoting=csv.QUOTE_NONNUMERIC, lineterminator="\n")
     trips = result.plan[["release_position", "arrival_time", "release_time"]].tolist()
     for arrival in result.order.tolist() if in_release_order else range(len(trips)):
         name, (release, *times), lanes = ids[arrival], trips[arrival], result.routes[arrival]
-        route = (len(lanes) - 1, " ".join(map(str, lanes))) if result.returns else ()
-        trip = lanes[0], arrival, release, *(round(time, 9) for time in times)
+        route = (len(lanes) - 1, " ".join(map(str, lanes))) if has_returns else ()
+        times = [None if math.isnan(time) else round(time, 9) for time in times]
+        trip = None if lanes[0] < 0 else lanes[0], arrival, release, *times
         writer.writerow((csv_cell(name), *trip, version, *route, *(column[arrival] for column in added.values())))
     return text.getvalue()
 

@@ -85,6 +85,7 @@ def _notes(board: Scoreboard, lookahead: int, shows_intervals: bool) -> list[str
         f"{policy} chose {counted(count, 'illegal action')}, each replaced by the next legal one."
         for policy, count in replaced.items()
     ]
+    notes += [f"{group}: {note}" for group, summary in board.groups.items() for note in summary.recorded_notes]
     if None in board.scores.values():
         whose = owned_by(board.baseline)
         notes.append(f"A dash marks a {kind} that a policy cannot play or did not finish, or where {whose} net is 0.")

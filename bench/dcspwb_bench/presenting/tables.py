@@ -8,6 +8,7 @@ from functools import partial
 from dcspwb_baselines.paper.storing import TIE
 from dcspwb_bench.choosing.sources import TOGETHER
 from dcspwb_bench.presenting.table_formats import NO_FIGURE, Table
+from dcspwb_bench.summarising.recorded import shown
 from dcspwb_bench.summarising.statistics import Estimate, Sample
 from dcspwb_bench.summarising.summary import AUTO_PGDA, PGDA, PolicySummary, Summary
 from dcspwb_env.problem.description import counted
@@ -22,7 +23,8 @@ TOO_FEW = "With so few instances, the confidence intervals are too narrow if som
 def tables_of(summary: Summary, in_full: bool = False) -> list[Table]:
     """`in_full` adds what a terminal has no room for."""
     tables = [_means(summary)]
-    if summary.rows and (summary.sample.instances > 1 or summary.baseline != PGDA):
+    has_own_baseline = summary.baseline not in (PGDA, *(row.policy for row in summary.unranked))
+    if summary.rows and (summary.sample.instances > 1 or has_own_baseline):
         tables.append(paired_table(summary, in_full))
     if in_full and summary.rows and len(summary.cells) > 1:
         tables.append(_by_cell(summary))
@@ -77,9 +79,9 @@ def _means(summary: Summary) -> Table:
 
     # A column of zeros would only say that the plant lacks something, so it is left out.
     has_rules = any(plant.rules for plant in summary.plants)
-    is_timed = any(row.means["makespan"] for row in summary.rows)
+    is_timed = any(row.means["makespan"] for row in (*summary.rows, *summary.unranked))
     columns = means([*["violations"] * has_rules, *summary.added_costs, *["time_cost"] * is_timed, "F"], ".3f")
-    columns["net"] = lambda row: f"{row.net.value:.3f}"
+    columns["net"] = lambda row: shown(row.net.value, "{:.3f}")
     columns[f"net /\n{_in_header(summary.baseline)}"] = lambda row: _bare(row.share_of_baseline, ".3f")
     if shows_auto := summary.baseline == PGDA and AUTO_PGDA in summary.nets:
         columns["net /\nauto"] = lambda row: _bare(row.share_of_auto_pgda, ".3f")
@@ -89,7 +91,7 @@ def _means(summary: Summary) -> Table:
     instances, runs = summary.sample.instances, len(summary.case_set.cases)
     extent = counted(instances, "instance") + (f", {runs:,} runs a policy" if runs > instances else "")
     title = f"{summary.case_set.title}: {'means over ' * (runs > 1)}{extent}"
-    return _table(title, summary, columns, _notes(summary, shows_auto))
+    return _table(title, summary, columns, _notes(summary, shows_auto), summary.unranked)
 
 
 def _in_header(baseline: str) -> str:
@@ -104,9 +106,12 @@ def _notes(summary: Summary, shows_auto: bool = False) -> list[str]:
     notes = [f"Lower is better. {ratio}{auto}."]
     if baseline in summary.nets and summary.ratio(baseline, baseline) is None:
         notes = [f"Lower is better. {whose} net is 0 here, so there are no ratios to it."]
+    if any(row.policy == baseline for row in summary.unranked):
+        notes = [f"Lower is better. {whose} net is unknown, so there are no ratios to it."]
     if "gda" in summary.nets and not is_timed and not any(plant.fill for plant in summary.plants):
         notes.append("All times are 0, so gda releases each car at once and keeps the arrival order.")
     notes += seed_notes({row.policy: row.training_seeds for row in summary.rows})
+    notes += summary.recorded_notes
     plants = "this plant" if len(summary.plants) == 1 else "all these plants"
     notes += [f"{policy} is left out, since it cannot play {plants}." for policy in summary.unfit]
     notes += [
@@ -159,8 +164,10 @@ def _by_cell(summary: Summary) -> Table:
     )
 
 
-def _table(title: str, summary: Summary, columns: Columns, notes: list[str]) -> Table:
-    rows = [[row.policy, *(cell(row) for cell in columns.values())] for row in summary.rows]
+def _table(
+    title: str, summary: Summary, columns: Columns, notes: list[str], more: Sequence[PolicySummary] = ()
+) -> Table:
+    rows = [[row.policy, *(cell(row) for cell in columns.values())] for row in (*summary.rows, *more)]
     net_column = next(column for column, header in enumerate(columns, 1) if header.split("\n")[0] == "net")
     winners = _winners(summary)
     best = {(number, net_column) for number, row in enumerate(summary.rows) if row.policy in winners}
@@ -173,7 +180,7 @@ def _winners(summary: Summary) -> list[str]:
 
 
 def _mean(name: str, form: str, row: PolicySummary) -> str:
-    return format((row.means | row.added)[name], form)
+    return shown((row.means | row.added)[name], f"{{:{form}}}")
 
 
 def _bare(estimate: Estimate | None, form: str) -> str:
@@ -181,6 +188,8 @@ def _bare(estimate: Estimate | None, form: str) -> str:
 
 
 def _duration(seconds: float) -> str:
+    if math.isnan(seconds):
+        return NO_FIGURE
     unit, size = ("s", 1.0) if seconds >= 1 else ("ms", 1e-3) if seconds >= 1e-3 else ("µs", 1e-6)
     amount = seconds / size
     return f"{amount:.{2 if amount < 1 else 1 if amount < 10 else 0}f} {unit}"

@@ -64,6 +64,7 @@ class Journal:
 
     def add(self, key: RunKey, outcome: Outcome, cars: int) -> None:
         run = {"policy": key[0], "case": key[1], **outcome._asdict(), "actions": pack_actions(outcome.actions)}
+        del run["result"]
         if not outcome.files:
             del run["files"]
         try:

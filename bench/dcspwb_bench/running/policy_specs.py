@@ -15,9 +15,10 @@ import cloudpickle
 import numpy as np
 from numpy.typing import NDArray
 
-from dcspwb_baselines import Policy, evaluate_many
+from dcspwb_baselines import Policy, Recorded, Result, evaluate, evaluate_many
 from dcspwb_baselines.evaluation import plays_side_by_side
 from dcspwb_baselines.policy import as_policy, policy_seed
+from dcspwb_baselines.recorded import NOT_ONLINE
 from dcspwb_baselines.support import without_support_warnings
 from dcspwb_bench.choosing.cases import Case, CaseSet
 from dcspwb_bench.choosing.policies import build_policy, is_built_in, location_of, naming_failures, ours
@@ -25,7 +26,7 @@ from dcspwb_bench.choosing.user_code import CodeLocation, describe_failure
 from dcspwb_bench.running.fingerprints import Files, files_read, path_of, release_digest
 from dcspwb_bench.running.seeding import seeded_globals
 from dcspwb_bench.running.serialising import deserialise, object_digest, serialise
-from dcspwb_env import InputError, InputWarning
+from dcspwb_env import InputError, InputWarning, Instance
 from dcspwb_env.problem.description import digest
 
 _LOADING_SEED = 0
@@ -41,6 +42,8 @@ class Outcome(NamedTuple):
     bound: float | None = None
     files: Files = {}  # noqa: RUF012 (it is never changed)
     """The files that the policy read as it played."""
+    result: Result | None = None
+    """That of a log or a stored plan, whose actions may break the line's limits, or be unknown."""
 
 
 RunResult = Outcome | str
@@ -71,6 +74,11 @@ class PolicySpec:
     def play_batch(self) -> PlayBatch:
         return self.side_by_side or partial(_one_by_one, self.play)
 
+    @property
+    def is_recorded(self) -> bool:
+        """Whether it is a log or a stored plan. Those are scored anew before any run, and no journal holds them."""
+        return isinstance(self.policy, Recorded)
+
     def fingerprint(self) -> str:
         return f"{release_digest()}-{digest(self.contents)}"
 
@@ -79,6 +87,8 @@ class PolicySpec:
 
         Only our own policies can tell beforehand. If a required policy can play nothing, that is an error.
         """
+        if self.is_recorded:
+            return self._recorded_cases(case_set)
         check = type(self.policy).__module__.startswith("dcspwb_") and getattr(self.policy, "check", None)
         tracks = [case.cell if case_set.has_tracks else "" for case in case_set.cases]
         errors: dict[str, InputError] = {}
@@ -97,9 +107,37 @@ class PolicySpec:
             warnings.warn(f"{self.label} is left out on {where}: {why}", InputWarning, stacklevel=2)
         return cases
 
+    def _recorded_cases(self, case_set: CaseSet) -> list[Case]:
+        try:
+            # A plan of cars without ids would fit any stream of its length.
+            if self.policy.plan is not None and (streams := len({case.checksum for case in case_set.cases})) > 1:
+                raise InputError(
+                    f"a plan is for one stream of cars, and here there are {streams:,}; name the one instance, or give "
+                    "the plan's seed S with --seeds 1 --first-seed S"
+                )
+            for case in case_set.cases:
+                self.play(case, 0)
+        except InputError as error:
+            raise InputError(f"policy {self.label!r} cannot be scored on {case_set.label}: {error}") from error
+        return list(case_set.cases)
 
-def policy_spec(label: str, policy: Any, allow_pickle: bool = False) -> PolicySpec:
-    """The spec of a policy, which is given as an object or as text. A bad policy is refused before any run."""
+
+def policy_spec(label: str, policy: Any, allow_pickle: bool = False, allow_recorded: bool = False) -> PolicySpec:
+    """The spec of a policy, which is given as an object or as text. A bad policy is refused before any run.
+
+    `allow_recorded` is for a caller that needs only results, and so can take a log or a stored plan.
+    """
+    spec = _loaded_spec(label, policy, allow_pickle)
+    if not spec.is_recorded:
+        return spec
+    if not allow_recorded:
+        raise InputError(f"policy {label!r}: {NOT_ONLINE}")
+    recorded = spec.policy
+    files = spec.files + (() if recorded.plan is None else (Path(recorded.plan).expanduser(),))
+    return PolicySpec(label, partial(_score, recorded, {}), f"recorded {recorded.digest}", recorded, files=files)
+
+
+def _loaded_spec(label: str, policy: Any, allow_pickle: bool) -> PolicySpec:
     with naming_failures(label):
         if isinstance(policy, str) and is_built_in(policy):
             return PolicySpec(label, partial(_play_ours, ours(policy)), ours(policy), build_policy(policy))
@@ -190,6 +228,12 @@ def _play_users(
         with seeded_globals(policy_seed(cases[0].seed), location):
             outcomes = _play(policy, cases, lookahead)
     return [outcome._replace(files=files) for outcome in outcomes]
+
+
+def _score(recorded: Recorded, scored: dict[Instance, Result], case: Case, lookahead: int) -> Outcome:
+    if case.instance not in scored:
+        scored[case.instance] = evaluate(recorded, case.instance)
+    return Outcome(scored[case.instance].actions, 0.0, result=scored[case.instance])
 
 
 def _solve(seconds: float, case: Case, lookahead: int) -> Outcome:

@@ -42,6 +42,8 @@ def play_matrix(
         for label, own in {**cases, PGDA: source.cases}.items()
         for case in own
     ]
+    scored = {task.key: task.spec.play(task.case, 0) for task in tasks if task.spec.is_recorded}
+    tasks = [task for task in tasks if task.key not in scored]
     fingerprints = {
         _LOOKAHEAD: str(workers.lookahead),
         **{f"source {source.label}": digest(*(case.key for case in source.cases)) for source, _ in matrix},
@@ -53,9 +55,9 @@ def play_matrix(
     elif journal and before is not None:
         stored = journal.outcomes()
         if not str(before.get(f"policy {PGDA}")).startswith(release_digest()):
-            return _as_stored(MatrixResults(matrix, stored, before), required, workers.lookahead, journal)
+            return _as_stored(MatrixResults(matrix, stored | scored, before), required, workers.lookahead, journal)
         _refuse_changes(before, fingerprints, changed_since(tasks, stored), journal)
-    return MatrixResults(matrix, workers.play(tasks, stored), fingerprints)
+    return MatrixResults(matrix, {**workers.play(tasks, stored), **scored}, fingerprints)
 
 
 def _refuse_changes(before: dict[str, str], now: dict[str, str], files: dict[str, str], journal: Journal) -> None:

@@ -12,6 +12,7 @@ from dcspwb_bench.choosing.sources import TOGETHER
 from dcspwb_bench.running.journal import RunKey
 from dcspwb_bench.running.policy_specs import RunResult
 from dcspwb_bench.running.run_matrix import RunMatrix
+from dcspwb_bench.summarising import recorded
 from dcspwb_bench.summarising.plant_figures import plant_figures, values_of
 from dcspwb_bench.summarising.plant_summary import are_real_days
 from dcspwb_bench.summarising.scoreboard import Scoreboard
@@ -155,6 +156,8 @@ class ComparisonData:
         """
         parts = {name: getattr(self, name) for name in ("runs", "summary", "failures", "settings")}
         version = max((figure_versions()[name] for name in self.added_figures()), default=FORMAT_VERSION)
+        if any(recorded.UNKNOWN in run for run in self.runs):
+            version = max(version, recorded.FORMAT_VERSION)
         if self.scores or any("training_seed" in run for run in self.runs):
             parts, version = parts | {"scores": self.scores}, max(version, _WITH_SCORES)
         parts |= {"plant_figures": self.plant_figures} if any(self.plant_figures) else {}

@@ -48,7 +48,7 @@ def plant_figures(result: Result) -> dict[str, PlantFigure]:
     """The figures by name. Those of colours, dues and stops exist only where the day has colours, dues or a takt."""
     figures = [*_of_rules(result), *_of_colours(result), *_of_timing(result)]
     figures.append(PlantFigure("longest_delay", result.longest_delay))
-    if len(result.actions):  # A record without lanes has none.
+    if len(result.actions) and not getattr(result, "assumes_entries", False):  # A log may not tell when cars entered.
         figures.append(PlantFigure("mean_occupancy", _occupancy(result)))
     return {figure.name: figure for figure in figures}
 

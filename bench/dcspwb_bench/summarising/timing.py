@@ -1,5 +1,7 @@
 """Which cars of a plan left late, and which left so early that the line stopped for them."""
 
+import math
+
 import numpy as np
 
 from dcspwb_baselines import Result
@@ -28,11 +30,18 @@ def timing_columns(result: Result) -> dict[str, list[int | None]]:
         earliest = entered + np.maximum(crossing, instance.holds or 0) - (plant.fill - 1)
         columns["earliest_position"] = np.maximum(earliest, 0).tolist()
         columns["stop"] = np.maximum(earliest - positions, 0).tolist()
+        # In a log without lanes, the stops are known only if they are the same in any lanes.
+        for car in np.flatnonzero(result.plan["lane"] < 0):
+            columns["earliest_position"][car] = None
+            columns["stop"][car] = None if math.isnan(result.stop_cost) else columns["stop"][car]
     return columns
 
 
-def timing_counts(result: Result) -> dict[str, int]:
-    """The number of late cars and of stops, each only where it costs."""
+def timing_counts(result: Result) -> dict[str, float]:
+    """The number of late cars and of stops, each only where it costs. It is NaN where it is unknown."""
     counted = {name: column for name, (cost, column) in COUNTS.items() if cost in result.costs}
     columns = timing_columns(result) if counted else {}
-    return {name: sum(map(bool, columns[column])) for name, column in counted.items()}
+    return {
+        name: math.nan if None in columns[column] else sum(map(bool, columns[column]))
+        for name, column in counted.items()
+    }

@@ -11,7 +11,7 @@ import numpy as np
 import pytest
 
 from dcspwb_baselines import evaluate
-from dcspwb_bench.choosing.policies import AUTO_PGDA, BUILT_IN, load_policy
+from dcspwb_bench.choosing.policies import AUTO_PGDA, BUILT_IN, RECORDED, load_policy
 from dcspwb_env.kernel.jit import IS_PLAIN, choice, compiled, compiling_seconds, seeded_numba, trailing_zeros
 
 needs_hooks = pytest.mark.skipif(IS_PLAIN, reason="this run is on the plain path")
@@ -56,7 +56,7 @@ def actions_of_every_policy():
     small = {"ga": "ga:generations=3", "dga": "dga:generations=3"}
     plant = {"lanes": 3, "slots": 2, "cars": 7}
     actions = {}
-    for name in [*BUILT_IN, AUTO_PGDA]:
+    for name in [*(name for name in BUILT_IN if name != RECORDED), AUTO_PGDA]:
         days = [("paper-1", {"cars": 5})] if name == "ppo" else [("paper-1", plant), ("paint-shop", plant)]
         days += [("return-lane", plant)] * (name in ("random", "planner", "agent"))
         policy = load_policy(small.get(name, name))
