@@ -11,14 +11,14 @@ import pytest
 from dcspwb_baselines import Random, Recorded, evaluate
 from dcspwb_env import Buffer, InputError, Instance, Plant, Rule, Simulation
 from dcspwb_env.problem.description import checksum
-from odd_plants import random_shop_floor_instance
+from odd_plants import random_shop_instance
 from reference import Reference
 
 
 def unlimited(day):
-    """The reference, free to break the limits. Its stops still count with the plant's fill."""
+    """The reference, free to break the limits. It counts no stops until it gets its fill and takt back."""
     free = Reference(day)
-    free.K = free.D = None
+    free.K = free.D = free.takt = None
     return free
 
 
@@ -28,11 +28,11 @@ def log_of(day, played, lanes=True):
 
 @pytest.mark.parametrize("seed", range(40))
 def test_a_log_costs_what_the_reference_says_though_it_breaks_the_limits(seed):
-    day, rng = random_shop_floor_instance(seed), np.random.default_rng(seed)
+    day, rng = random_shop_instance(seed), np.random.default_rng(seed)
     played = unlimited(day)
     while not played.over():
         played.step(rng.choice([action for action in played.legal() if action < 2 * played.L]))
-    played.K = day.plant.fill
+    played.K, played.takt = day.plant.fill, day.plant.takt
     expected = played.objective()
     del expected["makespan"]
     result, without_lanes = (evaluate(Recorded(), log_of(day, played, lanes)) for lanes in (True, False))
