@@ -61,5 +61,5 @@ def _check_cars(day: Instance, plan: StoredPlan) -> None:
         # We write an apostrophe before a formula's sign, and a spreadsheet may drop leading zeros.
         if stored.strip().lstrip("'0") != own.strip().lstrip("'0"):
             raise InputError(f"at arrival position {car} it has the car {quoted(stored)}, not {quoted(own)}")
-    lanes = [route[0] if route else None for route in plan.routes] if plan.routes and all(plan.routes) else None
+    lanes = [route[0] for route in plan.routes] if plan.routes and all(plan.routes) else None
     replace(day, release_positions=plan.positions, release_lanes=lanes)  # It must pass the checks of any log.
