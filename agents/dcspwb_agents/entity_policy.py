@@ -13,7 +13,7 @@ from dcspwb_agents.networks.torch_layers import TORCH, initialise, linear_layers
 from dcspwb_env import ENTITY_COLUMNS, InputError
 from dcspwb_env.limits import whole_number
 
-_VALUE_SCALE = 3.0  # Returns are well above 1, and a network reaches numbers near 1 sooner.
+_VALUE_SCALE = 10.0  # Returns are well above 1, and a network reaches numbers near 1 sooner.
 
 
 class EntityPolicy(MaskedPolicy):
@@ -90,13 +90,16 @@ class EntityPolicy(MaskedPolicy):
     def _build(self, lr_schedule: Any) -> None:
         self.actor = nn.ModuleDict(linear_layers(network.weight_shapes(self._moves, *self._units)))
         self.critic = nn.Sequential(nn.Linear(self._units[1], 64), nn.ReLU(), nn.Linear(64, 1))
-        initialise(self, [self.actor["logits"], self.actor["shortcut"], self.critic[-1]])
+        self.lane_critic = nn.Linear(self._units[0], 1, bias=False)
+        initialise(self, [self.actor["logits"], self.lane_critic, self.critic[-1]])
         self.optimizer = self.optimizer_class(self.parameters(), lr=lr_schedule(1), **self.optimizer_kwargs)  # type: ignore[call-arg]
 
     def _logits_and_values(self, obs: dict[str, Tensor], masks: Any) -> tuple[Tensor, Tensor]:
         parts = {name: obs[name].float() for name in network.PARTS}
-        logits, context = network.forward(dict(self.actor.named_parameters()), parts, self._leeway, TORCH)
-        return logits, _VALUE_SCALE * self.critic(context)
+        logits, context, lanes = network.forward(dict(self.actor.named_parameters()), parts, self._leeway, TORCH)
+        # A store changes one lane, so a value that sums over the lanes soon tells good stores from bad.
+        by_lane = self.lane_critic(lanes)[:, :, 0] * parts["lane_mask"]
+        return logits, _VALUE_SCALE * self.critic(context) + by_lane.sum(1, keepdim=True)
 
     def _get_constructor_parameters(self) -> dict[str, Any]:
         names = "observation_space", "action_space", "optimizer_class", "optimizer_kwargs"

@@ -18,7 +18,6 @@ from stable_baselines3 import PPO
 
 from dcspwb_agents.ppo.run import PPORun
 from dcspwb_agents.recipes.run import RecipeRun
-from dcspwb_agents.recipes.shared_streams import GroupedBuffer
 from dcspwb_agents.sb3 import DCSPwBVecEnv, EntityPolicy
 from dcspwb_baselines import PGDA, Mixed, evaluate
 from dcspwb_bench import load_policy
@@ -31,12 +30,8 @@ CHALLENGE = {"source": "challenge", "cars": 20}
 SMALL = {"lanes": 3, "slots": 3}
 
 
-def tiny(recipe):
-    return {"recipe": recipe} | TINY | ({"group_size": 2} if recipe == "challenge" else {})
-
-
 def trained(folder, recipe, **given):
-    run = RecipeRun(folder, tiny(recipe) | given)
+    run = RecipeRun(folder, {"recipe": recipe} | TINY | given)
     run.train()
     return run
 
@@ -112,7 +107,7 @@ def test_it_labels_each_row_of_a_vector_env(recipe, tmp_path):
 
 @pytest.mark.parametrize(("recipe", "source"), [("challenge", "challenge"), ("lanes", None)])
 def test_a_run_on_several_plants_resumes_as_it_was(recipe, source, plants, tmp_path):
-    given = tiny(recipe) | (CHALLENGE if source else {"source": str(plants)})
+    given = {"recipe": recipe} | TINY | (CHALLENGE if source else {"source": str(plants)})
     first = RecipeRun(tmp_path / "run", given)
     first.train(stop_at=128)
     second = RecipeRun(first.folder, {}, resume=True)
@@ -157,8 +152,6 @@ def test_the_recipes_train_on_the_shop_floor_and_on_bursts(recipe, tmp_path):
     [
         (RecipeRun, {"source": "challenge", "recipe": "ppo"}, "several plants, and the recipe ppo"),
         (RecipeRun, {"recipe": "lanes", "obs": "entities"}, "only with each other"),
-        (RecipeRun, {"recipe": "dqn", "optimizer": "Muon"}, "not MlpPolicy"),
-        (RecipeRun, {"recipe": "challenge", "envs": 12}, "multiple of group_size"),
         (PPORun, {"source": "challenge"}, "several plants"),
         (PPORun, {"arrivals": "drift"}, "arrivals"),
         (PPORun, {"lane_slots": [3, 4]}, "lane_slots"),
@@ -178,25 +171,6 @@ def test_the_recipe_learns_on_plants_that_it_has_not_seen(tmp_path):
     untrained = run.agent().nets(run._held_out).mean()
     run.train()
     assert run.curve[-1]["net"] < min(0.9 * untrained, run.curve[-1]["pgda_net"])
-
-
-def test_a_group_of_envs_plays_the_same_days_and_its_advantages_sum_to_zero(run):
-    days = [(env.view().plant, env.view().seen[0]) for env in run.model.env._vector.envs]
-    assert days[0] == days[1] != days[2] == days[3]
-    buffer, noise = (
-        GroupedBuffer(8, run.model.observation_space, run.model.action_space, n_envs=4, group_size=2),
-        np.random.default_rng(0).random((8, 4)),
-    )
-
-    def advantages(rewards):
-        buffer.reset()
-        buffer.rewards[:] = rewards
-        buffer.compute_returns_and_advantage(torch.zeros(4), np.zeros(4, bool))
-        return buffer.advantages
-
-    plain, with_luck = advantages(noise), advantages(noise + np.outer(np.arange(8), [3, 3, -1, -1]))
-    assert np.allclose(plain, with_luck, atol=1e-3) and np.allclose(plain[:, ::2], -plain[:, 1::2], atol=1e-5)
-    assert (np.sign(plain[-1, ::2]) == np.sign(noise[-1, ::2] - noise[-1, 1::2])).all()
 
 
 def test_swapping_two_lanes_swaps_their_chances(run):

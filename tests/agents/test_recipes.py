@@ -17,8 +17,7 @@ TINY = {"envs": 4, "batch_size": 32, "evaluations": 2, "evaluation_streams": 2}
 
 
 def tiny(recipe):
-    own = {"dqn": {"learning_starts": 64}, "challenge": {"n_steps": 32, "group_size": 2}}
-    return TINY | own.get(recipe, {"n_steps": 32})
+    return TINY | ({"learning_starts": 64} if recipe == "dqn" else {"n_steps": 32})
 
 
 @pytest.fixture

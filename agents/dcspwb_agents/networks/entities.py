@@ -17,7 +17,7 @@ PARTS = ("lanes", "lane_mask", "whole", "action_mask")
 _LANES, _WHOLE = ENTITY_COLUMNS["lanes"], ENTITY_COLUMNS["whole"]
 # Without the size of the cost unit, it plays the same when all weights are multiplied by one factor.
 _WHOLE_GAINS = [0.0 if name == "unit" else 1.0 for name in _WHOLE]
-_LANE_GAIN, _HELD = 3.0, _WHOLE.index("held")
+_HELD = _WHOLE.index("held")
 
 
 def weight_shapes(moves: int, lane_units: int, context_units: int) -> Shapes:
@@ -29,15 +29,14 @@ def weight_shapes(moves: int, lane_units: int, context_units: int) -> Shapes:
         "context_out": (lane_units, context_units),
         "lane_out": (lane_units, lane_units),
         "logits": (moves, lane_units),
-        "shortcut": (moves, len(_LANES)),  # A score that is linear in the lane's row is learned soonest.
     }
-    return linear_shapes(layers, without_bias=("lane_in", "lane_out", "shortcut"))  # Each is added to one that has it.
+    return linear_shapes(layers, without_bias=("lane_in", "lane_out"))  # Each is added to a layer that has one.
 
 
 def forward(
     weights: Mapping[str, Any], parts: Mapping[str, Any], logit_bound: float, backend: Backend = NUMPY
-) -> tuple[Any, Any]:
-    """The logits [episodes, actions] and a critic's context, from a batch of observations."""
+) -> tuple[Any, Any, Any]:
+    """The logits [episodes, actions] of a batch of observations, and for a critic the context and the lanes."""
     xp, linear, relu, _ = backend
 
     def layer(name: str, inputs: Any) -> Any:
@@ -45,10 +44,11 @@ def forward(
 
     is_lane, whole = parts["lane_mask"][:, :, None], parts["whole"]
     whole = whole * (np.array(_WHOLE_GAINS, np.float32) if xp is np else whole.new_tensor(_WHOLE_GAINS))
-    lanes = linear(parts["lanes"], _LANE_GAIN * weights["lane_in.weight"], None)
-    lanes = relu(lanes + layer("whole_in", whole)[:, None])
+    # Inputs around 0 are quicker to learn from.
+    lanes = relu(layer("lane_in", 3 * parts["lanes"] - 1) + layer("whole_in", whole)[:, None])
     lanes = relu(layer("lane_mid", lanes)) * is_lane  # A padded lane adds nothing to a sum, and is never the maximum.
     context = relu(layer("context_in", xp.concatenate([lanes.sum(1) / is_lane.sum(1), xp.amax(lanes, 1), whole], 1)))
     lanes = relu(layer("lane_out", lanes) + layer("context_out", context)[:, None])
-    scores = (layer("logits", lanes) + _LANE_GAIN * layer("shortcut", parts["lanes"])).swapaxes(1, 2)
-    return with_fill_prior(scores, 2 * whole[:, _HELD] - 1, parts["action_mask"], logit_bound, backend), context
+    scores = layer("logits", lanes).swapaxes(1, 2)
+    logits = with_fill_prior(scores, 2 * whole[:, _HELD] - 1, parts["action_mask"], logit_bound, backend)
+    return logits, context, lanes

@@ -6,7 +6,8 @@ from typing import Any
 import numpy as np
 import sb3_contrib
 import stable_baselines3
-from gymnasium.spaces import flatdim
+from gymnasium.spaces import Dict, flatdim
+from sb3_contrib.common.maskable.buffers import MaskableDictRolloutBuffer
 from torch import nn
 from torch.optim import Optimizer
 
@@ -17,8 +18,7 @@ from dcspwb_agents.networks.entities import PARTS
 from dcspwb_agents.networks.torch_layers import numpy_weights
 from dcspwb_agents.recipes.agent import RecipeAgent
 from dcspwb_agents.recipes.settings import RecipeSettings
-from dcspwb_agents.recipes.shared_streams import GroupedBuffer, GroupedEnvs
-from dcspwb_agents.training.optimizer import MuonAndAdam
+from dcspwb_agents.sb3 import DCSPwBVecEnv
 from dcspwb_agents.training.sb3_run import SB3Run
 from dcspwb_agents.training.settings import refuse_batch_of_one
 from dcspwb_env import InputError, InputWarning, Instance, Source
@@ -28,6 +28,13 @@ from dcspwb_env.limits import require_memory
 from dcspwb_env.problem.padding import Padding, own_padding
 
 _POLICIES = {"MlpPolicy": "MlpPolicy", "LanePolicy": LanePolicy, "EntityPolicy": EntityPolicy}
+
+
+class _EntityBuffer(MaskableDictRolloutBuffer):
+    """Keeps only the parts that `EntityPolicy` reads, which are a fifth of the bytes."""
+
+    def __init__(self, size: int, space: Any, *arguments: Any, **keywords: Any) -> None:
+        super().__init__(size, Dict({name: space[name] for name in PARTS}), *arguments, **keywords)
 
 
 class RecipeRun(SB3Run):
@@ -70,7 +77,7 @@ class RecipeRun(SB3Run):
     def _build(self) -> tuple[nn.Module, Optimizer]:
         settings, sizes = self.settings, self._padding._asdict() if self._padding else {}
         form: dict[str, Any] = {"obs": settings.obs, "reward": settings.reward, "lookahead": settings.lookahead}
-        envs = GroupedEnvs(settings.envs, settings.group_size, instance=self.source, **form, **sizes)
+        envs = DCSPwBVecEnv(settings.envs, instance=self.source, **form, **sizes)
         arguments: dict[str, Any] = dict(settings.arguments)
         kept = arguments.get("buffer_size") or settings.envs * arguments["n_steps"]
         # Plain PPO copes with a last batch of one step, unless that is its whole rollout.
@@ -80,15 +87,12 @@ class RecipeRun(SB3Run):
         width = sum(flatdim(space[name]) for name in PARTS) if settings.obs == "entities" else flatdim(space)
         require_memory(f"keeping {kept:,} steps", 3 * 4 * kept * width)
         if settings.obs == "entities":
-            arguments["rollout_buffer_class"] = GroupedBuffer
-            arguments["rollout_buffer_kwargs"] = {"group_size": settings.group_size}
+            arguments["rollout_buffer_class"] = _EntityBuffer
         if "learning_starts" in arguments:  # The replay buffer is not kept, so a resumed run fills it anew.
             arguments["learning_starts"] += self.steps_done
         shape: dict[str, Any] = {"net_arch": settings.units, "activation_fn": getattr(nn, settings.activation)}
         if settings.policy != "MlpPolicy":
             shape = dict(zip(("lane_units", "context_units"), settings.units, strict=True), leeway=settings.leeway)
-        if settings.optimizer == "Muon":
-            shape["optimizer_class"] = MuonAndAdam
         library = sb3_contrib if settings.algorithm == "MaskablePPO" else stable_baselines3
         self.model = getattr(library, settings.algorithm)(
             _POLICIES[settings.policy],

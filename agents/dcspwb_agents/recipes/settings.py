@@ -24,7 +24,6 @@ _LATER = ("arrivals", "colours")
 _CHOICES = {
     "algorithm": ("MaskablePPO", "PPO", "DQN"),
     "policy": ("MlpPolicy", "LanePolicy", "EntityPolicy"),
-    "optimizer": ("Adam", "Muon"),
     "obs": ("flat", "features", "entities"),
     "reward": ("F", "net"),
     "activation": ("Tanh", "ReLU"),
@@ -46,11 +45,9 @@ class RecipeSettings(SourceSettings):
     obs: str = ""
     reward: str = ""
     activation: str = ""
-    optimizer: str = "Adam"
     units: list[int] = field(default_factory=list)
     leeway: float = DEFAULT_LOGIT_BOUND
     envs: int = setting(1, 1, 65_536)
-    group_size: int = setting(1, 1, 65_536)
     learning_rate: float = setting(0.0, 0, 1)
     last_rate: float = setting(1.0, 0, 1)
     last_gamma: float | None = None
@@ -73,12 +70,6 @@ class RecipeSettings(SourceSettings):
             raise InputError(f"EntityPolicy and obs=entities go only with each other, not {self.policy} and {self.obs}")
         if self.policy == "EntityPolicy" and self.algorithm != "MaskablePPO":
             raise InputError(f"EntityPolicy is for MaskablePPO, not {self.algorithm}")
-        if self.group_size > 1 and self.policy != "EntityPolicy":
-            raise InputError(f"group_size is for EntityPolicy, not {self.policy}")
-        if self.envs % self.group_size:
-            raise InputError(f"envs must be a multiple of group_size, which is {self.group_size}, and not {self.envs}")
-        if is_mlp and self.optimizer == "Muon":
-            raise InputError("the optimizer Muon is for LanePolicy and EntityPolicy, not MlpPolicy")
         checked_logit_bound(self.leeway)
         for width in self.units:
             whole_number("units", width, 1, 4096)
@@ -142,15 +133,9 @@ class RecipeSettings(SourceSettings):
         by_track = np.reshape(nets, (-1, self.evaluation_streams)).mean(1)
         return float(by_track.prod() ** (1 / len(by_track)))
 
-    def to_json(self) -> dict[str, Any]:
-        # Left out at their defaults, so that earlier releases can read the runs that they could have made.
-        return dict(
-            pair for pair in super().to_json().items() if pair not in (("optimizer", "Adam"), ("group_size", 1))
-        )
-
     def version_field(self, padding: Padding | None) -> dict[str, int]:
         """The format version of a run's files, if the run needs a later one than its plant may."""
-        is_later = padding or self.obs == "entities" or self.optimizer != "Adam" or self.source_settings.keys() & _LATER
+        is_later = padding or self.obs == "entities" or self.source_settings.keys() & _LATER
         return {"format_version": 3} if is_later else {}
 
     def open_source(self) -> Source:

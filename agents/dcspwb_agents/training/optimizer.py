@@ -15,7 +15,7 @@ _QUINTIC = 3.4445, -4.775, 2.0315  # Drives singular values towards 1 in five ro
 
 
 class MuonAndAdam(torch.optim.Adam):
-    def __init__(self, parameters: Iterable[Tensor], lr: float, precision: torch.dtype = torch.float32) -> None:
+    def __init__(self, parameters: Iterable[Tensor], lr: float, precision: torch.dtype) -> None:
         parameters = list(parameters)
         super().__init__(parameters, lr=lr, eps=1e-5, fused=True)
         self._matrices = [parameter for parameter in parameters if parameter.ndim == 2 and min(parameter.shape) > 16]

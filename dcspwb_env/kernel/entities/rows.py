@@ -3,7 +3,7 @@
 import numpy as np
 
 from dcspwb_env.kernel.actions import action_of, actions_of, releases_to_deadline
-from dcspwb_env.kernel.batch import Batch, mask_at, plant_at, stream_at
+from dcspwb_env.kernel.batch import CACHE_LINE, Batch, mask_at, plant_at, stream_at
 from dcspwb_env.kernel.entities.columns import (
     NEAR_CARS,
     RECENT_COLUMNS,
@@ -15,7 +15,7 @@ from dcspwb_env.kernel.entities.columns import (
 )
 from dcspwb_env.kernel.entities.lanes import compare_lanes, describe_lanes
 from dcspwb_env.kernel.features.survey import Survey, having, least, price_of, share_of_kind, take_survey, with_unit
-from dcspwb_env.kernel.jit import compiled, compiled_inline, compiled_inner, entry_point
+from dcspwb_env.kernel.jit import compiled, compiled_inline, compiled_inner, entry_point, prefetch
 from dcspwb_env.kernel.line import batch_cost, paid_colour, windows_at_limit
 from dcspwb_env.kernel.plant import has_deadlines
 from dcspwb_env.kernel.records import Array, Record, bit_at
@@ -25,6 +25,7 @@ from dcspwb_env.kernel.timing import cost_of_counts, earliest_position, has_late
 from dcspwb_env.limits import MAX_COLOURS
 from dcspwb_env.problem.padding import Padding
 
+_FETCHED_CARS = 256  # As many as the use of an option is taken over
 _RECENT_ARRIVALS, _RULE_WIDTH = 32, len(RULE_COLUMNS)
 
 
@@ -50,6 +51,7 @@ def _write_rows(
         row = first + place
         plant, state, stream = plant_at(batch, row), state_at(batch.states, row), stream_at(batch, row)
         known = least(state.progress.stored + 1 + lookahead, state.progress.cars)
+        _fetch(batch, least(row + 1, len(batch.streams) - 1))
         _clear(out, place)
         if not known:  # The row has never been reset.
             continue
@@ -67,6 +69,24 @@ def _write_rows(
             for move in range(actions_of(plant) // plant.lanes):
                 is_marked = mask_at(batch, row)[action_of(plant.lanes, move, lane)]
                 out.action_mask[place, action_of(out.lanes.shape[1], move, lane)] = is_marked
+
+
+@compiled_inner
+def _fetch(batch: Batch, row: int) -> None:
+    """Start to fetch what the next episode reads. Each has a plant of its own, which is spread over many pages."""
+    plant, state = plant_at(batch, row), state_at(batch.states, row)
+    # Each loop's arrays must have one type.
+    for times in (plant.trip, plant.entry_time, plant.exit_time):
+        prefetch(times, 0)
+    for counts in (plant.lane_slots, plant.crossing):
+        prefetch(counts, 0)
+    for ratios in (plant.limit, plant.window):
+        prefetch(ratios, 0)
+    prefetch(plant.weight, 0)
+    for slot in range(0, len(state.slots), 2):
+        prefetch(state.slots, slot)
+    for car in range(state.progress.stored - _FETCHED_CARS, state.progress.stored, CACHE_LINE // 8):
+        prefetch(batch.streams[row], car)
 
 
 @compiled_inner
