@@ -4,6 +4,7 @@ import math
 import re
 from contextlib import suppress
 from dataclasses import dataclass, field
+from itertools import islice
 from pathlib import Path
 from typing import Any
 
@@ -14,7 +15,7 @@ from dcspwb_env.readers import fields
 from dcspwb_env.readers.documents import parse_json
 from dcspwb_env.readers.messages import at, quoted
 from dcspwb_env.readers.tables.delimited import delimited_tables
-from dcspwb_env.readers.tables.table import UNREADABLE, Row
+from dcspwb_env.readers.tables.table import HEADER_ROWS, UNREADABLE, Row
 from dcspwb_env.readers.text import check_lines, decode, fold, opening, possible_encodings, read_bytes
 
 _COLUMNS = ("id", "lane", "arrival_position", "release_position")
@@ -44,7 +45,8 @@ def is_plan_file(path: Path) -> bool:
     with suppress(OSError), path.open("rb") as file:
         top = opening(file.read(4096))
         has_keys = top.lstrip().startswith("{") and re.search(r'"(actions|instance)"\s*:', top)
-        return path.suffix.lower() == ".csv" or bool(has_keys) or "release_position" in top.partition("\n")[0]
+        has_header = "release_position" in top.partition("\n")[0]
+        return path.suffix.lower() in (".csv", ".json") or bool(has_keys) or has_header
     return False
 
 
@@ -97,8 +99,9 @@ def _from_csv(text: str, contents: str) -> StoredPlan:
 def _table(text: str) -> tuple[list[str], list[Row]]:
     for table in delimited_tables(text):
         rows = (row for row in table.rows() if any(map(str.strip, row[1])))
-        if set(header := [fold(cell) for cell in next(rows, (0, []))[1]]).issuperset(_COLUMNS):
-            return header, list(rows)
+        for _, cells in islice(rows, HEADER_ROWS):
+            if set(header := [fold(cell).replace(" ", "_") for cell in cells]).issuperset(_COLUMNS):
+                return header, list(rows)
     raise InputError(
         f"{_NO_PLAN}, which has the columns {', '.join(_COLUMNS)}. "
         "To score a plant's own log, give it as the source, with a release_column and the policy recorded"

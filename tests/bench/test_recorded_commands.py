@@ -120,6 +120,13 @@ def test_a_plan_gives_the_run_that_wrote_it(cli, source, policy):
     assert [{name: run[name] for name in names} for run in others] == [{name: first[name] for name in names}] * 2
 
 
+def test_a_plan_reads_as_a_spreadsheet_saves_it(cli):
+    plan = cli("run", *DAY, "--policy=random").out
+    saved = "sep=;\nMonday\n" + plan.replace(",", ";").replace(".", ",").replace('"', "")
+    Path("plan.csv").write_text(saved, encoding="utf-16")
+    assert cli("run", *DAY, "--policy=plan.csv").out == plan != ""
+
+
 def test_a_plan_without_lanes_reads_back(cli):
     edit("plant.toml", 'lane_column = "from"\n', "")
     Path("plan.json").write_text(cli("run", *DAY, "--policy=recorded", "--out=plan.csv", "--json").out)
