@@ -61,7 +61,7 @@ def test_the_plant_engineers_example_is_the_shipped_one_and_its_commands_run(cli
     (shown,) = re.findall(r"^```toml\n(.*?)^```", text, re.M | re.S)
     assert tomllib.loads(shown) == tomllib.loads((folder / "examples/paint.toml").read_text())
     commands = re.findall(r"^ +dcspwb (\w+ examples/.*)", text.replace("planner", "planner:budget=50"), re.M)
-    assert [cli(*shlex.split(command)).code for command in commands] == [0, 0, 0]
+    assert [cli(*shlex.split(command)).code for command in commands] == [0] * 7
     assert len((folder / "plan.csv").read_text().splitlines()) == 1 + 120 and (folder / "paint.gif").exists()
 
 

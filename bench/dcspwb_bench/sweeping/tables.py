@@ -17,7 +17,7 @@ _CONSTANT = (
     "net is F less a constant, which is the time cost of the quickest way through the buffer. That constant depends on "
     "the buffer, so net does not show all that a longer lane costs in time. F does."
 )
-_MOST_FIGURES = 7  # In one table, so that it fits the page
+_MOST_FIGURES = 9  # In one table, so that it fits the page
 
 
 def sweep_tables(title: str, points: Sequence[Point]) -> list[Table]:
