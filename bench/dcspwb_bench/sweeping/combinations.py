@@ -151,4 +151,4 @@ def _naming(values: Values) -> Iterator[None]:
     except InputError as error:
         if not values:
             raise
-        raise type(error)(f"with {title_of(values)}: {error}") from error
+        raise InputError(f"with {title_of(values)}: {error}") from error
