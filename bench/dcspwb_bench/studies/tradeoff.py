@@ -32,15 +32,7 @@ def run_tradeoff(out: Path, streams: int, budgets: Sequence[int] = BUDGETS, cars
         points = list({point.label: point for point in points_of(combinations, played.outcomes)}.values())
         planners = [point for point in points if point.policy == PLANNER]
         gains = {after: after.change_from(before) for before, after in pairwise(planners)}
-        lines = [
-            [
-                one.label,
-                f"{_micros(one):,.1f}",
-                with_interval(one.share_of_pgda, ".3f"),
-                with_interval(gains.get(one), "+z.2f"),
-            ]
-            for one in points
-        ]
+        lines = [[*_cells(point), with_interval(gains.get(point), "+z.2f")] for point in points]
         with matplotlib.style.context(["default", STYLE]):
             write_figure(_figure(points, planners), out / "tradeoff")
         headers = ["policy", "µs a decision", f"ratio to {PGDA}", "net less that of the budget before"]
@@ -50,17 +42,17 @@ def run_tradeoff(out: Path, streams: int, budgets: Sequence[int] = BUDGETS, cars
     return run_study([row], [table], out / "tradeoff.md", None, Workers(), stale=False)
 
 
-def _micros(point: Point) -> float:
-    return 1e6 * float(np.median([run.seconds / len(run.actions) for run in point.runs[0]]))
+def _cells(point: Point) -> list[str]:
+    return [point.label, f"{point.microseconds:,.1f}", with_interval(point.share_of_pgda, ".3f")]
 
 
 def _figure(points: Sequence[Point], planners: Sequence[Point]) -> Figure:
     figure = Figure(figsize=(7, 3.8))
     axes, ratios = figure.subplots(), {point: point.share_of_pgda or Estimate(np.nan) for point in points}
-    line = np.array([(_micros(point), ratios[point].value) for point in planners])
+    line = np.array([(point.microseconds, ratios[point].value) for point in planners])
     axes.plot(*line.T, color="#0072B2", linewidth=1, label="planner, by budget")
     for point, ratio in ratios.items():
-        place, colour = (_micros(point), ratio.value), "#0072B2" if point in planners else "#333333"
+        place, colour = (point.microseconds, ratio.value), "#0072B2" if point in planners else "#333333"
         axes.plot(*place, "o", color=colour, markersize=3.5)
         axes.plot([place[0]] * 2, np.array([ratio.low, ratio.high], float), color=colour, linewidth=0.8)
         name, (offset, align) = point.label, ((-5, 0), "right") if point.label in _LABEL_LEFT else ((5, 0), "left")

@@ -45,6 +45,11 @@ class Point:
     def share_of_pgda(self) -> Estimate | None:
         return self.sample.ratio(self.of("net"), [run.net for run in self.pgda], 0.0) if self.pgda else None
 
+    @property
+    def microseconds(self) -> float:
+        """The time of a decision, as the median over the runs."""
+        return 1e6 * float(np.median([run.seconds / len(run.actions) for runs in self.runs for run in runs]))
+
     def change_from(self, other: "Point") -> Estimate | None:
         """Its net less the same method's under another combination, paired by stream and by training seed."""
         if [case.unit for case in self.sample.cases] != [case.unit for case in other.sample.cases]:

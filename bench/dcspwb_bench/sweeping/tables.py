@@ -9,7 +9,7 @@ from dcspwb_bench.summarising.plant_figures import MEANINGS, PlantFigure
 from dcspwb_bench.sweeping.grid import as_text
 from dcspwb_bench.sweeping.points import Point, firsts_of
 from dcspwb_env.problem.plant import counted
-from dcspwb_env.problem.settings import BUFFER_SETTINGS
+from dcspwb_env.problem.settings import BUFFER_SETTINGS, SETTINGS
 from dcspwb_env.readers.messages import printable
 
 Columns = dict[str, Callable[[Point], str]]
@@ -58,6 +58,8 @@ def _net_table(title: str, points: Sequence[Point]) -> Table:
     columns[f"change in net{interval}"] = change
     columns["net /\npgda"] = lambda point: f"{ratio.value:.3f}" if (ratio := point.share_of_pgda) else NO_FIGURE
     columns["F"] = lambda point: f"{point.sample.average(point.of('F')):.2f}"
+    if points[0].values.keys() - SETTINGS.keys():  # A policy's setting or its lookahead may cost time.
+        columns["time per\ndecision"] = lambda point: f"{point.microseconds:,.0f} µs"
     notes = [
         "Lower is better. A change is measured from the policy's first row, and is paired by stream. net / pgda is the "
         "ratio of total net to that of PGDA, with its usual settings, on the same plant and streams."
