@@ -22,7 +22,11 @@ def folder(tmp_path_factory):
     folder, policy_spec = tmp_path_factory.mktemp("paper"), combinations.policy_spec
     with pytest.MonkeyPatch.context() as patch, pytest.raises(SystemExit) as stop:
         patch.setattr(
-            combinations, "policy_spec", lambda label, text: policy_spec(label, text.replace("planner", QUICK_PLANNER))
+            combinations,
+            "policy_spec",
+            lambda label, text, *more, **flags: policy_spec(
+                label, text.replace("planner", QUICK_PLANNER), *more, **flags
+            ),
         )
         for module in (experiments, plots):  # The ends of each range, and the values that the tests look at
             patch.setattr(module, "LANES", (1, 3, 6, 12, 32))
