@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from dcspwb_baselines import PGDA, Fifo, evaluate
+from dcspwb_baselines import PGDA, Fifo, Recorded, evaluate
 from dcspwb_bench import sweep
 from dcspwb_bench.running.workers import Workers
 from dcspwb_bench.sweeping import report
@@ -93,6 +93,17 @@ def test_a_policy_that_fails_leaves_the_other_rows(tmp_path, no_plots):
         ("fifo", 3),
     ]
     assert "first with lanes=2" in (tmp_path / "report.html").read_text(encoding="utf-8")
+
+
+def test_a_log_with_lanes_is_scored_under_each_value(tmp_path):
+    day, plant = EXAMPLES / "shift.csv", EXAMPLES / "shift.toml"
+    result = sweep(day, {"max_delay": [0, 119]}, "recorded", plant=plant)
+    strict, loose = (row["broken_limits"]["max_delay"] for row in result.summary)
+    assert strict > loose == 0 and "With max_delay=0, recorded is scored as it happened" in repr(result)
+    assert result.summary[1]["net"]["value"] == pytest.approx(evaluate(Recorded(), day, plant=plant).net)
+    (no_lanes := tmp_path / "plant.toml").write_text(plant.read_text().replace("\nlane_column", "\n#"))
+    with pytest.raises(InputError, match="lanes of recorded are unknown"):
+        sweep(day, {"plant": [plant, no_lanes]}, "recorded")
 
 
 def test_a_setting_without_effect_is_warned_of():

@@ -8,7 +8,7 @@ from dcspwb_baselines.recorded.scoring import RecordedResult, score_log
 from dcspwb_env import InputError, Instance, View
 from dcspwb_env.outputs import PathLike
 
-NOT_ONLINE = "a log or a stored plan makes no decisions, so only `compare`, `run` and `evaluate` take it"
+NOT_ONLINE = "a log or a stored plan makes no decisions, so only `compare`, `sweep`, `run` and `evaluate` take it"
 
 
 class Recorded:

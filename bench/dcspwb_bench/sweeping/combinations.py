@@ -15,6 +15,8 @@ from dcspwb_bench.choosing.policy_text import parse_settings
 from dcspwb_bench.choosing.sources import select_cases
 from dcspwb_bench.running.no_effect import check_lookahead, check_policies
 from dcspwb_bench.running.policy_specs import PolicySpec, policy_spec
+from dcspwb_bench.summarising.recorded import unknown_figures
+from dcspwb_bench.summarising.scores import result_of
 from dcspwb_bench.sweeping.grid import LOOKAHEAD, Values, title_of
 from dcspwb_env.errors import InputError, unknown
 from dcspwb_env.limits import MAX_LOOKAHEAD, whole_number
@@ -72,7 +74,7 @@ def combine(
             policy = methods.policies[label]
             with naming_failures(full):
                 policy = _with_settings(policy, own) if isinstance(policy, str) else policy(**own) if own else policy
-            specs[full] = policy_spec(full, policy, allow_pickle)
+            specs[full] = policy_spec(full, policy, allow_pickle, allow_recorded=True)
             texts.append(policy)
         return specs[full]
 
@@ -86,6 +88,7 @@ def combine(
             for name, labels in methods.labels.items():
                 own = [spec_of(label, values) for label in labels]
                 if all(spec.playable_cases(whole, sight, are_required) for spec in own):
+                    _require_known_costs(own, case_set)
                     fitting[name] = [seeing(spec, sight) for spec in own] if sight != lookahead else own
         combinations.append(Combination(values, case_set, fitting))
     plants = {case.instance.plant for case_set in case_sets for case in case_set.cases}
@@ -127,6 +130,12 @@ def with_lookahead(spec: PolicySpec, lookahead: int) -> PolicySpec:
     side_by_side = spec.side_by_side and partial(_play_with, spec.side_by_side, lookahead)
     play, contents = partial(_play_with, spec.play, lookahead), f"{spec.contents} {lookahead}"
     return replace(spec, play=play, side_by_side=side_by_side, contents=contents)
+
+
+def _require_known_costs(specs: Sequence[PolicySpec], case_set: CaseSet) -> None:
+    for spec in (spec for spec in specs if spec.is_recorded):
+        if any(unknown_figures(result_of(case, spec.play(case, 0))) for case in case_set.cases):
+            raise InputError(f"the lanes of {spec.label} are unknown, and a sweep needs them; score it with `compare`")
 
 
 def _with_own_lookahead(spec: PolicySpec, lookahead: int) -> PolicySpec:

@@ -14,6 +14,7 @@ from dcspwb_bench.choosing.policies import PGDA
 from dcspwb_bench.running.journal import RunKey
 from dcspwb_bench.running.policy_specs import Outcome, RunResult
 from dcspwb_bench.summarising.plant_figures import PlantFigure, plant_figures
+from dcspwb_bench.summarising.recorded import recorded_json
 from dcspwb_bench.summarising.scores import result_of
 from dcspwb_bench.summarising.statistics import Estimate, Sample
 from dcspwb_bench.sweeping.combinations import Combination
@@ -83,6 +84,7 @@ class Point:
             **{name: self.sample.average(self.of(name)) for name in ("F", "violations", "time_cost", "makespan")},
             **{name: estimate and asdict(estimate) for name, estimate in estimates.items()},
             "plant_figures": {name: asdict(mean) for name, (_, mean) in self.plant_figures.items()},
+            **recorded_json(self.runs[0]),
         }
 
 
