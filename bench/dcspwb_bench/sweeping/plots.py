@@ -62,7 +62,7 @@ def _figure(
     shown = list(itertools.product(measures, panels))[:_MOST_PANELS]
     columns = len(panels) if 1 < len(panels) <= 4 else min(len(shown), 3)
     rows = math.ceil(len(shown) / columns)
-    figure = Figure(figsize=(7.5, 0.4 + rows * (3.2 if rows == 1 else 2.1)))
+    figure = Figure(figsize=(7.5, 0.4 + rows * (3.2 if rows == 1 else 1.8)))
     styles = dict(zip(dict.fromkeys(point.policy for point in points), _styles(), strict=False))
     values = {as_text(along, point.values[along]): point.values[along] for point in points}
     are_numbers = all(type(value) in (int, float) for value in values.values())
@@ -79,7 +79,7 @@ def _figure(
             )
             place, mean, low, high = np.array(drawn, np.float64).reshape(-1, 4).T
             axes.vlines(place, low, high, color=colour, alpha=0.6, linewidth=0.9)
-            (lines[policy],) = axes.plot(place, mean, color=colour, marker=marker, markersize=4, linewidth=1.1)
+            (lines[policy],) = axes.plot(place, mean, color=colour, marker=marker, ms=4, lw=1.1, clip_on=False)
         if are_numbers and 0 < _LOG_SPAN * min(places.values()) <= max(places.values()):
             axes.set_xscale("log")
         if not are_numbers or len(places) <= 24 // columns:
@@ -87,8 +87,11 @@ def _figure(
             slant: dict[str, Any] = {"rotation": 30, "ha": "right"} if is_crowded else {}
             axes.set_xticks(list(places.values()), list(map(printable, places)), **slant)
         axes.minorticks_off()
-        axes.set(xlabel=along, ylabel=textwrap.fill(printable(title), 24), title=textwrap.fill(printable(others), 32))
+        axes.set(xlabel=along, ylabel=textwrap.fill(printable(title), 20), title=textwrap.fill(printable(others), 32))
         axes.grid(axis="y")
+        if number + columns <= len(shown):  # The panel below names the values.
+            axes.set_xlabel("")
+            axes.tick_params(labelbottom=False)
     for axes in scales.values():
         axes.set_ylim(0, 1.06 * axes.get_ylim()[1])
     figure.legend(lines.values(), list(map(printable, lines)), loc="outside upper center", ncols=min(len(lines), 4))

@@ -6,7 +6,7 @@ from functools import partial
 from dcspwb_bench.presenting.table_formats import Table
 from dcspwb_bench.presenting.tables import FEW_INSTANCES, NO_FIGURE, TOO_FEW, seed_notes, with_interval
 from dcspwb_bench.summarising.plant_figures import MEANINGS, PlantFigure
-from dcspwb_bench.summarising.recorded import recorded_notes
+from dcspwb_bench.summarising.recorded import recorded_json, recorded_notes
 from dcspwb_bench.sweeping.grid import as_text, title_of
 from dcspwb_bench.sweeping.points import Point, firsts_of
 from dcspwb_env.problem.plant import counted
@@ -69,7 +69,8 @@ def _net_table(title: str, points: Sequence[Point]) -> Table:
     if BUFFER_SETTINGS.keys() & points[0].values or (len(constants) > 1 and "plant" in points[0].values):
         notes.append(_CONSTANT)
     for point in points:
-        notes += [f"With {title_of(point.values)}, {note}" for note in recorded_notes(point.policy, point.runs[0])]
+        if recorded_json(point.runs[0]).get("broken_limits"):
+            notes.append(f"With {title_of(point.values)}, {recorded_notes(point.policy, point.runs[0])[0]}")
     notes += seed_notes({point.policy: len(point.runs) for point in points})
     notes += [TOO_FEW] * (1 < instances < FEW_INSTANCES)
     for policy in dict.fromkeys(point.policy for point in points if point.of("replaced").any()):
