@@ -37,7 +37,7 @@ from dcspwb_env.kernel.line import (
 from dcspwb_env.kernel.moves import act, begin, release, store
 from dcspwb_env.kernel.plant import pack_plant, plant_array, slots_of, weight_of
 from dcspwb_env.kernel.records import Array, Record, bit_at, writable
-from dcspwb_env.kernel.replay import play_actions, play_order
+from dcspwb_env.kernel.replay import plan_timing, play_actions, play_order
 from dcspwb_env.kernel.state import (
     NO_DUE,
     NO_LANE,

@@ -10,13 +10,13 @@ import numpy as np
 from dcspwb_env.errors import InputError
 from dcspwb_env.kernel.actions import actions_of, is_legal, lane_of, move_of, step_range
 from dcspwb_env.kernel.costs import FETCH, RELEASE, SEND, STORE, named_objective, objective
-from dcspwb_env.kernel.jit import compiled, entry_point
+from dcspwb_env.kernel.jit import compiled, compiled_inline, entry_point
 from dcspwb_env.kernel.line import push_car
 from dcspwb_env.kernel.moves import act, begin
 from dcspwb_env.kernel.plant import pack_plant, plant_array
-from dcspwb_env.kernel.records import Array
+from dcspwb_env.kernel.records import Array, Record
 from dcspwb_env.kernel.state import NO_LANE, State, is_over, line_of, new_states, return_slot_at, slot_at, state_at
-from dcspwb_env.kernel.streams import Arrivals, car_at, pooled_arrivals
+from dcspwb_env.kernel.streams import Arrivals, car_at, pack_timing, pooled_arrivals
 from dcspwb_env.kernel.timing import earliest_position, has_lateness, places_late, stopped_takts
 from dcspwb_env.problem.instance import Instance
 from dcspwb_env.problem.plant import Plant, crossing_takts
@@ -24,6 +24,7 @@ from dcspwb_env.problem.plant import Plant, crossing_takts
 TRIP = np.dtype(
     [("lane", "i8"), ("release_position", "i8"), ("arrival_time", "f8"), ("release_time", "f8")], align=True
 )
+CAR_TIMING = np.dtype([("late", "i8"), ("earliest", "i8"), ("stopped", "i8")], align=True)
 
 
 def play_actions(instance: Instance, actions: Array, limits: Plant | None = None) -> dict[str, Any]:
@@ -88,6 +89,34 @@ def play_order(instance: Instance, order: Array, routes: Sequence[Sequence[int]]
     return figures | {"rule_violations": by_rule, "actions": np.zeros(0, np.int64), "plan": plan}
 
 
+def plan_timing(instance: Instance, plan: Array, unknown_crossing: int = 0) -> Array:
+    """A CAR_TIMING for each car of a plan. A lane that is not known takes `unknown_crossing` takts to cross."""
+    crossings = np.where(
+        plan["lane"] == NO_LANE, unknown_crossing, np.take(crossing_takts(instance.plant), plan["lane"])
+    )
+    given, found = pack_timing(instance.dues, instance.holds or [0] * len(plan)), np.empty(len(plan), CAR_TIMING)
+    started, positions = len(instance.start_lanes or ()), plan["release_position"].copy()
+    arguments = plant_array(instance.plant), given, started, crossings, positions, found
+    entry_point(_time_cars, *arguments)(*arguments)
+    return found
+
+
+@compiled_inline
+def _earliest(plant: Record, arrival: int, started: int, crossing: int, hold: int) -> int:
+    """The `started` cars that begin in the buffer have all entered with the last of them, and have crossed."""
+    entered = arrival if arrival >= started else started - 1
+    return earliest_position(plant, entered, crossing * (arrival >= started), hold)
+
+
+@compiled
+def _time_cars(plants: Array, given: Array, started: int, crossings: Array, positions: Array, found: Array) -> None:
+    for car in range(len(positions)):
+        own = found[car]
+        own.late = places_late(plants[0], given[car].due, positions[car])
+        own.earliest = _earliest(plants[0], car, started, crossings[car], given[car].hold)
+        own.stopped = stopped_takts(own.earliest, positions[car])
+
+
 @compiled
 def _release_all(
     plants: Array, states: State, day: Arrivals, order: Array, moves: Array, crossing: int
@@ -99,8 +128,7 @@ def _release_all(
         arrival = order[position]
         car = car_at(state, day.pool, arrival)
         push_car(plant, line_of(state), car.options, car.colour)
-        entered = arrival if arrival >= started else started - 1
-        earliest = earliest_position(plant, entered, crossing * (arrival >= started), car.hold)
+        earliest = _earliest(plant, arrival, started, crossing, car.hold)
         state.progress.stopped_takts += stopped_takts(earliest, position)
         state.progress.places_late += places_late(plant, car.due, position) * has_lateness(plant)
     for lane in range(plant.lanes):

@@ -84,7 +84,7 @@ def _line(title: str, summary: PlantSummary) -> Table:
         with_due = [sum(due is not None for due in case.instance.dues or ()) for case in summary.sample.cases]
         notes.insert(0, f"Cars with a due position: {_number(summary.sample.average(with_due))}.")
     if any(NO_FIGURE in row[1:] for row in rows):
-        notes.append("A dash marks a figure that is unknown, since the record does not hold it.")
+        notes.append("A dash marks a figure that is unknown, since the log does not hold it.")
     return Table(title, ["figure", *map(printable, summary.means)], rows, notes)
 
 

@@ -1,10 +1,13 @@
 """Which cars of a plan left late, and which left so early that the line stopped for them."""
 
 import math
+from collections.abc import Iterable
 
 import numpy as np
+from numpy.typing import NDArray
 
 from dcspwb_baselines import Result
+from dcspwb_env.kernel import NO_LANE, plan_timing
 from dcspwb_env.problem.plant import crossing_takts
 
 COUNTS = {"late_cars": ("lateness_cost", "lateness"), "stops": ("stop_cost", "stop")}
@@ -15,25 +18,20 @@ FORMAT_VERSION = 3
 def timing_columns(result: Result) -> dict[str, list[int | None]]:
     """For each car, `due` and `lateness` if any car has a due, and `earliest_position` and `stop` under a takt.
 
-    Lateness is in places beyond the slack, and a stop in takts. The costs are the kernel's: these say whose they are.
+    Lateness is in places beyond the slack, and a stop in takts. What depends on a lane that is not known is None.
     """
-    instance, plant, positions = result.instance, result.instance.plant, result.plan["release_position"]
+    instance, plan = result.instance, result.plan
     columns: dict[str, list[int | None]] = {}
+    if not (instance.dues or instance.plant.takt):
+        return columns
+    crossings = crossing_takts(instance.plant)
+    least, most = (plan_timing(instance, plan, crossing) for crossing in (min(crossings), max(crossings)))
     if instance.dues:
-        pairs = zip(instance.dues, (positions - plant.due_slack).tolist(), strict=True)
         columns["due"] = list(instance.dues)
-        columns["lateness"] = [None if due is None else max(0, position - due) for due, position in pairs]
-    if plant.takt and plant.fill:
-        started, crossing = len(instance.start_lanes or ()), np.array(crossing_takts(plant))[result.plan["lane"]]
-        crossing[:started] = 0
-        entered = np.maximum(np.arange(len(positions)), started - 1)
-        earliest = entered + np.maximum(crossing, instance.holds or 0) - (plant.fill - 1)
-        columns["earliest_position"] = np.maximum(earliest, 0).tolist()
-        columns["stop"] = np.maximum(earliest - positions, 0).tolist()
-        # In a log without lanes, the stops are known only if they are the same in any lanes.
-        for car in np.flatnonzero(result.plan["lane"] < 0):
-            columns["earliest_position"][car] = None
-            columns["stop"][car] = None if math.isnan(result.stop_cost) else columns["stop"][car]
+        columns["lateness"] = _where([due is not None for due in instance.dues], least["late"])
+    if instance.plant.takt:
+        columns["earliest_position"] = _where(plan["lane"] != NO_LANE, np.maximum(least["earliest"], 0))
+        columns["stop"] = _where(least["stopped"] == most["stopped"], least["stopped"])
     return columns
 
 
@@ -45,3 +43,7 @@ def timing_counts(result: Result) -> dict[str, float]:
         name: math.nan if None in columns[column] else sum(map(bool, columns[column]))
         for name, column in counted.items()
     }
+
+
+def _where(is_known: Iterable[bool], values: NDArray[np.int64]) -> list[int | None]:
+    return [value if known else None for known, value in zip(is_known, values.tolist(), strict=True)]

@@ -6,6 +6,7 @@ from statistics import mean
 import pytest
 
 from dcspwb_baselines import Random, evaluate, replay
+from dcspwb_baselines.recorded.scoring import score_order
 from dcspwb_bench.summarising.plant_figures import plant_figures
 from dcspwb_env import Buffer, Instance, Plant, Rule
 from odd_plants import random_real_instance, random_shop_instance
@@ -38,6 +39,15 @@ def test_a_day_worked_by_hand():
         "longest_delay": 1,
         "mean_occupancy": 7 / 4,
     }
+
+
+@pytest.mark.parametrize("stop_weight", [0, 1])
+@pytest.mark.parametrize(("entry_times", "takts"), [([20, 20], 2), ([0, 20], None)])
+def test_without_lanes_the_stops_are_given_only_if_any_lanes_give_the_same(entry_times, takts, stop_weight):
+    """Two takts to cross, in a buffer that holds two cars, make each of the two cars one takt late."""
+    plant = Plant([Rule("a", "1/2")], Buffer(2, 1, 0, entry_times, [0, 0]), fill=2, takt=10, stop_weight=stop_weight)
+    found = values(score_order(Instance(plant, [1, 1]), [0, 1]))
+    assert found.get("stopped_takts") == takts and "mean_occupancy" not in found and found["violations_a"] == 1
 
 
 @pytest.mark.parametrize("make", [random_real_instance, random_shop_instance])
