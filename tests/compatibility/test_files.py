@@ -46,6 +46,15 @@ def test_a_journal_gives_its_report_again(files):
     assert Path("report/journal.jsonl").read_bytes() == (files / "report/journal.jsonl").read_bytes()
 
 
+def test_a_journal_gives_the_figures_in_a_plants_terms(files):
+    stored, found = json.loads(Path("comparison.json").read_text()), json.loads(printed(record.COMPARE))
+    pairs = zip(stored["runs"], found["plant_figures"], strict=True)
+    run, figures = next(pair for pair in pairs if pair[0]["source"] == "instance.json")
+    rules = load_instance("instance.json").plant.rules
+    assert sum(rule.weight * figures[f"violations_{rule.name}"] for rule in rules) == pytest.approx(run["violations"])
+    assert figures["longest_delay"] == run["longest_delay"]
+
+
 def test_a_folder_of_results(files):
     def gda_figures(table):
         return [line.split("|")[3:6] for line in table.splitlines() if line.startswith("| gda |")]

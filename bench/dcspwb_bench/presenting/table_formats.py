@@ -99,13 +99,13 @@ class Table:
         return "\n".join(lines) + "\n"
 
     def to_html(self) -> str:
-        """Too wide a table puts its intervals below their figures, and then goes on in a second block.
+        """A wide table puts its intervals below their figures, and one wider than the page goes on in a second block.
 
-        Each block's class says how wide it is. On a narrower screen, the report's style sheet makes each row a card.
+        Each block's class says how wide it is. On a narrower screen, the report's style sheet takes over.
         """
         plain, (headers, *rows) = self._cells(printable, "{}"), self._cells(as_html, "<b>{}</b>")
         columns = list(zip(*plain, strict=True))
-        is_stacked = sum(_ems(column, False) for column in columns) > _PAGE
+        is_stacked = sum(_ems(column, False) for column in columns) > _PAGE * 2 / 3
         sizes = [_ems(column, is_stacked) for column in columns]
 
         def tag(name: str, row: int, column: int, contents: str) -> str:
@@ -118,7 +118,7 @@ class Table:
                     contents = contents.replace(interval[0], f" <small>{interval[1]}</small>")
             return f"<{name}{attributes}>{contents}</{name}>"
 
-        tables = []
+        tables: list[str] = []
         for block in _blocks(sizes[self.labels :], _PAGE - sum(sizes[: self.labels])):
             shown = [*range(self.labels), *(self.labels + column for column in block)]
             head, *body = (
@@ -141,9 +141,10 @@ class Table:
 
 
 def cards_style() -> str:
-    """The CSS that shows each row of a table as a card, where the page is too narrow for that table."""
+    """The CSS for a page that is too narrow for a table: first smaller type, and then each row as a card."""
     rules = {
         ":is(caption, tbody, td)": "display: block; text-align: left; white-space: normal; overflow-wrap: anywhere",
+        "table": "font-size: 1em",
         "thead": "display: none",
         "tr": "display: grid; grid-template-columns: repeat(auto-fill, minmax(7.5em, 1fr)); align-items: end",
         "td:not([data-label])": "grid-column: 1 / -1; font-weight: 600",
@@ -153,7 +154,8 @@ def cards_style() -> str:
     queries = []
     for width in range(6 * _STEP, _PAGE + 1, _STEP):
         body = " ".join(f".w{width} {part} {{ {rule} }}" for part, rule in rules.items())
-        queries.append(f"@container (width < {width}em) {{ {body} }}")
+        queries.append(f"@container (width < {width}em) {{ .w{width} table {{ font-size: 0.8em }} }}")
+        queries.append(f"@container (width < {0.8 * width:g}em) {{ {body} }}")
     return "\n".join(queries)
 
 
