@@ -105,7 +105,9 @@ class Entities(Features):
             row["fetch_cost"] = self.seconds(sim.tr[lane] + sim.transit(lane))
         row["crossing"] = count(self.crossing(lane)) if sim.takt else 0
         if cars:
-            row |= self.front(lane, cars) | self.timing(sim.lanes[lane]) | self.back(lane, cars)
+            row |= (
+                self.front(lane, cars) | self.timing(sim.lanes[lane]) | self.back(lane, cars) | self.order(lane, cars)
+            )
         if self.arriving:
             row |= self.storing(lane, cars)
         return row | (self.sight(lane, cars[-1]) if cars and self.in_sight else {})
@@ -163,6 +165,24 @@ class Entities(Features):
             "last_colour_held": self.sim.c and count(self.held_of(last[1])),
         }
 
+    def clash(self, cars, car):
+        clashes = [
+            rule.weight
+            for rule in self.sim.rules
+            if rule.name in car[0] and sum(rule.name in one[0] for one in cars[::-1][: rule.window - 1]) >= rule.limit
+        ]
+        return sum(clashes) / self.unit
+
+    def order(self, lane, cars):
+        row = {"unlike_neighbours": sum(self.distance(*pair) for pair in pairwise(cars))}
+        row["clashes"] = 2 * sum(self.clash(cars[:place], car) for place, car in enumerate(cars))
+        if self.sim.lateness_weight:
+            margins = list(map(self.margin, self.sim.lanes[lane]))
+            excesses = [max(margins[: place + 1]) - margin for place, margin in enumerate(margins)]
+            row |= {"last_due": margins[-1] - (len(cars) - 1), "due_excess": sum(excesses) / 4}
+            row["cars_blocked"] = 2 * sum(map(bool, excesses))
+        return {name: count(value) for name, value in row.items()}
+
     def storing(self, lane, cars):
         sim, car, row = self.sim, self.arriving, {}
         if sim.takt:
@@ -178,12 +198,7 @@ class Entities(Features):
         row |= {"is_like_last": car == cars[-1], "last_like_arriving": bool(sim.c) and car[1] == cars[-1][1]}
         for name, other in zip(("last", "second_last", "third_last"), cars[::-1], strict=False):
             row[f"unlike_{name}"] = cost(self.distance(car, other))
-        clashes = [
-            rule.weight
-            for rule in sim.rules
-            if rule.name in car[0] and sum(rule.name in one[0] for one in cars[::-1][: rule.window - 1]) >= rule.limit
-        ]
-        row["clash"] = cost(sum(clashes) / self.unit)
+        row["clash"] = cost(self.clash(cars, car))
         if lane in self.with_room:
             row["unlike_regret"] = cost(self.distance(car, cars[-1]) - self.best_fit())
             gap, least = self.gap(lane, self.stored), min(self.gap(other, self.stored) for other in self.with_room)

@@ -44,10 +44,11 @@ def forward(
 
     is_lane, whole = parts["lane_mask"][:, :, None], parts["whole"]
     whole = whole * (np.array(_WHOLE_GAINS, np.float32) if xp is np else whole.new_tensor(_WHOLE_GAINS))
-    # Inputs around 0 are quicker to learn from.
-    lanes = relu(layer("lane_in", 3 * parts["lanes"] - 1) + layer("whole_in", whole)[:, None])
+    # A choice rests on how the lanes differ, so that counts three times as much as what they have in common.
+    rows, count = parts["lanes"], is_lane.sum(1)
+    lanes = relu(layer("lane_in", 3 * rows - 2 * (rows.sum(1) / count)[:, None]) + layer("whole_in", whole)[:, None])
     lanes = relu(layer("lane_mid", lanes)) * is_lane  # A padded lane adds nothing to a sum, and is never the maximum.
-    context = relu(layer("context_in", xp.concatenate([lanes.sum(1) / is_lane.sum(1), xp.amax(lanes, 1), whole], 1)))
+    context = relu(layer("context_in", xp.concatenate([lanes.sum(1) / count, xp.amax(lanes, 1), whole], 1)))
     lanes = relu(layer("lane_out", lanes) + layer("context_out", context)[:, None])
     scores = layer("logits", lanes).swapaxes(1, 2)
     logits = with_fill_prior(scores, 2 * whole[:, _HELD] - 1, parts["action_mask"], logit_bound, backend)

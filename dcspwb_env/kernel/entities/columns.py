@@ -27,6 +27,7 @@ LANE_COLUMNS = (
     *("is_like_last", "last_like_arriving", "unlike_last", "unlike_second_last", "unlike_third_last"),
     *("unlike_regret", "clash", "due_gap", "due_gap_regret", "cars_due_later", "arriving_due", "arriving_earliest"),
     *("last_in_sight", "last_colour_in_sight", "next_unlike_last", "better_fits", "dues_between"),
+    *("unlike_neighbours", "clashes", "last_due", "cars_blocked", "due_excess"),
 )
 RULE_COLUMNS = (
     *("weight", "ratio", "limit", "window", "load", "wait", "to_first_window", "is_tight", "committed"),

@@ -14,7 +14,7 @@ from dcspwb_env.kernel.state import State, free_slots, line_of, slot_at
 from dcspwb_env.kernel.streams import Car, Stream, car_at
 from dcspwb_env.kernel.timing import earliest_position, has_lateness, has_timing_costs, is_overdue, release_timing_cost
 
-_FAR = 1e300
+_FAR, _MOST_COUNT = 1e300, 1e30
 _BELOW_ROUNDING = 1 - 1e-9  # Equal sums of weights may round apart, by the order of the rules.
 
 
@@ -33,6 +33,7 @@ def describe_lanes(
             _describe_front(plant, state, survey, rules, lane, row)
             _describe_back(plant, state, stream, known, survey, rules, lane, row)
             _describe_timing(plant, state, survey, lane, row)
+            _describe_order(plant, state, survey, lane, row)
             if stored + 1 < known:
                 _describe_sight(plant, state, stream, known, survey, lane, row)
 
@@ -190,13 +191,39 @@ def _describe_timing(plant: Record, state: State, survey: Survey, lane: int, row
     if has_lateness(plant):
         row.head_due = count_scale(head.due + plant.due_slack - position)
         row.lane_due = count_scale(first_due + plant.due_slack - position)
-        row.head_blocks, row.overdue = count_scale(head.due - first_due), count_scale(4 * overdue)
+        row.head_blocks, row.overdue = count_scale(head.due - first_due), count_scale(4 * np.float32(overdue))
         if filled > 1:
             row.second_due = count_scale(slot_at(plant, state, lane, 1).due + plant.due_slack - position)
     if plant.has_takt:
         row.head_earliest = count_scale(head.earliest - position)
         row.lane_earliest = count_scale(last_earliest - position)
     row.head_timing_cost = cost_scale(survey.per_unit * release_timing_cost(plant, state, lane))
+
+
+@compiled_inline
+def _describe_order(plant: Record, state: State, survey: Survey, lane: int, row: Record) -> None:
+    """What the stores so far have made of the lane. Without it a critic cannot tell a good store from a bad one."""
+    filled, cars, unlike, clashes = np.int64(state.lanes[lane].filled), survey.cars[lane], 0.0, 0.0
+    for depth in range(1, filled):
+        unlike += distance(plant, survey, cars[depth - 1], cars[depth].options, cars[depth].colour)
+    for rule in range(plant.rules):
+        limit, window, load, broken = plant.limit[rule], plant.window[rule], 0, 0
+        for depth in range(filled):
+            has = bit_at(cars[np.uint64(depth)].options, rule)
+            broken, load = broken + has * (load >= limit), load + has
+            if depth + 1 >= window:
+                load -= bit_at(cars[np.uint64(depth + 1 - window)].options, rule)
+        clashes += plant.weight[rule] * broken
+    row.unlike_neighbours = count_scale(least(unlike, _MOST_COUNT))
+    row.clashes = count_scale(least(2 * survey.per_unit * clashes, _MOST_COUNT))
+    if has_lateness(plant):
+        due = latest = blocked = excess = 0
+        for depth in range(filled):
+            due = slot_at(plant, state, lane, depth).due + 0
+            latest = due if due > latest else latest
+            blocked, excess = blocked + (latest > due), excess + latest - due
+        row.last_due = count_scale(due + plant.due_slack - state.progress.released - (filled - 1))
+        row.cars_blocked, row.due_excess = count_scale(2 * blocked), count_scale(excess / 4)
 
 
 @compiled_inline
