@@ -27,7 +27,7 @@ def reference_curves() -> dict[str, Any]:
     """Read the learning curves that ship with the package.
 
     Returns:
-        The data of the panels "paper-1", "paced-five" and "parts". docs/training.md describes it.
+        The data of the panels "paper-1", "paced-five", "challenge" and "parts". docs/training.md describes it.
 
     Example:
         >>> reference_curves()["paper-1"]["source"]
@@ -76,11 +76,13 @@ def draw_curves(panel: dict[str, Any], runs: Mapping[str, Any] | None = None) ->
     for number, (label, points) in enumerate((runs or {}).items()):
         colour = _OWN_COLOURS[number % len(_OWN_COLOURS)]
         axes.plot(points[:, 0] / 1e6, points[:, 1], ".-", color=colour, linewidth=1.8, label=label)
-    for (label, net), dashes in zip(panel["lines"].items(), ("-", "--", ":"), strict=True):
+    for (label, net), dashes in zip(panel["lines"].items(), ("-", "--", ":"), strict=False):
         axes.axhline(net / pgda, color="#333333", linestyle=dashes, linewidth=0.9, label=label)
     starts = [np.median(curve["nets"], axis=0).max() / pgda for curve in panel["curves"].values()]
+    starts += [net / pgda for net in panel["lines"].values()]
     highest = max(1, *starts, *(points[:, 1].max() for points in (runs or {}).values()))
     lowest = min(*(net / pgda for net in panel["lines"].values()), *(one[:, 1].min() for one in (runs or {}).values()))
+    lowest = min(lowest, *(np.min(curve["nets"]) / pgda for curve in panel["curves"].values()))
     axes.set(xlabel="million steps", ylabel="net as a ratio to PGDA's", title=panel["source"])
     axes.set(xlim=(0, None), ylim=(max(lowest - 0.08, 0), 1.08 * highest))
     axes.grid(axis="y")

@@ -46,6 +46,7 @@ EXPERIMENTS = (
     _recipe("paper-1", "ppo", 20),
     _recipe("paper-1", "dqn", 20),
     _recipe("paced-five", "lanes", 20, steps=1_000_000),
+    _recipe("challenge", "challenge", 10),
     _part("all three parts"),
     _part("reward F", reward="F"),
     _part("flat observation", obs="flat"),
@@ -109,10 +110,11 @@ def train(out: Path, experiment: Experiment, seed: int) -> dict[str, Any]:
 
 def _panel(settings: RecipeSettings) -> dict[str, Any]:
     days = settings.evaluation_days(open_source(settings.source, **settings.source_settings))
+    names = (PGDA, "edd") if settings.source == "challenge" else (PGDA, AGENT, "planner")
     with without_support_warnings():
         lines = {
             name: round(settings.average([evaluate(build_policy(ours(name)), day).net for day in days]), 4)
-            for name in (PGDA, AGENT, "planner")
+            for name in names
         }
     streams = {"first_seed": settings.evaluation_seed, "streams": settings.evaluation_streams}
     return {"source": settings.source, **streams, "lines": lines, "curves": {}}

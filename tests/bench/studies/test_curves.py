@@ -2,13 +2,15 @@ import json
 
 import numpy as np
 import pytest
-from scipy.stats import trim_mean
+from scipy.stats import gmean, trim_mean
 
 from dcspwb_baselines import PGDA, Planner, evaluate
+from dcspwb_baselines.support import without_support_warnings
 from dcspwb_bench import plot_curves, reference_curves
 from dcspwb_bench.studies import curves, tradeoff
 from dcspwb_bench.summarising.statistics import interquartile_mean
 from dcspwb_env import InputError, open_source
+from dcspwb_env.generators import TRACKS
 from dcspwb_env.readers import save_instance
 
 
@@ -23,7 +25,9 @@ def test_the_shipped_data_holds_every_experiment_on_the_streams_that_it_names():
         assert np.shape(curve["nets"]) == (experiment.seeds, len(curve["steps"]))
     for panel in panels.values():
         seeds = range(panel["first_seed"], panel["first_seed"] + panel["streams"])
-        pgda = np.mean([evaluate(PGDA(), panel["source"], seed=seed).net for seed in seeds])
+        tracks = [f"challenge-{track}" for track in TRACKS[:6]] if panel["source"] == "challenge" else [panel["source"]]
+        with without_support_warnings():
+            pgda = gmean([np.mean([evaluate(PGDA(), track, seed=seed).net for seed in seeds]) for track in tracks])
         assert panel["lines"]["pgda"] == pytest.approx(pgda, abs=1e-4)
 
 
