@@ -191,7 +191,7 @@ def _describe_timing(plant: Record, state: State, survey: Survey, lane: int, row
     if has_lateness(plant):
         row.head_due = count_scale(head.due + plant.due_slack - position)
         row.lane_due = count_scale(first_due + plant.due_slack - position)
-        row.head_blocks, row.overdue = count_scale(head.due - first_due), count_scale(4 * np.float32(overdue))
+        row.head_blocks, row.overdue = count_scale(head.due - first_due), count_scale(4 * int(overdue))
         if filled > 1:
             row.second_due = count_scale(slot_at(plant, state, lane, 1).due + plant.due_slack - position)
     if plant.has_takt:
