@@ -19,6 +19,7 @@ class UnknownSetting(InputError, TypeError):
 
 
 def check_keywords(given: Iterable[str], known: Collection[str]) -> None:
+    """Refuse a keyword that is not among those known."""
     for name in given:
         if name not in known:
             raise UnknownSetting(f"got an unexpected keyword argument {name!r}: {unknown('setting', name, known)}")

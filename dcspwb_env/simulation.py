@@ -236,6 +236,7 @@ def origin_of(arrivals: Arrivals, day: Instance) -> tuple[Any, ...]:
 
 
 def is_strict(on_illegal: str) -> bool:
+    """Whether an illegal action raises an error."""
     if on_illegal not in ON_ILLEGAL:
         raise unknown("on_illegal", on_illegal, ON_ILLEGAL)
     return on_illegal == "raise"

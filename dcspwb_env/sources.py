@@ -129,12 +129,15 @@ class Generated(Source):
 
     @property
     def is_fixed(self) -> bool:
+        """False, since each seed has its own instance."""
         return False
 
     def pick(self, key: int) -> Source:
+        """Call the function with the key's generator."""
         return _made_by(self.make, key)
 
     def draw(self, seed: int = 0) -> Instance:
+        """The function's instance for this seed."""
         return self.pick(key_of(seed)).draw(seed)
 
     def __reduce__(self) -> tuple[Any, ...]:
@@ -175,6 +178,7 @@ def _with_arrivals(source: Source, arrivals: str, rng: np.random.Generator) -> I
 
 
 def is_scenario(source: Any) -> bool:
+    """Whether it is a scenario's name."""
     return isinstance(source, str) and source in SCENARIO_NAMES
 
 

@@ -6,7 +6,7 @@ import re
 
 import pytest
 
-PACKAGES = ["dcspwb_env", "dcspwb_env.readers", "dcspwb_baselines", "dcspwb_baselines.offline"]
+PACKAGES = ["dcspwb_env", "dcspwb_env.readers", "dcspwb_env.generators", "dcspwb_baselines", "dcspwb_baselines.offline"]
 PACKAGES += ["dcspwb_agents", "dcspwb_bench"]
 if importlib.util.find_spec("sb3_contrib"):
     PACKAGES.append("dcspwb_agents.sb3")

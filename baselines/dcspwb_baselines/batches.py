@@ -48,6 +48,7 @@ class BatchPolicy(Protocol):
 
 
 def is_batch_policy(thing: Any) -> bool:
+    """Whether it chooses for many envs at once, and not for a view."""
     return not callable(thing) and callable(getattr(thing, "actions", None))
 
 
@@ -65,6 +66,7 @@ class BatchPlayer:
         self._playing: tuple[tuple[Plant, int], ObservationFormat, _Spaces] | None = None
 
     def check(self, plant: Plant, lookahead: int = 0) -> None:
+        """Raise an `InputError` if the policy cannot play this plant."""
         self.format_for(plant, lookahead)
 
     def format_for(self, plant: Plant, lookahead: int) -> ObservationFormat:
@@ -76,9 +78,11 @@ class BatchPlayer:
         return fitted_format(trained_format(layout, obs, plant, lookahead), plant)
 
     def reset(self, seed: int) -> None:
+        """Begin an episode."""
         self._reset([seed])
 
     def __call__(self, view: View) -> int:
+        """Ask the policy about a batch of one, and give the action in the plant's own numbering."""
         playing = self._playing  # Read once, since another thread may replace it.
         if playing is None or playing[0] != (view.plant, view.lookahead):
             form = self.format_for(view.plant, view.lookahead)

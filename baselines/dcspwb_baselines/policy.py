@@ -28,7 +28,8 @@ class Policy(Protocol):
         0
     """
 
-    def __call__(self, view: View, /) -> int: ...
+    def __call__(self, view: View, /) -> int:
+        """Choose the next action, from what the view shows."""
 
 
 def as_policy(policy: Any) -> Policy:
@@ -56,6 +57,7 @@ def as_releasing_rule(rule: Any) -> Any:
 
 
 def reset_policy(policy: Any, seed: int) -> None:
+    """Tell a policy that has a memory that an episode begins."""
     if hasattr(policy, "reset"):
         policy.reset(seed)
 

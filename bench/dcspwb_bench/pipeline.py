@@ -125,4 +125,5 @@ def compare(
 
 
 def has_lateness(source: CaseSet) -> bool:
+    """Whether lateness costs on any plant of the source."""
     return any("lateness_cost" in cost_names(case.instance.plant) for case in source.cases)

@@ -155,11 +155,13 @@ def renumbered(cars: Cars, old: Plant, new: Plant) -> Cars:
 
 
 def require_colours(name: str, numbers: NDArray[np.uint8], plant: Plant) -> None:
+    """Refuse a car without a colour, where colours cost."""
     if plant.colour_weight and not numbers.all():
         raise InputError(f"{name}[{numbers.argmin()}] {NO_COLOUR} (a sheet gives them in its colour_column)")
 
 
 def require_timing(name: str, dues: Sequence[int | None] | None, holds: Sequence[int] | None, plant: Plant) -> None:
+    """Refuse a car without a due where lateness costs, and a hold where there is no takt."""
     if plant.lateness_weight and (dues is None or None in dues):
         raise InputError(
             f"{name}[{dues.index(None) if dues else 0}] {NO_DUE_GIVEN} (a sheet gives them in its due_column)"

@@ -246,6 +246,7 @@ def lanes_title(buffer: Buffer) -> str:
 
 
 def counted(number: int, noun: str) -> str:
+    """The number with its noun, such as "1 lane" or "6 lanes"."""
     return f"{number:,} {noun}{'s' * (number != 1)}"
 
 

@@ -107,6 +107,14 @@ class AutoPGDA(CopiedDeeply):
         self._memory.reset(_Memory(int(key)))
 
     def __call__(self, view: View) -> int:
+        """Choose the next action.
+
+        Args:
+            view: What the policy may know.
+
+        Returns:
+            A legal action.
+        """
         if (action := self._action(view)) == HOLD:
             raise InputError("no store and no release is legal now, and PGDA does not use the return lane")
         return action

@@ -70,6 +70,14 @@ class Baseline(CopiedDeeply):
         self._memory.reset(_Memory(np.uint64(whole_number("seed", seed, 0) * 0xD1342543DE82EF95 % 2**64)))
 
     def __call__(self, view: View) -> int:
+        """Choose the next action.
+
+        Args:
+            view: What the policy may know.
+
+        Returns:
+            A legal action.
+        """
         if view.plant.buffer.return_slots and (action := self._decide(view, SEND)) != HOLD:
             return action
         lanes, lane = view.plant.buffer.lanes, self.choose_release(view)
@@ -415,6 +423,14 @@ class Mixed(CopiedDeeply):
             half.check(plant, lookahead)
 
     def __call__(self, view: View) -> int:
+        """Choose the next action.
+
+        Args:
+            view: What the policy may know.
+
+        Returns:
+            A legal action.
+        """
         lanes = view.plant.buffer.lanes
         lane = self.choose_release(view)
         if lane is not None:

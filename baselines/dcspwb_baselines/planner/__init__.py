@@ -25,6 +25,7 @@ _CARS_COMPARED = 128
 
 def beam_width(plant: Plant, lookahead: int, budget: int) -> int:
     # With a long lookahead a plan is reused for more decisions, so its search may take longer.
+    """The number of partial plans that the budget pays for on this plant."""
     work = min(budget * _PAPER_SIZE * (30 + min(lookahead, 60)) // 30 // _BUDGET_FOR_A_PLAN, _MOST_WORK)
     return max(work // max(plant.buffer.lanes + len(plant.rules), _PAPER_SIZE), 1)
 
@@ -64,6 +65,14 @@ class Planner(CopiedDeeply):
         vars(self).update({"_memory": PerThread(_Memory())} | contents)  # A pickle of release 0.2.0 has no memory.
 
     def __call__(self, view: View) -> int:
+        """Choose the next action.
+
+        Args:
+            view: What the policy may know.
+
+        Returns:
+            A legal action.
+        """
         return self._best_of(view, view.action_mask, view.lookahead)
 
     def actions(self, envs: Any) -> Array:

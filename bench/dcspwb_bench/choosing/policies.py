@@ -72,6 +72,7 @@ def load_policy(text: str, *, allow_pickle: bool = False) -> Policy:
 
 @contextmanager
 def naming_failures(label: str) -> Iterator[None]:
+    """Put the policy's label before the message of any error from the block."""
     try:
         yield
     except (Exception, SystemExit) as error:  # A user's code can raise anything.
