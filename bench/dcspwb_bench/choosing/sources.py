@@ -1,6 +1,7 @@
 """From the sources that a user names to the cases that are played."""
 
 import os
+import warnings
 from collections.abc import Hashable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from numbers import Integral
@@ -10,7 +11,7 @@ from typing import Any
 from dcspwb_bench.choosing.cases import Case, CaseSet, day_of
 from dcspwb_bench.choosing.seeds import Seeds
 from dcspwb_bench.choosing.suites import SUITES, open_suite
-from dcspwb_env import InputError, Instance, Source, open_source
+from dcspwb_env import InputError, InputWarning, Instance, Source, open_source
 from dcspwb_env.days import days_of
 from dcspwb_env.errors import unknown
 from dcspwb_env.limits import require_memory
@@ -91,6 +92,11 @@ def _open(
         return open_suite(source, seeds, data, **settings)
     if not is_scenario(source):
         return _read(source, seeds, plant, settings)
+    if source == "challenge":
+        message = (
+            "with seeds or cars, challenge is the training scenario and has no score; the suite is challenge@1"
+        )
+        warnings.warn(message, InputWarning, stacklevel=2)
     streams, chosen = open_source(source, **settings), seeds.or_usual(SCENARIO_SEEDS)
     _require_room(len(chosen), streams.cars)
     cases = [Case(streams.draw(seed), seed, f"{source}/{seed}", drawn_from=seed) for seed in chosen]
