@@ -8,6 +8,7 @@ The second holds its due, and the third its earliest position, each plus _OFFSET
 
 import numpy as np
 
+from dcspwb_env.kernel.actions import releases_to_deadline
 from dcspwb_env.kernel.jit import compiled_inline, local_copy, widen
 from dcspwb_env.kernel.layout import COLOUR_BITS, POSITION_SCALE
 from dcspwb_env.kernel.observation import at_most_one, put_options
@@ -53,7 +54,7 @@ def observe_added(plant: Record, layout: Record, state: State, stream: Stream, m
     if has_deadlines(plant):
         # The car that is due has 1, and each later one a step less.
         due, per_delay, start = (
-            np.float64(state.progress.released + 1 - plant.max_delay),
+            np.float64(1 - releases_to_deadline(plant, state, 0)),
             layout.per_delay,
             layout.urgency,
         )

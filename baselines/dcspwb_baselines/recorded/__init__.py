@@ -50,6 +50,14 @@ class Recorded:
         return self._stored.digest if self._stored else ""
 
     def __call__(self, view: View) -> NoReturn:
+        """Refuse to decide, since a log or a stored plan is scored whole.
+
+        Args:
+            view: Not used.
+
+        Raises:
+            InputError: Always.
+        """
         raise InputError(NOT_ONLINE)
 
     def _score(self, instance: Instance) -> RecordedResult:

@@ -93,9 +93,7 @@ def _open(
     if not is_scenario(source):
         return _read(source, seeds, plant, settings)
     if source == "challenge":
-        message = (
-            "with seeds or cars, challenge is the training scenario and has no score; the suite is challenge@1"
-        )
+        message = "with seeds or cars, challenge is the training scenario and has no score; the suite is challenge@1"
         warnings.warn(message, InputWarning, stacklevel=2)
     streams, chosen = open_source(source, **settings), seeds.or_usual(SCENARIO_SEEDS)
     _require_room(len(chosen), streams.cars)
