@@ -11,7 +11,7 @@ PACKAGES += ["dcspwb_agents", "dcspwb_bench"]
 if importlib.util.find_spec("sb3_contrib"):
     PACKAGES.append("dcspwb_agents.sb3")
 # Users are given these and do not construct them.
-RETURNED_ONLY = {"View", "Comparison"}
+RETURNED_ONLY = {"View", "Comparison", "Sweep"}
 
 
 def is_ours(thing):
