@@ -126,9 +126,18 @@ def _compile(function: Any, digest: str, signature: Any, nogil: bool, versions: 
 def _renamed(function: Any, name: str) -> Any:
     """The copy that Numba gets. It sees each `view` as a dispatcher, which is the only thing that Numba merges well."""
     code, variables = function.__code__, dict(function.__globals__)
+    variables |= _merged_views(variables, code.co_names)
     for used in code.co_names:
-        if getattr(variables.get(used), "is_merged", False) is True:
-            variables[used] = numba.njit(inline="always")(_renamed(variables[used], used))
+        module = variables.get(used)
+        # A view may be named through its module, as in `kernel.state_at`.
+        if isinstance(module, types.ModuleType) and (views := _merged_views(vars(module), code.co_names)):
+            variables[used] = types.ModuleType(module.__name__)
+            vars(variables[used]).update(vars(module) | views)
     copy = types.FunctionType(code, variables, None, function.__defaults__, function.__closure__)
     copy.__qualname__ = name
     return copy
+
+
+def _merged_views(variables: dict[str, Any], names: tuple[str, ...]) -> dict[str, Any]:
+    views = [name for name in names if getattr(variables.get(name), "is_merged", False) is True]
+    return {name: numba.njit(inline="always")(_renamed(variables[name], name)) for name in views}
