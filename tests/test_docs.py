@@ -12,7 +12,7 @@ import pytest
 from dcspwb_bench.presenting import animation
 
 ROOT = Path(__file__).parents[1]
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
 # One small update, or a moment's search, shows that the calls are right.
 SHORT_CUTS = {
     r"learn\([\d_]+": "learn(1",

@@ -1,4 +1,4 @@
-"""How often the 95% intervals hold the truth. Run as a script, it prints the tables of docs/statistics.md."""
+"""How often the 95% intervals hold the truth. Run as a script, it prints the tables of docs/reference/statistics.md."""
 
 import numpy as np
 import pytest

@@ -163,7 +163,7 @@ def test_one_factor_on_all_weights_changes_only_the_unit():
 
 
 def test_the_manual_names_every_column_at_its_place():
-    text = (Path(__file__).parents[3] / "docs/entities.md").read_text(encoding="utf-8")
+    text = (Path(__file__).parents[3] / "docs/reference/entities.md").read_text(encoding="utf-8")
     rows = re.findall(r"^\| (\d+)(?:–\d+)? \| (.*?) \|", text, re.M)
     named = [pair for first, names in rows for pair in enumerate(re.findall(r"\w+", names), int(first))]
     assert named == [pair for names in ENTITY_COLUMNS.values() for pair in enumerate(names)]

@@ -52,7 +52,7 @@ def test_every_value_is_as_documented_on_a_long_day(scenario, cars):
 
 
 def test_the_manual_names_every_value_at_its_place():
-    text = (Path(__file__).parents[3] / "docs/features.md").read_text(encoding="utf-8")
+    text = (Path(__file__).parents[3] / "docs/reference/features.md").read_text(encoding="utf-8")
     rows = re.findall(r"^\| (\d+)(?:–\d+)? \| (.*?) \|", text, re.M)
     named = [pair for first, names in rows for pair in enumerate(re.findall(r"\w+", names), int(first))]
     assert named == [*enumerate(LANE_FEATURES), *enumerate(WHOLE_FEATURES)]
