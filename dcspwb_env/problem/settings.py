@@ -96,58 +96,68 @@ def _by_name(*settings: Setting) -> dict[str, Setting]:
 # fmt: off
 BUFFER_SETTINGS = _by_name(
     Setting("lanes", int, 6, "L", "The number of lanes.", least=1, most=MAX_LANES),
-    Setting("slots", int, 10, "V", "The number of cars that a lane holds.", least=1, most=MAX_SLOTS),
-    Setting("move_time", float, 9.0, "S", "The seconds that a car takes to move up by one slot."),
-    Setting("entry_times", float, None, "S,S,...", "The seconds from the entry to each lane.", per_lane=True),
-    Setting("exit_times", float, None, "S,S,...", "The seconds from each lane to the exit.", per_lane=True),
-    Setting("return_slots", int, 0, "VR", "Add a return lane with this many slots.",
-            most=MAX_SLOTS, version=2, figure="returns"),
-    Setting("return_times", float, None, "S,S,...", "The seconds between each lane and the return lane.",
-            per_lane=True, version=2, needs="return_slots"),
-    Setting("max_returns", int, 1, "N", "How often a car may go through the return lane.",
+    Setting("slots", int, 10, "V", "The number of cars that each lane can hold.", least=1, most=MAX_SLOTS),
+    Setting("move_time", float, 9.0, "S", "The time that a car needs to move forward by one slot, in seconds."),
+    Setting("entry_times", float, None, "S,S,...", "The travel time from the entry to each lane, in seconds.",
+            per_lane=True),
+    Setting("exit_times", float, None, "S,S,...", "The travel time from each lane to the exit, in seconds.",
+            per_lane=True),
+    Setting("return_slots", int, 0, "VR", "The number of slots in the return lane, which takes cars from the exit back "
+            "to the entry. With 0 there is no return lane.", most=MAX_SLOTS, version=2, figure="returns"),
+    Setting("return_times", float, None, "S,S,...", "The travel time between each lane and the return lane, in "
+            "seconds.", per_lane=True, version=2, needs="return_slots"),
+    Setting("max_returns", int, 1, "N", "How many times each car may use the return lane.",
             least=1, most=MAX_RETURNS, version=2, needs="return_slots"),
-    Setting("lane_slots", int, None, "V,V,...", "The slots of each lane, for lanes of unequal length.",
+    Setting("lane_slots", int, None, "V,V,...", "The number of slots in each lane, for lanes of unequal length.",
             least=1, most=MAX_SLOTS, per_lane=True, version=3),
 )
 """The arguments of `Buffer`, which files keep under the key `buffer`."""
 
 PLANT_SETTINGS = _by_name(
-    Setting("rules", list, None, "", "The spacing rules of assembly."),
-    Setting("count", str, "windows", "windows|excess", "Count a violated window once, or by its excess cars.",
+    Setting("rules", list, None, "", "The spacing rules. A rule r/s allows at most r cars with its option among any s "
+            "consecutive cars."),
+    Setting("count", str, "windows", "windows|excess", "How violations are counted. With windows, each window of "
+            "consecutive cars that breaks a rule counts once. With excess, each car above the limit in it counts.",
             choices=("windows", "excess")),
-    Setting("time_weight", float, 0.1, "W", "The weight of the time cost in F."),
-    Setting("time_scale", float, 0.01, "SC", "The factor by which seconds are scaled in the time cost."),
-    Setting("fill", int, None, "K", "Pace the line: once the buffer holds K cars, one leaves for each that comes. "
-            "K may be a percentage of the capacity, such as 75%.", least=1, of_capacity=True, version=2),
-    Setting("max_delay", int, None, "D", "No car may fall back by more than D places.", version=2),
-    Setting("colour_weight", float, 0.0, "C", "The cost of each new batch of one colour.",
-            version=2, figure="colour_cost"),
-    Setting("batch_limit", int, None, "B", "The most cars in a batch of one colour.",
-            least=1, version=2, needs="colour_weight"),
-    Setting("lateness_weight", float, 0.0, "C", "The cost of each place by which a car leaves after its due position.",
-            version=3, figure="lateness_cost"),
-    Setting("due_slack", int, 0, "T", "The places by which a car may be late at no cost.",
+    Setting("time_weight", float, 0.1, "W", "The weight of the time cost in the total cost F."),
+    Setting("time_scale", float, 0.01, "SC", "The factor that scales seconds in the time cost. One second of travel "
+            "costs the time weight times this factor."),
+    Setting("fill", int, None, "K", "The number of cars in the buffer of a paced line. Once the buffer holds this many "
+            "cars, one car leaves for each car that arrives. It may be a percentage of the capacity, such as 75%.",
+            least=1, of_capacity=True, version=2),
+    Setting("max_delay", int, None, "D", "The largest number of positions by which a car may leave later than it "
+            "arrived.", version=2),
+    Setting("colour_weight", float, 0.0, "C", "The cost of starting a new batch. A batch is a run of released cars of "
+            "one colour.", version=2, figure="colour_cost"),
+    Setting("batch_limit", int, None, "B", "The largest number of cars in a batch. The next car starts a new batch, "
+            "even if it has the same colour.", least=1, version=2, needs="colour_weight"),
+    Setting("lateness_weight", float, 0.0, "C", "The cost of each position by which a car leaves after its due "
+            "position.", version=3, figure="lateness_cost"),
+    Setting("due_slack", int, 0, "T", "The number of positions by which a car may be late at no cost.",
             most=MAX_POSITION, version=3, needs="lateness_weight"),
-    Setting("takt", float, None, "S", "The seconds between two cars. A car then needs takts to cross its lane.",
+    Setting("takt", float, None, "S", "The takt time of a paced line, which is the time between two cars, in seconds. "
+            "Assembly stops if a released car has not yet crossed its lane, or is still on hold.",
             version=3, figure="stop_cost"),
-    Setting("stop_weight", float, 1.0, "C", "The cost of each takt for which assembly waits for a car.",
+    Setting("stop_weight", float, 1.0, "C", "The cost of each takt during which assembly is stopped.",
             version=3, needs="takt"),
 )
-"""The arguments of `Plant`, but for its buffer."""
+"""The arguments of `Plant`, except for its buffer."""
 
 STREAM_SETTINGS = _by_name(
-    Setting("plant", str, None, "FILE", "The plant file of a spreadsheet."),
-    Setting("cars", int, None, "N", "The number of cars in a scenario's streams.", least=1, most=MAX_CARS),
+    Setting("plant", str, None, "FILE", "The plant file for a table of cars. It gives the rules and the buffer, and "
+            "says what the table's columns mean."),
+    Setting("cars", int, None, "N", "The number of cars in each instance of a scenario.", least=1, most=MAX_CARS),
     Setting("history", list, None, "", "The cars that were released before the episode, oldest first."),
-    Setting("utilisation", float, None, "U", "Draw each option of a scenario on its own, with chance U * r/s."),
-    Setting("colours", int, None, "N", "Give a scenario's cars this many equally likely colours.",
+    Setting("utilisation", float, None, "U", "How heavily a scenario's cars load the rules. Each car gets the option "
+            "of a rule r/s independently, with probability utilisation * r/s."),
+    Setting("colours", int, None, "N", "The number of colours of a scenario's cars. All are equally likely.",
             least=1, most=MAX_COLOURS),
-    Setting("arrivals", str, None, "iid|bursts|drift", "How a scenario's cars arrive: independently, in bursts of like "
-            "cars, or with a mix that drifts.", choices=("iid", "bursts", "drift")),
-    Setting("order", str, None, "given|shuffle", "Play a file in its own order, or shuffle it.",
-            choices=("given", "shuffle")),
+    Setting("arrivals", str, None, "iid|bursts|drift", "How a scenario's cars arrive: independently (iid), in bursts "
+            "of similar cars, or with a mix that drifts over time.", choices=("iid", "bursts", "drift")),
+    Setting("order", str, None, "given|shuffle", "Whether the cars of a file arrive in the given order or are "
+            "shuffled.", choices=("given", "shuffle")),
 )
-"""The settings that say which cars come."""
+"""The settings that say which cars arrive."""
 # fmt: on
 
 SETTINGS = BUFFER_SETTINGS | PLANT_SETTINGS | STREAM_SETTINGS

@@ -17,11 +17,18 @@ def command(
     seed: options.Seed = 0,
     output: Annotated[
         str | None,
-        typer.Option("--out", metavar="PATH", help="A .json file, or a folder. If left out, print the JSON."),
+        typer.Option(
+            "--out",
+            metavar="PATH",
+            help="The .json file to write, or a folder for several instances. By default the JSON is printed.",
+        ),
     ] = None,
     **settings: Any,
 ) -> None:
-    """Write any source as our JSON, which holds the plant and the cars and reads back equal."""
+    """Save a source as a JSON instance file.
+
+    The file holds both the plant and the cars. Reading it gives exactly the same instance.
+    """
     from dcspwb_bench.presenting.inspection import instances_of
     from dcspwb_bench.presenting.terminal import print_utf8
     from dcspwb_env.outputs import refuse_overwrite
@@ -31,8 +38,8 @@ def command(
     instances = instances_of(source, seed, **settings)
     if len(instances) > 1 and (output is None or _is_file_name(output)):
         raise InputError(
-            f"{source} holds {len(instances)} instances; give a folder with --out, "
-            f"or name one, as in {source}#{instances[0].name}"
+            f"{source} holds {len(instances)} instances. Give a folder with --out, "
+            f"or choose one instance, as in {source}#{instances[0].name}"
         )
     if output is None:
         print_utf8(instance_to_text(instances[0]))

@@ -17,27 +17,30 @@ _MAX_ROLLOUTS = 100_000
 @options.with_settings()
 def command(
     source: options.Source = DEFAULT_SCENARIO,
-    policy: Annotated[str, typer.Option(metavar="P", help="The policy to explain, as for compare.")] = "pgda",
-    against: Annotated[str, typer.Option(metavar="P", help="The reference policy to measure it against.")] = "planner",
-    out: Annotated[Path, typer.Option(metavar="FILE", help="The page to write.")] = Path("explanation.html"),
+    policy: Annotated[str, typer.Option(metavar="P", help=f"The policy to explain. {options.ANY_POLICY}")] = "pgda",
+    against: Annotated[str, typer.Option(metavar="P", help="The reference policy to compare it with.")] = "planner",
+    out: Annotated[Path, typer.Option(metavar="FILE", help="The HTML file to write.")] = Path("explanation.html"),
     rollouts: Annotated[
         int | None,
         typer.Option(
             metavar="N",
-            help="The most rollouts of the reference, which find the worst decisions. 0 leaves those out. "
-            "Default: 320, and fewer for a large buffer.",
+            help="Use at most N rollouts of the reference policy to find the worst decisions. 0 skips this analysis. "
+            "The default is 320, or fewer for a large buffer.",
         ),
     ] = None,
-    horizon: Annotated[int, typer.Option(metavar="H", min=1, help="The unseen cars that arrive in a rollout.")] = 20,
+    horizon: Annotated[
+        int, typer.Option(metavar="H", min=1, help="The number of randomly drawn future cars in each rollout.")
+    ] = 20,
     seed: options.Seed = 0,
     lookahead: options.Lookahead = 0,
     allow_pickle: options.AllowPickle = False,
     **settings: Any,
 ) -> None:
-    """Write a page that shows where a policy loses to another on one stream.
+    """Show where one policy loses to another on one instance.
 
-    The page is one HTML file that needs no network. It shows the cost over time and by rule, whether storing or
-    releasing is the weak half, the decisions that lost most, and a replay of both policies. It takes up to 5,000 cars.
+    The command writes one HTML page, which needs no network. The page shows the costs over time and by rule, whether
+    the policy loses more in storing or in releasing, its most costly decisions, and a replay of both policies. The
+    instance may have up to 5,000 cars.
     """
     from dcspwb_bench.choosing.policy_text import split_policies
     from dcspwb_bench.explaining.decisions import LEAST_ROLLOUTS
@@ -53,12 +56,12 @@ def command(
 
     for flag, text in {"--policy": policy, "--against": against}.items():
         if len(split_policies(text)) != 1:
-            raise InputError(f"{flag} takes one policy. For the figures of several, use dcspwb compare")
+            raise InputError(f"{flag} takes one policy. To compare several, use dcspwb compare")
     if rollouts and not LEAST_ROLLOUTS <= rollouts <= _MAX_ROLLOUTS:
         raise InputError(f"--rollouts must be 0, or from {LEAST_ROLLOUTS} to {_MAX_ROLLOUTS:,}, not {rollouts:,}")
     streams = open_source(source, **settings)
     if (cars := streams.cars) > MAX_CARS:
-        raise InputError(f"explain takes up to {MAX_CARS:,} cars, and {source} has {cars:,}; give it a shorter day")
+        raise InputError(f"explain takes up to {MAX_CARS:,} cars, and {source} has {cars:,}. Choose a smaller instance")
 
     names, plant = [split_policies(text)[0] for text in (policy, against)], streams.draw(seed).plant
     flags = {"--policy": policy, "--against": against, "--seed": seed, "--lookahead": lookahead}

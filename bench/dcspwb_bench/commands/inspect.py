@@ -13,7 +13,11 @@ def command(
     as_json: options.Json = False,
     **settings: Any,
 ) -> None:
-    """Show what was read: the cars, each rule's load, and the violations unavoidable and on arrival."""
+    """Show the plant and the cars that a source holds.
+
+    Use it to check that a file was read as you meant it. For each rule, it shows the utilisation, the violations in the
+    arrival order, and the violations that no order can avoid.
+    """
     from rich.console import Console
 
     from dcspwb_bench.presenting.inspection import in_brief, in_full, inspect_instance, instances_of

@@ -16,47 +16,92 @@ from dcspwb_env.problem.settings import SETTINGS, Setting
 from dcspwb_env.sources import is_scenario
 
 Command = Callable[..., None]
-_PANEL = "Settings of the plant and its cars"
+_PANEL = "Settings that change the plant or the cars of the source"
+ANY_POLICY = 'For the names and forms of policies, see "dcspwb compare --help".'
 
-Source = Annotated[str, typer.Argument(help="A scenario, a file or a folder. FILE#NAME picks one of several.")]
-Seed = Annotated[int, typer.Option("--seed", min=0, help="Which stream of a scenario, or which shuffle of a file.")]
+Source = Annotated[
+    str,
+    typer.Argument(
+        metavar="SOURCE",
+        help="Where the plant and the cars come from: a built-in scenario such as paper-1, a file or a folder. "
+        "If a file or folder holds several instances, choose one with PATH#NAME.",
+    ),
+]
+Seed = Annotated[
+    int,
+    typer.Option(
+        "--seed", min=0, metavar="S", help="The seed that draws the cars of a scenario, or shuffles those of a file."
+    ),
+]
 Seeds = Annotated[
     int | None,
     typer.Option(
         "--seeds",
         metavar="N",
-        help="Run each policy with N seeds. Default: 20 on a scenario, 1 on a file in its own order.",
+        help="Run each policy with N seeds. The default is 20 for a scenario, and 1 for a file in its own order.",
     ),
 ]
 FirstSeed = Annotated[
-    int | None, typer.Option("--first-seed", metavar="S", help="The first of those seeds. Default: 0.")
+    int | None, typer.Option("--first-seed", metavar="S", help="The first of these seeds. The default is 0.")
+]
+Baseline = Annotated[
+    str, typer.Option("--baseline", metavar="POLICY", help="The policy against which the others are measured.")
 ]
 ReportFolder = Annotated[
     str | None,
-    typer.Option("--out", metavar="DIR", help="Write a report there. The same command resumes after a kill."),
+    typer.Option(
+        "--out",
+        metavar="DIR",
+        help="Write an HTML report and all runs to this folder. If the command is interrupted, repeat it to resume.",
+    ),
 ]
-Restart = Annotated[bool, typer.Option("--restart", help="Discard the runs that --out holds.")]
+StudyFolder = Annotated[
+    Path,
+    typer.Option(
+        "--out",
+        metavar="DIR",
+        help="Write the results and all runs to this folder. If the command is interrupted, repeat it to resume.",
+    ),
+]
+Restart = Annotated[bool, typer.Option("--restart", help="Discard the runs in the --out folder, and start again.")]
 Lookahead = Annotated[
-    int, typer.Option("--lookahead", metavar="K", help="How many cars after the arriving one a policy sees.")
+    int, typer.Option("--lookahead", metavar="K", help="Let a policy see the next K cars behind the arriving car.")
 ]
-Json = Annotated[bool, typer.Option("--json", help="Print one JSON object instead.")]
+Json = Annotated[bool, typer.Option("--json", help="Print the result as one JSON object.")]
 ReleaseOrder = Annotated[
-    bool, typer.Option("--release-order", help="Write the CSV in release order, with each car's options and colour.")
+    bool,
+    typer.Option(
+        "--release-order",
+        help="List the cars of the CSV file in release order, with their options and colours. "
+        "By default they are in arrival order.",
+    ),
 ]
 Data = Annotated[
     str | None,
-    typer.Option("--data", metavar="DIR", envvar="DCSPWB_DATA", help="The folder of public data; see docs/files.md."),
+    typer.Option(
+        "--data",
+        metavar="DIR",
+        envvar="DCSPWB_DATA",
+        help="The folder with the public data that the suites contest, csplib and renault read.",
+    ),
 ]
-Jobs = Annotated[int, typer.Option("--jobs", "-j", metavar="N", help="Local processes to run on; -1 for all cores.")]
+Jobs = Annotated[int, typer.Option("--jobs", "-j", metavar="N", help="Run in N local processes. -1 uses all cores.")]
 Cluster = Annotated[
-    str | None, typer.Option("--cluster", metavar="ADDRESS", help="Run on the Dask scheduler at this address.")
+    str | None,
+    typer.Option("--cluster", metavar="ADDRESS", help="Run on the Dask cluster whose scheduler has this address."),
 ]
 Stale = Annotated[
-    bool, typer.Option("--stale", help="Show stored runs of the other policies even if dcspwb has changed since.")
+    bool,
+    typer.Option(
+        "--stale", help="Show stored runs of the policies outside --policies, even if dcspwb has changed since then."
+    ),
 ]
 AllowPickle = Annotated[
     bool,
-    typer.Option("--allow-pickle", help="Take a Stable-Baselines3 .zip as a policy. Loading one runs code from it."),
+    typer.Option(
+        "--allow-pickle",
+        help="Accept a Stable-Baselines3 .zip file as a policy. Use only files that you trust: loading one runs code.",
+    ),
 ]
 
 
@@ -108,7 +153,7 @@ def check_data(data: str | None, sources: Collection[str]) -> None:
 
     reads_data = any(isinstance(SUITES.get(source.partition("@")[0]), PublicSuite) for source in sources)
     if data and data != os.environ.get("DCSPWB_DATA") and not reads_data:
-        warn_of_no_effect("--data", "no source is a suite of public data")
+        warn_of_no_effect("--data", "none of the sources is a suite that reads public data")
 
 
 def print_result(result: Any, as_json: bool, out: str | None) -> None:
@@ -117,7 +162,7 @@ def print_result(result: Any, as_json: bool, out: str | None) -> None:
 
     print_text(result.to_json() + "\n" if as_json else result.to_text(terminal_width()))
     if out is not None:
-        print(f"The report is {Path(out, 'report.html')}", file=sys.stderr)
+        print(f"The report is in {Path(out, 'report.html')}", file=sys.stderr)
     for line in result.failure_lines():
         print(f"error: {line}", file=sys.stderr)
     if result.failures:

@@ -11,17 +11,25 @@ from dcspwb_bench.commands import options
 
 
 def command(
-    out: Annotated[Path, typer.Option(metavar="DIR", help="Where the tables and figures go.")] = Path("runs/paper"),
-    streams: Annotated[int, typer.Option(metavar="N", help="Play seeds 0 to N-1 of each scenario.")] = 20,
+    out: Annotated[Path, typer.Option(metavar="DIR", help="Write the tables and figures to this folder.")] = Path(
+        "runs/paper"
+    ),
+    streams: Annotated[int, typer.Option(metavar="N", help="Use the seeds 0 to N-1 of each scenario.")] = 20,
     planner_streams: Annotated[
         int | None,
-        typer.Option(metavar="N", help="How many of them the planner plays, at about ten seconds each. Default: 2."),
+        typer.Option(metavar="N", help="Run the planner, which is slow, on only the first N seeds. The default is 2."),
     ] = None,
-    cars: Annotated[int, typer.Option(metavar="N", help="The largest size to play: 60, 120, ... or 360.")] = 360,
+    cars: Annotated[
+        int, typer.Option(metavar="N", help="The number of cars in the largest instances: 60, 120, ... or 360.")
+    ] = 360,
     jobs: options.Jobs = 1,
     cluster: options.Cluster = None,
 ) -> None:
-    """Redo the paper's Table 5 and Figs. 6 to 10 on generated streams, with ppo and the planner added."""
+    """Repeat the experiments of Zhang and Ding (2023).
+
+    The command reproduces the paper's Table 5 and Figures 6 to 10. The paper's data is private, so the instances are
+    generated. The planner and the shipped policy ppo are shown beside the paper's algorithms.
+    """
     from dcspwb_bench.presenting.table_formats import as_latex
     from dcspwb_bench.presenting.terminal import print_text
     from dcspwb_bench.running.workers import Workers

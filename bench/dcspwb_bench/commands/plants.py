@@ -1,24 +1,31 @@
 """`dcspwb plants`."""
 
-from pathlib import Path
 from typing import Annotated
 
 import typer
 
 from dcspwb_bench.commands import options
 
-_POLICIES = "Play only these now, of fifo, gda, pgda, pgda:M=auto, ppo, agent and planner. Tables show all in DIR."
+_POLICIES = (
+    "Run only these policies. The choices are fifo, gda, pgda, pgda:M=auto, ppo (the shipped policy), agent and "
+    "planner. The tables also show the runs that are already in the --out folder."
+)
 
 
 def command(
-    out: Annotated[str, typer.Option(metavar="DIR", help="For plants.md and the runs. The same command resumes.")],
-    streams: Annotated[int, typer.Option(min=1, max=1000, metavar="N", help="Play seeds 0 to N-1 on each plant.")] = 20,
+    out: options.StudyFolder,
+    streams: Annotated[
+        int, typer.Option(min=1, max=1000, metavar="N", help="Use the seeds 0 to N-1 on each plant.")
+    ] = 20,
     policies: Annotated[str | None, typer.Option(metavar="A,B", help=_POLICIES)] = None,
     stale: options.Stale = False,
     jobs: options.Jobs = 1,
     cluster: options.Cluster = None,
 ) -> None:
-    """Measure what a paced line, a return lane, colours and other buffers cost or gain."""
+    """Reproduce the tables on the settings of real plants.
+
+    The tables, in plants.md, show how a paced line, a return lane, colours and other buffers change the costs.
+    """
     from dcspwb_bench.choosing.policy_text import split_policies
     from dcspwb_bench.presenting.terminal import print_text
     from dcspwb_bench.running.workers import Workers
@@ -27,5 +34,5 @@ def command(
 
     workers, tables = Workers(jobs, cluster), [costs_table, leads_table, flow_table]
     chosen = None if policies is None else split_policies(policies)
-    rows = as_stored_in(Path(out), plants_rows(streams))
-    print_text(run_study(rows, tables, Path(out, "plants.md"), chosen, workers, stale))
+    rows = as_stored_in(out, plants_rows(streams))
+    print_text(run_study(rows, tables, out / "plants.md", chosen, workers, stale))

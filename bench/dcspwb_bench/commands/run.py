@@ -12,16 +12,19 @@ from dcspwb_env.errors import InputError
 from dcspwb_env.problem.scenarios import DEFAULT_SCENARIO
 
 _MOST_PANELS = 4
+_POLICY = f"The policy to run. With --gif, you can give up to four, separated by commas. {options.ANY_POLICY}"
 
 
 @options.with_settings()
 def command(
     source: options.Source = DEFAULT_SCENARIO,
-    policy: Annotated[
-        str, typer.Option(metavar="P", help="A policy, as for compare. For --gif, up to four with commas between.")
-    ] = "pgda",
-    out: Annotated[Path | None, typer.Option(metavar="FILE", help="The plan's CSV. Default: standard output.")] = None,
-    gif: Annotated[Path | None, typer.Option(metavar="FILE", help="An animation of the buffer.")] = None,
+    policy: Annotated[str, typer.Option(metavar="P", help=_POLICY)] = "pgda",
+    out: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Write the plan to this CSV file. By default it is printed.")
+    ] = None,
+    gif: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Write an animation of the buffer to this GIF file.")
+    ] = None,
     release_order: options.ReleaseOrder = False,
     seed: options.Seed = 0,
     lookahead: options.Lookahead = 0,
@@ -29,9 +32,10 @@ def command(
     as_json: options.Json = False,
     **settings: Any,
 ) -> None:
-    """Play one policy on one stream, and write its plan: each car's lane, positions and times.
+    """Run one policy on one instance, and write its plan.
 
-    The costs go to standard error, and for a file so do the figures in a plant's terms.
+    The plan is a CSV table with each car's lane, positions and times. The costs are printed to standard error. If the
+    source is a file, the plant's key figures follow, such as each rule's violations and the longest delay.
     """
     from dcspwb_bench.choosing.cases import Case, CaseSet
     from dcspwb_bench.choosing.policy_text import split_policies
@@ -53,8 +57,8 @@ def command(
     names = list(dict.fromkeys(split_policies(policy)))
     if not 1 <= len(names) <= _MOST_PANELS or (len(names) > 1 and (gif is None or out or as_json)):
         raise InputError(
-            f"--policy takes one policy, or up to {_MOST_PANELS} with --gif and neither --out nor --json. "
-            "For the figures of several, use dcspwb compare"
+            f"--policy takes one policy. With --gif, and without --out and --json, it takes up to {_MOST_PANELS}. "
+            "To compare several, use dcspwb compare"
         )
     if release_order and out is None and (as_json or len(names) > 1):
         warn_of_no_effect("--release-order", "no CSV is written")

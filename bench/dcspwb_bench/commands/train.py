@@ -16,46 +16,49 @@ from dcspwb_env.errors import InputWarning, import_extra
 if TYPE_CHECKING:
     from dcspwb_agents.training.run import Run
 
+_SOURCE = (
+    "A built-in scenario to train on, or a file. From a file, the training takes the plant and the mix of cars. "
+    f"The default is {PPOSettings.source}."
+)
+_RECIPE = (
+    "Train from scratch with a recipe, which is a tested choice of algorithm, network and hyperparameters. The "
+    f"recipes are {', '.join(recipes())}. Here ppo names a recipe, and not the shipped policy."
+)
+_STEPS = f"The total number of environment steps. The default is the recipe's, or {PPOSettings.steps:,} without one."
+_SPREAD = "How much the mix of cars varies between episodes. 0, the default, keeps it fixed, and 1 varies it widely."
+_LOOKAHEAD = "Let the agent see the next K cars behind the arriving car. The default is 0."
+_SET = "Set a hyperparameter of the learner, such as batch_size=2048. You can repeat this option."
+_STOP_AT = "Stop after N steps. Schedules, such as that of the learning rate, still follow --steps."
+
 
 @options.with_settings(without=("order", "cars"))
 def command(
-    source: Annotated[
-        str | None,
-        typer.Argument(help=f"A scenario, or a file whose mix to train on. Default: {PPOSettings.source}."),
-    ] = None,
-    out: Annotated[Path, typer.Option(metavar="DIR", help="Where the agent, checkpoint and logs go.")] = Path(
-        "runs/ppo"
-    ),
-    recipe: Annotated[
-        str | None, typer.Option(metavar="NAME", help=f"Learn from scratch, by one of: {', '.join(recipes())}.")
-    ] = None,
-    steps: Annotated[
-        int | None, typer.Option(help=f"Steps in all. Default: the recipe's, or else {PPOSettings.steps}.")
-    ] = None,
-    seed: Annotated[int | None, typer.Option(help="The training seed. Default: 0.")] = None,
-    spread: Annotated[
-        float | None, typer.Option(help="How widely the mixes vary: 0, the default, not at all; 1 widely.")
-    ] = None,
-    lookahead: Annotated[int | None, typer.Option(help="Cars known after the arriving one. Default: 0.")] = None,
-    changes: Annotated[
-        list[str] | None, typer.Option("--set", metavar="NAME=VALUE", help="A setting of the learner.")
-    ] = None,
-    stop_at: Annotated[
-        int | None, typer.Option(min=1, metavar="N", help="Stop early, with the schedules still those of --steps.")
-    ] = None,
-    threads: Annotated[int, typer.Option(min=1, max=256, help="Threads for torch.")] = 1,
-    resume: Annotated[bool, typer.Option("--resume", help="Go on from the checkpoint in --out.")] = False,
+    source: Annotated[str | None, typer.Argument(metavar="SOURCE", help=_SOURCE)] = None,
+    out: Annotated[
+        Path, typer.Option(metavar="DIR", help="Write the agent, its checkpoint and the logs to this folder.")
+    ] = Path("runs/ppo"),
+    recipe: Annotated[str | None, typer.Option(metavar="NAME", help=_RECIPE)] = None,
+    steps: Annotated[int | None, typer.Option(metavar="N", help=_STEPS)] = None,
+    seed: Annotated[int | None, typer.Option(metavar="S", help="The training seed. The default is 0.")] = None,
+    spread: Annotated[float | None, typer.Option(metavar="X", help=_SPREAD)] = None,
+    lookahead: Annotated[int | None, typer.Option(metavar="K", help=_LOOKAHEAD)] = None,
+    changes: Annotated[list[str] | None, typer.Option("--set", metavar="NAME=VALUE", help=_SET)] = None,
+    stop_at: Annotated[int | None, typer.Option(min=1, metavar="N", help=_STOP_AT)] = None,
+    threads: Annotated[int, typer.Option(min=1, max=256, metavar="N", help="The number of threads for PyTorch.")] = 1,
+    resume: Annotated[bool, typer.Option("--resume", help="Continue from the checkpoint in the --out folder.")] = False,
     **settings: Any,
 ) -> None:
-    """Train an agent, and evaluate it beside PGDA as it goes.
+    """Train an agent by reinforcement learning.
 
-    With no --recipe, the learner is masked PPO with a warm start from the planner.
+    Without --recipe, the agent begins by imitating the planner, and learns with the algorithm PPO (proximal policy
+    optimisation) and action masks. During training it is evaluated against PGDA, the greedy algorithm with postponed
+    release of Zhang and Ding (2023).
     """
     named = {"source": source, "steps": steps, "seed": seed, "spread": spread, "lookahead": lookahead, **settings}
     given: dict[str, Any] = {name: value for name, value in (named | {"recipe": recipe}).items() if value is not None}
     for name, value in map(parse_setting, changes or ()):
         if name in given:
-            _warn(f"{name} is given twice: {value} counts, and {given[name]} does not")
+            _warn(f"{name} is given twice; {value} is used, and {given[name]} is ignored")
         given[name] = value
     if not resume:  # Refuse bad settings before the seconds that torch takes to load.
         (PPOSettings if recipe is None else RecipeSettings).from_given(given)
@@ -77,11 +80,11 @@ def command(
     _train_with_progress(run, stop_at)
     if run.interrupted:
         again = f"dcspwb train --resume --out {shlex.quote(str(out))}"
-        typer.echo(f"Stopped at {run.steps_done:,} steps. To go on: {again}", err=True)
+        typer.echo(f"Stopped at {run.steps_done:,} steps. To continue, run: {again}", err=True)
         raise typer.Exit(130)
-    share = f"; the envs took {run.env_share:.0%} of it" if isinstance(run, PPORun) else ""
-    typer.echo(f"Trained {run.steps_done:,} steps in {run.seconds:,.0f} s{share}.")
-    typer.echo(f"To play the agent, give compare or run its folder as a policy: {out}")
+    share = f", of which the environments took {run.env_share:.0%}" if isinstance(run, PPORun) else ""
+    typer.echo(f"Trained for {run.steps_done:,} steps in {run.seconds:,.0f} s{share}.")
+    typer.echo(f"To evaluate the agent, give its folder as a policy: dcspwb compare --policies {shlex.quote(str(out))}")
 
 
 def _warn(message: str) -> None:

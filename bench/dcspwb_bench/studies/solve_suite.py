@@ -19,12 +19,12 @@ from dcspwb_env.outputs import locked_folder
 
 def solve_suite(
     suite: Annotated[str, typer.Argument(help="A generated suite, such as paper or paced.")],
-    seconds: Annotated[float, typer.Option(help="The solver's time for each instance.")] = 2.0,
-    seed: Annotated[int, typer.Option(help="Another seed searches elsewhere.")] = 0,
-    planner: Annotated[bool, typer.Option("--planner", help="Also try the planner's runs as plans.")] = False,
-    folder: Annotated[Path, typer.Option(help="Where the plans are kept.", show_default="the package")] = SUITE_DATA,
+    seconds: Annotated[float, typer.Option(help="The time limit for each instance, in seconds.")] = 2.0,
+    seed: Annotated[int, typer.Option(help="The seed of the solver's search.")] = 0,
+    planner: Annotated[bool, typer.Option("--planner", help="Keep the planner's plan if it is better.")] = False,
+    folder: Annotated[Path, typer.Option(help="The folder of the plans.", show_default="the package")] = SUITE_DATA,
 ) -> None:
-    """Solve each instance offline, and keep the better plan and the higher bound of the stored and the new."""
+    """Solve each instance of a suite offline, and store each plan or lower bound that improves on the stored one."""
     generated = [name for name, kind in SUITES.items() if not isinstance(kind, PublicSuite)]
     if suite not in generated:
         raise unknown("generated suite", suite, generated)

@@ -49,8 +49,8 @@ def test_a_scenarios_stream(cli, tmp_path):
 def test_many_instances_go_to_a_folder_and_stay_in_it(cli, tmp_path):
     source = tmp_path / "all.txt"
     source.write_text("".join(f"# Problem {name}\n{CSPLIB}" for name in ("4/72", "4-72", "../up")))
-    assert "give a folder" in cli("convert", source, "--out", tmp_path / "one.json").err
-    assert "give a folder" in cli("convert", source).err
+    assert "Give a folder" in cli("convert", source, "--out", tmp_path / "one.json").err
+    assert "Give a folder" in cli("convert", source).err
     assert cli("convert", source, "--out", tmp_path / "out").code == 0
     written = [load_instance(tmp_path / "out" / name) for name in ("4-72.json", "4-72-2.json", "up.json")]
     assert written == load_instances(source)

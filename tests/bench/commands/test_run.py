@@ -123,7 +123,7 @@ def test_an_input_is_never_overwritten(cli, tmp_path):
         (["--policy", "pgdaa"], "Did you mean 'pgda'"),
         (["--policy", ""], "one policy"),
         (["--policy", "pgda,gda"], "dcspwb compare"),
-        (["--policy", "pgda,gda", "--gif", "a.gif", "--json"], "neither --out nor --json"),
+        (["--policy", "pgda,gda", "--gif", "a.gif", "--json"], "without --out and --json"),
         (["--gif", "a.mp4"], "must end in .gif"),
         (["--out", "plan.xlsx"], "must end in .csv"),
         (["--lookahead", "-1"], "lookahead"),
