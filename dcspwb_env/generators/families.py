@@ -1,18 +1,25 @@
-"""The families of synthetic instances on which the planner is tuned. Each is a function of a random generator."""
+"""The families of synthetic instances on which the planner is tuned. Each is a function of a random generator.
+
+No family of `TUNING_FAMILIES` has 10 or more lanes or rules, since the challenge keeps such plants for testing.
+"""
 
 from collections.abc import Callable, Sequence
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
 from numpy.random import Generator
 
+from dcspwb_env.generators.challenge import TRACKS, challenge_instance
+from dcspwb_env.generators.odd_plants import odd_plant_instance
 from dcspwb_env.problem.instance import Instance
 from dcspwb_env.problem.plant import Buffer, Plant, Rule
 from dcspwb_env.problem.scenarios import SCENARIOS
 
 Family = Callable[[Generator], Instance]
 _PAPER_RULES, _FIVE_RULES = (SCENARIOS[name].plant.rules for name in ("paper-1", "five-options"))
+_TOO_MANY = 10
 _SHORT_RATIOS = ("1/2", "1/3", "2/3", "1/4", "2/4", "1/5", "2/5", "3/5")
 
 
@@ -40,7 +47,7 @@ def short_rules_instance(generator: Generator, **settings: Any) -> Instance:
 
 def factory_instance(generator: Generator, **settings: Any) -> Instance:
     """Many rules, some heavy and some with long windows, on models of car that share options."""
-    count = int(generator.integers(4, 24))
+    count = int(generator.integers(4, _TOO_MANY))
     heavy, load = max(count * generator.uniform(0.15, 0.6), 1), generator.uniform(0.8, 1.15)
     rules, uses = [], []
     for index in range(count):
@@ -57,7 +64,7 @@ def factory_instance(generator: Generator, **settings: Any) -> Instance:
 def paint_instance(generator: Generator) -> Instance:
     """Colours alone, equally likely or a few of them common, with or without a batch limit."""
     colours, is_dock = int(generator.integers(6, 15)), generator.random() < 0.25
-    lanes, slots = generator.integers((6, 8), (10, 13)) if is_dock else generator.integers(4, 7, 2)
+    lanes, slots = generator.integers((6, 8), (_TOO_MANY, 13)) if is_dock else generator.integers(4, 7, 2)
     chances = 1 / np.arange(1, colours + 1) ** is_dock
     drawn = generator.choice(colours, 300 if is_dock else 120, p=chances / chances.sum())
     limit = int(generator.integers(10, 30)) if is_dock else None
@@ -72,11 +79,11 @@ def paced_instance(generator: Generator) -> Instance:
     return day(generator, count="excess" if generator.random() < 0.8 else "windows", fill=fill, max_delay=delay)
 
 
-def odd_instance(generator: Generator) -> Instance:
+def other_buffer_instance(generator: Generator) -> Instance:
     """Another buffer, perhaps with one slot a lane, or another count."""
     day = (few_kinds_instance, short_rules_instance, factory_instance)[generator.integers(3)]
-    lanes, slots = generator.integers((3, 3), (13, 16)).tolist()
-    buffers = Buffer(lanes, slots), Buffer(2 * lanes, 1, 0, [0] * 2 * lanes, [0] * 2 * lanes), Buffer()
+    lanes, slots = generator.integers((3, 3), (_TOO_MANY, 16)).tolist()
+    buffers = Buffer(lanes, slots), Buffer(lanes, 1, 0, [0] * lanes, [0] * lanes), Buffer()
     choice = generator.integers(len(buffers))
     return day(generator, buffer=buffers[choice], count="excess" if choice == 2 else "windows")
 
@@ -94,6 +101,14 @@ def return_instance(generator: Generator) -> Instance:
     day = (few_kinds_instance, short_rules_instance, factory_instance)[generator.integers(3)]
     lanes, move_time = generator.choice([3, 6]), generator.choice([0, 9])
     return day(generator, buffer=Buffer(int(lanes), 10, int(move_time), return_slots=10))
+
+
+def small_odd_plant_instance(generator: Generator) -> Instance:
+    """An odd plant with fewer than 10 lanes and rules."""
+    while True:
+        day = odd_plant_instance(generator)
+        if max(day.plant.buffer.lanes, len(day.plant.rules)) < _TOO_MANY:
+            return day
 
 
 def _mix(generator: Generator, rules: Sequence[Rule], uses: Any, count: int, correlation: float) -> tuple[Any, Any]:
@@ -120,12 +135,14 @@ def _demand(generator: Generator, shares: Any, kinds: Any, cars: int) -> Any:
 
 
 TUNING_FAMILIES: dict[str, tuple[Family, int]] = {
+    **{f"challenge-{track}": (partial(challenge_instance, track=track), 0) for track in TRACKS[:6]},
     "few-kinds": (few_kinds_instance, 0),
     "short-rules": (short_rules_instance, 0),
     "factory": (factory_instance, 0),
     "paint": (paint_instance, 0),
     "paced": (paced_instance, 0),
-    "odd": (odd_instance, 0),
+    "other-buffer": (other_buffer_instance, 0),
+    "odd": (small_odd_plant_instance, 0),
     "coloured": (coloured_instance, 0),
     "return": (return_instance, 0),
     "few-kinds-sighted": (few_kinds_instance, 100),
