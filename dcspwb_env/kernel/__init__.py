@@ -16,7 +16,7 @@ from dcspwb_env.kernel.actions import (
 )
 from dcspwb_env.kernel.batch import Batch, mask_at, start_row, stream_at
 from dcspwb_env.kernel.clock import entry_wait, release_time, store_time
-from dcspwb_env.kernel.costs import FETCH, RELEASE, SEND, STORE, detour_cost, time_cost, trip_cost
+from dcspwb_env.kernel.costs import FETCH, RELEASE, SEND, STORE, detour_cost, objective, time_cost, trip_cost
 from dcspwb_env.kernel.features.rows import WHOLE_FEATURES
 from dcspwb_env.kernel.features.survey import having
 from dcspwb_env.kernel.line import (

@@ -24,8 +24,8 @@ _CARS_COMPARED = 128
 
 
 def beam_width(plant: Plant, lookahead: int, budget: int) -> int:
-    # With a long lookahead a plan is reused for more decisions, so its search may take longer.
     """The number of partial plans that the budget pays for on this plant."""
+    # With a long lookahead a plan is reused for more decisions, so its search may take longer.
     work = min(budget * _PAPER_SIZE * (30 + min(lookahead, 60)) // 30 // _BUDGET_FOR_A_PLAN, _MOST_WORK)
     return max(work // max(plant.buffer.lanes + len(plant.rules), _PAPER_SIZE), 1)
 
@@ -47,7 +47,7 @@ class Planner(CopiedDeeply):
         0
     """
 
-    supported_settings = settings_up_to(2) | {"lane_slots"}
+    supported_settings = settings_up_to(3)
 
     def __init__(self, budget: int = 30_000) -> None:
         self._budget = whole_number("budget", budget, 0, _MAX_BUDGET)
@@ -170,7 +170,9 @@ class _Memory:
 
         def cars_before(end: int) -> bytes:
             latest = slice(max(end - _CARS_COMPARED, 0), end)
-            return view.seen[latest].tobytes() + view.seen_colours[latest].tobytes()
+            return b"".join(
+                part[0, latest].tobytes() for part in (view.known.streams, view.known.colours, view.known.timing)
+            )
 
         is_same, self._seen = cars_before(self._seen) == self._latest_cars, len(view.seen)
         self._latest_cars = cars_before(self._seen)

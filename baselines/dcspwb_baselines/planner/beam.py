@@ -12,17 +12,32 @@ from typing import NamedTuple
 
 import numpy as np
 
+from dcspwb_baselines.planner.arithmetic import count_bits
 from dcspwb_baselines.planner.heuristic import Heuristic
-from dcspwb_baselines.planner.known_cars import MAX_STEPS, KnownCars
+from dcspwb_baselines.planner.known_cars import MAX_STEPS, KnownCars, earliest_step
 from dcspwb_baselines.search.candidates import Candidates, clear, new_candidates, offer, trim
 from dcspwb_env import Plant, kernel
-from dcspwb_env.kernel import NO_LANE, Array, Line, Record, State, batch_cost, committed_violations, line_at, slots_of
+from dcspwb_env.kernel import (
+    NO_DUE,
+    NO_LANE,
+    Array,
+    Line,
+    Record,
+    State,
+    batch_cost,
+    committed_violations,
+    line_at,
+    slots_of,
+    timing_cost,
+)
 from dcspwb_env.kernel.jit import compiled_inline, compiled_inner, compiled_view, trailing_zeros
 
 _HEAD = -1  # The rank of a car that is at the head of a lane, not in the queue
 _ONE = np.uint64(1)
 # Merging compares this many of the last releases, on the options whose windows still hold them.
 _MERGED_ON = 4
+# A due draws its car forward, or holds it back, from this many places away at most.
+_FARTHEST_PULL = 30
 
 NODE = np.dtype(
     [
@@ -49,6 +64,7 @@ class Beam(NamedTuple):
     lines: Line  # 2 × width of them; see `_line_index`
     steps: Array  # STEP[MAX_STEPS, width]
     factor: Array  # float64[MAX_STEPS + 1]: the discount factor of each step
+    overdue: Array  # float64[MAX_STEPS + 1]: what a late car would still cost after each step, if it stayed
     prices: Array  # PRICE[rules]
     ranks: Array  # RANK[MAX_STEPS]
     candidates: Candidates
@@ -60,6 +76,7 @@ def new_beam(plant: Plant, width: int) -> Beam:
         np.zeros((2, width, plant.buffer.lanes), LANE_STATE),
         kernel.new_lines(plant, 2 * width),
         np.zeros((MAX_STEPS, width), STEP),
+        np.zeros(MAX_STEPS + 1),
         np.zeros(MAX_STEPS + 1),
         np.zeros(len(plant.rules), PRICE),
         np.zeros(MAX_STEPS, RANK),
@@ -73,19 +90,17 @@ def search(
 ) -> tuple[int, int]:
     """Return the number of steps made and the best last node. The head of lane `sent`, if any, is left out."""
     _begin(plant, state, known, beam, sent)
-    context, status, count, price_factor = heuristic.context[0], beam.candidates.status[0], 1, 1.0
+    status, count, price_factor = beam.candidates.status[0], 1, 1.0
     params = heuristic.params[0]
     spread = min(max(params.price_spread, 0.0), 1.3)
+    _set_discounts(plant, heuristic, beam, steps)
     for step in range(steps):
-        rate = params.discount + params.discount_far * step * step / (steps * steps)
-        rate = context.discounting * min(max(rate, 0.0), 0.5)
-        beam.factor[step + 1] = beam.factor[step] * (1 - rate)
         for rule in range(plant.rules):
             shadow_price = price_factor * heuristic.options[rule].perturbed
             beam.prices[rule].up_front = (1 - spread) * shadow_price
             beam.prices[rule].per_step = spread * shadow_price / plant.window[rule]
             beam.prices[rule].slope = price_factor * heuristic.options[rule].slope
-        price_factor *= 1 - rate * params.price_discount
+        price_factor *= 1 - (1 - beam.factor[step + 1] / beam.factor[step]) * params.price_discount
         clear(beam.candidates, width)
         for parent in range(count):
             _offer_moves(plant, known, heuristic, beam, step, parent)
@@ -101,6 +116,16 @@ def search(
         if nodes[node].score < nodes[best].score:
             best = node
     return steps, best
+
+
+@compiled_inline
+def _set_discounts(plant: Record, heuristic: Heuristic, beam: Beam, steps: int) -> None:
+    params = heuristic.params[0]
+    for step in range(MAX_STEPS):
+        rate = params.discount + params.discount_far * min(step * step / (steps * steps), 1.0)
+        beam.factor[step + 1] = beam.factor[step] * (1 - heuristic.context[0].discounting * min(max(rate, 0.0), 0.5))
+    for step in range(MAX_STEPS - 1, -1, -1):
+        beam.overdue[step] = beam.overdue[step + 1] + beam.factor[step + 1] * plant.lateness_weight
 
 
 @compiled_inline
@@ -139,7 +164,7 @@ def _offer_moves(plant: Record, known: KnownCars, heuristic: Heuristic, beam: Be
                 continue
             earned = params.unblock_bonus * (left == slots_of(plant, lane)) + params.emptying_bonus * (left == 1)
             score = base - factor * context.unit * earned
-            _offer_car(plant, beam, step, parent, known.cars[lane_state.head], score, key, _HEAD, lane)
+            _offer_car(plant, heuristic, beam, step, parent, known.cars[lane_state.head], score, key, _HEAD, lane)
         elif not lane_state.blocked:
             cost = heuristic.stores[lane].cost + params.idle_time * context.unit * idle_time(beam, lane_state, step)
             if cost < target_cost:
@@ -147,7 +172,7 @@ def _offer_moves(plant: Record, known: KnownCars, heuristic: Heuristic, beam: Be
     if due != NO_LANE or (known.summary[0].must_release and not step):
         return
     if node.waiting & _ONE and target != NO_LANE and node.in_lanes < context.max_fill:
-        _offer_car(plant, beam, step, parent, known.cars[0], base + target_cost, key, 0, target)
+        _offer_car(plant, heuristic, beam, step, parent, known.cars[0], base + target_cost, key, 0, target)
     if node.waiting > _ONE:
         _offer_later_cars(plant, known, heuristic, beam, step, parent, base, key)
 
@@ -183,8 +208,8 @@ def _price_options(
         counted = violations - min(params.overlap_rebate, 0.9) * max(violations - 1, 0)
         # An option earns `per_step` for each window that holds it. Above the limit, it replaces the oldest option.
         earned = price.up_front + price.per_step * max(at_limit, 1)
-        share = heuristic.options[rule].share
-        behind = share * (step + 1) - _count_bits(tail.bits & planned)
+        share = heuristic.forecast.options[rule].share
+        behind = share * (step + 1) - count_bits(tail.bits & planned)
         price.net = factor * plant.weight[rule] * counted - earned - price.slope * (behind - 0.5)
         score += price.slope * share * behind
         score -= price.per_step * min(tail.load, plant.limit[rule])
@@ -194,15 +219,37 @@ def _price_options(
 
 @compiled_inline
 def _offer_car(
-    plant: Record, beam: Beam, step: int, parent: int, car: Record, score: float, key: np.uint64, rank: int, lane: int
+    plant: Record,
+    heuristic: Heuristic,
+    beam: Beam,
+    step: int,
+    parent: int,
+    car: Record,
+    score: float,
+    key: np.uint64,
+    rank: int,
+    lane: int,
 ) -> None:
     options = car.options
     while options:
         score += beam.prices[trailing_zeros(options)].net
         options &= options - _ONE
     score += beam.factor[step] * batch_cost(plant, line_at(beam.lines, _line_index(beam, step, parent)), car.colour)
+    if kernel.has_timing_costs(plant):
+        earliest = car.earliest if rank == _HEAD else earliest_step(plant, car, lane)
+        # Lateness is charged as it accrues, so a release earns what its car would still have cost.
+        score -= beam.overdue[min(max(car.slack, step), MAX_STEPS)]
+        score += beam.factor[step] * (_pull(plant, heuristic, car, step) + timing_cost(plant, NO_DUE, earliest, step))
     if score < beam.candidates.status[0].cutoff:
         offer(beam.candidates, score, key + car.release_hash + car.kind_hash, parent, rank, lane)
+
+
+@compiled_inline
+def _pull(plant: Record, heuristic: Heuristic, car: Record, step: int) -> float:
+    """The charge for releasing a car ahead of its due. Lateness alone comes too far off for a plan to heed it."""
+    params = heuristic.params[0]
+    ahead = car.slack + params.pull_behind * (car.urgency - car.slack) - step
+    return plant.lateness_weight * params.pull * min(max(ahead, -_FARTHEST_PULL), _FARTHEST_PULL)
 
 
 @compiled_inline
@@ -246,7 +293,7 @@ def _offer_later_cars(
         car, entry = trailing_zeros(waiting), beam.ranks[rank]
         if car and entry.cost < np.inf:
             score = base + entry.cost + blocking * (rank * rank - entry.eased)
-            _offer_car(plant, beam, step, parent, known.cars[car], score, key, rank, entry.lane)
+            _offer_car(plant, heuristic, beam, step, parent, known.cars[car], score, key, rank, entry.lane)
         waiting &= waiting - _ONE
         if not waiting:
             return
@@ -296,12 +343,3 @@ def _take_queued(node: Record, lanes: Array, move: Record) -> int:
         lane_state.blocked -= lane_state.blocked > move.rank
     lanes[move.lane].blocked = move.rank
     return index
-
-
-@compiled_inline
-def _count_bits(bits: np.uint64) -> int:
-    """Sum the bits in pairs, in fours and in bytes. The compiler makes one instruction of it."""
-    bits -= bits >> _ONE & np.uint64(0x5555555555555555)
-    bits = (bits & np.uint64(0x3333333333333333)) + (bits >> np.uint64(2) & np.uint64(0x3333333333333333))
-    bits = bits + (bits >> np.uint64(4)) & np.uint64(0x0F0F0F0F0F0F0F0F)
-    return int(np.int64(bits * np.uint64(0x0101010101010101) >> np.uint64(56)))

@@ -4,11 +4,26 @@ from typing import NamedTuple
 
 import numpy as np
 
+from dcspwb_baselines.planner.arithmetic import hash_bits
 from dcspwb_baselines.planner.beam import STEP, Beam, idle_time, new_beam, search
 from dcspwb_baselines.planner.heuristic import Heuristic, new_heuristic, perturb, suits_an_ensemble, update_heuristic
-from dcspwb_baselines.planner.known_cars import MAX_STEPS, KnownCars, hash_bits, new_known_cars, read_known_cars
+from dcspwb_baselines.planner.known_cars import MAX_STEPS, KnownCars, new_known_cars, read_known_cars
+from dcspwb_baselines.planner.store_costs import price_stores
 from dcspwb_env import Plant, kernel
-from dcspwb_env.kernel import FETCH, NO_LANE, RELEASE, SEND, STORE, Array, Batch, Record, State, action_of, is_legal
+from dcspwb_env.kernel import (
+    FETCH,
+    NO_LANE,
+    RELEASE,
+    SEND,
+    STORE,
+    Array,
+    Batch,
+    Record,
+    State,
+    Stream,
+    action_of,
+    is_legal,
+)
 from dcspwb_env.kernel.jit import compiled, compiled_inline, compiled_inner, compiled_view, entry_point
 
 # A cached plan is used for 3 releases and one store. Each 10 cars of lookahead add a release and a store.
@@ -62,33 +77,34 @@ def decide(batch: Batch, lookahead: int, work: Workspace, may_keep_plan: bool, m
     allowed = np.empty((len(actions), kernel.actions_of(batch.plant[0])), np.bool_)
     allowed[:] = True if masks is None else masks
     arguments = batch, lookahead, work, may_keep_plan, allowed, actions
-    entry_point(_decide_rows, *arguments)(*arguments)
+    entry_point(decide_rows, *arguments)(*arguments)
     return actions
 
 
 @compiled
-def _decide_rows(batch: Batch, lookahead: int, work: Workspace, may_reuse: bool, masks: Array, actions: Array) -> None:
+def decide_rows(batch: Batch, lookahead: int, work: Workspace, may_reuse: bool, masks: Array, actions: Array) -> None:
+    """`decide`, into arrays that the caller keeps."""
     for row in range(len(actions)):
         state = kernel.state_at(batch.states, row)
         end = min(state.progress.stored + 1 + lookahead, state.progress.cars)
-        seen, colours = batch.streams[row, :end], batch.colours[row, :end]
-        actions[row] = _decide(batch.plant[0], state, seen, colours, work, may_reuse, masks[row])
+        seen = Stream(batch.streams[row, :end], batch.colours[row, :end], batch.timing[row, :end])
+        actions[row] = _decide(batch.plant[0], state, seen, work, may_reuse, masks[row])
 
 
 # Inlined, since Numba would compile the search again for each function between the entry point and it.
 @compiled_view
-def _decide(
-    plant: Record, state: State, seen: Array, colours: Array, work: Workspace, may_keep_plan: bool, mask: Array
-) -> int:
-    """`seen` and `colours` are those of the cars known so far, in arrival order."""
+def _decide(plant: Record, state: State, seen: Stream, work: Workspace, may_keep_plan: bool, mask: Array) -> int:
+    """`seen` holds the cars known so far, in arrival order."""
     fetches = state.progress.return_filled > 0 and not _is_ruled_out(plant, state, mask, FETCH)
     cached, entry = work.cached[0], FETCH if fetches else STORE
     move, lane = entry, NO_LANE
     if may_keep_plan and _is_plan_valid(plant, state, work):
         move, lane = _planned_move(plant, state, work, mask, entry)
     if lane == NO_LANE:
-        read_known_cars(plant, state, seen, colours, work.known, fetches)
-        update_heuristic(plant, state, seen, colours, work.known, work.heuristic)
+        read_known_cars(plant, state, seen, work.known, fetches)
+        update_heuristic(plant, state, seen, work.known, work.heuristic)
+        if work.known.summary[0].queued:
+            price_stores(plant, state, work.known, work.heuristic)
         _restrict(plant, state, work, mask, entry)
         _make_plan(plant, state, work)
         move, lane = _planned_move(plant, state, work, mask, entry)

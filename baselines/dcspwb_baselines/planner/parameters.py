@@ -13,7 +13,7 @@ TABLE_FILE = Path(__file__).with_name("parameters.csv")
 # Features of the plant and of the cars seen, each from 0 to 1. The base features sum to 1. They say whether there are
 # more kinds of car than lanes to sort them into, or fewer, or whether the cars differ mostly in colour.
 BASE_FEATURES = ("many_kinds", "few_kinds", "colours")
-FEATURES = (*BASE_FEATURES, "long_windows", "excess", "paced", "lookahead", "short_lanes", "slack")
+FEATURES = (*BASE_FEATURES, "long_windows", "excess", "paced", "lookahead", "short_lanes", "slack", "dues", "bursts")
 
 # Each parameter, with the size of its SPSA perturbation. Costs are in units of a typical violation.
 _PLAN = {
@@ -28,6 +28,7 @@ _PLAN = {
 # The terms of the cost of storing the first car of the queue in a lane
 _STORE = {
     "detour": 0.15,  # Times the lane's time cost above the cheapest lane's
+    "lane_worth": 0.2,  # The log of the detour that a second lane is worth
     "lane_length": 0.04,  # Times the number of cars in the lane, as a share of its usable slots
     "empty_lane": 0.04,
     "last_slot": 0.04,
@@ -74,7 +75,20 @@ FOR_LOOKAHEAD = {
     "blocking": 0.15,  # Times the squared number of queued cars that can no longer use a lane, over the capacity
 }
 FOR_RETURNS = {"return_margin": 0.15}  # What a return must gain beyond its cost
-PERTURBATIONS = _PLAN | _STORE | _THRESHOLD | FOR_RULES | FOR_LOOKAHEAD | FOR_RETURNS
+# In units of the cost of one place late
+FOR_DUES = {
+    "pull": 0.08,  # For each place by which a released car's due lies ahead
+    "pull_behind": 0.15,  # How far the dues of the cars behind it count as its own
+    "gap_forward": 0.04,  # For each place by which a stored car's due lies after the latest of its lane
+    "gap_backward": 0.08,  # The same, before it
+    "out_of_order": 0.5,  # If it lies before it at all
+    "urgent_by_length": 1.5,  # Times the lane's length, for a car that is due soon
+}
+FOR_HOLDS = {
+    "behind_hold": 0.15,  # Times the wait behind a car on hold, as a share of `fill`
+    "hold_by_length": 0.15,  # Times the stored car's own wait, times the lane's length
+}
+PERTURBATIONS = _PLAN | _STORE | _THRESHOLD | FOR_RULES | FOR_LOOKAHEAD | FOR_RETURNS | FOR_DUES | FOR_HOLDS
 PARAMETERS = np.dtype([(name, "f8") for name in PERTURBATIONS])
 
 
