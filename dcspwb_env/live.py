@@ -19,7 +19,8 @@ from dcspwb_env.kernel.costs import RELEASE, STORE
 from dcspwb_env.kernel.jit import entry_point
 from dcspwb_env.kernel.live import move_car, pose, put_car, remove_car
 from dcspwb_env.kernel.plant import NO_LIMIT
-from dcspwb_env.kernel.state import NO_DUE, slot_at, state_at
+from dcspwb_env.kernel.records import Array
+from dcspwb_env.kernel.state import NO_DUE, State, slot_at, state_at
 from dcspwb_env.kernel.streams import pooled_arrivals
 from dcspwb_env.limits import MAX_COLOURS, whole_number
 from dcspwb_env.problem import colours
@@ -73,6 +74,10 @@ class LiveBuffer:
     @property
     def objective(self) -> dict[str, float]:
         return objective_of(self.plant, self._batch)
+
+    def snapshot(self) -> tuple[Array, State]:
+        """The kernel's plant, and a copy of its state that later events leave as it is. Each is a batch of one."""
+        return self._batch.plant, State(*(part.copy() for part in self._batch.states))
 
     def with_room(self) -> list[bool]:
         """Whether each lane has room."""

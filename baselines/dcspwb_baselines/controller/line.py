@@ -49,7 +49,7 @@ class Controller:
         start = read_start(plant)
         self.plant = start.plant
         self._buffer, self._read = LiveBuffer(start), CarReader(start.plant)
-        self._advisor = Advisor(PGDA() if policy is None else policy, start.plant)
+        self._advisor = Advisor(PGDA() if policy is None else policy, self._buffer)
         self._held: set[str] = set()
         self._closed_lanes: set[int] = set()
         self._lock, self._is_closed = threading.RLock(), False
@@ -87,7 +87,7 @@ class Controller:
             lanes = self._buffer.with_room()
             for lane in self._closed_lanes:
                 lanes[lane] = False
-            return self._advise(STORE, lanes, coming)
+            return self._advisor.choose(STORE, lanes, coming)
 
     def advise_release(self, upcoming: Iterable[Any] | None = None) -> int | None:
         """Ask which head to release. If any that may leave has reached `max_delay`, it is the oldest of those.
@@ -109,7 +109,7 @@ class Controller:
                 oldest = max(itertools.compress(range(len(lanes)), lanes), key=buffer.head_delay)
                 if buffer.head_delay(oldest) >= self.plant.max_delay:
                     return oldest
-            return self._advise(RELEASE, lanes, coming)
+            return self._advisor.choose(RELEASE, lanes, coming)
 
     def stored(self, car: Mapping[str, Any], lane: int) -> None:
         """Record that a car has entered a lane.
@@ -143,6 +143,7 @@ class Controller:
         with self._lock:
             self._buffer.check_release(lane := self._buffer.check_lane(lane))
             self._record("released", lane=lane)
+            self._advisor.before_release(lane)
             self._held.discard(id := self._buffer.release(lane))
             return id
 
@@ -156,7 +157,9 @@ class Controller:
             InputError: If the car is not in the buffer, or if the journal cannot be written.
         """
         with self._lock:
-            self._buffer.remove(id := self._record_of_car("removed", id))
+            id = self._record_of_car("removed", id)
+            self._advisor.before_removal()
+            self._buffer.remove(id)
             self._held.discard(id)
 
     def hold(self, id: str) -> None:
@@ -229,12 +232,6 @@ class Controller:
         if len(cars) > MAX_LOOKAHEAD:
             raise InputError(f"upcoming has {len(cars):,} cars, and the limit is {MAX_LOOKAHEAD:,}")
         return [self._read(f"upcoming[{place}]", car) for place, car in enumerate(cars)]
-
-    def _advise(self, move: int, lanes: list[bool], coming: list[LiveCar]) -> int | None:
-        if not any(lanes):
-            return None
-        view = self._buffer.view(move, lanes, coming, self._advisor.lookahead(max(len(coming) - 1, 0)))
-        return self._advisor.choose(view, move, lanes, self._buffer.moves)
 
     def _record_of_car(self, call: str, id: Any) -> str:
         self._buffer.check_id(id := read_text("id", id))

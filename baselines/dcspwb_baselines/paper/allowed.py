@@ -5,8 +5,8 @@ A live controller narrows the mask to one half of the actions, and leaves out cl
 
 from typing import TypeAlias
 
-from dcspwb_env import kernel
-from dcspwb_env.kernel import RELEASE, STORE, Array, Record, State, action_of
+from dcspwb_env import View, kernel
+from dcspwb_env.kernel import FETCH, RELEASE, STORE, Array, Record, State, action_of
 from dcspwb_env.kernel.jit import compiled_inline
 
 Mask: TypeAlias = Array
@@ -44,3 +44,15 @@ def can_store(plant: Record, state: State, mask: Mask) -> bool:
     for lane in range(plant.lanes):
         is_allowed |= may_store(plant, state, mask, lane)
     return is_allowed
+
+
+def forced_fetch(view: View) -> int | None:
+    """The fetch into the fastest lane, if nothing but a fetch is legal. Otherwise None.
+
+    The paper's algorithms send no car round. They get here only if they take over an episode from another policy.
+    """
+    buffer = view.plant.buffer
+    if not buffer.return_slots or view.action_mask[: (first := action_of(buffer.lanes, FETCH, 0))].any():
+        return None
+    plant = view.known.plant[0]
+    return first + min(range(buffer.lanes), key=lambda lane: plant["return_time"][lane] + plant["exit_time"][lane])

@@ -6,12 +6,12 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from dcspwb_baselines.memory import CopiedDeeply, PerThread
-from dcspwb_baselines.paper.allowed import can_store
+from dcspwb_baselines.paper.allowed import can_store, forced_fetch
 from dcspwb_baselines.paper.greedy import HOLD, PAPER_MARGIN, pgda
 from dcspwb_baselines.paper.policies import PGDA
 from dcspwb_baselines.paper.storing import TIE, algorithm_1
 from dcspwb_baselines.support import warn_of_unsupported, without_support_warnings
-from dcspwb_env import InputError, Plant, View
+from dcspwb_env import Plant, View
 from dcspwb_env.kernel import (
     NO_DUE,
     RELEASE,
@@ -115,9 +115,7 @@ class AutoPGDA(CopiedDeeply):
         Returns:
             A legal action.
         """
-        if (action := self._action(view)) == HOLD:
-            raise InputError("no store and no release is legal now, and PGDA does not use the return lane")
-        return action
+        return forced_fetch(view) or self._action(view)
 
     def choose_store(self, view: View) -> int:
         """Play the storing half, which is Algorithm 1.

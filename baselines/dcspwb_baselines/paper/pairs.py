@@ -167,6 +167,12 @@ def decide(known: Batch, pair: Pair, move: int) -> int:
 
 
 @compiled
+def order_heads_anew(plants: Array, states: State, pair: Pair) -> int:
+    """Write GA's order of all heads into `pair.order`. Gives its length."""
+    return order_heads(plants[0], state_at(states, 0), pair.breeder, pair.dice[1], pair.order)[0]
+
+
+@compiled
 def play_episode(plants: Array, states: State, pair: Pair, day: Arrivals, actions: Array) -> int:
     """Play the day in its order, and write down the actions. Gives their number."""
     plant, state, steps = plants[0], state_at(states, 0), 0

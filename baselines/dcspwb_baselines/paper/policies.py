@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 
 from dcspwb_baselines.memory import CopiedDeeply, PerThread
 from dcspwb_baselines.paper import pairs
+from dcspwb_baselines.paper.allowed import forced_fetch
 from dcspwb_baselines.paper.genetic import new_breeder
 from dcspwb_baselines.paper.greedy import HOLD
 from dcspwb_baselines.policy import Policy, as_releasing_rule, as_storing_rule
@@ -81,7 +82,9 @@ class Baseline(CopiedDeeply):
         if view.plant.buffer.return_slots and (action := self._decide(view, SEND)) != HOLD:
             return action
         lanes, lane = view.plant.buffer.lanes, self.choose_release(view)
-        return action_of(lanes, STORE, self.choose_store(view)) if lane is None else action_of(lanes, RELEASE, lane)
+        if lane is not None:
+            return action_of(lanes, RELEASE, lane)
+        return forced_fetch(view) or action_of(lanes, STORE, self.choose_store(view))
 
     def choose_store(self, view: View) -> int:
         """Play the storing half.
@@ -140,6 +143,16 @@ class Baseline(CopiedDeeply):
             pairs.begin_pair(memory.pair, memory.key)
         memory.plant = plant
         return memory.pair
+
+    def _skip_to(self, plant: Plant, moves: int) -> pairs.Pair:
+        """Make the next random choices depend only on this number. It is much quicker than `reset`.
+
+        All threads then share one memory, so only one may play at a time.
+        """
+        self._memory.reset(memory := self._memory.current)
+        pair = memory.pair if memory.plant is plant else self._pair_for(plant, memory)
+        pair.dice["rolls"] = moves % 2**31 << 32
+        return pair
 
     def _is_compiled(self) -> bool:
         """Whether an episode can skip Python. A user's subclass may have changed any decision."""
@@ -327,6 +340,11 @@ class DGA(Baseline):
     def convergence(self, searches: list[NDArray[Any]]) -> None:
         self._memory.current.convergence = searches
 
+    def _order_of_heads(self, plant: Plant, plants: kernel.Array, states: kernel.State, moves: int) -> list[int]:
+        """The lanes of all heads, in the best order that one search finds."""
+        arguments = plants, states, (pair := self._skip_to(plant, moves))
+        return pair.order[: entry_point(pairs.order_heads_anew, *arguments)(*arguments)].tolist()
+
     def _arguments(self) -> dict[str, Any]:
         population, generations, (crossover, mutation) = self._breeding
         chances = zip(("pc_max", "pc_min", "kc", "pm_max", "pm_min", "km"), crossover + mutation, strict=True)
@@ -435,6 +453,8 @@ class Mixed(CopiedDeeply):
         lane = self.choose_release(view)
         if lane is not None:
             return action_of(lanes, RELEASE, whole_number("the releasing rule's lane", lane, 0, lanes - 1))
+        if fetch := forced_fetch(view):
+            return fetch
         if not lanes_of(lanes, STORE, view.action_mask).any():
             raise InputError("the releasing rule gave None, but no store is legal: it must name a lane")
         return action_of(lanes, STORE, whole_number("the storing rule's lane", self.choose_store(view), 0, lanes - 1))

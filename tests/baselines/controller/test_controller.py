@@ -161,6 +161,37 @@ def test_each_policy_chooses_among_the_allowed_moves_and_remembers_no_question(n
     play_at_random(day, Strict(), np.random.default_rng(0))
 
 
+@pytest.mark.usefixtures("short_window")
+@pytest.mark.parametrize("policy", [Random(), DGA(population=4, generations=2, store="random")])
+def test_advice_does_not_depend_on_earlier_questions(policy):
+    day, rng, events = open_source(lanes=4, cars=60).draw(0), np.random.default_rng(0), []
+    play_at_random(day, policy, rng)
+    asked = Controller(day.plant, policy)
+    for car in cars_of(day):
+        inside = [id for ids in asked.lanes for id in ids]
+        events.append(("stored", car, asked.advise_store(car)))
+        if len(inside) > 5 and (advice := asked.advise_release()) is not None:
+            events.append(("released", advice if rng.random() < 0.8 else int(np.argmax([*map(len, asked.lanes)]))))
+        elif inside:
+            events.append((rng.choice(["hold", "removed"]), rng.choice(inside)))
+        for call, *arguments in events[-1 - bool(inside) :]:
+            getattr(asked, call)(*arguments)
+        fresh = Controller(day.plant, policy)
+        for call, *arguments in events:
+            getattr(fresh, call)(*arguments)
+        assert (fresh.advise_release(), fresh.advise_store([])) == (asked.advise_release(), asked.advise_store([]))
+
+
+def test_dga_releases_all_heads_in_the_best_order_that_one_search_finds(monkeypatch):
+    searches, search = [], DGA._order_of_heads
+    monkeypatch.setattr(DGA, "_order_of_heads", lambda *given: searches.append(1) or search(*given))
+    line = Controller(Plant([Rule("a", "1/2")], Buffer(3, 2)), DGA())
+    for place, options in enumerate([["a"], ["a"], [], [], [], []]):
+        line.stored({"id": str(place), "options": options}, place % 3)
+    order = [line.released(line.advise_release()) for _ in range(6)]
+    assert order[1] == "2" and sorted(order[:3]) == ["0", "1", "2"] and len(searches) == 2
+
+
 def test_in_the_envs_rhythm_a_policy_sees_what_it_sees_in_the_env():
     day = open_source("paced-1", cars=100, colours=4, colour_weight=1, batch_limit=3).draw(0)
     views, cars, simulation, policy = [], cars_of(day), Simulation(day, lookahead=2), PGDA()

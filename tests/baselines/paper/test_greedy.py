@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 
 import reference
 from dcspwb_baselines import DGA, EDD, GA, GDA, PGDA, AutoPGDA, Fifo, Mixed, Random, evaluate
-from dcspwb_env import InputError, Instance, Simulation, open_source
+from dcspwb_env import Buffer, InputError, Instance, Plant, Rule, Simulation, open_source
 from dcspwb_env.problem.plant import with_settings
 from odd_plants import any_instances, instances, random_real_instance, random_shop_instance, seeds
 
@@ -199,3 +199,15 @@ def test_a_subclass_is_not_bypassed():
 def test_bad_settings_are_named(make, message):
     with pytest.raises(InputError, match=message):
         make()
+
+
+@pytest.mark.parametrize("policy", [PGDA(), GDA(), Fifo(), AutoPGDA(), GA(), Mixed(PGDA(), PGDA())])
+def test_cars_that_another_policy_left_in_the_return_lane_are_fetched(policy):
+    simulation = Simulation(Instance(Plant([Rule("a", "1/2")], Buffer(3, 2, return_slots=2)), [[], []]))
+    for action in (0, 0, 6, 6):
+        simulation.step(action)
+    actions = []
+    for _ in range(4):
+        actions.append(policy(simulation.view()))
+        assert simulation.step(actions[-1])[0] == actions[-1]
+    assert actions == [10, 4, 10, 4]
