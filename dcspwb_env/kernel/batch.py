@@ -100,21 +100,26 @@ def parts_of(batch: Batch) -> tuple[Array, ...]:
 
 def with_room(batch: Batch, cars: int) -> Batch:
     """The same episodes, with room for longer ones."""
-    longer: Array = dict.fromkeys(STREAM_PARTS, np.broadcast_to(0, (1, cars)))
-    return with_room_for(batch, batch._replace(**longer))
+    parts = zip((*State._fields, *Batch._fields[3:]), parts_of(batch), strict=True)
+    return _enlarged(batch, [(cars,) if name in STREAM_PARTS else part.shape[1:] for name, part in parts], cars)
 
 
 def with_room_for(batch: Batch, other: Batch) -> Batch:
-    """The same episodes, in rows that are as long as the other batch's. It is the same batch if they are already."""
-    pairs = list(zip(parts_of(batch), parts_of(other), strict=True))
-    if all(own.shape[1:] >= wanted.shape[1:] for own, wanted in pairs):
+    """The same episodes, in rows that are as long as the other batch's."""
+    return _enlarged(batch, [part.shape[1:] for part in parts_of(other)], other.streams.shape[1])
+
+
+def _enlarged(batch: Batch, rows: list[tuple[int, ...]], cars: int) -> Batch:
+    """A copy whose parts have rows of at least these shapes, or the batch itself if they already have."""
+    old = parts_of(batch)
+    shapes = [(len(own), *max(own.shape[1:], row)) for own, row in zip(old, rows, strict=True)]
+    if shapes == [own.shape for own in old]:
         return batch
-    shapes = [(len(own), *max(own.shape[1:], wanted.shape[1:])) for own, wanted in pairs]
-    size = sum(math.prod(shape) * own.itemsize for shape, (own, _) in zip(shapes, pairs, strict=True))
-    require_memory(f"{len(batch.streams):,} envs of {other.streams.shape[1]:,} cars", size)
+    size = sum(math.prod(shape) * own.itemsize for shape, own in zip(shapes, old, strict=True))
+    require_memory(f"{len(batch.streams):,} envs of {cars:,} cars", size)
     # Every part is new, or an old view would follow a long day through its short stream.
-    parts = [np.zeros(shape, own.dtype) for shape, (own, _) in zip(shapes, pairs, strict=True)]
-    for part, (own, _) in zip(parts, pairs, strict=True):
+    parts = [np.zeros(shape, own.dtype) for shape, own in zip(shapes, old, strict=True)]
+    for part, own in zip(parts, old, strict=True):
         # A ring that is repeated keeps each of its cars where its position points.
         own = np.tile(own, part.shape[1] // own.shape[1]) if own is batch.states.recent else own
         part[tuple(map(slice, own.shape))] = own
