@@ -2,6 +2,7 @@
 
 import os
 import re
+from collections import Counter
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
@@ -106,15 +107,25 @@ def _read_folder(
             return _read_sheet(folder, "parts", parts, plant, name, only_one)
         if not (files := folders.days_in(folder)):
             raise InputError(f"it holds no file of cars, and no folder in it has ROADEF's {' and '.join(roadef.FILES)}")
-    days, cars = [], 0
+    days, homes, cars = [], [], 0
     for file in files:
         days += (more := _load(file, plant, overrides, only_one=False))
+        homes += [file] * len(more)
         # File by file, since a few bytes can ask for a million cars.
         if (cars := cars + sum(len(day.cars) for day in more)) > MAX_CARS:
             with at(folder):
                 raise too_many_cars()
+    # Days that share a name, such as those of one scenario, go by the names of their files.
+    uses = Counter(day.name for day in days)
+    names = [day.name if uses[day.name] == 1 else home.stem for day, home in zip(days, homes, strict=True)]
     with at(folder):
-        return [days[index] for index in _choose(folder, [day.name for day in days], name, only_one)]
+        if name and uses[name] > 1 and name not in names:
+            own = [other for other, day in zip(names, days, strict=True) if day.name == name]
+            raise InputError(
+                f"{len(own)} instances are named {name!r}. Choose one by the name of its file, as in "
+                f"{folder}#{own[0]}. The files are: {listed(own)}"
+            )
+        return [days[index] for index in _choose(folder, names, name, only_one)]
 
 
 def _load(source: Readable, plant: PlantFile | None, overrides: Overrides, only_one: bool) -> list[Instance]:

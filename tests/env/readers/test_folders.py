@@ -37,3 +37,11 @@ def test_no_file_is_read_past_the_limit(files):
     files.write("c", "")
     with pytest.raises(InputError, match="1,000,000 cars"):
         load_instances(files.folder)
+
+
+def test_days_that_share_a_name_go_by_their_files(files):
+    for file, name, cars in [("s0", "day", 1), ("s1", "day", 2), ("s2", "other", 3)]:
+        files.write(f"{file}.json", f'{{{RULES}, "name": "{name}", "cars": {[[]] * cars}}}')
+    assert [len(load_instances(f"{files.folder}#{name}")[0].cars) for name in ("s0", "s1", "other")] == [1, 2, 3]
+    with pytest.raises(InputError, match=r"2 instances are named 'day'.*#s0"):
+        load_instances(f"{files.folder}#day")
