@@ -1,25 +1,22 @@
 """`compare`, through its four stages: choose, run, summarise, present."""
 
 from collections.abc import Sequence
-from contextlib import nullcontext
 from pathlib import Path
 from typing import Any
 
 from dcspwb_bench.choosing.cases import Case, CaseSet
-from dcspwb_bench.choosing.methods import Policies, name_methods
+from dcspwb_bench.choosing.methods import Policies, check_baseline, name_methods
 from dcspwb_bench.choosing.policies import DEFAULT_POLICIES, EDD, PGDA, ours
 from dcspwb_bench.choosing.seeds import Seeds
 from dcspwb_bench.choosing.sources import Sources, select_cases
 from dcspwb_bench.comparison import Comparison
-from dcspwb_bench.running.journal import Journal
-from dcspwb_bench.running.no_effect import check_lookahead, check_policies, warn_of_no_effect
+from dcspwb_bench.presenting.report import FILES, write_report
+from dcspwb_bench.running.no_effect import check_lookahead, check_policies
 from dcspwb_bench.running.policy_specs import policy_spec
-from dcspwb_bench.running.run_matrix import play_matrix
+from dcspwb_bench.running.run_matrix import inputs_of, played_matrix
 from dcspwb_bench.running.workers import Workers
 from dcspwb_bench.summarising.provenance import settings_json
-from dcspwb_env.errors import InputError, unknown
-from dcspwb_env.outputs import PathLike, locked_folder
-from dcspwb_env.problem.plant import cost_names
+from dcspwb_env.outputs import PathLike
 from dcspwb_env.problem.scenarios import DEFAULT_SCENARIO
 
 
@@ -81,24 +78,16 @@ def compare(
     workers = Workers(jobs, cluster, lookahead)
     chosen_seeds = Seeds.of(seeds, first_seed)
     case_sets = select_cases(sources, chosen_seeds, data, **settings)
-    are_late = [has_lateness(source) for source in case_sets]
+    are_late = [source.has_lateness() for source in case_sets]
     defaults = {name: ours(name) for name in (*DEFAULT_POLICIES, *[EDD] * any(are_late))}
     methods = name_methods(defaults if policies is None else policies)
     named = methods.policies
-    if baseline not in (*methods.labels, PGDA):
-        raise InputError(f"the baseline must be one of the policies: {unknown('policy', baseline, methods.labels)}")
+    check_baseline(baseline, methods)
     specs = {
         label: policy_spec(label, policy, allow_pickle, allow_recorded=True)
         for label, policy in {**named, PGDA: PGDA}.items()
     }
 
-    inputs: list[PathLike] = [file for spec in specs.values() for file in spec.files]
-    inputs += [file for case_set in case_sets for file in case_set.files]
-    journal = None
-    if out is not None:
-        from dcspwb_bench.presenting.report import check_folder, write_report
-
-        journal = Journal(check_folder(Path(out), inputs))
     required = [baseline] if policies is None else list(named)
     # A default policy is left out of a source that it cannot play. For a policy that was asked for, that is an error.
     matrix: list[tuple[CaseSet, dict[str, list[Case]]]] = []
@@ -109,21 +98,13 @@ def compare(
     plants = {case.instance.plant for case_set in case_sets for case in case_set.cases}
     check_policies(() if policies is None else named.values(), plants, allow_pickle)
     check_lookahead(lookahead, [spec.policy for spec in specs.values()], plants)
-    if restart and out is None:
-        warn_of_no_effect("--restart", "no runs are stored without --out")
 
     arguments = chosen_seeds.as_arguments()
     arguments |= {"lookahead": lookahead or None, "baseline": None if baseline == PGDA else baseline}
     arguments |= {"data": data, "allow_pickle": allow_pickle or None, **settings}
-    with nullcontext() if out is None else locked_folder(out):
-        played = play_matrix(matrix, specs, required, workers, journal, restart)
+    with played_matrix(matrix, specs, required, workers, out, restart, FILES) as played:
         record = settings_json(case_sets, None if policies is None else methods, arguments, played.fingerprints)
         comparison = Comparison(played.matrix, played.results, methods.labels, baseline, record)
         if out is not None:
-            write_report(comparison, Path(out), inputs)
+            write_report(comparison, Path(out), inputs_of(matrix, specs))
     return comparison
-
-
-def has_lateness(source: CaseSet) -> bool:
-    """Whether lateness costs on any plant of the source."""
-    return any("lateness_cost" in cost_names(case.instance.plant) for case in source.cases)

@@ -1,4 +1,5 @@
 import io
+import json
 import re
 import subprocess
 import sys
@@ -9,9 +10,10 @@ import pytest
 import typer
 
 from dcspwb_bench.choosing.policies import DEFAULT_POLICIES
-from dcspwb_bench.choosing.suites import SUITES
+from dcspwb_bench.choosing.suites import SUITES, open_suite
 from dcspwb_bench.cli import build_app, main
 from dcspwb_env.outputs import locked_folder
+from dcspwb_env.readers.saving import instance_to_json
 
 COMMANDS = list(typer.main.get_command(build_app()).commands)
 
@@ -40,6 +42,14 @@ def test_help_names_each_default_policy_and_suite(monkeypatch):
 def test_tables_have_no_escapes(monkeypatch, encoding):
     text = on_terminal(monkeypatch, encoding, 120, "compare", "--policies=fifo,pgda", "--seeds=3", "--cars=20")
     assert "fifo" in text and "\\" not in text
+
+
+@pytest.mark.parametrize(("command", "suite"), [("explain", "paper"), ("run", "challenge-validation@1")])
+def test_a_command_for_one_instance_says_how_to_get_one_of_a_suite(cli, command, suite):
+    done = cli(command, suite)
+    assert done.code == 2 and "is a suite" in done.err
+    shown, first = json.loads(cli("convert", *done.err.split('"')[1].split()).out), open_suite(suite).cases[0].instance
+    assert shown["cars"] == instance_to_json(first)["cars"]
 
 
 def test_version(cli):

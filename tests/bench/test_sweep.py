@@ -6,10 +6,10 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from dcspwb_baselines import PGDA, Fifo, Recorded, evaluate
+from dcspwb_baselines import GDA, PGDA, Fifo, Recorded, evaluate
 from dcspwb_bench import sweep
 from dcspwb_bench.running.workers import Workers
-from dcspwb_bench.sweeping import report
+from dcspwb_bench.sweeping import plots
 from dcspwb_env import InputError, InputWarning
 from dcspwb_env.outputs import locked_folder
 
@@ -33,7 +33,7 @@ class Lane:
 
 @pytest.fixture
 def no_plots(monkeypatch):
-    monkeypatch.setattr(report, "sweep_pictures", lambda points: {})
+    monkeypatch.setattr(plots, "sweep_pictures", lambda points: {})
 
 
 def test_each_row_holds_the_runs_of_its_own_values():
@@ -56,6 +56,32 @@ def test_each_row_holds_the_runs_of_its_own_values():
 def test_a_users_class_gets_its_setting_and_each_lookahead(policy):
     runs = sweep("paper-1", {"lane": [0, 1], "lookahead": [0, 2]}, {"mine": policy}, seeds=1, cars=5).runs
     assert [run["actions"][0] for run in runs] == [0, 2, 1, 3]
+
+
+def test_ratios_follow_the_baseline_whose_parameters_are_not_varied(cli, tmp_path, no_plots):
+    vary = {"lanes": [2, 3], "store": ["cheapest", "random"]}
+    result = sweep("paper-1", vary, "gda,fifo", baseline="gda", seeds=2, cars=30, slots=3)
+    for row in result.summary:
+        nets = (mean_of(policy, lanes=row["values"]["lanes"], slots=3) for policy in (GDA(), PGDA()))
+        ratios = [row[name]["value"] for name in ("share_of_baseline", "share_of_pgda")]
+        assert ratios == pytest.approx([row["net"]["value"] / net for net in nets])
+    assert len(result.summary) == 8 and '"net / gda"' in repr(result)
+    words = "sweep", "paper-1", "--vary=lanes=2,3", *SMALL, "--policies=fifo,pgda", "--json", "--baseline"
+    found = json.loads(cli(*words, "fifo", "--out", tmp_path).out)
+    assert found["summary"][0]["share_of_baseline"]["value"] == 1 and "--baseline fifo" in found["settings"]["command"]
+    assert "must be one of the policies" in cli(*words, "gda").err
+
+
+def test_a_cluster_gives_the_same_rows(cli):
+    distributed = pytest.importorskip("distributed")
+    words = "sweep", "paper-1", "--vary=lanes=2,3", "--vary=M=1,5", "--vary=lookahead=0,2", *SMALL, "--json"
+    words += (f"--policies=pgda,{__file__}:Lane",)
+    on_loopback = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "scheduler_kwargs": {"dashboard": False}}
+    with distributed.LocalCluster(
+        n_workers=1, threads_per_worker=1, processes=False, protocol="tcp://", **on_loopback
+    ) as cluster:
+        there = cli(*words, "--cluster", cluster.scheduler_address)
+    assert there.code == 0 and json.loads(there.out)["summary"] == json.loads(cli(*words).out)["summary"]
 
 
 def test_the_report_has_its_tables_and_plots(cli, tmp_path):

@@ -9,6 +9,7 @@ import numpy as np
 from dcspwb_env import Instance
 from dcspwb_env.outputs import PathLike
 from dcspwb_env.problem.description import checksum, digest
+from dcspwb_env.problem.plant import cost_names
 
 
 @dataclass(frozen=True)
@@ -51,6 +52,10 @@ class CaseSet:
     """Whether its cells are tracks of the challenge, each of which gets a column of one table."""
     is_group: bool = False
     """Whether a user named it in a dict. Each group gets a column of one table."""
+
+    def has_lateness(self) -> bool:
+        """Whether lateness has a cost on any of its plants."""
+        return any("lateness_cost" in cost_names(case.instance.plant) for case in self.cases)
 
     def cells(self) -> dict[str, list[int]]:
         """The indices of the cases in each cell."""

@@ -9,7 +9,7 @@ from typing import Any
 
 from dcspwb_bench.choosing.policies import AUTO_PGDA, PGDA, takes_settings
 from dcspwb_bench.choosing.policy_text import NAMED, split_policies
-from dcspwb_env.errors import InputError
+from dcspwb_env.errors import InputError, unknown
 
 Policies = str | Sequence[Any] | Mapping[str, Any]
 
@@ -101,3 +101,9 @@ def _files(text: str) -> list[str]:
 def _split_attribute(text: str) -> tuple[str, str]:
     path, colon, attribute = text.partition(".py:")
     return (f"{path}.py", f":{attribute}") if colon else (text, "")
+
+
+def check_baseline(baseline: str, methods: Methods) -> None:
+    """PGDA is always played, so it can be the baseline even if it is not among the methods."""
+    if baseline not in (*methods.labels, PGDA):
+        raise InputError(f"the baseline must be one of the policies: {unknown('policy', baseline, methods.labels)}")

@@ -147,3 +147,15 @@ def open_suite(label: str, seeds: Seeds = USUAL_SEEDS, data: PathLike | None = N
             raise InputError(f"--{setting} does not apply to the suite {name}, which has its own")
     cases, has_tracks = list(suite.cases(seeds, data, **settings)), isinstance(suite, ChallengeSuite)
     return CaseSet(label, f"suite {name}@{suite.version}", cases, name, label, has_tracks=has_tracks)
+
+
+def first_instance_hint(name: str) -> str:
+    """The end of a message, with the arguments that give the suite's first instance, if a scenario can."""
+    suite = SUITES[name]
+    if isinstance(suite, GeneratedSuite):
+        words = "{} --cars {}".format(*suite.cells[0])
+    elif isinstance(suite, ChallengeSuite):
+        words = f"challenge-{suite.tracks[0]}"
+    else:
+        return ""
+    return f'. For example, the first instance of the suite is "{words} --seed {suite.first_seed}"'

@@ -35,6 +35,7 @@ def command(
     from dcspwb_env.readers.loading import files_of
     from dcspwb_env.readers.saving import instance_to_text, save_instance
 
+    options.refuse_suite(source)
     instances = instances_of(source, seed, **settings)
     if len(instances) > 1 and (output is None or _is_file_name(output)):
         raise InputError(

@@ -54,6 +54,7 @@ def command(
     from dcspwb_env import open_source
     from dcspwb_env.outputs import refuse_overwrite, whole_file
 
+    options.refuse_suite(source)
     for flag, text in {"--policy": policy, "--against": against}.items():
         if len(split_policies(text)) != 1:
             raise InputError(f"{flag} takes one policy. To compare several, use dcspwb compare")

@@ -23,6 +23,7 @@ def command(
     from dcspwb_bench.presenting.inspection import in_brief, in_full, inspect_instance, instances_of
     from dcspwb_bench.presenting.terminal import print_text
 
+    options.refuse_suite(source)
     facts = [inspect_instance(instance) for instance in instances_of(source, seed, **settings)]
     if as_json:
         print(json.dumps({"instances": facts}, indent=2))

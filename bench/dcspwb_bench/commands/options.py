@@ -146,6 +146,17 @@ def check_output(flag: str, path: Path | None, suffix: str, source: str, other_i
             raise InputError(f"{flag} writes a {suffix[1:].upper()} file, so {path} must end in {suffix}")
 
 
+def refuse_suite(source: str) -> None:
+    """Explain that a command for one instance cannot take a suite. A scenario or a path of that name goes first."""
+    from dcspwb_bench.choosing.suites import SUITES, first_instance_hint
+
+    if (name := source.partition("@")[0]) in SUITES and not is_scenario(source) and not os.path.exists(source):  # noqa: PTH110
+        raise InputError(
+            f"{source} is a suite of many instances, and only compare and sweep take a suite. Give a scenario or a "
+            f"file instead{first_instance_hint(name)}"
+        )
+
+
 def check_data(data: str | None, sources: Collection[str]) -> None:
     """Warn of a `--data` that none of the sources reads."""
     from dcspwb_bench.choosing.suites import SUITES, PublicSuite

@@ -29,10 +29,7 @@ def command(
     from dcspwb_bench.choosing.policy_text import split_policies
     from dcspwb_bench.presenting.terminal import print_text
     from dcspwb_bench.running.workers import Workers
-    from dcspwb_bench.studies.plants import as_stored_in, costs_table, flow_table, leads_table, plants_rows
-    from dcspwb_bench.studies.rows import run_study
+    from dcspwb_bench.studies.plants import run_plants
 
-    workers, tables = Workers(jobs, cluster), [costs_table, leads_table, flow_table]
     chosen = None if policies is None else split_policies(policies)
-    rows = as_stored_in(out, plants_rows(streams))
-    print_text(run_study(rows, tables, out / "plants.md", chosen, workers, stale))
+    print_text(run_plants(out, streams, chosen, Workers(jobs, cluster), stale))

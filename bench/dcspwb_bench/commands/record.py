@@ -65,6 +65,7 @@ def command(
     from dcspwb_bench.running.no_effect import check_policies, warn_of_ignored_settings
     from dcspwb_bench.running.policy_specs import policy_spec
 
+    options.refuse_suite(source)
     sizes = {"max_lanes": max_lanes, "max_slots": max_slots, "max_rules": max_rules}
     env, seeds = env_for(source, obs, reward, lookahead, **sizes, **settings), range(seed, seed + episodes)
     spec, cases = policy_spec(policy, policy, allow_pickle), [case_of(env, number) for number in seeds[:_CHECKED]]

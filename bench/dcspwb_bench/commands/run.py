@@ -54,6 +54,7 @@ def command(
     from dcspwb_env import open_source
     from dcspwb_env.sources import is_scenario
 
+    options.refuse_suite(source)
     names = list(dict.fromkeys(split_policies(policy)))
     if not 1 <= len(names) <= _MOST_PANELS or (len(names) > 1 and (gif is None or out or as_json)):
         raise InputError(

@@ -36,6 +36,7 @@ def command(
     from dcspwb_env import open_source
     from dcspwb_env.sources import is_scenario
 
+    options.refuse_suite(source)
     instance = open_source(source, **settings).draw(seed)
     options.check_output("--out", out, ".csv", source, [settings.get("plant")])
     if release_order and out is None:

@@ -27,6 +27,7 @@ def command(
     seeds: options.Seeds = None,
     first_seed: options.FirstSeed = None,
     lookahead: options.Lookahead = 0,
+    baseline: options.Baseline = "pgda",
     data: options.Data = None,
     out: options.ReportFolder = None,
     restart: options.Restart = False,
@@ -46,7 +47,7 @@ def command(
     from dcspwb_bench.sweeping.pipeline import sweep
 
     options.check_data(data, [source])
-    settings |= {"seeds": seeds, "first_seed": first_seed, "lookahead": lookahead, "data": data}
+    settings |= {"seeds": seeds, "first_seed": first_seed, "lookahead": lookahead, "baseline": baseline, "data": data}
     settings |= {"out": out, "restart": restart, "jobs": jobs, "cluster": cluster, "allow_pickle": allow_pickle}
     with stdout_to_stderr():
         result = sweep(source, parse_grid(vary or ()), policies, **settings)

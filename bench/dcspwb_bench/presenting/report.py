@@ -17,21 +17,13 @@ from dcspwb_bench.presenting.table_formats import as_html, as_latex, cards_style
 from dcspwb_bench.summarising import statistics
 from dcspwb_bench.summarising.comparison_data import MANY_INSTANCES, ComparisonData
 from dcspwb_bench.summarising.summary import Summary
-from dcspwb_env.outputs import PathLike, refuse_overwrite, whole_file
+from dcspwb_env.outputs import PathLike, whole_file
 from dcspwb_env.problem.description import plant_title
 
-JOURNAL = "journal.jsonl"
-_FILES = ("runs.csv", "table.md", "table.tex", "comparison.json", "settings.json", "report.html")
+FILES = ("runs.csv", "table.md", "table.tex", "comparison.json", "settings.json", "report.html")
 _CSV_COLUMNS = ("source", "instance", "policy", "seed", "F", "net", "violations", "time_cost", "makespan", "seconds")
 _MOST_PLANTS = 3
 _OUR_FIGURE = re.compile(r"(\d+-[\w-]*-)?(net|paired|sizes|scores|groups)\.(png|pdf)")
-
-
-def check_folder(folder: Path, inputs: Sequence[PathLike]) -> Path:
-    """Refuse, before any run, a report that would replace an input. Returns the path of the journal."""
-    for name in (JOURNAL, *_FILES):
-        refuse_overwrite(folder / name, inputs)
-    return folder / JOURNAL
 
 
 def write_report(data: ComparisonData, folder: Path, inputs: Sequence[PathLike]) -> None:
@@ -65,7 +57,7 @@ def write_report(data: ComparisonData, folder: Path, inputs: Sequence[PathLike])
         json.dumps(data.settings, indent=2) + "\n",
         _page(data, sections),
     )
-    files |= {name: text.encode("utf-8", "backslashreplace") for name, text in zip(_FILES, texts, strict=True)}
+    files |= {name: text.encode("utf-8", "backslashreplace") for name, text in zip(FILES, texts, strict=True)}
     for name, contents in files.items():
         with whole_file(folder / name, inputs) as scratch:
             scratch.write_bytes(contents)

@@ -1,20 +1,25 @@
 """Playing the run matrix, which is each policy on each case of each source, or the part that a journal lacks."""
 
 import warnings
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from pathlib import Path
 from typing import NamedTuple
 
 from dcspwb_bench.choosing.cases import Case, CaseSet
 from dcspwb_bench.choosing.policies import PGDA
 from dcspwb_bench.running.fingerprints import release_digest
 from dcspwb_bench.running.journal import Journal, RunKey
+from dcspwb_bench.running.no_effect import warn_of_no_effect
 from dcspwb_bench.running.policy_specs import Outcome, PolicySpec, RunResult
 from dcspwb_bench.running.workers import Task, Workers, changed_since
 from dcspwb_env import InputError, InputWarning
+from dcspwb_env.outputs import PathLike, locked_folder, refuse_overwrite
 from dcspwb_env.problem.description import digest
 
 RunMatrix = Sequence[tuple[CaseSet, Mapping[str, Sequence[Case]]]]
 """Each source, with the cases that each policy plays there, by its label. It plays none if it does not fit."""
+_JOURNAL = "journal.jsonl"
 _LOOKAHEAD = "the lookahead"
 _OR_START_ANEW = "choose another folder, or add --restart to discard its runs"
 
@@ -26,7 +31,38 @@ class MatrixResults(NamedTuple):
     """A digest of each thing that the runs depend on. An error names the keys whose digests have changed."""
 
 
-def play_matrix(
+def inputs_of(matrix: RunMatrix, specs: Mapping[str, PolicySpec]) -> list[PathLike]:
+    """The files that the policies and the sources were read from, which no output may replace."""
+    of_policies = [file for spec in specs.values() for file in spec.files]
+    return [*of_policies, *(file for source, _ in matrix for file in source.files)]
+
+
+@contextmanager
+def played_matrix(
+    matrix: RunMatrix,
+    specs: Mapping[str, PolicySpec],
+    required: Collection[str],
+    workers: Workers,
+    out: PathLike | None,
+    restart: bool,
+    report_files: Sequence[str],
+) -> Iterator[MatrixResults]:
+    """Play the runs that the folder `out` lacks, or all of them after `restart`.
+
+    The folder stays locked while the block writes the report. A report that would replace an input is refused first.
+    """
+    if out is None:
+        if restart:
+            warn_of_no_effect("--restart", "no runs are stored without --out")
+        yield _play(matrix, specs, required, workers, None, restart)
+        return
+    for name in (_JOURNAL, *report_files):
+        refuse_overwrite(Path(out, name), inputs_of(matrix, specs))
+    with locked_folder(out):
+        yield _play(matrix, specs, required, workers, Journal(Path(out, _JOURNAL)), restart)
+
+
+def _play(
     matrix: RunMatrix,
     specs: Mapping[str, PolicySpec],
     required: Collection[str],
@@ -34,7 +70,6 @@ def play_matrix(
     journal: Journal | None,
     restart: bool,
 ) -> MatrixResults:
-    """Play the runs that the journal lacks, or all of them after `restart`. The caller holds the folder's lock."""
     # Every table gives ratios to PGDA, so it is played even where it is not shown.
     tasks = [
         Task(specs[label], case, journal)

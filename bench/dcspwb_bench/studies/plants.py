@@ -1,126 +1,175 @@
-"""What each setting of a real plant costs or gains: `dcspwb plants`."""
+"""What each setting of a real plant costs or gains: `dcspwb plants`.
+
+It is a sweep of each of three scenarios. Its runs are stored by policy, so that `--policies` can add one at a time.
+"""
 
 import os
-from collections.abc import Sequence
-from dataclasses import replace
-from operator import attrgetter
+from collections.abc import Collection, Mapping
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
-from dcspwb_bench.choosing.cases import Case, CaseSet
-from dcspwb_bench.presenting.table_formats import Table
+from dcspwb_bench.choosing.cases import Case
+from dcspwb_bench.choosing.policies import PGDA, ours
+from dcspwb_bench.presenting.table_formats import Table, markdown
 from dcspwb_bench.presenting.tables import NO_FIGURE, with_interval
-from dcspwb_bench.studies.rows import HEADLINE_POLICIES, PLANNER, Row, StudyRuns
-from dcspwb_bench.summarising.statistics import Estimate, Sample
-from dcspwb_bench.summarising.summary import PGDA
-from dcspwb_bench.sweeping.combinations import streams_of
+from dcspwb_bench.running.policy_journals import check_choice, play_missing
+from dcspwb_bench.running.workers import Workers
+from dcspwb_bench.studies.rows import HEADLINE_POLICIES, PLANNER
+from dcspwb_bench.summarising.statistics import Estimate
+from dcspwb_bench.sweeping.combinations import Combination, plan_sweep
+from dcspwb_bench.sweeping.points import Point, points_of
 from dcspwb_env import open_source
+from dcspwb_env.outputs import locked_folder, write_text
 
 POLICIES = ("fifo", "gda", *HEADLINE_POLICIES)
 _COLOURS = "paper-1/ten-colours"
 # Folders of version 0.2 have another row in its place, with the colours of paint-shop from this seed.
 _STORED_COLOURS, _STORED_COLOUR_SEED = "paper-1/colours", 1_800_000
-# A label is the scenario that the row is compared with, and what was changed.
-_VARIANTS: dict[str, tuple[str, dict[str, Any]]] = {
-    "paper-1": ("paper-1", {}),
-    "paper-1/excess": ("paper-1", {"count": "excess"}),
-    "paper-1/fill": ("paper-1", {"fill": 45}),
-    "paper-1/max-delay": ("paper-1", {"max_delay": 30}),
-    "paper-1/paced": ("paced-1", {}),
-    "paper-1/return-lane": ("return-lane", {}),
-    _COLOURS: ("paper-1", {"colours": 10, "colour_weight": 0.25}),
-    "five-options": ("five-options", {}),
-    "five-options/paced": ("paced-five", {}),
-    "five-options/ring": ("ring", {}),
-    "five-options/pull-off": ("pull-off", {}),
-    "paint-shop": ("paint-shop", {}),
-    "paint-shop/batch-limit": ("paint-shop", {"batch_limit": 4}),
-}
+_PACED = {"count": "excess", "fill": 45, "max_delay": 30}
 _PACING = ("paper-1", "five-options", "excess", "fill", "max-delay", "paced")
 
 
-def plants_rows(streams: int, cars: int | None = None) -> list[Row]:
-    """The rows of one scenario have the same cars, so they differ by their settings alone."""
-    rows = []
-    for label, (scenario, settings) in _VARIANTS.items():
-        changes = ", ".join(f"{name} = {value}" for name, value in settings.items())
-        title = scenario if "/" not in label else f"… {changes or f'as {scenario}'}"
-        (case_set,) = streams_of(scenario, [settings], streams, cars=cars)
-        rows.append(Row(replace(case_set, label=label, title=title), [], POLICIES))
-    return rows
+def _single_slots(lanes: int) -> dict[str, Any]:
+    return {"lanes": lanes, "slots": 1, "move_time": 0, "entry_times": [0] * lanes, "exit_times": [0] * lanes}
 
 
-def as_stored_in(folder: Path, rows: list[Row]) -> list[Row]:
-    """The rows for this folder. One that version 0.2 began keeps its colours, so that all its runs are shown."""
+# For each scenario, the settings of each variant by its label. The first variant changes nothing.
+SWEEPS: dict[str, dict[str, dict[str, Any]]] = {
+    "paper-1": {
+        "paper-1": {},
+        "paper-1/excess": {"count": "excess"},
+        "paper-1/fill": {"fill": 45},
+        "paper-1/max-delay": {"max_delay": 30},
+        "paper-1/paced": _PACED,
+        "paper-1/return-lane": {"return_slots": 10},
+        _COLOURS: {"colours": 10, "colour_weight": 0.25},
+    },
+    "five-options": {
+        "five-options": {},
+        "five-options/paced": _PACED,
+        "five-options/ring": _single_slots(20),
+        "five-options/pull-off": _single_slots(5),
+    },
+    "paint-shop": {"paint-shop": {}, "paint-shop/batch-limit": {"batch_limit": 4}},
+}
+SAME_AS = {
+    "paper-1/paced": "paced-1",
+    "paper-1/return-lane": "return-lane",
+    "five-options/paced": "paced-five",
+    "five-options/ring": "ring",
+    "five-options/pull-off": "pull-off",
+}
+"""The variants that are scenarios themselves."""
+
+
+@dataclass(frozen=True)
+class _Variant:
+    """A row of the tables. It has a point for each policy that has finished, and so has its unchanged scenario."""
+
+    label: str
+    title: str
+    points: Mapping[str, Point]
+    unchanged: Mapping[str, Point]
+
+
+def run_plants(
+    out: Path, streams: int, policies: Collection[str] | None, workers: Workers, stale: bool, cars: int | None = None
+) -> str:
+    """Play the missing runs of `policies` (all of them if None), write plants.md, and return its text."""
+    check_choice("plants", POLICIES, policies, stale)
+    planned = dict(_as_stored_in(out, *variant) for variant in plan_variants(streams, cars).items())
+    runs = [(label, spec, one.case_set.cases) for label, one in planned.items() for (spec,) in one.methods.values()]
+    with locked_folder(out):
+        outcomes, notes = play_missing(runs, out / "runs", policies, workers, stale)
+        points = {label: {p.policy: p for p in points_of([one], outcomes)} for label, one in planned.items()}
+        rows = [_Variant(label, _title(label), own, points[label.partition("/")[0]]) for label, own in points.items()]
+        tables = _costs_table(rows, streams), _leads_table(rows), _flow_table(rows)
+        text = "\n".join([*(table.to_markdown() for table in tables), *(f"{markdown(note)}\n" for note in notes)])
+        write_text(out / "plants.md", text)
+    return text
+
+
+def plan_variants(streams: int, cars: int | None = None) -> dict[str, Combination]:
+    """The combinations of the three sweeps, by label."""
+    planned: dict[str, Combination] = {}
+    policies = {name: ours(name) for name in POLICIES}
+    for scenario, variants in SWEEPS.items():
+        vary = [{name: [value] for name, value in settings.items()} for settings in variants.values()]
+        combinations, _ = plan_sweep(scenario, vary, policies, streams, are_required=False, cars=cars)
+        planned |= dict(zip(variants, combinations, strict=True))
+    return planned
+
+
+def _as_stored_in(folder: Path, label: str, planned: Combination) -> tuple[str, Combination]:
+    """A folder that version 0.2 began keeps its colours, so that all its runs are shown."""
 
     def repainted(case: Case) -> Case:
         paints = open_source("paint-shop", cars=len(case.instance.cars)).draw(_STORED_COLOUR_SEED + case.seed)
         return replace(case, instance=replace(case.instance, colours=paints.colours))
 
-    def stored(row: Row) -> Row:
-        cases = list(map(repainted, row.case_set.cases))
-        return replace(row, case_set=CaseSet(_STORED_COLOURS, "… colour_weight = 0.25", cases))
-
-    is_older = os.path.isdir(folder / "runs" / _STORED_COLOURS)  # noqa: PTH112 (Path raises on a long name)
-    return [stored(row) if is_older and row.case_set.label == _COLOURS else row for row in rows]
+    if label != _COLOURS or not os.path.isdir(folder / "runs" / _STORED_COLOURS):  # noqa: PTH112 (Path may raise)
+        return label, planned
+    cases = list(map(repainted, planned.case_set.cases))
+    return _STORED_COLOURS, replace(planned, case_set=replace(planned.case_set, cases=cases))
 
 
-def costs_table(rows: Sequence[Row], played: StudyRuns) -> Table:
-    def cell(row: Row, policy: str) -> str:
-        nets, before = (played.figures(policy, one.case_set.cases) for one in (row, _unchanged(rows, row)))
-        if not nets:
+def _title(label: str) -> str:
+    scenario, _, variant = label.partition("/")
+    if label in SAME_AS:
+        return f"… as {SAME_AS[label]}"
+    settings = {"colour_weight": 0.25} if label == _STORED_COLOURS else SWEEPS[scenario][label]
+    return "… " + ", ".join(f"{name} = {value}" for name, value in settings.items()) if variant else scenario
+
+
+def _costs_table(rows: list[_Variant], streams: int) -> Table:
+    def cell(row: _Variant, policy: str) -> str:
+        if (point := row.points.get(policy)) is None:
             return NO_FIGURE
-        change = Sample(row.case_set.cases).ratio(np.subtract(nets, before), before, -1.0) if before else None
-        return f"{np.mean(nets):.1f}" + (f", {_percent(change, '+z')}" if change and "/" in row.case_set.label else "")
+        before = row.unchanged.get(policy, point)
+        change = None if before is point else point.relative_change_from(before)
+        return f"{point.net.value:.1f}" + (f", {_percent(change, '+z')}" if change else "")
 
-    lines = [[row.case_set.title, *(cell(row, policy) for policy in POLICIES)] for row in rows]
-    title = f"Mean net on {len(rows[0].case_set.cases)} streams, and its change by the settings, with 95% intervals"
+    lines = [[row.title, *(cell(row, policy) for policy in POLICIES)] for row in rows]
+    title = f"Mean net cost on {streams} instances, and its change from the unchanged plant [95% confidence interval]"
     return Table(title, ["plant", *POLICIES], lines)
 
 
-def leads_table(rows: Sequence[Row], played: StudyRuns) -> Table:
-    def lead(row: Row, policy: str) -> Estimate | None:
-        nets, pgda = (played.figures(one, row.case_set.cases) for one in (policy, PGDA))
-        # The lead is 1 less the ratio, and the ratio's interval stops at 0.
-        ratio = Sample(row.case_set.cases).ratio(nets, pgda, 0.0) if nets else None
+def _leads_table(rows: list[_Variant]) -> Table:
+    def lead(point: Point | None) -> Estimate | None:
+        ratio = point.share_of_pgda if point else None
         if ratio is None or ratio.low is None or ratio.high is None:
             return ratio and Estimate(1 - ratio.value)
         return Estimate(1 - ratio.value, 1 - ratio.high, 1 - ratio.low)
 
-    def left(row: Row, policy: str) -> str:
-        after, before = lead(row, policy), lead(_unchanged(rows, row), policy)
+    def left(row: _Variant, policy: str) -> str:
+        after, before = lead(row.points.get(policy)), lead(row.unchanged.get(policy))
         return f"{after.value / before.value:z.0%}" if after and before and before.value > 0 else NO_FIGURE
 
     lines, rivals = [], [policy for policy in HEADLINE_POLICIES if policy != PGDA]
-    for row in _pacing(rows):
-        lines.append([row.case_set.title, *(_percent(lead(row, policy), "z") for policy in rivals)])
-        if row.case_set.label.endswith("/paced"):
+    for row in filter(_is_pacing, rows):
+        lines.append([row.title, *(_percent(lead(row.points.get(policy)), "z") for policy in rivals)])
+        if row.label.endswith("/paced"):
             lines.append(["… part of the lead that is left", *(left(row, policy) for policy in rivals)])
-    note = "A lead is how far a policy's total net lies below PGDA's on the same plant."
-    return Table("The lead over PGDA as the line is paced, with 95% intervals", ["plant", *rivals], lines, [note])
+    note = "A policy's lead is the percentage by which its total net cost is below PGDA's on the same plant."
+    return Table("The lead over PGDA as the line is paced [95% confidence interval]", ["plant", *rivals], lines, [note])
 
 
-def flow_table(rows: Sequence[Row], played: StudyRuns) -> Table:
-    def cell(row: Row, policy: str, figure: str) -> str:
-        values = played.figures(policy, row.case_set.cases, attrgetter(figure))
-        return f"{np.mean(values):.{int(figure == 'returns')}f}" if values else NO_FIGURE
+def _flow_table(rows: list[_Variant]) -> Table:
+    def cell(row: _Variant, policy: str, figure: str) -> str:
+        point = row.points.get(policy)
+        return f"{point.of(figure).mean():.{int(figure == 'returns')}f}" if point else NO_FIGURE
 
     columns = [(policy, figure) for figure in ("makespan", "longest_delay") for policy in (PGDA, PLANNER)]
     columns.append((PLANNER, "returns"))
-    shown = [row for row in rows if row in _pacing(rows) or row.case_set.label.endswith("/return-lane")]
-    lines = [[row.case_set.title, *(cell(row, *column) for column in columns)] for row in shown]
+    shown = [row for row in rows if _is_pacing(row) or row.label.endswith("/return-lane")]
+    lines = [[row.title, *(cell(row, *column) for column in columns)] for row in shown]
     headers = ["plant", *(f"{figure.replace('_', ' ')}, {policy}" for policy, figure in columns)]
-    return Table("Mean makespan in seconds, longest delay in places, and returns", headers, lines)
+    return Table("Mean makespan in seconds, longest delay in positions, and number of returns", headers, lines)
 
 
-def _unchanged(rows: Sequence[Row], row: Row) -> Row:
-    return next(other for other in rows if other.case_set.label == row.case_set.label.partition("/")[0])
-
-
-def _pacing(rows: Sequence[Row]) -> list[Row]:
-    return [row for row in rows if row.case_set.label.rpartition("/")[2] in _PACING]
+def _is_pacing(row: _Variant) -> bool:
+    return row.label.rpartition("/")[2] in _PACING
 
 
 def _percent(estimate: Estimate | None, sign: str) -> str:

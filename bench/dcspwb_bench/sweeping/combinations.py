@@ -9,15 +9,25 @@ from functools import cache, partial
 from typing import Any
 
 from dcspwb_bench.choosing.cases import CaseSet
-from dcspwb_bench.choosing.methods import Methods
-from dcspwb_bench.choosing.policies import PGDA, build_policy, is_built_in, location_of, naming_failures
+from dcspwb_bench.choosing.methods import Methods, Policies, check_baseline, name_methods
+from dcspwb_bench.choosing.policies import (
+    AGENT,
+    BUILT_IN,
+    EDD,
+    PGDA,
+    build_policy,
+    is_built_in,
+    location_of,
+    naming_failures,
+    ours,
+)
 from dcspwb_bench.choosing.policy_text import parse_settings
 from dcspwb_bench.choosing.sources import select_cases
 from dcspwb_bench.running.no_effect import check_lookahead, check_policies
 from dcspwb_bench.running.policy_specs import PolicySpec, policy_spec
 from dcspwb_bench.summarising.recorded import unknown_figures
 from dcspwb_bench.summarising.scores import result_of
-from dcspwb_bench.sweeping.grid import LOOKAHEAD, Values, title_of
+from dcspwb_bench.sweeping.grid import LOOKAHEAD, Grid, Values, expand, title_of
 from dcspwb_env.errors import InputError, unknown
 from dcspwb_env.limits import MAX_LOOKAHEAD, whole_number
 from dcspwb_env.problem.settings import SETTINGS
@@ -31,9 +41,47 @@ class Combination:
     case_set: CaseSet
     methods: Mapping[str, list[PolicySpec]]
     """By name, a spec for each training seed. A spec's label holds the varied settings that it takes."""
+    baseline: list[PolicySpec]
+    """A spec for each training seed of the baseline, with none of its parameters varied."""
+
+    @property
+    def played(self) -> dict[str, list[PolicySpec]]:
+        """The methods, and the baseline if it is neither one of them nor PGDA, which is always played."""
+        labels = {PGDA, *(spec.label for own in self.methods.values() for spec in own)}
+        is_played = self.baseline[0].label in labels
+        return {**self.methods, **({} if is_played else {"the baseline": self.baseline})}
 
 
-def streams_of(source: Any, rows: Sequence[Values], seeds: Any, data: Any = None, **settings: Any) -> list[CaseSet]:
+def plan_sweep(
+    source: Any,
+    vary: Grid | Sequence[Grid],
+    policies: Policies | None,
+    seeds: Any,
+    *,
+    are_required: bool,
+    lookahead: int = 0,
+    baseline: str = PGDA,
+    allow_pickle: bool = False,
+    data: Any = None,
+    **settings: Any,
+) -> tuple[list[Combination], Methods]:
+    """What a sweep plays. Unless the policies are required, one that does not fit a combination is left out of it."""
+    rows = expand(vary)
+    case_sets = _streams_of(source, rows, seeds, data, **settings)
+    methods = name_methods(_default_policies(rows, case_sets) if policies is None else policies)
+    check_baseline(baseline, methods)
+    return _combine(rows, case_sets, methods, lookahead, baseline, allow_pickle, are_required), methods
+
+
+def _default_policies(rows: Sequence[Values], case_sets: Sequence[CaseSet]) -> dict[str, str]:
+    names = [PGDA, AGENT, *[EDD] * any(case_set.has_lateness() for case_set in case_sets)]
+    for setting in _policy_settings(rows):
+        takers = (name for name in (*names, *BUILT_IN) if setting in _open_settings(name, ours(name)))
+        names.append(next(takers, PGDA))
+    return {name: ours(name) for name in names}
+
+
+def _streams_of(source: Any, rows: Sequence[Values], seeds: Any, data: Any, **settings: Any) -> list[CaseSet]:
     """The source's cases under each combination. Those that differ only for the policies share their cases."""
     if isinstance(source, list | tuple | Mapping):
         raise InputError("a sweep takes one source; to sweep several days, give the folder that holds them")
@@ -48,18 +96,19 @@ def streams_of(source: Any, rows: Sequence[Values], seeds: Any, data: Any = None
     return case_sets
 
 
-def combine(
+def _combine(
     rows: Sequence[Values],
     case_sets: Sequence[CaseSet],
     methods: Methods,
-    lookahead: int = 0,
-    allow_pickle: bool = False,
-    are_required: bool = True,
+    lookahead: int,
+    baseline: str,
+    allow_pickle: bool,
+    are_required: bool,
 ) -> list[Combination]:
-    """Give each policy the varied settings that it takes. Unless it is required, one that does not fit is left out."""
-    varied = policy_settings(rows)
+    """Give each policy the varied settings that it takes."""
+    varied = _policy_settings(rows)
     taken = {
-        label: open_settings(label, one, allow_pickle) if varied else () for label, one in methods.policies.items()
+        label: _open_settings(label, one, allow_pickle) if varied else () for label, one in methods.policies.items()
     }
     known = [name for names in taken.values() for name in names]
     for name in (name for name in varied if name not in known):
@@ -69,7 +118,7 @@ def combine(
     texts = []
 
     def spec_of(label: str, values: Values) -> PolicySpec:
-        own = {name: values[name] for name in varied if name in taken[label] and values[name] is not None}
+        own = {name: values[name] for name in varied if name in taken[label] and values.get(name) is not None}
         if (full := _with_settings(label, own)) not in specs:
             policy = methods.policies[label]
             with naming_failures(full):
@@ -78,7 +127,7 @@ def combine(
             texts.append(policy)
         return specs[full]
 
-    combinations, sights, seeing = [], [], cache(_with_own_lookahead)
+    combinations, sights, seeing, pgda = [], [], cache(_with_own_lookahead), policy_spec(PGDA, PGDA)
     for values, case_set in zip(rows, case_sets, strict=True):
         fitting = {}
         with _naming(values):
@@ -90,7 +139,12 @@ def combine(
                 if all(spec.playable_cases(whole, sight, are_required) for spec in own):
                     _require_known_costs(own, case_set)
                     fitting[name] = [seeing(spec, sight) for spec in own] if sight != lookahead else own
-        combinations.append(Combination(values, case_set, fitting))
+            reference = [pgda] if baseline == PGDA else [spec_of(label, {}) for label in methods.labels[baseline]]
+            for spec in reference:
+                spec.playable_cases(whole, sight, is_required=True)
+            if baseline != PGDA and sight != lookahead:
+                reference = [seeing(spec, sight) for spec in reference]
+        combinations.append(Combination(values, case_set, fitting, reference))
     plants = {case.instance.plant for case_set in case_sets for case in case_set.cases}
     check_policies(texts, plants, allow_pickle)
     check_lookahead(max(sights), [spec.policy for spec in specs.values()], plants)
@@ -99,16 +153,16 @@ def combine(
 
 def specs_of(combinations: Sequence[Combination]) -> dict[str, PolicySpec]:
     """Every spec by its label, with PGDA's, which each combination plays for reference."""
-    specs = {spec.label: spec for one in combinations for own in one.methods.values() for spec in own}
+    specs = {spec.label: spec for one in combinations for own in one.played.values() for spec in own}
     return specs if PGDA in specs else specs | {PGDA: policy_spec(PGDA, PGDA)}
 
 
-def policy_settings(rows: Sequence[Values]) -> list[str]:
+def _policy_settings(rows: Sequence[Values]) -> list[str]:
     """The varied settings that belong to policies."""
     return [name for name in rows[0] if name not in SETTINGS and name != LOOKAHEAD]
 
 
-def open_settings(label: str, policy: Any, allow_pickle: bool = False) -> Collection[str]:
+def _open_settings(label: str, policy: Any, allow_pickle: bool = False) -> Collection[str]:
     """The arguments of a policy's class that it has not been given. An object or a function has none."""
     given: Collection[str] = ()
     if isinstance(policy, str):

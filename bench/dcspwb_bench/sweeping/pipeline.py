@@ -2,27 +2,23 @@
 
 import shlex
 from collections.abc import Sequence
-from contextlib import nullcontext
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from dcspwb_bench.choosing.cases import CaseSet
-from dcspwb_bench.choosing.methods import Policies, name_methods
-from dcspwb_bench.choosing.policies import AGENT, BUILT_IN, EDD, PGDA, ours
+from dcspwb_bench.choosing.methods import Policies
+from dcspwb_bench.choosing.policies import PGDA
 from dcspwb_bench.choosing.seeds import Seeds
 from dcspwb_bench.choosing.sources import Named, settings_in_title
-from dcspwb_bench.pipeline import has_lateness
-from dcspwb_bench.running.journal import Journal
-from dcspwb_bench.running.no_effect import warn_of_no_effect
-from dcspwb_bench.running.run_matrix import play_matrix
+from dcspwb_bench.running.run_matrix import inputs_of, played_matrix
 from dcspwb_bench.running.workers import Workers
 from dcspwb_bench.summarising.provenance import settings_json
-from dcspwb_bench.sweeping.combinations import combine, open_settings, policy_settings, specs_of, streams_of
-from dcspwb_bench.sweeping.grid import LOOKAHEAD, Grid, Values, as_flags, expand, title_of
+from dcspwb_bench.sweeping.combinations import plan_sweep, specs_of
+from dcspwb_bench.sweeping.grid import LOOKAHEAD, Grid, as_flags, expand, title_of
+from dcspwb_bench.sweeping.report import FILES, write_report
 from dcspwb_bench.sweeping.result import Sweep
 from dcspwb_env.errors import InputError
-from dcspwb_env.outputs import PathLike, locked_folder, refuse_overwrite
+from dcspwb_env.outputs import PathLike
 
 
 def sweep(
@@ -33,6 +29,7 @@ def sweep(
     seeds: int | Sequence[int] | None = None,
     first_seed: int | None = None,
     lookahead: int = 0,
+    baseline: str = PGDA,
     out: PathLike | None = None,
     restart: bool = False,
     jobs: int = 1,
@@ -54,6 +51,8 @@ def sweep(
         seeds: A range or a list of seeds, or their number, as for `compare`.
         first_seed: Where a number of seeds begins. The default is 0.
         lookahead: How many cars after the arriving one a policy sees.
+        baseline: The policy that ratios refer to. It is "pgda" or one of `policies`. For the ratios it runs under each
+            combination with its own parameters, even if `vary` names one of them.
         out: A folder for the report and the journal of runs. The same call with the same folder resumes.
         restart: Discard the runs that `out` holds.
         jobs: The number of local processes, or -1 for all cores.
@@ -75,53 +74,33 @@ def sweep(
         [(4, 1), (4, 6), (8, 1), (8, 6)]
     """
     workers, chosen_seeds, rows = Workers(jobs, cluster, lookahead), Seeds.of(seeds, first_seed), expand(vary)
-    arguments = chosen_seeds.as_arguments() | {LOOKAHEAD: lookahead or None, "data": data}
+    arguments = chosen_seeds.as_arguments() | {LOOKAHEAD: lookahead or None}
+    arguments |= {"baseline": None if baseline == PGDA else baseline, "data": data}
     arguments |= {"allow_pickle": allow_pickle or None, **settings}
     for name in (name for name in rows[0] if arguments.get(name) is not None and name in (LOOKAHEAD, *settings)):
-        raise InputError(f"{name} is both varied and given one value; drop one of the two")
-    case_sets = streams_of(source, rows, chosen_seeds, data, **settings)
-    methods = name_methods(_default_policies(rows, case_sets) if policies is None else policies)
-    combinations = combine(rows, case_sets, methods, lookahead, allow_pickle, are_required=policies is not None)
-    specs = specs_of(combinations)
+        raise InputError(f"{name} is both varied and set to one value; remove one of the two")
+    choices: dict[str, Any] = {"lookahead": lookahead, "baseline": baseline, "allow_pickle": allow_pickle, "data": data}
+    combinations, methods = plan_sweep(
+        source, vary, policies, chosen_seeds, are_required=policies is not None, **choices, **settings
+    )
+    specs, first = specs_of(combinations), combinations[0].case_set
     matrix = [
         (
             replace(one.case_set, label=f"{one.case_set.label} with {title_of(one.values)}"),
-            {spec.label: one.case_set.cases for own in one.methods.values() for spec in own},
+            {spec.label: one.case_set.cases for own in one.played.values() for spec in own},
         )
         for one in combinations
     ]
-
-    inputs: list[PathLike] = [file for spec in specs.values() for file in spec.files]
-    inputs += [file for case_set in case_sets for file in case_set.files]
-    journal = None
-    if out is not None:
-        from dcspwb_bench.presenting.report import check_folder
-        from dcspwb_bench.sweeping.report import FILES, write_report
-
-        for name in FILES:
-            refuse_overwrite(Path(out, name), inputs)
-        journal = Journal(check_folder(Path(out), inputs))
-    elif restart:
-        warn_of_no_effect("--restart", "no runs are stored without --out")
     shared = {name: value for name, value in settings.items() if value is not None}
-    title = ", ".join([case_sets[0].label, *settings_in_title(shared), *[f"lookahead={lookahead}"] * bool(lookahead)])
-    with nullcontext() if out is None else locked_folder(out):
-        played = play_matrix(matrix, specs, specs, workers, journal, restart)
+    title = ", ".join([first.label, *settings_in_title(shared), *[f"lookahead={lookahead}"] * bool(lookahead)])
+    with played_matrix(matrix, specs, specs, workers, out, restart, FILES) as played:
         named = None if policies is None else methods
-        record = settings_json([replace(case_sets[0], title=title)], named, arguments, played.fingerprints)
-        command = _command(record["command"], as_flags(vary, rows))
-        result = Sweep(combinations, played.results, record | {"command": command, "combinations": rows})
+        record = settings_json([replace(first, title=title)], named, arguments, played.fingerprints)
+        record |= {"command": _command(record["command"], as_flags(vary, rows)), "combinations": rows}
+        result = Sweep(combinations, played.results, baseline, record)
         if out is not None:
-            write_report(result, Path(out), inputs)
+            write_report(result, Path(out), inputs_of(matrix, specs))
     return result
-
-
-def _default_policies(rows: Sequence[Values], case_sets: Sequence[CaseSet]) -> dict[str, str]:
-    names = [PGDA, AGENT, *[EDD] * any(map(has_lateness, case_sets))]
-    for setting in policy_settings(rows):
-        takers = (name for name in (*names, *BUILT_IN) if setting in open_settings(name, ours(name)))
-        names.append(next(takers, PGDA))
-    return {name: ours(name) for name in names}
 
 
 def _command(of_compare: str | None, flags: Sequence[str] | None) -> str | None:

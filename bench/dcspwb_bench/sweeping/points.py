@@ -33,6 +33,8 @@ class Point:
     runs: Sequence[Sequence[Result]]
     pgda: Sequence[Result]
     """The runs of PGDA with its usual settings on the same cases, or none if it failed."""
+    baseline: Sequence[Sequence[Result]]
+    """Likewise those of the baseline, by training seed."""
 
     def of(self, figure: str) -> NDArray[np.float64]:
         """An attribute of each run."""
@@ -46,6 +48,14 @@ class Point:
     def share_of_pgda(self) -> Estimate | None:
         return self.sample.ratio(self.of("net"), [run.net for run in self.pgda], 0.0) if self.pgda else None
 
+    @cached_property
+    def share_of_baseline(self) -> Estimate | None:
+        if not all(self.baseline):
+            return None
+        nets = self.of("net")
+        is_itself = all(own[0] is other[0] for own, other in zip(self.runs, self.baseline, strict=False))
+        return self.sample.ratio(nets, nets if is_itself else [[run.net for run in own] for own in self.baseline], 0.0)
+
     @property
     def microseconds(self) -> float:
         """The time of a decision, as the median over the runs."""
@@ -56,6 +66,10 @@ class Point:
         if [case.unit for case in self.sample.cases] != [case.unit for case in other.sample.cases]:
             return None
         return self.sample.mean(self.of("net") - other.of("net"))
+
+    def relative_change_from(self, other: "Point") -> Estimate | None:
+        """The same change, as a fraction of the other point's net."""
+        return self.sample.ratio(self.of("net") - other.of("net"), other.of("net"), -1.0)
 
     @cached_property
     def plant_figures(self) -> dict[str, tuple[PlantFigure, Estimate]]:
@@ -75,7 +89,8 @@ class Point:
         return {name: found.pop() if len(found) == 1 else None for name, found in sizes.items()}
 
     def to_json(self, first: "Point") -> dict[str, Any]:
-        estimates = {"net": self.net, "share_of_pgda": self.share_of_pgda, "change": self.change_from(first)}
+        estimates = {"net": self.net, "share_of_pgda": self.share_of_pgda, "share_of_baseline": self.share_of_baseline}
+        estimates["change"] = self.change_from(first)
         return {
             "values": self.values,
             "policy": self.policy,
@@ -103,9 +118,10 @@ def points_of(combinations: Sequence[Combination], outcomes: Mapping[RunKey, Run
     points = []
     for one in combinations:
         sample, pgda = Sample(cases := one.case_set.cases), runs_of(PGDA, cases)
+        baseline = [runs_of(spec.label, cases) for spec in one.baseline]
         for name, specs in one.methods.items():
             if all(runs := [runs_of(spec.label, cases) for spec in specs]):
-                points.append(Point(one.values, name, specs[0].label, sample, runs, pgda))
+                points.append(Point(one.values, name, specs[0].label, sample, runs, pgda, baseline))
     return points
 
 

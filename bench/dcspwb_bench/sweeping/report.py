@@ -11,7 +11,6 @@ from string import Template
 
 from dcspwb_bench.presenting.table_formats import as_html, as_latex, cards_style, csv_cell
 from dcspwb_bench.sweeping.grid import as_text
-from dcspwb_bench.sweeping.plots import sweep_pictures
 from dcspwb_bench.sweeping.result import Sweep
 from dcspwb_env.outputs import PathLike, whole_file
 
@@ -19,6 +18,8 @@ FILES = ("summary.csv", "table.md", "table.tex", "sweep.json", "settings.json", 
 
 
 def write_report(sweep: Sweep, folder: Path, inputs: Sequence[PathLike]) -> None:
+    from dcspwb_bench.sweeping.plots import sweep_pictures
+
     files: dict[str, bytes] = {}
     figures = []
     for name, (words, forms) in sweep_pictures(sweep.points).items():

@@ -36,14 +36,18 @@ class Sweep:
     """
 
     def __init__(
-        self, combinations: Sequence[Combination], outcomes: Mapping[RunKey, RunResult], settings: dict[str, Any]
+        self,
+        combinations: Sequence[Combination],
+        outcomes: Mapping[RunKey, RunResult],
+        baseline: str,
+        settings: dict[str, Any],
     ) -> None:
-        self.settings = settings
+        self.settings, self._baseline = settings, baseline
         self.points = points_of(combinations, outcomes)
         self.failures: list[dict[str, Any]] = [
             {"values": one.values, "instance": case.instance.name, "policy": name, "seed": case.seed, "error": why}
             for one in combinations
-            for name, specs in one.methods.items()
+            for name, specs in one.played.items()
             for spec in specs
             for case in one.case_set.cases
             if isinstance(why := outcomes[spec.label, case.key], str)
@@ -53,8 +57,8 @@ class Sweep:
     def summary(self) -> list[dict[str, Any]]:
         """A dict for each combination and policy, with its `values`, mean costs and `plant_figures`.
 
-        `net`, its `change` from the policy's first combination, `share_of_pgda` and each of the plant's figures have a
-        `value`, a `low` and a `high`.
+        `net`, its `change` from the policy's first combination, the ratios `share_of_pgda` and `share_of_baseline`, and
+        each of the plant's figures have a `value`, and the ends of its 95% confidence interval, `low` and `high`.
         """
         firsts = firsts_of(self.points)
         return [point.to_json(firsts[point.policy]) for point in self.points]
@@ -114,7 +118,7 @@ class Sweep:
 
     @cached_property
     def _tables(self) -> list[Table]:
-        return sweep_tables(self.settings["sources"][0]["title"], self.points)
+        return sweep_tables(self.settings["sources"][0]["title"], self.points, self._baseline)
 
     def __repr__(self) -> str:
         return "\n".join([self.to_text(100), *self.failure_lines()]).rstrip()

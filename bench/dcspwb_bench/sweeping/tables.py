@@ -21,7 +21,7 @@ _CONSTANT = (
 _MOST_FIGURES = 9  # In one table, so that it fits the page
 
 
-def sweep_tables(title: str, points: Sequence[Point]) -> list[Table]:
+def sweep_tables(title: str, points: Sequence[Point], baseline: str) -> list[Table]:
     """The table of net, and then those of the plant's figures."""
     if not points:
         return []
@@ -32,7 +32,7 @@ def sweep_tables(title: str, points: Sequence[Point]) -> list[Table]:
     step = max(_MOST_FIGURES * len(rules) // max(len(of_rules), 1), 1)
     for start in range(0, len(rules), step):
         groups.append(("The rules", [figure for figure in of_rules if figure.rule in rules[start : start + step]]))
-    return [_net_table(title, points), *(_figures_table(name, points, own) for name, own in groups if own)]
+    return [_net_table(title, points, baseline), *(_figures_table(name, points, own) for name, own in groups if own)]
 
 
 def figures_in(points: Sequence[Point]) -> list[PlantFigure]:
@@ -40,7 +40,7 @@ def figures_in(points: Sequence[Point]) -> list[PlantFigure]:
     return list({name: figure for point in points for name, (figure, _) in point.plant_figures.items()}.values())
 
 
-def _net_table(title: str, points: Sequence[Point]) -> Table:
+def _net_table(title: str, points: Sequence[Point], baseline: str) -> Table:
     firsts, instances = firsts_of(points), points[0].sample.instances
     interval = "\n[95% CI]" * (instances > 1)
 
@@ -57,13 +57,15 @@ def _net_table(title: str, points: Sequence[Point]) -> Table:
     }
     columns[f"net{interval}"] = lambda point: with_interval(point.net, ".2f")
     columns[f"change in net{interval}"] = change
-    columns["net /\npgda"] = lambda point: f"{ratio.value:.3f}" if (ratio := point.share_of_pgda) else NO_FIGURE
+    name = printable(baseline)
+    columns[f"net /\n{name}"] = lambda point: f"{ratio.value:.3f}" if (ratio := point.share_of_baseline) else NO_FIGURE
     columns["F"] = lambda point: f"{point.sample.average(point.of('F')):.2f}"
     if points[0].values.keys() - SETTINGS.keys():  # A policy's setting or its lookahead may cost time.
         columns["time per\ndecision"] = lambda point: f"{point.microseconds:,.0f} µs"
     notes = [
-        "Lower is better. A change is measured from the policy's first row, and is paired by stream. net / pgda is the "
-        "ratio of total net to that of PGDA, with its usual settings, on the same plant and streams."
+        "Lower is better. The change in net is the mean difference from the policy's first row, on the same instances. "
+        f'"net / {name}" is the ratio of total net to that of {name} on the same plant and instances. The parameters '
+        f"of {name} are not varied for this ratio."
     ]
     constants = {round(point.sample.average(point.of("F") - point.of("net")), 6) for point in points}
     if BUFFER_SETTINGS.keys() & points[0].values or (len(constants) > 1 and "plant" in points[0].values):

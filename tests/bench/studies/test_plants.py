@@ -7,6 +7,8 @@ import pytest
 from dcspwb_baselines import PGDA, Fifo, evaluate
 from dcspwb_bench import load_policy
 from dcspwb_bench.studies import plants
+from dcspwb_env import open_source
+from dcspwb_env.problem.description import checksum
 
 CARS, STREAMS = 70, 3
 
@@ -17,8 +19,8 @@ def total(policy, scenario, figure="net", **settings):
 
 @pytest.fixture(autouse=True)
 def short_days(monkeypatch):
-    rows = plants.plants_rows
-    monkeypatch.setattr(plants, "plants_rows", lambda streams: rows(streams, CARS))
+    plan = plants.plan_variants
+    monkeypatch.setattr(plants, "plan_variants", lambda streams, cars=None: plan(streams, CARS))
 
 
 def test_the_tables_hold_each_settings_cost_and_the_lead_that_is_left(cli, tmp_path):
@@ -41,11 +43,14 @@ def test_the_tables_hold_each_settings_cost_and_the_lead_that_is_left(cli, tmp_p
     assert flow[4][:3] == ["… as paced-1", f"{total(PGDA(), 'paced-1', 'makespan') / STREAMS:.0f}", "-"]
 
 
+@pytest.mark.filterwarnings("ignore:ppo is left out")
 def test_the_rows_of_a_scenario_differ_by_their_settings_alone():
-    rows = {row.case_set.label: row.case_set.cases for row in plants.plants_rows(2)}
+    rows = {label: planned.case_set.cases for label, planned in plants.plan_variants(2).items()}
     for label, cases in rows.items():
         for case, unchanged in zip(cases, rows[label.partition("/")[0]], strict=True):
             assert np.array_equal(case.instance.cars, unchanged.instance.cars)
+    for label, scenario in plants.SAME_AS.items():
+        assert rows[label][1].checksum == checksum(open_source(scenario, cars=CARS).draw(1))
     painted, plain = rows["paper-1/ten-colours"][0].instance, rows["paper-1"][0].instance
     assert painted.plant == replace(plain.plant, colour_weight=0.25)
     assert len(set(painted.colours)) == 10
