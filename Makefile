@@ -6,7 +6,7 @@ OTHERS := .venv-integrations
 # One thread for each test process, or they would fight over the cores.
 PYTEST = OMP_NUM_THREADS=1 $(1)/pytest --numprocesses auto --maxprocesses 4 --dist worksteal
 
-.PHONY: compare test lint check-plain check-installs check-floors check-integrations check-browser
+.PHONY: compare test lint docs reference notebooks check-plain check-installs check-floors check-integrations check-browser
 
 compare: .venv/core-installed
 	$(BIN)/dcspwb compare paper-1
@@ -20,6 +20,18 @@ lint: .venv/all-installed
 	$(BIN)/lint-imports --no-logo
 	$(BIN)/python .ci/check_boundaries.py
 	$(BIN)/mypy
+
+# From scratch each time, since Sphinx would not notice every changed docstring or anchor.
+docs: .venv/docs-installed
+	rm -rf site
+	$(BIN)/python -m sphinx --quiet --fail-on-warning --doctree-dir build/doctrees --fresh-env docs site
+	@echo "The manual is site/index.html"
+
+reference: .venv/core-installed
+	$(BIN)/python docs/tools/reference_pages.py
+
+notebooks: .venv/all-installed
+	$(BIN)/python docs/tools/tutorial_notebooks.py
 
 # Known answers, recorded numbers and the cache, with only Numba's public interface.
 check-plain: .venv/all-installed
@@ -53,11 +65,15 @@ $(BIN)/python:
 	$(BIN)/python -m pip install --quiet --editable .
 	touch $@
 
+.venv/docs-installed: pyproject.toml | $(BIN)/python
+	$(BIN)/python -m pip install --quiet --editable ".[docs]"
+	touch $@ .venv/core-installed
+
 # torch goes first and alone, so that the extra's range cannot pull in a newer and far larger build.
 .venv/all-installed: pyproject.toml | $(BIN)/python
 	$(BIN)/python -m pip install --quiet torch==2.13.0
-	$(BIN)/python -m pip install --quiet --editable ".[train,exact,cluster,parquet,dev]"
-	touch $@ .venv/core-installed
+	$(BIN)/python -m pip install --quiet --editable ".[train,exact,cluster,parquet,dev,docs]"
+	touch $@ .venv/core-installed .venv/docs-installed
 
 $(FLOORS)/installed: pyproject.toml | $(BIN)/python
 	$(BIN)/python -m venv --clear $(FLOORS)

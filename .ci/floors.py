@@ -8,7 +8,7 @@ LINTERS = ("ruff", "mypy", "import-linter")  # The tests need none, and they wou
 
 project = tomllib.loads((Path(__file__).parents[1] / "pyproject.toml").read_text())["project"]
 extras = project["optional-dependencies"]
-del extras["train"], extras["minari"]  # Minari needs NumPy 2.
+del extras["train"], extras["docs"], extras["minari"]  # Minari needs NumPy 2.
 print(*(tool for tool in extras.pop("dev") if not tool.startswith(LINTERS)), sep="\n")
 for requirements in (project["dependencies"], *extras.values()):
     for requirement in requirements:
