@@ -1,6 +1,6 @@
 """DCSPwB-v0: online car resequencing in a buffer of parallel lanes. Importing this registers the env.
 
-The public names are those of `__all__`, here and in `dcspwb_env.readers`.
+The public names are those in `__all__`, here and in `dcspwb_env.readers` and `dcspwb_env.generators`.
 """
 
 import sys

@@ -19,7 +19,7 @@ class Days(Source):
 
     def __post_init__(self) -> None:
         if self.cars != max(day.cars for day in self.days):
-            raise InputError(f"{self.name} have their own cars, so they cannot give {self.cars:,}")
+            raise InputError(f"{self.name} have a fixed number of cars, so cars={self.cars:,} does not apply")
 
     @property
     def is_fixed(self) -> bool:

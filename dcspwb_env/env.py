@@ -48,38 +48,46 @@ class DCSPwBEnv(gym.Env[Any, Any]):
     """Online car resequencing: cars arrive at L first-in first-out lanes, and leave for assembly in a new order.
 
     ## Actions
-    `Discrete(2L)`: `l` stores the arriving car in lane `l`, and `L + l` releases the head of lane `l`.
-    A return lane makes it `Discrete(4L)`: `2L + l` sends that head round, and `3L + l` fetches a car into lane `l`.
-    `info["action_mask"]` and `action_masks()` mark the legal ones. An illegal action is replaced by the next
-    legal one in cyclic order, and `info["action"]` is the one carried out.
+    The action space is `Discrete(2L)`. Action `l` stores the arriving car in lane `l`. Action `L + l` releases the head
+    of lane `l`, which is its first car. With a return lane the space is `Discrete(4L)`: action `2L + l` sends the head
+    of lane `l` to the return lane, and action `3L + l` moves the head of the return lane into lane `l`.
+    `info["action_mask"]` and `action_masks()` mark the legal actions. An illegal action is replaced by the next legal
+    one in cyclic order, and `info["action"]` is the one carried out.
 
     ## Observations
-    One float32 `Box` within [0, 1], or its parts by name. docs/environment.md gives the layout.
-    `obs="features"` is a shorter one that is easier to learn from, with a row for each lane (docs/features.md).
-    `obs="entities"` has a row for each car, lane and rule, and suits set and attention networks (docs/entities.md).
+    By default the observation is one flat float32 `Box` within [0, 1]. `obs="dict"` gives the same values as named
+    parts. `obs="features"` is a shorter observation that is easier to learn from, with a row for each lane.
+    `obs="entities"` has a row for each car, lane and rule, and suits set and attention networks. The manual's reference
+    on observations describes every value.
 
     ## Rewards
-    −ΔF: a store pays for entry and transit; a release, for the exit and the windows and batch that it completes.
-    With `reward="net"` each store gets back the time cost that no policy can avoid, so rewards sum to −`net`.
+    The reward is minus the increase in the total cost F, so an episode's rewards sum to −F. A store pays for the car's
+    travel into and through its lane. A release pays for the travel to the exit, and for any violations or new colour
+    batch that it causes. With `reward="net"`, the time cost of the fastest lane is refunded for each car, so the
+    rewards sum to −`net`.
 
     ## Episode end
-    Terminated after 2N steps and two for each return, never truncated. The last `info` holds `F`, `net`,
-    `violations`, `time_cost` and `makespan`, and the figure of each added setting, such as `colour_cost`.
+    An episode terminates when all cars have been released, and is never truncated. For N arriving cars that takes 2N
+    steps, plus two for each use of the return lane. The final `info` holds `F`, `net`, `violations`, `time_cost` and
+    `makespan`, and any further figures of the plant, such as `colour_cost`.
 
     Args:
-        scenario: The name of a scenario of docs/model.md. The default is "paper-1".
-        instance: In place of a scenario: a path, a table, an `Instance` or a `Source`. From a list of them, a folder
-            or a file of several, each reset draws one. A function is called at each reset with a NumPy generator,
-            and returns an `Instance`. It is also called once when the env is made.
-        lookahead: How many cars after the arriving one are known.
-        obs: "flat", "dict", "features" or "entities". The challenge's scenarios have "entities" by default.
-        reward: "F" or "net".
-        on_illegal: "replace" carries out the next legal action in place of an illegal one, and "raise" refuses it.
+        scenario: The name of a built-in scenario. The default is "paper-1".
+        instance: Your own data instead of a scenario: a path, a table, an `Instance` or a `Source`. If it is a list, a
+            folder or a file with several instances, each reset draws one of them. It may also be a function that takes
+            a NumPy generator and returns an `Instance`. The function is called at each reset, and once when the env is
+            made.
+        lookahead: The number of cars behind the arriving car that the agent can see.
+        obs: The kind of observation: "flat", "dict", "features" or "entities". The default is "flat", or "entities" for
+            the scenarios of the challenge.
+        reward: "F" or "net". An episode's rewards sum to minus this cost.
+        on_illegal: With "replace", an illegal action is replaced by the next legal one. With "raise", it is an error.
         render_mode: "ansi", "rgb_array" or "human".
-        max_lanes: With `max_slots` and `max_rules`, lets each episode have any plant that fits these sizes. Action
-            `l` then stores, and `max_lanes + l` releases. The challenge's scenarios have their own sizes by default.
-        max_slots: The most slots of a lane.
-        max_rules: The most rules.
+        max_lanes: The largest number of lanes. Give it together with `max_slots` and `max_rules`, to let each episode
+            have a different plant. The spaces are padded to these sizes, so action `l` stores and `max_lanes + l`
+            releases. The scenarios of the challenge set these sizes themselves.
+        max_slots: The largest number of slots in a lane.
+        max_rules: The largest number of rules.
         **settings: Changes to the scenario or the instance, as for `open_source`.
 
     Raises:
@@ -156,7 +164,7 @@ class DCSPwBEnv(gym.Env[Any, Any]):
     @on_illegal.setter
     def on_illegal(self, value: str) -> None:
         if self._place:
-            raise InputError("the rows of a vector env share on_illegal; change it with set_attr, for all of them")
+            raise InputError("all envs of a vector env share on_illegal; change it for all of them with set_attr")
         self._simulation._strict = is_strict(value)
         self._prepare_steps()
 
@@ -169,14 +177,14 @@ class DCSPwBEnv(gym.Env[Any, Any]):
         """Begin an episode.
 
         Args:
-            seed: Chooses the stream of cars. Without a seed, the env goes on to the next stream of the last seed.
-            options: `{"instance": day}` plays that day for this one episode. It must have the env's own plant.
+            seed: The seed that draws the cars. Without one, the env draws new cars from its current random generator.
+            options: `{"instance": instance}` uses that instance for this episode only. It must have the env's plant.
 
         Returns:
             The first observation, and an `info` that holds `action_mask`.
 
         Raises:
-            InputError: If the day cannot be read, or has another plant.
+            InputError: If the instance cannot be read, or has another plant.
         """
         source, simulation = self._day_asked_for(options), self._simulation
         super().reset(seed=seed)
@@ -199,7 +207,7 @@ class DCSPwBEnv(gym.Env[Any, Any]):
         """Store the arriving car, or move the head of a lane.
 
         Args:
-            action: A whole number of the action space.
+            action: An integer from the action space.
 
         Returns:
             The observation, the reward, `terminated`, `truncated` (always false) and `info`. The `info` holds the next
@@ -228,7 +236,7 @@ class DCSPwBEnv(gym.Env[Any, Any]):
         return self._shown(observation), reward, ended, False, info
 
     def action_masks(self) -> NDArray[np.bool_]:
-        """Mark the legal actions, as MaskablePPO asks.
+        """Return the mask of legal actions, which sb3-contrib's `MaskablePPO` asks for.
 
         Returns:
             A boolean for each action.
@@ -236,7 +244,7 @@ class DCSPwBEnv(gym.Env[Any, Any]):
         return self._padded(self.view().action_mask).view(np.bool_)
 
     def view(self) -> View:
-        """Show what a policy may know now.
+        """Return the current state, as far as a policy may see it.
 
         Returns:
             A `View`, which is valid until the next step.
@@ -244,7 +252,7 @@ class DCSPwBEnv(gym.Env[Any, Any]):
         return self._simulation.view()
 
     def save(self) -> Snapshot:
-        """Take a snapshot of this moment. Its size depends on the buffer, and not on the number of cars.
+        """Take a snapshot of the current state. Its size depends on the buffer, and not on the number of cars.
 
         Returns:
             The snapshot, for `restore`.
@@ -252,10 +260,10 @@ class DCSPwBEnv(gym.Env[Any, Any]):
         return self._simulation.save()
 
     def restore(self, snapshot: Snapshot) -> None:
-        """Go back to a moment of this episode. `view()` then gives its observation and its mask.
+        """Return to a saved state of this episode. `view()` then gives its observation and its mask.
 
         Args:
-            snapshot: What `save` gave.
+            snapshot: A snapshot from `save`.
 
         Raises:
             InputError: If the snapshot is of an episode with another plant, lookahead, history or cars.
@@ -355,7 +363,7 @@ class DCSPwBEnv(gym.Env[Any, Any]):
 
     def _checked(self, source: Source) -> Source:
         if not isinstance(source, Source):
-            raise InputError(f"an env's source is what open_source gives, not {type(source).__name__}")
+            raise InputError(f"an env's source must be a Source from open_source, not {type(source).__name__}")
         plant, padding, days = self._simulation._plant, self._format.padding, days_of(source)
         for number, day in enumerate(days, 1):
             name = f"{day.name} (day {number})" if len(days) > 1 else day.name
@@ -365,7 +373,7 @@ class DCSPwBEnv(gym.Env[Any, Any]):
             if not padding and day.plant != plant:
                 changed = ", ".join(differences(day.plant, plant))
                 raise InputError(
-                    f"{name} is of another plant than this env's: they differ in {changed}. "
+                    f"{name} has a different plant from this env: they differ in {changed}. "
                     "To play several plants, give max_lanes, max_slots and max_rules"
                 )
             self._format.warn_if_blind(day.plant)

@@ -7,11 +7,11 @@ from types import ModuleType
 
 
 class InputError(ValueError):
-    """A file, setting, policy or action that cannot be used. The message names the cause and the place."""
+    """Raised for a file, setting, policy or action that cannot be used. The message says what is wrong, and where."""
 
 
 class InputWarning(UserWarning):
-    """Input that can be used, but may not mean what its author intended."""
+    """Warns of input that can be used, but may not mean what its author intended."""
 
 
 class UnknownSetting(InputError, TypeError):

@@ -32,7 +32,7 @@ def imagined_future(
     if len(options) != missing:
         raise InputError(f"unseen must hold the {missing} cars that are not known yet, not {len(options)}")
     if values_of(unseen, "lane"):
-        raise InputError("a car of unseen has a lane, but only cars that are known can start in one")
+        raise InputError("a car of unseen has a lane, but only cars that are already known can start in a lane")
     future.options[:] = options
     if colours:
         future.colours[:], names = number_colours(colours, names)

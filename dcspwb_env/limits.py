@@ -46,7 +46,9 @@ def require_memory(what: str, size: int) -> None:
     """Refuse `size` bytes before they are taken, if the machine or its container has fewer."""
     available = _memory()
     if size > available:
-        raise InputError(f"{what} would take {size / 1e9:,.1f} GB of memory, and there are {available / 1e9:,.1f} GB")
+        raise InputError(
+            f"{what} would take {size / 1e9:,.1f} GB of memory, but this machine has {available / 1e9:,.1f} GB"
+        )
 
 
 def _memory() -> int:

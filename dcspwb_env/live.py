@@ -230,7 +230,7 @@ class LiveBuffer:
         room = MAX_COLOURS + 1 - len(spellings - self._numbers.keys())
         if len(kept) > room:
             raise InputError(
-                f"the buffer and the cars in sight would have more colours than the limit of {MAX_COLOURS}"
+                f"the cars in the buffer and the upcoming cars would have more colours than the limit of {MAX_COLOURS}"
             )
         for colour in reversed(batch.colours[0, : self._stored].tolist()):
             if len(kept) >= min(room, _KEPT_COLOURS):

@@ -32,18 +32,18 @@ class EpisodeOver(ResetNeeded, RuntimeError):
 
 @dataclass(frozen=True)
 class Snapshot:
-    """A moment of an episode, from `save`. It holds no unseen car, so it restores only an episode on the same cars."""
+    """A saved state, from `save`. It holds no future cars, so it can only restore an episode with the same cars."""
 
     _episode: tuple[Plant, int, bytes] = field(repr=False)
     _parts: tuple[bytes, ...] = field(repr=False)
 
 
 class Simulation:
-    """An episode on an instance, without Gymnasium's spaces and seeds. It knows the future, and its `view()` does not.
+    """One episode on an instance, without Gymnasium's spaces and seeds. Its `view()` hides the future cars.
 
     Args:
         instance: The plant and the cars, which arrive in the instance's order.
-        lookahead: How many cars after the arriving one a view shows.
+        lookahead: The number of cars behind the arriving car that a view shows.
         on_illegal: "replace" or "raise", as for the env.
 
     Raises:
@@ -136,7 +136,7 @@ class Simulation:
             InputError: If the snapshot is of an episode with another plant, lookahead, history or cars.
         """
         if not isinstance(snapshot, Snapshot):
-            raise InputError(f"restore takes what save() gave, not {type(snapshot).__name__}")
+            raise InputError(f"restore takes a snapshot from save(), not {type(snapshot).__name__}")
         if snapshot._episode != self._episode():
             raise InputError("this snapshot is of another episode: the plant, lookahead, history or cars differ")
         for part, saved in zip(self._changing_parts(), snapshot._parts, strict=True):

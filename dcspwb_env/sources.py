@@ -31,13 +31,13 @@ from dcspwb_env.problem.settings import SETTINGS
 
 InstanceMaker = Callable[[np.random.Generator], Instance]
 SCENARIO_NAMES = (*SCENARIOS, *CHALLENGE_SCENARIOS)
-NO_JSON = "cannot go into JSON; make the env from a scenario, files or instances"
+NO_JSON = "cannot be written as JSON; make the env from a scenario, files or instances"
 _OF_SCENARIOS = ("cars", "utilisation", "colours", "arrivals", "plant")
 
 
 @dataclass(frozen=True, eq=False)
 class Source:
-    """A plant and the way in which its cars arrive, which gives an instance for each seed. Make one with `open_source`.
+    """A plant and its arrival process, which gives an instance for each seed. Make one with `open_source`.
 
     Attributes:
         name: The name of the scenario or the instance.
@@ -57,7 +57,9 @@ class Source:
         # Compiled code trusts these, and `dataclasses.replace` may have changed any.
         cars, day = whole_number("cars", self.cars, 1, MAX_CARS), self._day
         if self._mix is None and cars != len(day.cars):
-            raise InputError(f"{self.name} has its own {len(day.cars):,} cars, so it cannot give {cars:,}")
+            raise InputError(
+                f"{self.name} has a fixed number of cars, {len(day.cars):,}, so cars={cars:,} does not apply"
+            )
         if self.plant is not day.plant:
             day = _moved(day, self.plant)
         if self._mix is None:
@@ -96,7 +98,7 @@ class Source:
             seed: A whole number from 0.
 
         Returns:
-            The instance that the env plays after `reset(seed=seed)`.
+            The instance that the env uses after `reset(seed=seed)`.
         """
         key, day = key_of(seed), self._day
         stream = drawn_stream(self.arrivals, key, self.cars)
@@ -193,9 +195,9 @@ def open_source(source: PathLike | Instance | Source | InstanceMaker = DEFAULT_S
     Args:
         source: A scenario's name, a path, a table (such as a pandas DataFrame) or an `Instance`. It may also be a
             function that makes an `Instance` from a NumPy generator, which is then called for each seed.
-        **settings: Changes to it: any argument of `Plant` or `Buffer`, and `plant` (the plant file of a table),
+        **settings: Changes to the source: any argument of `Plant` or `Buffer`, and `plant` (the plant file of a table),
             `cars`, `history`, `utilisation`, `colours`, `arrivals` and `order`.
-            docs/environment.md explains each.
+            The manual's reference on settings explains each.
 
     Returns:
         The `Source`.
@@ -289,13 +291,13 @@ def _from_json(fields: Mapping[str, Any]) -> Instance | Source:
         return instance_from_json(dict(fields))
     day, (mix, odds) = instance_from_json(fields["day"]), fields["mix"]
     if len(odds) > len(day.cars):
-        raise InputError("the source has chances for more colours than it names")
+        raise InputError("the source has probabilities for more colours than it names")
     return Source(day.name, day.plant, fields["cars"], day, mix, tuple(odds))
 
 
 def _from_scenario(name: str, settings: dict[str, Any]) -> Source:
     scenario = SCENARIOS[name]
-    _refuse(settings, ("plant",), f"the scenario {name}: a plant file goes with a spreadsheet of cars")
+    _refuse(settings, ("plant",), f"the scenario {name}: a plant file applies only to a file of cars")
     plant, history = with_settings(scenario.plant, settings), settings.get("history", ())
     cars = settings.get("cars", scenario.cars)
     if isinstance(cars, list | tuple | np.ndarray):
@@ -324,7 +326,7 @@ def _from_track(name: str, settings: dict[str, Any]) -> Source:
     try:
         plants = extreme_plants(track, settings | sizes)
     except InputError as error:
-        raise InputError(f"the settings must suit all that the scenario {name} draws, but {error}") from None
+        raise InputError(f"the settings must suit every plant that the scenario {name} draws, but {error}") from None
     padding = Padding(*map(max, track_padding(track), *map(own_padding, plants)))
     source = _generated(name, make, padding, {"scenario": name, **settings}, plants)
     for reason in sorted(set.intersection(*(set(without_effect(plant, settings, source.cars, 0)) for plant in plants))):
@@ -345,7 +347,7 @@ def _independent_mix(plant: Plant, utilisation: float) -> Mix:
     chances = {rule.name: utilisation * rule.limit / rule.window for rule in plant.rules}
     for name, chance in chances.items():
         if chance > 1:
-            raise InputError(f"utilisation {utilisation:g} gives the option {name!r} a chance above 1")
+            raise InputError(f"utilisation {utilisation:g} gives the option {name!r} a probability above 1")
     return [{name: chance} for name, chance in chances.items()]
 
 

@@ -34,7 +34,9 @@ class ObservationFormat:
         self.obs = obs = OBSERVATIONS[OBSERVATIONS.index(obs)]
         self.lookahead, self.padding, self.is_flat = lookahead, padding, obs in ("flat", "dict")
         if padding and self.is_flat:
-            raise InputError(f'obs="{obs}" has the shape of one plant; with several, use "entities" or "features"')
+            raise InputError(
+                f'obs="{obs}" has a shape that fits only one plant; for several plants, use "entities" or "features"'
+            )
         self.sizes, self._return_slots = padding or own_padding(plant), 0 if padding else plant.buffer.return_slots
         self.actions = self.sizes.max_lanes * (4 if self._return_slots else 2)
         self._surveys: dict[Any, Survey] = {}
@@ -72,7 +74,9 @@ class ObservationFormat:
             name for name in added if SETTINGS[name].figure in _NOT_IN_FEATURES and name not in self._warned_of
         ]:
             self._warned_of.update(hidden)
-            message = f'obs="features" shows no dues or holds, so it is blind to {" and ".join(hidden)}; use "entities"'
+            message = (
+                f'obs="features" shows no due positions or holds, so it ignores {" and ".join(hidden)}; use "entities"'
+            )
             warnings.warn(message, InputWarning, stacklevel=1)
 
     def observe(self, batch: Batch, first: int, stop: int) -> Any:

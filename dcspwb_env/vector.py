@@ -47,14 +47,14 @@ class Advance(NamedTuple):
 
 
 class DCSPwBVectorEnv(VectorEnv):
-    """Many episodes that one compiled call steps together, with exactly the results of `SyncVectorEnv`.
+    """A fast vector env, which steps all its envs in one compiled call. Its results equal those of `SyncVectorEnv`.
 
     Args:
-        num_envs: The number of episodes side by side.
-        autoreset_mode: When an episode that has ended begins anew: "NextStep", "SameStep" or "Disabled".
-        threads: The threads that share a step. By default there are as many as make it faster.
+        num_envs: The number of envs.
+        autoreset_mode: When an env is reset after its episode has ended: "NextStep", "SameStep" or "Disabled".
+        threads: The number of threads that share a step. By default, threads are used only where they make it faster.
         max_episode_steps: Truncates an episode after this many steps.
-        disable_env_checker: Has no effect, since there is no checker here. `gym.make` takes it too.
+        disable_env_checker: Has no effect. It is accepted because `gym.make` takes it.
         **settings: The arguments of `DCSPwBEnv`. `render_mode` may also be a list mode, such as "ansi_list".
 
     Attributes:
@@ -129,15 +129,15 @@ class DCSPwBVectorEnv(VectorEnv):
         """Begin an episode in every env, or in some.
 
         Args:
-            seed: A seed for each env, or one number, of which env i then gets `seed + i`.
-            options: `reset_mask` is a boolean for each env, and chooses those to reset. `instance` is a day that they
-                play for this one episode.
+            seed: A seed for each env, or one number. With one number, env i gets `seed + i`.
+            options: The key `reset_mask` holds a boolean for each env, and chooses which to reset. The key `instance`
+                holds an instance that they use for this episode only.
 
         Returns:
             The observations, and an `info` that holds `action_mask`.
 
         Raises:
-            InputError: If there is not one seed and one boolean for each env, or if the day does not fit the env.
+            InputError: If there is not one seed and one boolean for each env, or if the instance does not fit the env.
         """
         if isinstance(seed, int | np.integer):
             seeds: Sequence[int | None] = range(seed, seed + self.num_envs)
@@ -171,8 +171,8 @@ class DCSPwBVectorEnv(VectorEnv):
             The observations, the rewards, `terminated`, `truncated` and `info`, each with a row for each env.
 
         Raises:
-            InputError: If an action is outside the space, or is illegal while `on_illegal` is "raise". No env has
-                moved then.
+            InputError: If an action is outside the space, or is illegal while `on_illegal` is "raise". In that case no
+                env is stepped.
             gymnasium.error.ResetNeeded: If an env has no running episode and does not begin one by itself.
         """
         advance = self.advance(actions)
@@ -250,7 +250,7 @@ class DCSPwBVectorEnv(VectorEnv):
         return self.format(self._rows.observe(0, self.num_envs))
 
     def action_masks(self) -> NDArray[np.bool_]:
-        """Mark the legal actions.
+        """Return the masks of legal actions.
 
         Returns:
             A row of booleans for each env.
@@ -289,14 +289,14 @@ class DCSPwBVectorEnv(VectorEnv):
         return self.call(name)
 
     def set_attr(self, name: str, values: Any) -> None:
-        """Set an attribute of every env. A new `source` holds from each env's next episode.
+        """Set an attribute of every env. A new `source` takes effect in each env's next episode.
 
         Args:
             name: The attribute.
             values: A list with a value for each env, or one value for all.
 
         Raises:
-            InputError: If a running env cannot follow the change, as for `lanes` or a source with another plant.
+            InputError: If a running env cannot take the change, such as other `lanes` or a source with another plant.
         """
         values = values if isinstance(values, list | tuple) else [values] * self.num_envs
         if len(values) != self.num_envs:
@@ -362,7 +362,7 @@ def set_in_rows(envs: DCSPwBVectorEnv, name: str, values: Mapping[int, Any]) -> 
     if name == "on_illegal":
         after = {is_strict(values.get(row, env.on_illegal)) for row, env in enumerate(envs.envs)}
         if len(after) > 1:
-            raise InputError("the rows of a vector env share on_illegal; give all of them the same value")
+            raise InputError("all envs of a vector env share on_illegal; give all of them the same value")
         envs._rows.strict = after.pop()
         for env in envs.envs:
             env._simulation._strict = envs._rows.strict

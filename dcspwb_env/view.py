@@ -25,12 +25,12 @@ Resume = Callable[[Plant, Batch, Sequence[str], Sequence[str]], Any]
 
 
 class View:
-    """What a policy may know: the buffer at one moment, and the cars seen so far. It holds no later car.
+    """The state that a policy can see: the buffer at one moment, and the cars seen so far. It holds no future cars.
 
     Get one from the `view()` of an env or a `Simulation`. It reads the running episode, so copy what you want to keep
     before the next step.
 
-    A car is an integer whose bit k is the option of `plant.rules[k]`, and `plant.option_names(car)` spells it out.
+    A car is an integer whose bit k is the option of `plant.rules[k]`, and `plant.option_names(car)` lists its options.
     A colour is a number from 1, in order of first appearance, or 0 for none.
 
     Attributes:
@@ -73,22 +73,22 @@ class View:
 
     @property
     def to_come(self) -> int:
-        """The cars not stored yet, the arriving one included."""
+        """The number of cars that have not been stored yet, including the arriving car."""
         return int(self._state.progress["cars"]) - self.stored
 
     @property
     def now(self) -> float:
-        """The clock, in seconds."""
+        """The time on the simulated clock, in seconds."""
         return float(self._state.progress["now"])
 
     @property
     def store_time(self) -> float:
-        """When the arriving car would set off."""
+        """The time at which the arriving car would start to move if it were stored now, in seconds."""
         return self._forecast(0)[0]
 
     @property
     def lookahead(self) -> int:
-        """How many cars after the arriving one are known, at most."""
+        """The largest number of cars behind the arriving car that the view shows."""
         return int(self.known.layout["lookahead"][0])
 
     @property
@@ -103,7 +103,7 @@ class View:
 
     @property
     def seen_ids(self) -> list[str]:
-        """The id of each car of `seen`. Where the cars have none, it is the arrival position."""
+        """The id of each car of `seen`. If the cars have no ids, their arrival positions are used."""
         return list(map(self._id, range(self._seen)))
 
     @property
@@ -113,7 +113,7 @@ class View:
 
     @property
     def seen_holds(self) -> list[int]:
-        """The takts for which each car of `seen` must stay in the buffer."""
+        """The number of takts for which each car of `seen` must stay in the buffer."""
         return self._timing()["hold"].tolist()
 
     @property
@@ -128,12 +128,12 @@ class View:
 
     @property
     def upcoming(self) -> list[int]:
-        """The cars of the lookahead, after the arriving one."""
+        """The known cars behind the arriving car, in arrival order."""
         return self.seen[self.stored + 1 :].tolist()
 
     @property
     def lanes(self) -> list[list[int]]:
-        """Each lane's cars, head first."""
+        """The cars in each lane. The head, which is the next car to leave the lane, comes first."""
         return self._lanes("options")
 
     @property
@@ -143,7 +143,7 @@ class View:
 
     @property
     def lane_positions(self) -> list[list[int]]:
-        """Where each car of `lanes` stood in the arrival order. Were it released now, it would be at `released`."""
+        """The arrival position of each car of `lanes`. A car that is released now gets the position `released`."""
         return self._lanes("car")
 
     @property
@@ -158,7 +158,7 @@ class View:
 
     @property
     def lane_earliest(self) -> list[list[int]]:
-        """The first position at which each car of `lanes` can leave without a stop. It is 0 without a takt."""
+        """The first position at which each car of `lanes` can leave without stopping the line, or 0 without a takt."""
         return self._lanes("earliest")
 
     @property
@@ -168,7 +168,7 @@ class View:
 
     @property
     def lane_returns(self) -> list[list[int]]:
-        """How often each car of `lanes` has gone round."""
+        """How many times each car of `lanes` has used the return lane."""
         return self._lanes("returns")
 
     @property
@@ -183,7 +183,7 @@ class View:
 
     @property
     def line(self) -> list[int]:
-        """The last cars released, oldest first, history included: as many as the longest window, or 32."""
+        """The last 32 released cars, or more if a rule's window is longer. The oldest is first, and history counts."""
         return self._recent("options")
 
     @property
@@ -193,17 +193,17 @@ class View:
 
     @property
     def line_violations(self) -> list[int]:
-        """For each car of `line`, a bit for each rule whose window was violated and ended with that car."""
+        """For each car of `line`, an integer whose bit k is set if a window that ends there violates rule k."""
         return self._recent("broken_rules")
 
     @property
     def batch_size(self) -> int:
-        """The cars in the line's last batch of one colour."""
+        """The number of cars in the current colour batch."""
         return int(self._state.line_end["batch_size"])
 
     @property
     def objective(self) -> dict[str, float]:
-        """The costs so far, under the keys that the env's last `info` has."""
+        """The costs so far, under the same keys as in the env's final `info`."""
         return objective_of(self.plant, self.known)
 
     @property
@@ -226,11 +226,11 @@ class View:
 
     @property
     def legal_actions(self) -> list[int]:
-        """The legal actions, in rising order."""
+        """The legal actions, in ascending order."""
         return np.flatnonzero(self.action_mask).tolist()
 
     def entry_wait(self, lane: int) -> float:
-        """Tell how long the arriving car would stand before a lane.
+        """Return how long the arriving car would wait in front of a lane.
 
         Args:
             lane: The lane, from 0.
@@ -244,7 +244,7 @@ class View:
         return self._forecast(self._lane(lane))[1]
 
     def earliest(self, lane: int, ahead: int = 0) -> int:
-        """Tell the first position at which a car still to be stored could leave a lane without a stop.
+        """Return the first position at which a car not yet stored could leave a lane without stopping the line.
 
         Args:
             lane: The lane, from 0.
@@ -263,7 +263,7 @@ class View:
         return int(earliest_position(record, position, int(record.crossing[self._lane(lane)]), hold))
 
     def release_time(self, lane: int) -> float:
-        """Tell when the head of a lane could leave.
+        """Return the earliest time at which the head of a lane could leave.
 
         Args:
             lane: The lane, from 0.
@@ -277,7 +277,7 @@ class View:
         return self._forecast(self._lane_with_head(lane))[2]
 
     def release_cost(self, lane: int) -> float:
-        """Tell what releasing the head of a lane would cost now.
+        """Return what releasing the head of a lane would cost now.
 
         Args:
             lane: The lane, from 0.
@@ -291,15 +291,15 @@ class View:
         return self._forecast(self._lane_with_head(lane))[3]
 
     def imagine(self, seed: int | np.random.Generator | None = None, unseen: Any = None) -> Any:
-        """Make a copy of the episode to search in, with a sampled future in place of the true one.
+        """Copy the episode for a search or a rollout, with sampled future cars in place of the true ones.
 
         Args:
-            seed: Chooses the unseen cars, which are drawn from those seen so far.
-            unseen: Your own unseen cars instead, as an `Instance` takes them. If none has a colour, colours are drawn.
-                The same goes for dues. The dues that are drawn are the ranks of the plan that have not been seen.
+            seed: The seed of the future cars, which are sampled from the cars seen so far.
+            unseen: Your own future cars instead of sampled ones, in a form that `Instance` takes. If none has a colour,
+                colours are sampled. If none has a due position, they get the due positions that have not been seen yet.
 
         Returns:
-            A `Simulation` that goes on from this moment.
+            A `Simulation` that continues from the current state.
 
         Raises:
             InputError: If `unseen` does not hold exactly the cars that are not known yet.

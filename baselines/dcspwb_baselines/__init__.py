@@ -1,4 +1,7 @@
-"""The policy protocol, the paper's algorithms and the planner. `dcspwb_baselines.offline` has the solver."""
+"""Baseline policies, the planner, the live controller, and functions that evaluate any policy.
+
+"The paper" is Zhang and Ding (2023). The offline solver is in `dcspwb_baselines.offline`.
+"""
 
 from dcspwb_baselines.batches import BatchPolicy
 from dcspwb_baselines.controller.line import Controller

@@ -15,17 +15,19 @@ from dcspwb_env.spaces import ObservationFormat
 
 
 class BatchPolicy(Protocol):
-    """An object that cannot be called with a view, and whose `actions` decides for all rows of a vector env.
+    """A policy that decides for all envs of a vector env at once, through its method `actions`.
 
-    Each row's action must depend on that row alone. A policy with memory or random choices also has `reset(seeds)`,
-    which is called before each batch with a seed for each row. An episode keeps its row until the batch is over.
+    The object must not be callable. Each env is one row of the batch, and a row's action must depend on that row alone.
+    A policy with memory or random choices also has `reset(seeds)`, which is called before each batch with a seed for
+    each row. An episode keeps its row until the batch is over.
 
-    In `evaluate`, `evaluate_many` and `compare`, `envs` is a stand-in that holds no unseen car and cannot be stepped.
-    It has `num_envs`, `single_observation_space`, `single_action_space`, `observations()`, `action_masks()` and
-    `call("view")`. Its rows share one plant, and the observations are flat.
+    In `evaluate`, `evaluate_many` and `compare`, `envs` is a read-only substitute for a vector env, which hides all
+    future cars. It has `num_envs`, `single_observation_space`, `single_action_space`, `observations()`,
+    `action_masks()` and `call("view")`. Its rows share one plant, and the observations are flat.
 
     To get other observations, set the attribute `observation_space` to that of the env that the policy was made for.
-    The policy then plays the plants that a model of that env would, in that env's numbering, and gets no views.
+    The policy can then play the same plants as a model trained in that env. It uses that env's action numbers, and gets
+    no views.
 
     Example:
         >>> from dcspwb_baselines import evaluate_many
@@ -37,13 +39,13 @@ class BatchPolicy(Protocol):
     """
 
     def actions(self, envs: Any, /) -> Any:
-        """Decide for every row.
+        """Choose an action for every row.
 
         Args:
             envs: The vector env.
 
         Returns:
-            A whole number for each row. That of a row that has ended is not used.
+            An integer action for each row. The action of a row whose episode has ended is ignored.
         """
 
 
@@ -151,5 +153,8 @@ class _ShownEnvs:
         if name != "view":
             raise unknown("call for a batch policy", name, ("view", "action_masks"))
         if self._views is None:
-            raise InputError("a batch policy with an observation_space gets no views, which take long to make")
+            raise InputError(
+                "a batch policy with an observation_space gets no views, since they are slow to build. Use "
+                "envs.observations()"
+            )
         return self._views

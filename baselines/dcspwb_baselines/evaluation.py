@@ -37,16 +37,16 @@ def evaluate(
     on_illegal: str = "replace",
     **settings: Any,
 ) -> Result:
-    """Play one episode: the one that the env, with the same settings, plays after `reset(seed=seed)`.
+    """Run a policy for one episode, with the same cars that the env has after `reset(seed=seed)`.
 
     Args:
         policy: A baseline, an agent, a Stable-Baselines3 model, a `BatchPolicy`, or any function from a `View` to an
             action.
         source: A scenario's name, a file's path, an `Instance` or a `Source`.
-        seed: Fixes the stream of cars and the policy's random choices.
-        lookahead: How many cars after the arriving one the policy sees.
-        on_illegal: "replace" carries out a legal action in place of an illegal one, and "raise" refuses it.
-        **settings: Changes to the plant or the stream, as the env takes them, such as `lanes=8` or `cars=200`.
+        seed: The seed of the cars and of the policy's random choices.
+        lookahead: The number of cars behind the arriving car that the policy can see.
+        on_illegal: With "replace", an illegal action is replaced by the next legal one. With "raise", it is an error.
+        **settings: Changes to the plant or the cars, as for `open_source`, such as `lanes=8` or `cars=200`.
 
     Returns:
         The episode's costs, actions and plan.
@@ -78,7 +78,9 @@ def evaluate(
         start, action = _now(), policy(view)
         seconds += _since(start)
         if strict and isinstance(action, ForMissingLane):
-            raise InputError(f"the policy chose a lane that this plant of {instance.plant.buffer.lanes} lanes lacks")
+            raise InputError(
+                f"the policy chose a lane that does not exist; this plant has {instance.plant.buffer.lanes} lanes"
+            )
         carried_out, _, ended = simulation.step(action)
         actions.append(carried_out)
         replaced += int(carried_out != action or isinstance(action, ForMissingLane))
@@ -94,21 +96,21 @@ def evaluate_many(
     on_illegal: str = "replace",
     **settings: Any,
 ) -> list[Result]:
-    """Play many episodes, and give for each what `evaluate` gives.
+    """Run a policy for many episodes, and return the result of `evaluate` for each.
 
-    A `BatchPolicy`, and a Stable-Baselines3 model without memory, play them side by side, which is much faster. Any
-    other policy plays them one by one. The plants may differ.
+    A `BatchPolicy`, and a Stable-Baselines3 model without memory, run the episodes in batches, which is much faster.
+    Any other policy runs them one by one. The plants may differ.
 
     Args:
         policy: As for `evaluate`.
         sources: A list with a source for each episode, or one source for all of them.
         seeds: The seed of each episode. By default each has seed 0.
-        lookahead: How many cars after the arriving one the policy sees.
-        on_illegal: "replace" carries out a legal action in place of an illegal one, and "raise" refuses it.
-        **settings: Changes to the plant or the stream of every source.
+        lookahead: The number of cars behind the arriving car that the policy can see.
+        on_illegal: With "replace", an illegal action is replaced by the next legal one. With "raise", it is an error.
+        **settings: Changes to the plant or the cars of every source.
 
     Returns:
-        The result of each episode, in order. Its `seconds` are its share of the time that its batch took.
+        The result of each episode, in order. A result's `seconds` is its share of the time that its batch took.
 
     Raises:
         InputError: As for `evaluate`, or if there is no episode, or if the lists of sources and seeds differ in length.

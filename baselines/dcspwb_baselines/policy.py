@@ -15,10 +15,10 @@ class Policy(Protocol):
     """Anything that takes a `View` and returns an action.
 
     A policy with memory or random choices also has `reset(seed)`, which is called before each episode and is not
-    timed. That seed tells nothing about the cars.
+    timed. That seed reveals nothing about the cars.
 
-    A policy may name the settings that it takes into account in an attribute `supported_settings`. If the plant has
-    another setting beyond the paper's, an `InputWarning` then says once that the policy ignores it.
+    A policy may name the settings that it takes into account in an attribute `supported_settings`. If the plant then
+    uses any other optional setting, such as `takt`, an `InputWarning` says that the policy ignores it.
 
     Example:
         >>> from dcspwb_baselines import evaluate
@@ -42,7 +42,7 @@ def as_policy(policy: Any) -> Policy:
     if is_batch_policy(policy):
         return BatchPlayer(policy)
     if not callable(policy):
-        raise InputError(f"a policy takes a view and gives an action, and {policy!r} cannot be called")
+        raise InputError(f"a policy takes a view and gives an action, and {policy!r} is not callable")
     return policy
 
 
@@ -71,7 +71,9 @@ class _Rule:
     def __init__(self, rule: Any, method: str) -> None:
         self._rule, self._choose = rule, getattr(rule, method, rule)
         if not callable(self._choose):
-            raise InputError(f"a half of a policy is a baseline, a model or a function of the view, not {rule!r}")
+            raise InputError(
+                f"a storing or releasing rule must be a baseline, a model or a function of the view, not {rule!r}"
+            )
 
     @property
     def _policy_parts(self) -> tuple[Any, ...]:

@@ -19,19 +19,19 @@ class Result:
     Attributes:
         instance: The plant and the cars, in the order in which they arrived.
         F: The objective, which is the sum of `costs`.
-        net: F without the time cost that no plan can avoid.
+        net: F minus the time cost of sending every car through the fastest lane.
         violations: The weighted violations of the spacing rules.
         time_cost: The weighted time that the cars spent moving through the buffer.
-        makespan: The seconds until the last car was released.
-        rule_violations: The violations of each rule, before its weight.
+        makespan: The time until the last car has left, in seconds.
+        rule_violations: The violations of each rule, without its weight.
         actions: The actions carried out: two for each car, and two for each return.
         plan: For each car in arrival order, its first `lane`, `release_position`, `arrival_time` and `release_time`.
-        seconds: The time that the policy took.
+        seconds: The computing time that the policy took.
         replaced: How many of the policy's actions were illegal, and so replaced.
-        colour_cost: The cost of the batches of colour.
+        colour_cost: The cost of starting new colour batches.
         returns: The number of trips through the return lane.
-        lateness_cost: The cost of the places by which cars left after their due positions.
-        stop_cost: The cost of the takts for which assembly waited for a car.
+        lateness_cost: The cost of cars that left after their due positions.
+        stop_cost: The cost of the takts during which assembly waited for a car.
     """
 
     instance: Instance
@@ -54,7 +54,7 @@ class Result:
 
     @property
     def objective(self) -> dict[str, float]:
-        """The figures that the env's last `info` holds."""
+        """The costs and the makespan, under the same keys as in the env's final `info`."""
         return {name: getattr(self, name) for name in objective_names(self.instance.plant)}
 
     @property
@@ -77,12 +77,12 @@ class Result:
 
     @property
     def longest_delay(self) -> int:
-        """The most places that any car fell back."""
+        """The largest number of positions by which a car left later than it arrived."""
         return int((self.plan["release_position"] - np.arange(len(self.plan))).max())
 
     @property
     def longest_stay(self) -> float:
-        """The most seconds that any car spent from setting off to its release."""
+        """The longest time between a car's entry and its release, in seconds."""
         return float((self.plan["release_time"] - self.plan["arrival_time"]).max())
 
 

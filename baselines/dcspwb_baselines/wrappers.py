@@ -46,7 +46,7 @@ class _Half(gym.Wrapper[Any, Any, Any, Any]):
 
     @property
     def spec(self) -> EnvSpec | None:  # type: ignore[override]
-        """Gymnasium's spec. Its `to_json` says why, if the partner cannot be written as JSON."""
+        """Gymnasium's spec. Its `to_json` raises an error if the fixed policy cannot be written as JSON."""
         spec = super().spec
         if spec is not None:
             for name, partner in (spec.additional_wrappers[-1].kwargs or {}).items():
@@ -55,14 +55,14 @@ class _Half(gym.Wrapper[Any, Any, Any, Any]):
         return spec
 
     def reset(self, *, seed: int | None = None, options: dict[str, Any] | None = None) -> tuple[Any, dict[str, Any]]:
-        """Begin a new episode, for the env and for the policy that plays the other half.
+        """Begin a new episode, for the env and for the fixed policy.
 
         Args:
-            seed: Fixes the stream of cars and that policy's random choices.
+            seed: The seed of the cars and of the fixed policy's random choices.
             options: Passed to the env's `reset`.
 
         Returns:
-            The whole env's observation, and an `info` whose `action_mask` is this half's.
+            The wrapped env's observation, and an `info` whose `action_mask` covers this wrapper's actions.
         """
         observation, info = self.env.reset(seed=seed, options=options)
         # Draw from a jumped copy, since a draw from the env's own generator would change its later streams.
@@ -76,13 +76,14 @@ class _Half(gym.Wrapper[Any, Any, Any, Any]):
         return observation, info | {"action_mask": self._mask()}
 
     def step(self, action: Any) -> tuple[Any, float, bool, bool, dict[str, Any]]:
-        """Carry out the agent's action, and the other half's actions up to the agent's next turn.
+        """Carry out the agent's action, and then the fixed policy's actions up to the agent's next turn.
 
         Args:
-            action: One of this half's actions. An illegal one is replaced by the next legal one.
+            action: An action of this wrapper's action space. An illegal one is replaced by the next legal one.
 
         Returns:
-            The observation, the summed reward, `terminated`, `truncated`, and `info` with this half's mask and action.
+            The observation, the summed reward, `terminated`, `truncated`, and `info`. Its `action_mask` and `action`
+            refer to this wrapper's actions.
 
         Raises:
             InputError: If the action is outside the action space, or is illegal in an env with `on_illegal="raise"`.
@@ -106,10 +107,10 @@ class _Half(gym.Wrapper[Any, Any, Any, Any]):
         return observation, reward, ended, truncated, info | {"action_mask": self._mask(), "action": chosen}
 
     def action_masks(self) -> NDArray[np.bool_]:
-        """The mask that sb3-contrib's `MaskablePPO` asks for.
+        """Return the mask that sb3-contrib's `MaskablePPO` asks for.
 
         Returns:
-            For each of this half's actions, whether it is legal now.
+            For each of this wrapper's actions, whether it is legal now.
         """
         return self._mask().astype(np.bool_)
 
@@ -139,17 +140,19 @@ class _Half(gym.Wrapper[Any, Any, Any, Any]):
 
 
 class InboundOnly(_Half, gym.utils.RecordConstructorArgs):
-    """An env in which the agent picks each car's lane, `Discrete(L)`, and a fixed policy does the releasing.
+    """An env in which the agent only chooses each car's lane, and a fixed policy releases the cars.
 
-    An episode has one step for each arriving car. Each reward includes the releases that followed the store. If cars
-    start in the buffer, `reset` may release some of them, and the first reward includes those releases too.
+    The actions are `Discrete(L)`, for L lanes. An episode has one step for each arriving car. Each reward includes the
+    releases that followed the store. If cars start in the buffer, `reset` may release some of them, and the first
+    reward includes those releases too.
 
     Args:
         env: A `DCSPwB-v0` env. If it pads its plants, `L` is its `max_lanes`.
-        release: The releasing half, as `Mixed` takes it or as this wrapper's spec records it. PGDA by default.
+        release: The rule that releases cars, in any form that `Mixed` takes or that this wrapper's spec records. The
+            default is `PGDA`.
 
     Raises:
-        InputError: If `release` cannot play that half, or if all cars of a day start in the buffer.
+        InputError: If `release` is not a releasing rule, or if all cars of an instance start in the buffer.
 
     Example:
         >>> InboundOnly(gym.make("DCSPwB-v0")).action_space
@@ -189,10 +192,11 @@ class OutboundOnly(_Half, gym.utils.RecordConstructorArgs):
 
     Args:
         env: A `DCSPwB-v0` env. If it pads its plants, `L` is its `max_lanes`.
-        store: The storing half, as `Mixed` takes it or as this wrapper's spec records it. Algorithm 1 by default.
+        store: The rule that stores cars, in any form that `Mixed` takes or that this wrapper's spec records. The
+            default is the paper's Algorithm 1, which `PGDA` also uses.
 
     Raises:
-        InputError: If `store` cannot play that half.
+        InputError: If `store` is not a storing rule.
 
     Example:
         >>> OutboundOnly(gym.make("DCSPwB-v0")).action_space

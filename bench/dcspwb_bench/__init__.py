@@ -1,4 +1,4 @@
-"""Suites, comparisons, statistics, reports and the `dcspwb` command. See docs/comparing.md."""
+"""Benchmarking: suites, comparisons, sweeps, statistics, reports and the `dcspwb` command."""
 
 import importlib
 from typing import TYPE_CHECKING, Any

@@ -6,15 +6,17 @@ from dcspwb_bench.summarising.comparison_data import ComparisonData
 
 
 class Comparison(ComparisonData):
-    """What `compare` returns. Print it, or show it in a notebook, to see the tables.
+    """The result of `compare`. Print it, or show it in a notebook, to see the tables.
 
     Attributes:
         runs: A dict for each finished run, with its source, policy, seed, costs and actions.
         summary: A dict for each source, with each policy's means, ratios and confidence intervals.
-        scores: For the challenge's suites and for a dict of groups, a dict for each policy. Its `score` has a `value`,
-            a `low` and a `high`, and its `share_of_pgda` has the same for each track or group. Both are
-            against PGDA; `score_to_baseline` and `share_of_baseline` are against the baseline.
-        plant_figures: A dict for each of `runs`, with its figures in a plant's terms. It is empty for generated cars.
+        scores: A dict for each policy, if the source is a suite of the challenge or a dict of groups. Its
+            `share_of_pgda` gives the ratio of net to PGDA's for each track or group, and its `score` is the geometric
+            mean of these ratios. Each has a `value`, and the ends of its 95% confidence interval, `low` and `high`.
+            `share_of_baseline` and `score_to_baseline` are the same figures relative to the baseline.
+        plant_figures: A dict for each of `runs`, with the plant's key figures, such as each rule's violations and the
+            longest delay. The dict is empty if the cars were generated.
         failures: A dict for each run in which the policy raised an error.
         settings: The command, arguments, seeds and versions that repeat the comparison.
         summaries: The objects from which `summary` and the tables are made. Their attributes may change.

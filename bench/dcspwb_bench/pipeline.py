@@ -36,22 +36,22 @@ def compare(
     allow_pickle: bool = False,
     **settings: Any,
 ) -> Comparison:
-    """Play every policy on the same streams, as `dcspwb compare` does.
+    """Run every policy on the same instances, as `dcspwb compare` does.
 
     Args:
         sources: A source, or a list of them. Each is a scenario, a suite, a path, a DataFrame, an `Instance`,
-            a `Source`, or a function that makes an `Instance` from a NumPy generator. A dict names groups, each a
-            source or a list of them, and gives one table with a column for each group.
-        policies: A comma-separated text, a list, or a dict by name. Each policy is an object, a function, or a text
-            that `load_policy` takes. In a dict, a list holds one method's training seeds, which share a row. So do the
-            files that match a pattern, as in "mine=runs/seed*". By default our baselines and agents play, without the
-            planner.
+            a `Source`, or a function that makes an `Instance` from a NumPy generator. A dict defines named groups, each
+            of which is a source or a list of sources. The table then has a column for each group.
+        policies: A comma-separated string, a list, or a dict from names to policies. Each policy is an object, a
+            function, or a string that `load_policy` takes. To report several training seeds of one method in one row,
+            give a list as a value of the dict, or a pattern of files, as in "mine=runs/seed*". The default is all
+            built-in baselines and shipped policies, except the planner.
         seeds: A range or a list of seeds, or their number. The default is 20 for a scenario, 10 for a single shuffled
             instance, and otherwise one run for each instance.
-        first_seed: Where a number of seeds begins. The default is 0.
-        lookahead: How many cars after the arriving one a policy sees.
+        first_seed: The first seed, if `seeds` is a number. The default is 0.
+        lookahead: The number of cars behind the arriving car that a policy can see.
         baseline: The policy that ratios, differences, wins and losses refer to. It is "pgda" or one of `policies`.
-        out: A folder for the report and the journal of runs. The same call with the same folder resumes.
+        out: A folder for the report and the journal of runs. If the call is interrupted, repeat it to resume.
         restart: Discard the runs that `out` holds.
         jobs: The number of local processes, or -1 for all cores. Only the timings depend on it.
         cluster: The address of a Dask scheduler to run on, instead of `jobs`.

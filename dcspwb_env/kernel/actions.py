@@ -11,10 +11,13 @@ from dcspwb_env.problem.plant import Plant
 
 # For each move: its words, and what it needs.
 _MOVES = (
-    ("store in", "a car must be waiting, the lane have room, and the buffer hold fewer cars than any `fill`"),
-    ("release from", "the lane must hold a car, the buffer any `fill`, and no other car be at `max_delay`"),
-    ("send round from", "the lane must hold a car with a return left, and the return lane have room"),
-    ("fetch into", "the return lane must hold a car, and the lane have room"),
+    ("store in", "a car must be waiting, the lane must have room, and a paced buffer must be below its `fill`"),
+    (
+        "release from",
+        "the lane must hold a car, a paced buffer must have reached its `fill`, and no other car may be at `max_delay`",
+    ),
+    ("return from", "the lane's first car must have a return left, and the return lane must have room"),
+    ("fetch into", "the return lane must hold a car, and the lane must have room"),
 )
 
 

@@ -24,7 +24,7 @@ CAR_NUMBERS |= {"release_position": "release_positions", "release_lane": "releas
 NO_LOG: dict[str, Any] = {"release_positions": None, "release_lanes": None}
 """The arguments that take the log from an instance, as one must whose cars change."""
 CAR_KEYS = ("id", "options", "colour", *CAR_NUMBERS)
-NO_DUE_GIVEN = "has no due, and with a lateness_weight every car needs one"
+NO_DUE_GIVEN = "has no due position, and with a lateness_weight every car needs one"
 NO_COLOUR = "has no colour, and with a colour_weight every car needs one"
 
 
@@ -35,20 +35,22 @@ class Instance:
     Args:
         plant: The `Plant`.
         cars: For each car, a list of option names, an integer, or a dict with any of `options`, `id`, `colour`,
-            `lane`, `due`, `hold`, `release_position` and `release_lane`. The instance keeps the options as a read-only
-            array of integers, in which bit k stands for the option of rule k, and the rest in the lists below.
-        name: The name in results.
+            `lane`, `due`, `hold`, `release_position` and `release_lane`. The instance stores the options as a read-only
+            array of integers, in which bit k stands for the option of rule k. It stores the other keys in the lists
+            below.
+        name: The name under which the instance appears in results.
         ids: A name for each car.
-        history: The cars that were released before, oldest first, in the form of `cars`.
-        ordered: False if the cars are only a demand, so that an order must be drawn.
+        history: The cars that were released before the episode, oldest first, in the form of `cars`.
+        ordered: False if the cars have no arrival order, so that a seed must draw one.
         colours: The colour of each car, which is any text.
-        history_colours: The same for `history`.
-        start_lanes: The lane of each of the first cars, which are in the buffer when the episode begins.
-        dues: Each car's position in the planned sequence, from 0, or None for a car without one.
-        holds: The takts for which each car must stay in the buffer. The plant must have a `takt`.
+        history_colours: The colour of each car of `history`.
+        start_lanes: The lanes of the cars that are already in the buffer when the episode begins. These are the first
+            cars of `cars`.
+        dues: Each car's due position in the planned sequence, counted from 0, or None for a car without one.
+        holds: The number of takts for which each car must stay in the buffer. The plant must have a `takt`.
         release_positions: The plant's log: the position at which each car really left, from 0. Only the policy
             `Recorded` reads it. An instance that is not `ordered` keeps no log.
-        release_lanes: The lane from which each car really left, if the log has that.
+        release_lanes: The lane from which each car really left, if the log records it.
 
     Raises:
         InputError: If a car has an unknown option or lacks what the plant needs, or if the lists differ in length.
@@ -104,22 +106,22 @@ class Instance:
         _check_start(self.start_lanes or (), self.plant)
         if not self.ordered and (self.start_lanes or self.dues):
             key = "lane" if self.start_lanes else "due"
-            raise InputError(f"{self.name} cannot be shuffled: its cars have a {key}, so it has an order of its own")
+            raise InputError(f"{self.name} cannot be shuffled: its cars have a {key}, which fixes their order")
         vars(self).update(_checked_log(self) if self.ordered else NO_LOG)
 
     @property
     def colour_numbers(self) -> NDArray[np.uint8]:
-        """Each car's colour, numbered from 1 by first appearance, history included. 0 is none."""
+        """Each car's colour, numbered from 1 by first appearance, including `history`. 0 means no colour."""
         return vars(self)["_numbers"][len(self.history) :]
 
     @property
     def history_colour_numbers(self) -> NDArray[np.uint8]:
-        """The same for the cars of `history`."""
+        """The colour number of each car of `history`."""
         return vars(self)["_numbers"][: len(self.history)]
 
     @property
     def colour_names(self) -> tuple[str, ...]:
-        """The colour of each number."""
+        """The name of each colour number."""
         return vars(self)["_names"]
 
     def __eq__(self, other: object) -> bool:
@@ -180,7 +182,7 @@ def _check_start(start_lanes: Sequence[int], plant: Plant) -> None:
             raise InputError(f"cars[{position}] starts in lane {lane}, but the lanes are numbered 0 to {len(room) - 1}")
         if not room[lane]:
             slots = lane_lengths(plant.buffer)[lane]
-            raise InputError(f"cars[{position}] starts in lane {lane}, which is full: its slots hold {slots} cars")
+            raise InputError(f"cars[{position}] starts in lane {lane}, which is already full with {slots} cars")
         room[lane] -= 1
     if len(start_lanes) > (plant.fill or len(start_lanes)):
         raise InputError(f"{len(start_lanes):,} cars start in a lane, which is more than fill, {plant.fill:,}")
@@ -193,7 +195,7 @@ def _checked_log(day: Instance) -> dict[str, Any]:
         raise InputError("the cars have a release_lane, but no release_position; a log needs the order of release")
     for car, position in enumerate(positions or ()):
         if position is None:
-            raise InputError(f"{car_name(day, car)} has no release_position, and a log needs that of every car")
+            raise InputError(f"{car_name(day, car)} has no release_position, and a log needs one for every car")
         if position >= len(day.cars) or seen.setdefault(position, car) != car:
             why = f"so has {car_name(day, seen[position])}" if position in seen else f"the last is {len(day.cars) - 1}"
             raise InputError(f"{car_name(day, car)} has the release_position {position}, but {why}")
@@ -239,7 +241,7 @@ def pack_cars(name: str, cars: Any, plant: Plant, colours: Colours | None = None
     is_packed = isinstance(cars, np.ndarray) and cars.dtype.kind in "iu"
     cars = cars if is_packed else as_list(name, cars)
     if is_packed and cars.ndim != 1:
-        raise InputError(f"{name} must have one integer a car, not the shape {cars.shape}")
+        raise InputError(f"{name} must have one integer per car, not the shape {cars.shape}")
     whole_number(f"the length of {name}", len(cars), 0, MAX_CARS)
     if not is_packed:
         if colours is None:

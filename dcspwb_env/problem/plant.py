@@ -15,13 +15,13 @@ from dcspwb_env.problem.settings import BUFFER_SETTINGS, DEFAULTS, PLANT_SETTING
 
 RULE_KEYS = ("name", "ratio", "weight")
 LANE_TIMES = ("entry_times", "exit_times", "return_times")
-NO_RETURN_LANE = "cannot go with a return lane (return_slots)"
+NO_RETURN_LANE = "cannot be combined with a return lane (return_slots)"
 _RATIO = re.compile(r"\s*(\d{1,18})\s*[/:／：]\s*(\d{1,18})\s*")
 
 
 @dataclass(frozen=True)
 class Rule:
-    """A spacing rule r/s: at most r cars with the option among any s that are released in a row.
+    """A spacing rule r/s: at most r of any s consecutive released cars may have the option.
 
     Args:
         name: The name of the option.
@@ -64,22 +64,24 @@ class _Unset(int):
 
 @dataclass(frozen=True)
 class Buffer:
-    """Parallel first-in first-out lanes, and the times that cars take through them.
+    """A buffer of parallel first-in first-out lanes, with its travel times.
 
     Args:
         lanes: The number of lanes.
-        slots: The number of cars that a lane holds.
-        move_time: The seconds that a car takes to move up by one slot.
-        entry_times: The seconds from the entry to each lane. By default they follow the paper's.
-        exit_times: The seconds from each lane to the exit, with the same default.
-        return_slots: The slots of a return lane, which runs from the exit back to the entry. With 0 there is none.
-        return_times: The seconds between each lane and the return lane, at either end.
-        max_returns: How often a car may go through the return lane.
-        lane_slots: The slots of each lane, for lanes of unequal length. It sets `lanes`, and makes `slots` the
-            longest lane. If all are equal it becomes None.
+        slots: The number of cars that each lane can hold.
+        move_time: The time that a car needs to move forward by one slot, in seconds.
+        entry_times: The travel time from the entry to each lane, in seconds. For six lanes the default is 18, 12, 6, 0,
+            12 and 18, as in Zhang and Ding (2023). Other numbers of lanes follow the same pattern.
+        exit_times: The travel time from each lane to the exit, in seconds, with the same default.
+        return_slots: The number of slots in the return lane, which takes cars from the exit back to the entry. With 0
+            there is no return lane.
+        return_times: The travel time between each lane and the return lane, in seconds. It applies at both ends.
+        max_returns: How many times each car may use the return lane.
+        lane_slots: The number of slots in each lane, for lanes of unequal length. It determines `lanes`, and sets
+            `slots` to the length of the longest lane. If all lanes are equal, the attribute is None.
 
     Raises:
-        InputError: If a value is of the wrong type or past its limit, or if the values do not go together.
+        InputError: If a value has the wrong type or is out of range, or if the values contradict each other.
 
     Example:
         >>> Buffer().entry_times
@@ -113,7 +115,7 @@ class Buffer:
         for name in LANE_TIMES:
             vars(self)[name] = times = getattr(self, name) or usual_times(name, self.lanes)
             if len(times) != self.lanes:
-                raise InputError(f"{name} has {len(times)} times for {self.lanes} lanes; give one time a lane")
+                raise InputError(f"{name} has {len(times)} times for {self.lanes} lanes; give one time for each lane")
         if self.return_slots:
             self._refuse_short_cut(vars(self)["return_times"])
             return
@@ -127,8 +129,8 @@ class Buffer:
         round_trip += (self.slots + self.return_slots - 2) * self.move_time
         if round_trip < direct:
             raise InputError(
-                f"return_times make the way round ({round_trip:g} s) quicker than any direct one ({direct:g} s), "
-                "so net could be negative; lengthen them"
+                f"return_times make a trip through the return lane ({round_trip:g} s) faster than any direct trip "
+                f"({direct:g} s), so net could be negative; lengthen them"
             )
 
     @property
@@ -139,27 +141,30 @@ class Buffer:
 
 @dataclass(frozen=True)
 class Plant:
-    """A buffer, the spacing rules of assembly, and the weights of the costs: all that scores a plan.
+    """A plant: its buffer, the spacing rules of its assembly line, and the weights of its costs.
 
     Args:
         rules: The spacing rules, each as a `Rule` or as a dict of its arguments.
-        buffer: The lanes.
-        count: "windows" counts a violated window as 1, and "excess" counts its cars above the limit.
-        time_weight: The weight of the time cost in F.
-        time_scale: The factor by which seconds are scaled in the time cost.
-        fill: Paces the line: once the buffer holds this many cars, one leaves for each that comes. A percentage
-            of the capacity, such as "75%", is rounded down to a number of cars, which is at least 1.
-        max_delay: The most places by which a car may fall back.
-        colour_weight: The cost of each new batch of one colour.
-        batch_limit: The most cars in a batch of one colour.
-        lateness_weight: The cost of each place by which a car leaves after its due position.
-        due_slack: The places by which a car may be late at no cost.
-        takt: The seconds between two cars. It needs `fill`. A car should then not leave before it has crossed
-            its lane and its hold has run out.
-        stop_weight: The cost of each takt for which assembly waits for such a car.
+        buffer: The `Buffer`.
+        count: How violations are counted. With "windows", each window of consecutive cars that breaks a rule counts
+            once. With "excess", each car above the limit in that window counts.
+        time_weight: The weight of the time cost in the total cost F.
+        time_scale: The factor that scales seconds in the time cost. One second of travel costs `time_weight` times
+            `time_scale`.
+        fill: The number of cars in the buffer of a paced line. Once the buffer holds this many cars, one car leaves for
+            each car that arrives. A percentage of the capacity, such as "75%", is rounded down to a number of cars,
+            which is at least 1.
+        max_delay: The largest number of positions by which a car may leave later than it arrived.
+        colour_weight: The cost of starting a new batch. A batch is a run of released cars of one colour.
+        batch_limit: The largest number of cars in a batch.
+        lateness_weight: The cost of each position by which a car leaves after its due position.
+        due_slack: The number of positions by which a car may be late at no cost.
+        takt: The takt time, which is the time between two cars, in seconds. It needs `fill`. Assembly stops if a
+            released car has not yet crossed its lane, or is still on hold.
+        stop_weight: The cost of each takt during which assembly is stopped.
 
     Raises:
-        InputError: If a value is of the wrong type or past its limit, or if the values do not go together.
+        InputError: If a value has the wrong type or is out of range, or if the values contradict each other.
 
     Example:
         >>> Plant([Rule("sunroof", "1/3")], Buffer(lanes=4, slots=8), fill="75%").added_settings
@@ -184,7 +189,7 @@ class Plant:
         vars(self)["rules"] = rules = tuple(_as_rule(rule) for rule in as_list("rules", self.rules))
         _check(self, PLANT_SETTINGS)
         if self.colour_weight:  # The colour is one more rule to Algorithm 1.
-            whole_number("the number of rules beside a colour_weight", len(rules), 0, MAX_RULES - 1)
+            whole_number("the number of rules in a plant with a colour_weight", len(rules), 0, MAX_RULES - 1)
         else:
             whole_number("the number of rules", len(rules), 0 if self.lateness_weight else 1, MAX_RULES)
         names = [rule.name for rule in rules]
@@ -207,23 +212,25 @@ class Plant:
             if self.fill is None:
                 raise InputError("takt needs fill, the number of cars that the buffer holds while the line runs")
             if not self.takt or max(_crossing_seconds(buffer)) / self.takt > MAX_POSITION:
-                raise InputError(f"takt must be above 0, and let a car cross its lane in {MAX_POSITION:,} takts")
+                raise InputError(
+                    f"takt must be above 0, and long enough that a car crosses its lane within {MAX_POSITION:,} takts"
+                )
 
     @property
     def time_rate(self) -> float:
-        """What a second of a car's trip adds to F: w_t × sc_t."""
+        """The cost of one second of travel, which is `time_weight` times `time_scale`."""
         return self.time_weight * self.time_scale
 
     @property
     def added_settings(self) -> dict[str, Any]:
-        """The settings beyond the paper's plant that are on, with their values."""
+        """The optional settings that are in use, such as `fill` or `takt`, with their values."""
         values = {name: value for name, value in settings_of(self).items() if SETTINGS[name].version > 1}
         changed = {name for name, value in values.items() if value != DEFAULTS[name]}
         on = (name for name in values if name in changed or SETTINGS[name].needs in changed)
         return {name: values[name] for name in on if values[name] is not None}
 
     def option_names(self, car: int) -> list[str]:
-        """Spell out a car.
+        """List the options of a car.
 
         Args:
             car: An integer whose bit k stands for the option of rule k.
@@ -314,7 +321,10 @@ def without_effect(plant: Plant, given: Collection[str], cars: int, history: int
         if (needed := SETTINGS[name].needs) and needed not in added:
             yield f"{name} has no effect without a {needed}"
     if "due_slack" in given and "lateness_weight" in added and plant.due_slack >= cars - 1:
-        yield f"due_slack leaves lateness_weight no effect, since no car can be {plant.due_slack + 1:,} places late"
+        yield (
+            f"lateness_weight has no effect with this due_slack, since no car can be {plant.due_slack + 1:,} "
+            "positions late"
+        )
     for name, reach in {"batch_limit": history + cars, "max_delay": cars}.items():
         if name in given and added.get(name, 0) >= reach:
             yield f"{name} has no effect, since it is not below the number of cars, {reach:,}"

@@ -1,4 +1,4 @@
-"""Instances from files: our JSON, a table with a plant file, and the benchmarks' formats. See docs/files.md."""
+"""Reading and writing instances: JSON, tables of cars with a plant file, and the formats of public benchmarks."""
 
 from dcspwb_env.readers.loading import load_instance, load_instances
 from dcspwb_env.readers.saving import instance_to_json, save_instance

@@ -19,7 +19,7 @@ def expect(name: str, value: Any, kind: type) -> Any:
     if not isinstance(value, kind):
         raise InputError(f"{name} must be {_KINDS[kind]}, not {value!r:.60}")
     if isinstance(value, str) and not value.isascii() and value != value.encode(errors="replace").decode():
-        raise InputError(f"{name} holds half of a character: {value!a:.60}")
+        raise InputError(f"{name} holds an incomplete Unicode character: {value!a:.60}")
     return value
 
 

@@ -49,7 +49,9 @@ def read_parts(folder: Path, parts: list[Path]) -> Iterator[tuple[str, bytes, di
     for part in parts:
         with at(name := part.relative_to(folder).as_posix()):
             if not is_parquet(raw := read_bytes(part)):
-                raise InputError("it is a part of a table, but no plain Parquet; save the table as Parquet or one file")
+                raise InputError(
+                    "it is a part of a table, but not a plain Parquet file; save the table as Parquet or one file"
+                )
         yield name, raw, _partition(folder, part)
 
 
@@ -66,7 +68,10 @@ def doubt_of_order(folder: Path, parts: list[Path], plant: PlantFile) -> str | N
     if not keys and len(writes) == len(dict(writes)):
         return None
     cause = f"its rows are grouped by {', '.join(keys)}" if keys else "its parts have random names"
-    return f"{cause}, so the cars may not be in arrival order; name that order with order_column atop the plant file"
+    return (
+        f"{cause}, so the cars may not be in arrival order; name that order with order_column at the top of the plant "
+        "file"
+    )
 
 
 def _entries(folder: Path) -> list[Path]:

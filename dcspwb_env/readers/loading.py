@@ -45,7 +45,7 @@ def load_instances(path: Readable, plant: PathLike | None = None, *, colours: bo
         The instances, in the order of the file or of the folder's names.
 
     Raises:
-        InputError: If anything cannot be read, or is past a limit. The message names the file and the place.
+        InputError: If anything cannot be read, or exceeds a limit. The message names the file and the place.
     """
     return load(path, plant, Overrides(colours=colours), only_one=False)
 
@@ -65,7 +65,7 @@ def load_instance(path: Readable, plant: PathLike | None = None, *, colours: boo
         The instance.
 
     Raises:
-        InputError: If it cannot be read, is past a limit, or holds several instances.
+        InputError: If it cannot be read, exceeds a limit, or holds several instances.
 
     Example:
         >>> import tempfile
@@ -131,7 +131,7 @@ def _read_folder(
 def _load(source: Readable, plant: PlantFile | None, overrides: Overrides, only_one: bool) -> list[Instance]:
     if frames.is_frame(source):
         with at(_FRAME):
-            plant = _sheet_plant(plant, "a table of cars. Like a CSV file")
+            plant = _sheet_plant(plant, "a table of cars")
             instances = spreadsheet.read_tables([frames.frame_table(source)], plant).instances(_FRAME, plant, _FRAME)
             if only_one and len(instances) > 1:
                 raise InputError(f"`split_by` gives {len(instances)} instances; pick one with `where`")
@@ -191,17 +191,17 @@ def _read_sheet(
     path: Path, kind: str, content: Any, given: PlantFile | None, name: str | None, only_one: bool
 ) -> list[Instance]:
     if kind == "csv":
-        plant = _sheet_plant(given, "no instance in a format that we read. If it is a spreadsheet of cars")
+        plant = _sheet_plant(given, "not an instance in a known format, so it is taken to be a spreadsheet of cars")
         sheet = spreadsheet.read_csv(content, plant)
     elif kind == "workbook":
         tables = workbook_tables(content)
-        plant = _sheet_plant(given, "a workbook. Like a CSV file")
+        plant = _sheet_plant(given, "a workbook")
         sheet, name = spreadsheet.read_workbook(path, tables, plant, name)
     elif kind == "records":
-        plant = _sheet_plant(given, "a table in JSON. Like a CSV file")
+        plant = _sheet_plant(given, "a table in JSON")
         sheet = spreadsheet.read_tables([frames.records_table(content)], plant)
     else:
-        plant = _sheet_plant(given, "Parquet. Like a CSV file")
+        plant = _sheet_plant(given, "a Parquet table")
         files = folders.read_parts(path, content) if kind == "parts" else [("", content, {})]
         sheet = spreadsheet.read_tables([parquet_table(files)], plant)
         if kind == "parts" and (doubt := folders.doubt_of_order(path, content, plant)):
@@ -219,12 +219,16 @@ def _read_sheet(
 def _sheet_plant(plant: PlantFile | None, what: str) -> PlantFile:
     if plant is None:
         raise InputError(
-            f"it is {what}, it needs a plant file with the rules: add --plant FILE (in Python, plant=FILE)"
+            f"it is {what}. It needs a plant file with the rules: add --plant FILE (in Python, plant=FILE)"
         )
     if plant.needs_colours and "colour_column" not in plant.value_columns:
-        raise InputError(f'with a colour_weight every car needs a colour; put colour_column = "..." atop {plant.path}')
+        raise InputError(
+            f'with a colour_weight every car needs a colour; put colour_column = "..." at the top of {plant.path}'
+        )
     if plant.needs_dues and "due_column" not in plant.value_columns:
-        raise InputError(f'with a lateness_weight every car needs a due; put due_column = "..." atop {plant.path}')
+        raise InputError(
+            f'with a lateness_weight every car needs a due position; put due_column = "..." at the top of {plant.path}'
+        )
     if not plant.options and plant.overrides.needs_rules(plant.settings):
         raise InputError(
             f"a spreadsheet needs rules or a colour_weight or a lateness_weight; add [[rules]] to {plant.path}"

@@ -20,7 +20,7 @@ from dcspwb_env.readers.text import check_lines, decode, fold, opening, possible
 
 _COLUMNS = ("id", "lane", "arrival_position", "release_position")
 _TIMES = ("arrival_time", "release_time")
-_NO_PLAN = "it is no plan that `dcspwb run` wrote"
+_NO_PLAN = "it is not a plan that `dcspwb run` wrote"
 
 
 @dataclass(frozen=True)

@@ -158,11 +158,11 @@ class PlantFile:
             has_changed = has_changed or self._given_fields(changed) != self._given_fields(draft)
         if has_changed:
             given = ", ".join(key for key in (*self.settings, "history", "ordered") if key in self.document)
-            warn(source, f"it takes these from {self.path}, and keeps the rest of its own plant: {given}")
+            warn(source, f"it keeps its own plant, except for these settings from {self.path}: {given}")
         # A colour_column is not listed, since the file's own colours take its place.
         of_sheets = ("where", "quantity_column", *_COLUMN_LISTS, *(k for k in VALUE_COLUMNS if k != "colour_column"))
         if unused := [key for key in of_sheets if self.document.get(key)]:
-            warn(source, f"it is no spreadsheet, so these keys of {self.path} do nothing: {', '.join(unused)}")
+            warn(source, f"it is not a spreadsheet, so these keys of {self.path} have no effect: {', '.join(unused)}")
         return instances
 
     def _replace_plant(self, draft: Draft) -> Draft:

@@ -83,7 +83,7 @@ def kind_of(path: Path, raw: bytes) -> str:
     _refuse([what for start, what in _BINARY_FORMATS.items() if re.match(start, raw, re.DOTALL)])
     text = opening(raw)
     if _PLANT_FILE.search(text):
-        raise InputError("it is a plant file, which has no cars; give it with --plant, beside a spreadsheet")
+        raise InputError("it is a plant file, which has no cars; give it with --plant, together with a spreadsheet")
     _refuse([what for start, what in _TEXT_FORMATS.items() if re.match(start, text[:10_000])])
     if _JSON.match(text):
         return "json"
@@ -122,7 +122,7 @@ def json_kind(document: Any) -> str:
         return "instance"
     values = document.values() if isinstance(document, dict) else document if isinstance(document, list) else ()
     if values and all(isinstance(value, dict | list) for value in values):
-        _refuse(["JSON, but no instance: it has no 'rules' and 'cars'. If it is a table of cars, save it as CSV"])
+        _refuse(["JSON, but not an instance: it has no 'rules' and 'cars'. If it is a table of cars, save it as CSV"])
     return "instance"
 
 
@@ -143,7 +143,7 @@ def workbook_tables(raw: bytes) -> list[Table]:
                 _refuse([f"an OpenDocument text, drawing or presentation, not a spreadsheet; {_EXPORT}"])
             return ods.ods_tables(archive)
         if "[Content_Types].xml" not in names:
-            _refuse(["a zip archive but no xlsx workbook; unpack it, or save it as xlsx or CSV"])
+            _refuse(["a zip archive but not an xlsx workbook; unpack it, or save it as xlsx or CSV"])
         return xlsx.xlsx_tables(archive)
 
 

@@ -16,13 +16,13 @@ _encode = json.JSONEncoder(ensure_ascii=False).encode
 
 
 def instance_to_json(instance: Instance) -> dict[str, Any]:
-    """Give an instance as plain values in our JSON format, with the defaults spelt out and no setting that is off.
+    """Convert an instance to a dict in our JSON format. It includes default values, but no unused optional setting.
 
     Args:
         instance: The instance.
 
     Returns:
-        A dict that `json.dumps` takes. Its `format_version` is the first that can hold the instance.
+        A dict that `json.dumps` takes. Its `format_version` is the lowest that can hold the instance.
 
     Example:
         >>> from dcspwb_env import Instance, Plant, Rule
@@ -41,7 +41,7 @@ def instance_to_json(instance: Instance) -> dict[str, Any]:
 
 
 def save_instance(instance: Instance, path: PathLike, inputs: Iterable[PathLike | None] = ()) -> None:
-    """Write an instance as JSON that reads back equal. The file is written whole or not at all.
+    """Write an instance as JSON, from which it can be read back exactly. The file is never left half-written.
 
     Args:
         instance: The instance.

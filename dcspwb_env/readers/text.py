@@ -127,7 +127,7 @@ def decode(raw: bytes, encoding: str | None = None, errors: str = "strict") -> s
             raise InputError(f"line {line}: the file is cut short within a character; export it again") from None
         raise InputError(f"line {line} is not {encoding.upper()} text; save the file as UTF-8") from None
     if "\0" in text:
-        raise InputError("it holds zero bytes, so it is damaged or is not text; export it again")
+        raise InputError("it contains null bytes, so it is damaged or is not text; export it again")
     return text
 
 

@@ -42,7 +42,7 @@ def test_illegal_actions_are_counted_or_refused():
     assert (result.actions.tolist(), result.replaced) == ([0, 1] * 5, 5)
     with pytest.raises(InputError, match="illegal"):
         evaluate(lambda view: 0, on_illegal="raise")
-    with pytest.raises(InputError, match="cannot be called"):
+    with pytest.raises(InputError, match="is not callable"):
         evaluate("pgda")
 
 

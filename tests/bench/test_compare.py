@@ -113,7 +113,7 @@ def test_illegal_actions_are_reported_and_lookahead_reaches_the_policy():
     comparison = compare("paper-1", [stubborn], cars=1, seeds=3, lookahead=2)
     assert [run["actions"] for run in comparison.runs] == [[2, 8]] * 3
     assert "stubborn chose 3 illegal actions" in str(comparison)
-    with pytest.raises(InputError, match="kept for our own PGDA"):
+    with pytest.raises(InputError, match="reserved for the built-in PGDA"):
         compare("paper-1", {"pgda": stubborn})
 
 
@@ -141,7 +141,7 @@ def test_a_narrow_terminal_cuts_nothing(cli, monkeypatch):
         ("--policies fifo --baseline gda", "baseline must be one of"),
         ("--count cars", "unknown count"),
         ("--order random", "unknown order"),
-        ("--plant plant.toml", "plant file goes with a file"),
+        ("--plant plant.toml", "plant file applies only to a file"),
         ("paper --cars 30", "does not apply to the suite"),
         ("--jobs 0", "jobs must be at least 1"),
         ("--jobs 2 --cluster tcp://127.0.0.1:1", "not both"),

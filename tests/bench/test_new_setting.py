@@ -79,7 +79,7 @@ def test_run_and_inspect_show_the_new_settings(cli):
     assert "+ trial cost 0.125 +" in printed and printed.count("ignores") == 1
     done = cli("inspect", "paper-1", *FLAGS)
     assert done.err == ""
-    assert {"With trial_sizes 1 2 3 4 5 6", "With trial_weight 0.5", "Trial cost on arrival: 0.125"} <= {
+    assert {"With trial_sizes 1 2 3 4 5 6", "With trial_weight 0.5", "Trial cost of the arrival order: 0.125"} <= {
         *done.out.splitlines()
     }
 

@@ -165,9 +165,9 @@ def test_a_plan_of_an_earlier_release_is_a_policy(cli, release, name, source):
         (["run", "--cars=31", "--policy=plan.csv"], "it has 30 cars, and the instance has 31"),
         (["run", "--cars=30", "--seed=1", "--policy=plan.json"], "made for other cars"),
         (["run", "--cars=30", "--lanes=2", "--policy=plan.csv"], "the lanes are numbered 0 to 1"),
-        (["compare", "--cars=30", "--policies=plan.csv"], "a plan is for one stream"),
+        (["compare", "--cars=30", "--policies=plan.csv"], "a plan belongs to one instance"),
         (["run", "--cars=30", "--policy=plan.csv", "--out=plan.csv"], "plan.csv"),
-        (["run", "--policy=day.csv"], "no plan that `dcspwb run` wrote"),
+        (["run", "--policy=day.csv"], "not a plan that `dcspwb run` wrote"),
     ],
 )
 def test_a_plan_is_checked_against_the_instance(cli, words, cause):

@@ -69,7 +69,7 @@ def test_inspect_and_convert_keep_what_the_cars_have(cli, tmp_path):
     assert cli("convert", *SHIFT, "--out", tmp_path / "shift.json").code == 0
     assert load_instance(tmp_path / "shift.json") == DAY
     printed = cli("inspect", tmp_path / "shift.json").out
-    for words in ("24 in the buffer at the start, 120 with a due", "6 lanes of 4 to 8 slots", "Lateness cost on"):
+    for words in ("24 in the buffer at the start, 120 with a due", "6 lanes of 4 to 8 slots", "Lateness cost of"):
         assert words in printed
 
 

@@ -186,7 +186,7 @@ def test_the_spec_of_a_generated_scenario_goes_to_json(source):
 
 def test_the_spec_of_a_function_says_that_it_cannot_go_to_json():
     for instance in (odd_day, open_source(odd_day)):
-        with pytest.raises(InputError, match="function odd_day cannot go into JSON"):
+        with pytest.raises(InputError, match="function odd_day cannot be written as JSON"):
             gym.make(ID, instance=instance, obs="entities", **SIZES).spec.to_json()
 
 
@@ -207,8 +207,8 @@ def growing_day(rng):
         ),
         ({"scenario": "return-lane", "obs": "entities", **SIZES}, "it has a return lane"),
         ({"obs": "entities", "max_lanes": 8}, "give max_slots and max_rules"),
-        (SIZES, 'obs="flat" has the shape of one plant'),
-        ({"scenario": "challenge", "obs": "dict"}, "shape of one plant"),
+        (SIZES, 'obs="flat" has a shape that fits only one plant'),
+        ({"scenario": "challenge", "obs": "dict"}, "fits only one plant"),
         ({"scenario": "challenge", "arrivals": "bursts"}, "'arrivals' does not apply"),
         ({"instance": growing_day, "arrivals": "iid"}, "'arrivals' does not apply"),
         ({"instance": open_source().draw(0), "arrivals": "drift"}, "'arrivals' does not apply"),

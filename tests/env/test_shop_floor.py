@@ -34,10 +34,13 @@ def test_lane_slots_sets_the_lanes_and_equal_lengths_are_plain_lanes():
         (lambda: Buffer(6, lane_slots=[3, 5]), "lanes is 6, but lane_slots makes it 2"),
         (lambda: open_source(slots=10, lane_slots=[3, 5]), "slots is 10, but lane_slots makes it 5"),
         (lambda: Buffer(lane_slots=[3, 0]), r"lane_slots\[1\] must be at least 1"),
-        (lambda: Buffer(lane_slots=[3, 5], return_slots=1), "lane_slots cannot go with a return lane"),
+        (lambda: Buffer(lane_slots=[3, 5], return_slots=1), "lane_slots cannot be combined with a return lane"),
         (lambda: Plant(RULES, Buffer(lane_slots=[3, 5]), fill=9), "2 lanes of 3 to 5 slots hold 8"),
-        (lambda: Plant([], Buffer(return_slots=1), lateness_weight=1), "lateness_weight cannot go with a return lane"),
-        (lambda: open_source("return-lane", fill=9, takt=60), "takt cannot go with a return lane"),
+        (
+            lambda: Plant([], Buffer(return_slots=1), lateness_weight=1),
+            "lateness_weight cannot be combined with a return lane",
+        ),
+        (lambda: open_source("return-lane", fill=9, takt=60), "takt cannot be combined with a return lane"),
         (lambda: Plant(RULES, takt=60), "takt needs fill"),
         (lambda: Plant(RULES, fill=3, takt=0), "takt must be above 0"),
         (lambda: Plant(RULES, fill=3, takt=1e-300), "takt must be above 0"),
@@ -49,9 +52,12 @@ def test_lane_slots_sets_the_lanes_and_equal_lengths_are_plain_lanes():
         (lambda: Instance(Plant(RULES), [[], {"hold": 3}]), r"cars\[1\] has a hold.*needs a takt"),
         (lambda: Instance(PACED, [{"lane": 0}, [], {"lane": 1}]), r"cars\[2\] has a lane, but an earlier car"),
         (lambda: Instance(PACED, [{"lane": 2}]), "starts in lane 2, but the lanes are numbered 0 to 1"),
-        (lambda: Instance(PACED, [{"lane": 0}] * 3), r"cars\[2\] starts in lane 0, which is full"),
+        (lambda: Instance(PACED, [{"lane": 0}] * 3), r"cars\[2\] starts in lane 0, which is already full"),
         (lambda: Instance(PACED, [[]] * 4, start_lanes=[0, 1, 0, 1]), "4 cars start in a lane.*fill, 3"),
-        (lambda: Instance(Plant(RULES, Buffer(return_slots=1)), [{"lane": 0}]), "cannot go with a return lane"),
+        (
+            lambda: Instance(Plant(RULES, Buffer(return_slots=1)), [{"lane": 0}]),
+            "cannot be combined with a return lane",
+        ),
         (lambda: open_source(Instance(PACED, [{"lane": 0}]), order="shuffle"), "cannot be shuffled.*lane"),
         (lambda: open_source(Instance(PACED, [{"due": 0}]), order="shuffle"), "cannot be shuffled.*due"),
     ],
@@ -73,7 +79,7 @@ def test_a_crossing_within_a_billionth_of_a_whole_number_is_that_number():
 
 
 def test_features_warn_that_they_do_not_show_dues_or_holds():
-    with pytest.warns(InputWarning, match="blind to takt"):
+    with pytest.warns(InputWarning, match="it ignores takt"):
         gym.make("DCSPwB-v0", fill=30, takt=60, obs="features")
 
 

@@ -174,7 +174,7 @@ def test_a_source_that_was_swapped_in_is_checked():
     assert [view.to_come for view in envs.call("view")] == [50] * 3
     with pytest.raises(InputError, match="differ in lanes"):
         envs.source = open_source(lanes=2)
-    with pytest.raises(InputError, match="what open_source gives"):
+    with pytest.raises(InputError, match="a Source from open_source"):
         envs.set_attr("source", "paper-2")
 
 

@@ -91,7 +91,7 @@ class Journal:
                 f"{FORMAT_VERSION}; upgrade dcspwb"
             )
         if found.get("plant") != header["plant"]:
-            raise InputError(f"{self._name} is the journal of another plant; give that plant, or choose another name")
+            raise InputError(f"{self._name} is the journal of another plant. Give that plant, or choose another file")
 
     def _write(self, line: bytes) -> None:
         try:

@@ -19,22 +19,24 @@ from dcspwb_env.readers.live_input import CarReader, LiveCar, read_start, read_t
 
 
 class Controller:
-    """Gives a policy's advice for a running line, whose cars and length nobody knows ahead.
+    """Advises a running production line, car by car, without knowing the future cars or their number.
 
-    Tell it each event as it really happened, whether that was advised or not. Advice depends only on the events so
+    Report each event as it really happened, even if it went against the advice. Advice depends only on the events so
     far and on the question. An event that raises an error changes nothing. Threads may share a controller.
 
     Args:
-        plant: A `Plant`, or the path of a plant file. Its `fill` forbids nothing, and its `takt` is ignored.
-        policy: Anything that `evaluate` takes, and PGDA by default. Its `reset` is called before each question.
-        journal: A file that gets each event before its call returns. If it exists, the line goes on from its events.
+        plant: A `Plant`, or the path of a plant file. The line sets its own pace, so `fill` restricts no event, and
+            `takt` is ignored.
+        policy: Any policy that `evaluate` takes. The default is `PGDA`. Its `reset` is called before each question.
+        journal: A file in which each event is saved before its call returns. If the file exists, the controller
+            continues from the events in it.
 
     Attributes:
         plant: The `Plant`.
 
     Raises:
         InputError: If the plant has a return lane, if the policy cannot play the plant, or if the journal is damaged,
-            in use or of another plant.
+            in use, or belongs to another plant.
 
     Example:
         >>> from dcspwb_env import Rule
@@ -73,14 +75,14 @@ class Controller:
         """Ask where to store a car.
 
         Args:
-            car: The arriving car, as an instance has it.
+            car: The arriving car, as a dict such as `{"id": "V1", "options": ["sunroof"]}`.
             upcoming: The cars that are known to come after it, in their order.
 
         Returns:
             The lane, or None if no open lane has room.
 
         Raises:
-            InputError: If a car is not valid for the plant, or if the policy gives something that is no action.
+            InputError: If a car is not valid for the plant, or if the policy does not return an action.
         """
         coming = [self._read("the car", car), *self._upcoming(upcoming)]
         with self._lock:
@@ -90,16 +92,18 @@ class Controller:
             return self._advisor.choose(STORE, lanes, coming)
 
     def advise_release(self, upcoming: Iterable[Any] | None = None) -> int | None:
-        """Ask which head to release. If any that may leave has reached `max_delay`, it is the oldest of those.
+        """Ask which lane should release its first car.
+
+        If any cars that may leave have reached `max_delay`, the advice is the oldest of them.
 
         Args:
             upcoming: The cars that are known to come next, in their order.
 
         Returns:
-            The lane, or None if each lane is empty, is closed or has a head on hold.
+            The lane, or None if every lane is empty, is closed, or has its first car on hold.
 
         Raises:
-            InputError: If a car is not valid for the plant, or if the policy gives something that is no action.
+            InputError: If a car is not valid for the plant, or if the policy does not return an action.
         """
         coming = self._upcoming(upcoming)
         with self._lock:
@@ -115,7 +119,7 @@ class Controller:
         """Record that a car has entered a lane.
 
         Args:
-            car: The car, as an instance has it, with an `id`.
+            car: The car, as a dict such as `{"id": "V1", "options": ["sunroof"]}`. It must have an `id`.
             lane: The lane, from 0.
 
         Raises:
@@ -129,7 +133,7 @@ class Controller:
             self._buffer.store(checked, lane)
 
     def released(self, lane: int) -> str:
-        """Record that the head of a lane has left for assembly.
+        """Record that the first car of a lane has left for assembly.
 
         Args:
             lane: The lane, from 0.
@@ -148,7 +152,7 @@ class Controller:
             return id
 
     def removed(self, id: str) -> None:
-        """Record that a car was taken out from any place, as for scrap or rework. That costs and refunds nothing.
+        """Record that a car was taken out of any slot, for example for rework. The costs do not change.
 
         Args:
             id: The car's id.
@@ -163,7 +167,7 @@ class Controller:
             self._held.discard(id)
 
     def hold(self, id: str) -> None:
-        """Keep a car out of the advice, until `clear` is called or the car leaves.
+        """Put a car on hold, so that its release is not advised until `clear` is called.
 
         Args:
             id: The car's id.
@@ -187,7 +191,7 @@ class Controller:
             self._held.discard(self._record_of_car("clear", id))
 
     def close_lane(self, lane: int) -> None:
-        """Keep a lane out of the advice, for stores and for releases, until `open_lane` is called.
+        """Close a lane, so that it is not advised for a store or a release until `open_lane` is called.
 
         Args:
             lane: The lane, from 0.
@@ -200,7 +204,7 @@ class Controller:
             self._closed_lanes.add(lane)
 
     def open_lane(self, lane: int) -> None:
-        """Let the advice name a lane again, if it was closed.
+        """Open a lane again, if it was closed.
 
         Args:
             lane: The lane, from 0.
@@ -213,7 +217,7 @@ class Controller:
             self._closed_lanes.discard(lane)
 
     def close(self) -> None:
-        """Let another controller open the journal. This one takes no more events. A `with` block calls it."""
+        """Close the journal, and accept no more events. The end of a `with` block calls this method."""
         with self._lock:
             self._is_closed = True
             if self._journal:

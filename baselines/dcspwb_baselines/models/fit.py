@@ -125,16 +125,16 @@ def _why_spaces_differ(training: Training, own: Any) -> str:
     if isinstance(space, gym.spaces.Box) and not (np.all(space.low == 0) and np.all(space.high == 1)):
         return (
             "this model was trained under a wrapper that changes the range of its observations, such as "
-            'NormalizeObservation, or under FlattenObservation with obs="entities". That wrapper is out of sight now. '
-            f"Load it with that env, or {BY_HAND}"
+            'NormalizeObservation, or under FlattenObservation with obs="entities". That wrapper is not stored with '
+            f"the model. Load it with that env, or {BY_HAND}"
         )
     if isinstance(space, gym.spaces.Dict) and space.keys() != own.keys():
         found = f"its observation and this plant's differ in the parts {', '.join(sorted(space.keys() ^ own.keys()))}"
     else:
         found = f"it takes {gym.spaces.flatdim(space):,} values, and this plant shows {gym.spaces.flatdim(own):,}"
     return (
-        f"this model was trained for other spaces: {found}. Its lanes, slots, rules, lookahead or other settings "
-        f"differ, or {wrapper} changed its observations"
+        f"this model was trained with another observation or action space: {found}. Its lanes, slots, rules, "
+        f"lookahead or other settings differ, or {wrapper} changed its observations"
     )
 
 
@@ -144,13 +144,13 @@ def _why_not_shown(training: Training, knows_layout: bool) -> str:
     is_normalised = any(isinstance(step, Normalise) for step in training.steps)
     if not is_within_bounds(training.sample) and not is_normalised:
         return (
-            "this model's observations were changed in training, by VecNormalize or another wrapper, and it would "
-            f"play nonsense on raw ones. For VecNormalize, {STATISTICS}; for another wrapper, load it with that env"
+            "this model's observations were changed in training, by VecNormalize or another wrapper, so it cannot "
+            f"use raw observations. For VecNormalize, {STATISTICS}; for another wrapper, load it with that env"
         )
     if knows_layout:
         return (
-            "this model's observations were changed in training by a wrapper that is out of sight now (VecNormalize "
-            f"or another). Load it with that env, or {BY_HAND}"
+            "this model's observations were changed in training by a wrapper, such as VecNormalize, that is not "
+            f"stored with the model. Load it with that env, or {BY_HAND}"
         )
     return (
         "this model was trained on observations that this plant could not show: its slots, rules or lookahead "

@@ -108,10 +108,13 @@ def _statistics_for(path: Path, saved: dict[str, Any]) -> tuple[Any, list[str]]:
         names = ", ".join(str(file.relative_to(path.parent)) for file in found)
         raise InputError(
             f"several VecNormalize statistics could be those of {path} ({names}); "
-            f"name its own {path.stem}_vecnormalize.pkl"
+            f"rename the right file to {path.stem}_vecnormalize.pkl"
         )
     [(file, statistics)] = found.items()
-    doubt = f"{path.name} is played with the VecNormalize statistics in {file}, which are of another moment or run"
+    doubt = (
+        f"{path.name} is played with the VecNormalize statistics in {file}, which were saved at another time or by "
+        "another run"
+    )
     return statistics, [] if shown is None else [doubt]
 
 

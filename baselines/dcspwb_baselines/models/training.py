@@ -54,7 +54,7 @@ def training_of(model: Any, statistics: Any = None) -> Training:
         training.space, training.steps = statistics.observation_space, [Normalise(statistics)]
         if training.space != model.observation_space:
             if not (stacking := stack_between(training.space, model.observation_space)):
-                raise InputError("the VecNormalize statistics beside this model are for other observations than its")
+                raise InputError("the VecNormalize statistics beside this model do not match its observations")
             training.steps.append(stacking[0])
             training.doubts.append(stacking[1])
 
@@ -75,8 +75,8 @@ def training_of(model: Any, statistics: Any = None) -> Training:
 def stack_between(inner: Any, outer: Any) -> tuple[Stack, str] | None:
     """The likeliest stacking that makes `outer` of `inner`, and the remark that it is a guess."""
     guess = (
-        "this model was trained on stacked frames, and only its env could tell how the stack begins an episode: "
-        "it is played as under {}. To be sure, load it with that env, as in PPO.load(path, env=...)"
+        "this model was trained on stacked frames, but only its env shows how the stack is filled at the start of an "
+        "episode. It is played as under {}. To be sure, load it with that env, as in PPO.load(path, env=...)"
     )
     first = next(iter(outer.values())) if isinstance(outer, gym.spaces.Dict) else outer
     rows = first.shape[0] if first.shape else 0
@@ -116,7 +116,10 @@ def _add(wrapper: Any, inner_envs: list[Any], training: Training) -> None:
     name, kind, inner = type(wrapper).__name__, _kind_of(wrapper), inner_envs[-1]
     if kind == "_Half":
         if any(isinstance(step, Stack) for step in training.steps):
-            raise InputError(f"this model's frames were stacked inside {name}, and can be only if stacked around it")
+            raise InputError(
+                f"this model's frames were stacked inside {name}, and only frames that are stacked outside it are "
+                "supported"
+            )
         training.join = copy.deepcopy(wrapper.join)
     elif kind == "VecNormalize":
         training.steps += [Normalise(wrapper)] if wrapper.norm_obs else []

@@ -1,4 +1,4 @@
-"""Planning with the whole order known: the best plan that can be found, and a bound that no plan can beat."""
+"""Offline solving, with all arrivals known in advance: a good plan, and a lower bound on the cost of any plan."""
 
 from dcspwb_baselines.offline.solver import Solution, solve
 

@@ -32,12 +32,12 @@ _net = operator.attrgetter("net")
 
 @dataclass(frozen=True)
 class Solution:
-    """What `solve` returns. Its plan uses the whole arrival order, so do not rank it among online policies.
+    """The result of `solve`. The solver knew all arrivals in advance, so do not rank it among online policies.
 
     Attributes:
         result: The best plan found.
         bound: A lower bound: no plan, online or offline, has a lower `net`.
-        optimal: Whether the plan meets the bound.
+        optimal: Whether the plan's `net` equals the bound, which proves that the plan is optimal.
     """
 
     result: Result
@@ -51,16 +51,16 @@ def solver_support() -> SimpleNamespace:
 
 
 def solve(instance: Instance, seconds: float = 20.0, seed: int = 0, *, exact: bool = False) -> Solution:
-    """Find a good plan with the whole arrival order known, and a lower bound on `net`.
+    """Find a good plan with all arrivals known in advance, and a lower bound on `net`.
 
     Args:
         instance: The plant and the cars.
-        seconds: The limit on wall time, counted once the code is compiled.
-        seed: Varies the search, and draws the order of an instance that has none.
-        exact: Give most of the time to CP-SAT, which can prove the optimum of a small instance.
+        seconds: The limit on wall-clock time. The time for compiling does not count.
+        seed: The seed of the search. It also draws the arrival order, if the instance has none.
+        exact: Give most of the time to the CP-SAT solver of OR-Tools, which can prove optimality on a small instance.
 
     Returns:
-        The best plan found, the bound, and whether they meet.
+        The best plan found, the lower bound, and whether the plan is proven optimal.
 
     Raises:
         InputError: If an argument is invalid, or if `exact` is given without OR-Tools, with more than 120 cars, or

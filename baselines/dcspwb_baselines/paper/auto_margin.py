@@ -73,7 +73,10 @@ class _Memory:
 
 
 class AutoPGDA(CopiedDeeply):
-    """PGDA that chooses `M` anew as cars arrive, by playing each margin on futures drawn from the cars seen.
+    """`PGDA` with its margin `M` chosen by simulation. On the command line it is `pgda:M=auto`.
+
+    As cars arrive, it simulates several margins on future arrivals sampled from the cars seen so far, and uses the
+    best.
 
     Example:
         >>> from dcspwb_baselines import evaluate
@@ -90,7 +93,7 @@ class AutoPGDA(CopiedDeeply):
 
     @property
     def M(self) -> int:
-        """The margin in force. It starts at the paper's 2, and stays there on a paced line, where it has no effect."""
+        """The current margin. It starts at 2. On a paced line the margin has no effect, so it stays at 2."""
         return self._memory.current.margin
 
     @M.setter
@@ -101,7 +104,7 @@ class AutoPGDA(CopiedDeeply):
         """Forget the last episode.
 
         Args:
-            seed: Fixes the futures that are drawn in the next episode.
+            seed: The seed of the future arrivals that are sampled in the next episode.
         """
         key = np.random.SeedSequence(whole_number("seed", seed, 0)).generate_state(1, np.uint64)[0]
         self._memory.reset(_Memory(int(key)))
@@ -110,7 +113,7 @@ class AutoPGDA(CopiedDeeply):
         """Choose the next action.
 
         Args:
-            view: What the policy may know.
+            view: The state that the policy can see.
 
         Returns:
             A legal action.
@@ -118,10 +121,10 @@ class AutoPGDA(CopiedDeeply):
         return forced_fetch(view) or self._action(view)
 
     def choose_store(self, view: View) -> int:
-        """Play the storing half, which is Algorithm 1.
+        """Choose the lane in which to store the arriving car, by the paper's Algorithm 1.
 
         Args:
-            view: What the policy may know.
+            view: The state that the policy can see.
 
         Returns:
             The lane for the arriving car.
@@ -134,10 +137,10 @@ class AutoPGDA(CopiedDeeply):
             return self._storing.choose_store(view)
 
     def choose_release(self, view: View) -> int | None:
-        """Play the releasing half.
+        """Choose whether to release a car now, and from which lane.
 
         Args:
-            view: What the policy may know.
+            view: The state that the policy can see.
 
         Returns:
             The lane to release from, or None to let the arriving car be stored.

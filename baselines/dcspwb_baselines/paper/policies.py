@@ -63,7 +63,7 @@ class Baseline(CopiedDeeply):
         """Begin a new episode.
 
         Args:
-            seed: Fixes the episode's random choices.
+            seed: The seed of the episode's random choices.
 
         Raises:
             InputError: If the seed is not a whole number of at least 0.
@@ -74,7 +74,7 @@ class Baseline(CopiedDeeply):
         """Choose the next action.
 
         Args:
-            view: What the policy may know.
+            view: The state that the policy can see.
 
         Returns:
             A legal action.
@@ -87,7 +87,7 @@ class Baseline(CopiedDeeply):
         return forced_fetch(view) or action_of(lanes, STORE, self.choose_store(view))
 
     def choose_store(self, view: View) -> int:
-        """Play the storing half.
+        """Choose the lane in which to store the arriving car.
 
         Args:
             view: The buffer, with a car waiting.
@@ -103,7 +103,7 @@ class Baseline(CopiedDeeply):
         return lane
 
     def choose_release(self, view: View) -> int | None:
-        """Play the releasing half.
+        """Choose whether to release a car now, and from which lane.
 
         Args:
             view: The buffer.
@@ -169,7 +169,7 @@ class Baseline(CopiedDeeply):
 
 
 class Fifo(Baseline):
-    """No resequencing: every car goes through the cheapest lane, so `net` is the violations of the arrival order.
+    """First in, first out: every car goes through the fastest lane, so the cars keep their arrival order.
 
     Args:
         store: The storing rule: "algorithm1" (the paper's), "cheapest", "random" or "edd".
@@ -190,7 +190,7 @@ class Fifo(Baseline):
 
 
 class Random(Baseline):
-    """A policy for which each legal action is equally likely.
+    """A policy that chooses uniformly at random among the legal actions.
 
     Args:
         store: The storing rule: "algorithm1" (the paper's), "cheapest", "random" or "edd".
@@ -211,7 +211,9 @@ class Random(Baseline):
 
 
 class GDA(Baseline):
-    """The paper's greedy algorithm, which releases a car as soon as a head can leave.
+    """The greedy algorithm (GDA) of Zhang and Ding (2023).
+
+    As soon as the first car of any lane can leave, it releases the one that costs least.
 
     Args:
         store: The storing rule: "algorithm1" (the paper's), "cheapest", "random" or "edd".
@@ -229,10 +231,12 @@ class GDA(Baseline):
 
 
 class PGDA(Baseline):
-    """The paper's greedy algorithm with postponed release.
+    """The greedy algorithm with postponed release (PGDA) of Zhang and Ding (2023).
+
+    It keeps the buffer nearly full. Of the first cars of all lanes, it then releases the one that costs least.
 
     Args:
-        M: Cars are held until fewer than this many slots are free.
+        M: The margin. A car is released only when fewer than this many slots are free, or no car can be stored.
         store: The storing rule: "algorithm1" (the paper's), "cheapest", "random" or "edd".
 
     Raises:
@@ -255,13 +259,15 @@ class PGDA(Baseline):
 
 
 class EDD(Baseline):
-    """Earliest due date, the rule that plants use to restore a planned sequence. It ignores spacing rules and colours.
+    """Earliest due date (EDD), the rule that plants use to restore a planned sequence.
 
-    It releases when PGDA would, and takes the head with the shortest stop, and of those the one that is due first.
-    A car without a due counts as due at its arrival position.
+    It releases a car whenever `PGDA` would. Of the first cars of all lanes, it takes those that would stop the line for
+    the shortest time, and of these the one that is due first. It ignores spacing rules and colours. A car without a due
+    position counts as due at its arrival position.
 
     Args:
-        store: The storing rule. Its own, "edd", stores a car behind the car that is due most shortly before it.
+        store: The storing rule. The default, "edd", stores a car behind the car whose due position is closest before
+            its own.
 
     Raises:
         InputError: If the storing rule is unknown.
@@ -281,11 +287,15 @@ class EDD(Baseline):
 
 
 class DGA(Baseline):
-    """The paper's dynamic genetic algorithm: fill the buffer, then release all heads in the best order found.
+    """The dynamic genetic algorithm (DGA) of Zhang and Ding (2023).
+
+    It stores cars until the buffer is full. It then searches for the best order of the heads, which are the first cars
+    of the lanes, and releases all of them in that order. The probabilities of crossover and mutation fall during a
+    search.
 
     Args:
         population: The number of orders in each generation.
-        generations: The most generations of one search.
+        generations: The maximum number of generations in one search.
         pc_max: The highest probability of crossover.
         pc_min: The lowest probability of crossover.
         kc: How fast the probability of crossover falls over the generations.
@@ -352,11 +362,13 @@ class DGA(Baseline):
 
 
 class GA(DGA):
-    """The paper's genetic algorithm: DGA with fixed probabilities of crossover and mutation.
+    """The genetic algorithm (GA) of Zhang and Ding (2023).
+
+    It is `DGA` with fixed probabilities of crossover and mutation.
 
     Args:
         population: The number of orders in each generation.
-        generations: The most generations of one search.
+        generations: The maximum number of generations in one search.
         pc: The probability of crossover.
         pm: The probability of mutation.
         store: The storing rule: "algorithm1" (the paper's), "cheapest", "random" or "edd".
@@ -392,7 +404,7 @@ class GA(DGA):
 
 
 class Mixed(CopiedDeeply):
-    """A policy made of any storing rule and any releasing rule.
+    """A policy made of two halves: a rule that stores cars, and a rule that releases them.
 
     Args:
         store: A policy with `choose_store`, a model trained in `InboundOnly`, or a function from a `View` to a lane.
@@ -432,7 +444,7 @@ class Mixed(CopiedDeeply):
 
         Args:
             plant: The plant to be played.
-            lookahead: How many cars after the arriving one will be seen.
+            lookahead: The number of cars behind the arriving car that the policy will see.
 
         Raises:
             InputError: If a half is a model that cannot play this plant.
@@ -444,7 +456,7 @@ class Mixed(CopiedDeeply):
         """Choose the next action.
 
         Args:
-            view: What the policy may know.
+            view: The state that the policy can see.
 
         Returns:
             A legal action.

@@ -12,18 +12,18 @@ NOT_ONLINE = "a log or a stored plan makes no decisions, so only `compare`, `swe
 
 
 class Recorded:
-    """The policy that did what the plant's log says, or what a stored plan says. `evaluate` and `compare` take it.
+    """What a plant really did, or a stored plan, as a policy that `evaluate` and `compare` can score.
 
-    It is scored as it happened, even where it broke a limit of the line. Its `Result` has the further attribute
-    `broken_limits`, which counts those cases by the name of the setting. If the log has no lanes, each figure that
-    depends on them is NaN, `actions` is empty, and a car's lane in `plan` is -1.
+    It is scored as it happened, even where it broke a limit such as `fill` or `max_delay`. Its `Result` has the
+    additional attribute `broken_limits`, which says how often each limit was broken. If the log has no lanes, each
+    figure that depends on them is NaN, `actions` is empty, and a car's lane in `plan` is -1.
 
     Args:
         plan: The path of a plan that `dcspwb run` wrote, as CSV or JSON. By default the instance's own log is scored.
 
     Raises:
-        InputError: If the plan cannot be read. Scoring raises it for an instance without a log, for a plan of other
-            cars, and for an order that the buffer cannot produce.
+        InputError: If the plan cannot be read. Scoring also raises this error if the instance has no log, if the plan
+            is for other cars, or if the buffer cannot produce the order.
 
     Example:
         >>> from dcspwb_baselines import evaluate
@@ -50,7 +50,7 @@ class Recorded:
         return self._stored.digest if self._stored else ""
 
     def __call__(self, view: View) -> NoReturn:
-        """Refuse to decide, since a log or a stored plan is scored whole.
+        """Raise an error, since a log or a stored plan is scored as a whole and makes no decisions.
 
         Args:
             view: Not used.

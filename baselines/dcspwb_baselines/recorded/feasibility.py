@@ -73,7 +73,7 @@ def check_order(day: Instance, positions: Sequence[int]) -> None:
         if (overtaken := len(inside) - bisect_left(inside, position)) > room:
             raise InputError(
                 f"{car_name(day, car)} leaves before {counted(overtaken, 'car')} that arrived earlier, but in "
-                f"{lanes_title(buffer)} at most {room:,} fit where it can pass them"
+                f"{lanes_title(buffer)} it can overtake at most {room:,}"
             )
         insort(inside, position)
         length = bisect_left(chains, -position)
@@ -118,8 +118,8 @@ def _search_lanes(day: Instance, positions: Sequence[int], gone: Sequence[int]) 
             slots, cars = lanes[lane]
             choices.append((car + 1, (*lanes[:lane], (slots, (*cars, position)), *lanes[lane + 1 :])))
     raise InputError(
-        f"{car_name(day, furthest)} does not fit into {lanes_title(day.plant.buffer)}: wherever the earlier cars went, "
-        "each lane is full, or holds a car that leaves after it"
+        f"{car_name(day, furthest)} does not fit into {lanes_title(day.plant.buffer)}: whichever lanes the earlier "
+        "cars took, each lane is full or holds a car that leaves later"
     )
 
 

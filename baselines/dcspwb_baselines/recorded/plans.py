@@ -36,7 +36,9 @@ def _score_cars(day: Instance, plan: StoredPlan, name: str) -> RecordedResult:
     buffer, longest = day.plant.buffer, max(plan.routes, key=len)
     if len(longest) - 1 > (allowed := buffer.max_returns * bool(buffer.return_slots)):
         car = car_name(day, plan.routes.index(longest))
-        raise InputError(f"{car} goes round {counted(len(longest) - 1, 'time')}, and the buffer allows {allowed}")
+        raise InputError(
+            f"{car} uses the return lane {counted(len(longest) - 1, 'time')}, and the buffer allows {allowed}"
+        )
     untimed = None if len(longest) > 1 else actions_through(day, plan.positions, [lane for (lane,) in plan.routes])
     try:
         actions = find_actions(day, plan, keeps_limits=True) or find_actions(day, plan, keeps_limits=False)
@@ -48,8 +50,8 @@ def _score_cars(day: Instance, plan: StoredPlan, name: str) -> RecordedResult:
         actions = None
     if actions is None:
         if untimed is None:
-            raise InputError("no moves give its order, its returns and its times in this buffer")
-        warn(name, "its times are not those of this buffer, so its makespan is computed anew")
+            raise InputError("no sequence of moves in this buffer gives its order, its returns and its times")
+        warn(name, "its times are not those of this buffer, so its makespan is computed again")
         return replace(score_actions(day, untimed), assumes_entries=True)
     return score_actions(day, actions)
 

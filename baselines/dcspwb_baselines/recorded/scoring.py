@@ -26,8 +26,8 @@ class RecordedResult(Result):
 def score_log(instance: Instance) -> RecordedResult:
     if (positions := instance.release_positions) is None:
         raise InputError(
-            f"{instance.name} has no log of how its cars really left, which the policy recorded needs. A sheet gives "
-            "one in its release_column, and it holds only for the sheet's own order, not for a shuffled one"
+            f"{instance.name} has no log of how its cars really left, which the policy recorded needs. A spreadsheet "
+            "gives the log in its release_column. The log is valid only if the cars are not shuffled"
         )
     buffer, lanes = instance.plant.buffer, instance.release_lanes
     if lanes is None and (buffer.lanes == 1 or len(instance.start_lanes or ()) == len(positions)):

@@ -40,9 +40,11 @@ def name_methods(policies: Policies) -> Methods:
     given: dict[str, Any] = {}
     for name, policy in pairs:
         if given.setdefault(name, policy) != policy:
-            raise InputError(f"two policies are called {name!r}; name them, as in policies={{'mine': ...}}")
+            raise InputError(
+                f"two policies are called {name!r}. Give each its own name, as in policies={{'mine': ...}}"
+            )
         if name in (PGDA, AUTO_PGDA) and policy != name:
-            raise InputError(f"the name {name!r} is kept for our own PGDA, with which every policy is compared")
+            raise InputError(f"the name {name!r} is reserved for the built-in PGDA. Give your policy another name")
     if not given:
         raise InputError("there is no policy to compare")
     members = {name: _members(name, policy) for name, policy in given.items()}

@@ -46,7 +46,8 @@ def load_policy(text: str, *, allow_pickle: bool = False) -> Policy:
     """Make a new policy from the text that names it on the command line.
 
     Args:
-        text: One of our policies with its settings, such as "pgda:M=4", a path to trained weights or to a plan,
+        text: The name of a built-in policy, optionally with parameters, as in "pgda:M=4". The name "ppo" means the
+            shipped policy. It may also be the path of trained weights or of a plan, or your own code, as
             "file.py:attribute" or "module:attribute".
         allow_pickle: Accept a Stable-Baselines3 `.zip`. Loading one runs code from it.
 
@@ -54,7 +55,7 @@ def load_policy(text: str, *, allow_pickle: bool = False) -> Policy:
         The policy, which takes a `View` and returns an action.
 
     Raises:
-        InputError: If the text names no policy, a setting is bad, or the policy's own code fails as it loads.
+        InputError: If the text names no policy, a parameter is invalid, or the policy's own code fails as it loads.
 
     Example:
         >>> type(load_policy("pgda:M=4,store=random")).__name__
@@ -118,7 +119,7 @@ def build_policy(text: str, allow_pickle: bool = False) -> Any:
         return _built_in(name, parse_settings(rest))
     path, users = Path(text).expanduser(), _USERS.fullmatch(text)
     if path.suffix == ".py" and not (users and users["settings"]):
-        raise InputError(f"name the policy in the file too, as in {text}:policy")
+        raise InputError(f"add the name of the function or class in this file, as in {text}:policy")
     if text and os.path.exists(path):  # noqa: PTH110 (Path raises on a long name)
         return Recorded(path) if is_plan_file(path) else _trained(path, allow_pickle)
     if users:
@@ -127,8 +128,13 @@ def build_policy(text: str, allow_pickle: bool = False) -> Any:
     if re.search(r"[./\\]", text.partition("=")[0]):
         raise InputError("there is no such file or folder")
     if name == "solve":
-        raise InputError("it is told the whole order, so it is not ranked among online policies; run `dcspwb solve`")
-    raise InputError(f"{unknown('policy', name, BUILT_IN)}; or give trained weights, a plan, or file.py:attribute")
+        raise InputError(
+            "the offline solver knows all arrivals in advance, so it is not ranked among online policies. Run "
+            "`dcspwb solve`"
+        )
+    raise InputError(
+        f"{unknown('policy', name, BUILT_IN)}. You can also give trained weights, a plan, or file.py:attribute"
+    )
 
 
 def _built_in(name: str, settings: dict[str, Any]) -> Any:
@@ -141,7 +147,7 @@ def _built_in(name: str, settings: dict[str, Any]) -> Any:
 
 def _construct(kind: Any, settings: dict[str, Any]) -> Any:
     if not inspect.isclass(kind):
-        raise InputError("settings go to a class's constructor, and this is not a class")
+        raise InputError("only a class can take parameters, and this is not a class")
     parameters = inspect.signature(kind).parameters
     if all(parameter.kind != parameter.VAR_KEYWORD for parameter in parameters.values()):
         for key in settings:

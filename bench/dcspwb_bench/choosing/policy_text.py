@@ -39,11 +39,11 @@ def parse_settings(text: str) -> dict[str, Any]:
     settings: dict[str, Any] = {}
     for piece in _split(text, r",|:(?=\s*\w+\s*=)") if text else ():
         if not (match := _SETTING.fullmatch(piece)):
-            raise InputError(f"a setting is written name=value, as in pgda:M=4, not {piece!r}")
+            raise InputError(f"a policy's parameter must be written as name=value, as in pgda:M=4, not {piece!r}")
         if match[1] in settings:
-            raise InputError(f"the setting {match[1]} is given twice")
+            raise InputError(f"the parameter {match[1]} is given twice")
         if _is_open(piece):
-            raise InputError(f"the setting {match[1]} leaves a bracket or a quotation mark open")
+            raise InputError(f"the value of {match[1]} leaves a bracket or a quotation mark open")
         settings[match[1]] = _value(match[2])
     return settings
 

@@ -32,7 +32,9 @@ class Seeds:
                 raise InputError(f"seeds must be a whole number, a range or a list of seeds, not {seeds!r}")
             return cls(range(first or 0, (first or 0) + whole_number("seeds", seeds, 1, MAX_SEEDS)))
         if first is not None:
-            raise InputError("first_seed goes with a number of seeds, not with a range or a list of them")
+            raise InputError(
+                "first_seed can be combined with a number of seeds, but not with a range or a list of seeds"
+            )
         if not (count := len(seeds[: MAX_SEEDS + 1])):
             raise InputError("the list of seeds is empty")
         if count > MAX_SEEDS:

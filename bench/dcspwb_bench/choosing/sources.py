@@ -56,7 +56,7 @@ def select_cases(sources: Sources, seeds: Any = None, data: PathLike | None = No
         title = ", ".join([case_set.title or label, *settings_in_title(settings)])
         selected[label] = replace(case_set, label=label, title=title)
     if plant is not None and not any(case_set.files for case_set in selected.values()):
-        raise InputError("a plant file goes with a file of cars, and none of the sources is one")
+        raise InputError("a plant file applies only to a file of cars, and none of the sources is such a file")
     return list(selected.values())
 
 
@@ -93,7 +93,10 @@ def _open(
     if not is_scenario(source):
         return _read(source, seeds, plant, settings)
     if source == "challenge":
-        message = "with seeds or cars, challenge is the training scenario and has no score; the suite is challenge@1"
+        message = (
+            "with --seeds or --cars, the name challenge means the training scenario, which has no score. For the "
+            "scored suite, give challenge@1"
+        )
         warnings.warn(message, InputWarning, stacklevel=2)
     streams, chosen = open_source(source, **settings), seeds.or_usual(SCENARIO_SEEDS)
     _require_room(len(chosen), streams.cars)

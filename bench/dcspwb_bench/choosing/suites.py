@@ -87,12 +87,17 @@ class PublicSuite:
 
     def cases(self, seeds: Seeds, data: PathLike | None, **settings: Any) -> Iterator[Case]:
         if data is None:
-            raise InputError(f"this suite reads {self.folder}/ in the folder of public data; name it with --data DIR")
+            raise InputError(
+                f"this suite needs public data. With --data DIR, give the folder that holds {self.folder}/"
+            )
         if not (folder := Path(data, self.folder)).is_dir():
-            raise InputError(f"there is no folder {folder}; docs/comparing.md says what the data folder must hold")
+            raise InputError(f"there is no folder {folder}. The manual's section on public data says what it must hold")
         instances = self.read(folder, False)
         if digest(*map(checksum, instances)) != self.checksum:
-            message = f"{folder} does not hold the suite's published instances, so its figures compare with no others"
+            message = (
+                f"{folder} does not hold the suite's published instances, so your results cannot be compared with "
+                "published ones"
+            )
             warnings.warn(message, InputWarning, stacklevel=2)
         if asks_for_colours(settings):
             instances = self.read(folder, True)
@@ -144,7 +149,7 @@ def open_suite(label: str, seeds: Seeds = USUAL_SEEDS, data: PathLike | None = N
         raise InputError(f"the suite {name} has no version {version!r}; this dcspwb has {name}@{suite.version}")
     for setting in ("cars", "plant"):
         if setting in settings:
-            raise InputError(f"--{setting} does not apply to the suite {name}, which has its own")
+            raise InputError(f"--{setting} does not apply to the suite {name}, whose instances are fixed")
     cases, has_tracks = list(suite.cases(seeds, data, **settings)), isinstance(suite, ChallengeSuite)
     return CaseSet(label, f"suite {name}@{suite.version}", cases, name, label, has_tracks=has_tracks)
 

@@ -147,5 +147,5 @@ def _import_module(name: str) -> types.ModuleType:
         return importlib.import_module(name)
     except ModuleNotFoundError as error:
         if f"{name}.".startswith(f"{error.name}."):
-            raise InputError(f"no module {name!r} is installed or lies in the current folder") from None
+            raise InputError(f"no module {name!r} is installed or is in the current folder") from None
         raise

@@ -15,7 +15,7 @@ def command(
 ) -> None:
     """Show the plant and the cars that a source holds.
 
-    Use it to check that a file was read as you meant it. For each rule, it shows the utilisation, the violations in the
+    Use it to check that a file was read as you meant it. For each rule, it shows the load, the violations in the
     arrival order, and the violations that no order can avoid.
     """
     from rich.console import Console

@@ -91,15 +91,15 @@ def explain(
     decisions: Decisions | str = "the command was given --rollouts 0"
     if rollouts is None:
         rollouts = default_rollouts(case.instance, lookahead, horizon)
-        decisions = "rollouts would be very long here; give --rollouts to play them all the same"
+        decisions = "rollouts would take very long on this plant. To run them anyway, give --rollouts"
     if rollouts:
-        report("finding where they disagree")
+        report("finding the steps at which the policies disagree")
         search = partial(worst_decisions, lookahead=lookahead, rollouts=rollouts, horizon=horizon, report=report)
         try:
             with _playing(specs[1:], seed):
                 decisions = search(policy.result, policy.so_far, new_reference(), seed=seed)
         except (Exception, SystemExit) as error:  # A user's code can raise anything in a state that is new to it.
-            decisions = f"the reference could not go on from the policy's states: {describe_failure(error)}"
+            decisions = f"the reference could not continue from the policy's states: {describe_failure(error)}"
     return Explanation(case, lookahead, policy, reference, halves, decisions)
 
 

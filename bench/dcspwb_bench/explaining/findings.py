@@ -57,9 +57,9 @@ def _size(explanation: Explanation) -> float:
 
 def _total(explanation: Explanation) -> str:
     (policy, reference), gap = labels(explanation), total_gap(explanation)
-    start = f"On this stream, {policy} has a net cost of {number(explanation.policy.result.net)}"
+    start = f"On this instance, {policy} has a net cost of {number(explanation.policy.result.net)}"
     if not gap:
-        return f"{start}, and so has {reference}."
+        return f"{start}, the same as {reference}."
     than = f"{number(abs(gap))} {'more' if gap > 0 else 'less'} than {reference}"
     return f"{start}. That is {than}, which has {number(explanation.reference.result.net)}."
 
@@ -74,10 +74,11 @@ def _costs(explanation: Explanation) -> str:
 def _halves(explanation: Explanation) -> str:
     halves = explanation.halves
     if halves.storing.result is None or halves.releasing.result is None:
-        return "The weak half cannot be told, because the halves of these policies could not be swapped both ways."
+        return "Storing and releasing cannot be judged separately, because these policies could not swap halves."
     storing, releasing = number(halves.storing.result.net), number(halves.releasing.result.net)
     runs = (
-        f"it costs {storing} if it stores and {labels(explanation)[1]} releases, and {releasing} the other way round."
+        f"the net cost is {storing} if it stores and {labels(explanation)[1]} releases, and {releasing} with the "
+        "roles swapped."
     )
     gap = halves.gap
     low, high = (gap.low, gap.high) if gap else (halves.gaps[0], halves.gaps[0])
@@ -89,8 +90,8 @@ def _halves(explanation: Explanation) -> str:
     else:
         verdict = f"{'storing' if (low > 0) != is_ahead else 'releasing'} is its {rank} half"
     if gap is None:
-        return f"On this stream, {verdict}: {runs} One stream cannot tell how much of that is noise."
-    return f"Over {len(halves.gaps)} streams, {verdict}. On this one, {runs}"
+        return f"On this instance, {verdict}: {runs} With one instance, it is unknown how much of that is noise."
+    return f"Over {len(halves.gaps)} instances, {verdict}. On this one, {runs}"
 
 
 def _decisions(explanation: Explanation) -> str:
@@ -98,10 +99,10 @@ def _decisions(explanation: Explanation) -> str:
         return f"No decision was examined, because {decisions}."
     if not decisions.disagreements:
         return "The reference would have made the same move at every step."
-    tried = f"Of the {counted(len(decisions.tried), 'decision')} tried"
+    tried = f"Of the {counted(len(decisions.tried), 'decision')} examined"
     if not decisions.worst:
-        return f"{tried}, none lost anything on this stream."
+        return f"{tried}, none lost anything on this instance."
     clear = sum(one.expected is not None and one.expected.low > 0 for one in decisions.worst)
-    start = f"{tried}, the worst lost {number(max(one.loss for one in decisions.worst))} on this stream."
+    start = f"{tried}, the worst lost {number(max(one.loss for one in decisions.worst))} on this instance."
     verdict = "are clear losses" if clear > 1 else "is a clear loss"
-    return f"{start} On other futures, {clear or 'none'} of the {len(decisions.worst)} shown {verdict}."
+    return f"{start} With other future arrivals, {clear or 'none'} of the {len(decisions.worst)} shown {verdict}."

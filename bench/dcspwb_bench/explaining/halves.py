@@ -137,5 +137,5 @@ def _ask(policy: Policy, view: View, *moves: int) -> int:
     action = carried_out(view, policy(restricted))
     if move_of(view.plant.buffer.lanes, action) not in moves:
         allowed = " and ".join(("stores", "releases")[move] for move in moves)
-        raise InputError(f"a policy without halves chose another move when its action mask allowed only {allowed}")
+        raise InputError(f"a policy without separate halves ignored its action mask, which allowed only {allowed}")
     return action

@@ -93,7 +93,7 @@ function movedCar(state, action) {
 
 function moveInWords(state, action) {
   const [move, lane] = split(action), car = `car ${data.cars[movedCar(state, action)].id}`;
-  return [`store ${car} in`, `release ${car} from`, `send ${car} round from`, `fetch ${car} into`][move] + ` lane ${lane}`;
+  return [`store ${car} in`, `release ${car} from`, `send ${car} to the return lane from`, `fetch ${car} into`][move] + ` lane ${lane}`;
 }
 
 function carInWords(index) {
@@ -174,7 +174,7 @@ function drawPanel(panel, side) {
     ...(isGrid ? [element("small", "", `The ${LANES} lanes, row by row from lane 0`)] : []),
     buffer,
     ...(data.returnSlots ? [element("small", "", "Return lane"), element("div", "lanes returning", drawLane("", state.returning, data.returnSlots))] : []),
-    element("small", "", "Released, newest first. Red marks a cost other than time."),
+    element("small", "", "Released cars, newest first. Red marks a car that caused a cost other than time."),
     line,
     element("p", "", released ? `Cost of the last release and the moves before it: ${paid.join(", ") || "nothing"}.` : "No car has left yet."),
     element("p", "next", next, ...(shown ? [" ", element("b", "other", `${data.runs[1].label} would ${moveInWords(state, shown.alternative)}.`)] : [])),

@@ -69,7 +69,10 @@ def _cautions(explanation: Explanation) -> Iterator[str]:
     for label, run in zip(labels(explanation), (explanation.policy, explanation.reference), strict=True):
         yield from (f"{note}. Keep that in mind when you read the results of {label}." for note in run.ignored)
         if run.result.replaced:
-            yield f"{label} chose {counted(run.result.replaced, 'illegal action')}. The next legal one replaced each."
+            yield (
+                f"{label} chose {counted(run.result.replaced, 'illegal action')}. Each was replaced by the next legal "
+                "action."
+            )
 
 
 def _costs(explanation: Explanation) -> str:
@@ -127,10 +130,10 @@ def _notes_on_halves(explanation: Explanation) -> Iterator[str]:
     if (gap := swaps.gap) is not None:
         seed = explanation.case.seed
         yield (
-            f"The swaps were played on the streams of seeds {seed} to {seed + len(swaps.gaps) - 1}. On average, the "
-            f"second row less the third is {number(gap.mean, True)}, with a {halves.CONFIDENCE:.0%} confidence "
-            f"interval from {number(gap.low, True)} to {number(gap.high, True)}. A half is named only if that "
-            f"interval excludes 0. Each half is judged beside the same half of {names[1]}."
+            f"The swapped halves were run on the instances of seeds {seed} to {seed + len(swaps.gaps) - 1}. On "
+            f"average, the second row minus the third is {number(gap.mean, True)}, with a {halves.CONFIDENCE:.0%} "
+            f"confidence interval from {number(gap.low, True)} to {number(gap.high, True)}. A half is called weaker "
+            f"or stronger only if that interval excludes 0. Each half is compared with the same half of {names[1]}."
         )
     wholes = explanation.policy.result, explanation.reference.result
     for storer, releaser, swap in ((*names, swaps.storing), (*names[::-1], swaps.releasing)):
@@ -144,7 +147,9 @@ def _notes_on_halves(explanation: Explanation) -> Iterator[str]:
                 f"when a car leaves, and {releaser} only picks the lane. Neither swapped run then tests that timing."
             )
         if without_rounding(swap.result.net - max(whole.net for whole in wholes), swap.result.net) > 0:
-            yield f"The run in which {run} is worse than either policy alone, so a half may rely on its own partner."
+            yield (
+                f"The run in which {run} is worse than either policy alone, so a half may depend on its usual partner."
+            )
     if any(whole.returns for whole in wholes):
         yield "The swapped runs leave the return lane unused, so compare them with each other, not with the other rows."
 
@@ -164,7 +169,7 @@ def _decisions(explanation: Explanation) -> str:
         cards.append(
             f'<li><div><h3>After {counted(one.released, "release")} <span class="tag{" clear" * (low > 0)}">{verdict}'
             f"</span></h3><p>{escape(f'{policy} chose to {did}.')}<br>{escape(f'{reference} would {would}.')}</p></div>"
-            f"<dl><div><dt>Loss on this stream</dt><dd>{number(one.loss)}</dd></div><div><dt>Expected loss</dt>"
+            f"<dl><div><dt>Loss on this instance</dt><dd>{number(one.loss)}</dd></div><div><dt>Expected loss</dt>"
             f"<dd>{number(mean)}<small>{number(low)} to {number(high)}</small></dd></div></dl>"
             f'<button type="button" data-decision="{index}">Show in the replay</button></li>'
         )
@@ -176,23 +181,24 @@ def _decisions(explanation: Explanation) -> str:
 def _notes_on_decisions(explanation: Explanation, found: decisions.Decisions) -> Iterator[str]:
     policy, reference = labels(explanation)
     losses, steps = np.array([one.loss for one in found.tried]), len(explanation.policy.result.actions)
-    tried = "All of them were tried."
+    tried = "All of them were examined."
     if len(losses) < found.disagreements:
         tried = (
-            f"The {len(losses):,} that were followed by the highest costs were tried, stores and other moves by turns, "
-            "so a worse one may have been missed. A higher --rollouts tries more."
+            f"Only the {len(losses):,} that were followed by the highest costs were examined, alternating between "
+            "stores and other moves. So a worse decision may have been missed. Raise --rollouts to examine more."
         )
     yield f"{reference} would have made another move at {found.disagreements:,} of the {steps:,} steps. {tried}"
     yield (
-        f"To try a decision, {reference} takes over twice on the true stream: once after the move of {policy}, and "
-        f"once after its own. In each rollout only {counted(found.horizon, 'more car')} can arrive after those "
-        "seen, and the buffer is then emptied, so that no cost can be put off. The loss is the difference between "
-        "their net costs. Because the rollouts are short, the losses do not add up to the day's gap."
+        f"To examine a decision, {reference} takes over twice with the true arrivals: once after the move of "
+        f"{policy}, and once after its own. In each rollout only {counted(found.horizon, 'more car')} can arrive "
+        "after those seen, and the buffer is then emptied, so that no cost can be postponed. The loss is the "
+        "difference between their net costs. Because the rollouts are short, the losses do not add up to the total "
+        "gap."
     )
     gains = f", by up to {number(-losses.min())}" if losses.min() < 0 else ""
     yield (
         f"One pair of rollouts is noisy. The move of {policy} came out worse in {(losses > 0).sum()} of the pairs, and "
-        f"better in {(losses < 0).sum()}{gains}. So each decision above was tried again on {found.futures} other "
+        f"better in {(losses < 0).sum()}{gains}. So each decision above was examined again on {found.futures} other "
         "futures, in which the unseen cars are drawn independently from those seen so far. The expected loss is their "
         f"mean, with a {decisions.CONFIDENCE:.0%} confidence interval. A loss is clear if all of the interval is above "
         "0. It was bad luck if the move is no worse on those futures."
@@ -202,7 +208,11 @@ def _notes_on_decisions(explanation: Explanation, found: decisions.Decisions) ->
 def _move(view: View, action: int) -> str:
     move, lane = divmod(action, view.plant.buffer.lanes)
     arriving, head = view.seen_ids[view.stored :][:1], view.lane_ids[lane][:1]
-    words = "store car {0} in lane {2}", "release car {1} from lane {2}", "send car {1} round from lane {2}"
+    words = (
+        "store car {0} in lane {2}",
+        "release car {1} from lane {2}",
+        "send car {1} to the return lane from lane {2}",
+    )
     return (*words, "fetch a returning car into lane {2}")[move].format("".join(arriving), "".join(head), lane)
 
 

@@ -27,7 +27,7 @@ def reference_curves() -> dict[str, Any]:
     """Read the learning curves that ship with the package.
 
     Returns:
-        The data of the panels "paper-1", "paced-five", "challenge" and "parts". docs/training.md describes it.
+        A dict with the data of each panel: "paper-1", "paced-five", "challenge" and "parts".
 
     Example:
         >>> reference_curves()["paper-1"]["source"]
@@ -37,11 +37,11 @@ def reference_curves() -> dict[str, Any]:
 
 
 def plot_curves(runs: Any = None, source: str = "paper-1") -> Figure:
-    """Draw the reference learning curves, with your own training runs over them.
+    """Plot the reference learning curves, and add your own training runs to the plot.
 
     Args:
         runs: A run, or a dict of runs by name. A run is a folder of `dcspwb train`, or a list of pairs: a number of
-            steps, and the ratio of `net` to PGDA's on the same streams.
+            steps, and the ratio of `net` to PGDA's on the same instances.
         source: The panel of `reference_curves` to draw.
 
     Returns:
@@ -83,7 +83,7 @@ def draw_curves(panel: dict[str, Any], runs: Mapping[str, Any] | None = None) ->
     highest = max(1, *starts, *(points[:, 1].max() for points in (runs or {}).values()))
     lowest = min(*(net / pgda for net in panel["lines"].values()), *(one[:, 1].min() for one in (runs or {}).values()))
     lowest = min(lowest, *(np.min(curve["nets"]) / pgda for curve in panel["curves"].values()))
-    axes.set(xlabel="million steps", ylabel="net as a ratio to PGDA's", title=panel["source"])
+    axes.set(xlabel="steps (millions)", ylabel="ratio of net to PGDA's", title=panel["source"])
     axes.set(xlim=(0, None), ylim=(max(lowest - 0.08, 0), 1.08 * highest))
     axes.grid(axis="y")
     axes.legend(loc="center left", bbox_to_anchor=(1, 0.5))

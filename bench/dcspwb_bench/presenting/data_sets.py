@@ -86,7 +86,7 @@ def write_data_set(name: str, episodes: Iterator[dict[str, Any]], env: Any, poli
     try:
         parse_dataset_id(name)
     except (ValueError, TypeError):
-        raise InputError(f"a data set's name is like dcspwb/pgda-v0, with a version, not {name!r}") from None
+        raise InputError(f"a data set's name must end in a version, as in dcspwb/pgda-v0, not {name!r}") from None
     try:
         root = root or Path(get_dataset_path())
         if (root / name).exists():

@@ -28,7 +28,7 @@ _KINDS_SHOWN = 10
 _KINDS_LISTED = 1000
 _TIMED_CARS = {
     "cars_in_buffer": "in the buffer at the start",
-    "cars_with_due": "with a due",
+    "cars_with_due": "with a due position",
     "cars_with_hold": "on hold",
 }
 
@@ -104,31 +104,35 @@ def _colours(instance: Instance) -> list[Facts]:
 
 def in_full(facts: Facts) -> RenderableType:
     buffer = facts["buffer"]
-    order = "in arrival order" if facts["ordered"] else "with no arrival order (one is drawn by seed)"
+    order = "in arrival order" if facts["ordered"] else "with no arrival order (the seed draws one)"
     lines = [f"{facts['name']}: {facts['cars']:,} cars of {facts['kinds']:,} kinds, {order}"]
     if facts["first_id"] is not None:
         lines.append(f"Ids: {facts['first_id']} first, {facts['last_id']} last")
     if facts["history"]:
-        lines.append(f"History: {facts['history']:,} cars released before")
+        lines.append(f"History: {facts['history']:,} cars were released before the first arrival")
     if timed := timed_cars_in_words(facts):
         lines.append(f"Cars: {timed}")
     slots = f"{min(buffer['lane_slots'])} to {buffer['slots']}" if "lane_slots" in buffer else buffer["slots"]
     lines += [
-        f"Buffer: {buffer['lanes']} lanes of {slots} slots, {buffer['move_time']:g} s a move",
+        f"Buffer: {buffer['lanes']} lanes of {slots} slots, {buffer['move_time']:g} s to move by one slot",
         f"Entry times: {_value(buffer['entry_times'])} s; exit times: {_value(buffer['exit_times'])} s",
         f"Cost: count {facts['count']}, time_weight {facts['time_weight']:g}, time_scale {facts['time_scale']:g}",
         *_added_settings(facts),
         "",
     ]
 
-    rules = _table("rule", "ratio", "weight", "cars", "capacity", "use", "unavoidable", "on arrival")
+    rules = _table("rule", "ratio", "weight", "cars", "capacity", "load", "unavoidable", "on arrival")
     for rule in facts["rules"]:
         figures = _number(rule["weight"]), _number(rule["cars"]), f"{rule['capacity']:,.1f}"
         violations = _number(rule["unavoidable"]), _number(rule["arrival"])
         _add(rules, rule["name"], rule["ratio"], *figures, _percent(rule["utilisation"]), *violations)
     _add(rules, "weighted", *[""] * 5, *_violations(facts))
 
-    legend = "unavoidable: a rule's violations in the best order for it alone, in any buffer"
+    legend = (
+        "A rule r/s has capacity for r/s of all cars, and its load is the cars with its option divided by that "
+        "capacity. The last two columns count its violations: those that remain in the best possible order for this "
+        "rule alone, and those of the arrival order."
+    )
     tables: list[RenderableType] = []
     if facts["rules"]:
         kinds = [(" + ".join(kind["options"]) or "(no option)", kind["cars"]) for kind in facts["commonest_kinds"]]
@@ -148,7 +152,7 @@ def _added_settings(facts: Facts) -> Iterator[str]:
         yield "With " + ", ".join(f"{name} {_value(values[name])}" for name in names)
     for name in filter(None, (setting.figure for setting in added)):
         if (cost := facts.get(f"arrival_{name}")) is not None:
-            yield f"{name.replace('_', ' ').capitalize()} on arrival: {_number(cost)}"
+            yield f"{name.replace('_', ' ').capitalize()} of the arrival order: {_number(cost)}"
 
 
 def _commonest(title: str, counts: list[tuple[str, int]], kinds: int, cars: int) -> Table:
@@ -162,7 +166,7 @@ def _commonest(title: str, counts: list[tuple[str, int]], kinds: int, cars: int)
 
 def in_brief(instances: list[Facts]) -> RenderableType:
     """A line for each of many instances."""
-    table = _table("instance", "cars", "kinds", "rules", "top use", "unavoidable", "on arrival")
+    table = _table("instance", "cars", "kinds", "rules", "top load", "unavoidable", "on arrival")
     for facts in instances:
         busiest = max((rule["utilisation"] for rule in facts["rules"] if rule["capacity"]), default=None)
         sizes = map(_number, (facts["cars"], facts["kinds"], len(facts["rules"])))

@@ -20,7 +20,7 @@ def plant_tables(title: str, summary: PlantSummary) -> list[Table]:
     tables = []
     if summary.loads or not summary.has_same_rules:
         tables.append(_violations(f"{title}: violations by rule{means}", summary))
-    return [*tables, _line(f"{title}: the line{means}", summary)]
+    return [*tables, _line(f"{title}: key figures{means}", summary)]
 
 
 def plan_as_text(case: Case, results: dict[str, Result], width: int) -> str:
@@ -49,7 +49,7 @@ def _violations(title: str, summary: PlantSummary) -> Table:
             f"{_number(summary.unavoidable)} cannot be avoided by any order. So no plan has a lower net than that."
         )
     notes.append(
-        "A rule's load is the cars with its option, as a share of those that its ratio has room for. "
+        "A rule's load is the number of cars with its option, as a percentage of the number that its ratio allows. "
         + _defined("unavoidable")
     )
     headers = ["rule", "ratio", "load\nin %", "unavoidable", *map(printable, summary.means)]

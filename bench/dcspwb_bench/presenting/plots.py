@@ -98,7 +98,10 @@ def _figures(summary: Summary) -> Iterator[tuple[str, str, Figure]]:
     is_many = summary.sample.instances > 1
     yield "net", "Mean net, with 95% confidence intervals." if is_many else "Net.", _net(summary)
     if is_many and summary.baseline in summary.nets and {row.policy for row in summary.rows} != {summary.baseline}:
-        caption = f"Net less that of {summary.baseline}: a dot for each instance, and the mean with its 95% CI."
+        caption = (
+            f"Net minus the net of {summary.baseline}. Each dot is an instance, and the mean has its 95% confidence "
+            "interval."
+        )
         yield "paired", caption, _paired(summary)
     if len(summary.cells) > 1 and summary.rows[0].share_of_baseline:
         is_sized = len({cell.partition("/")[0] for cell in summary.cells}) < len(summary.cells)

@@ -44,7 +44,7 @@ def score_table(board: Scoreboard, lookahead: int, in_full: bool = False) -> Tab
     if (plans := board.offline("best_known")) and (bounds := board.offline("bound")):
         rows.append(["offline plan", *map(cell, plans[0]), with_interval(plans[1], ".3f")])
         rows.append(["lower bound", *map(_down, bounds[0]), _down(bounds[1])])
-        notes.append("The offline plans are the best known, and were made with the whole order known.")
+        notes.append("The offline plans are the best known ones. They were made with all arrivals known in advance.")
         references = 2
     headers = ["policy", *map(printable, board.groups), f"{score_name(board)}\n[95% CI]"]
     title = f"{board.title[0].upper()}{board.title[1:]}: total net as a ratio to {owned_by(board.baseline)}"
@@ -65,17 +65,17 @@ def _notes(board: Scoreboard, lookahead: int, shows_intervals: bool) -> list[str
     kind, summaries = "track" if board.has_tracks else "group", board.groups.values()
     sizes = [summary.sample.instances for summary in summaries]
     extent = counted(sizes[0], "instance") if len(set(sizes)) == 1 else f"{min(sizes):,} to {max(sizes):,} instances"
-    mean = f"the geometric mean over the {len(sizes)} {kind}s, of {extent} each"
+    mean = f"the geometric mean of the ratios on the {len(sizes)} {kind}s, which have {extent} each"
     notes = [f"Lower is better. The {score_name(board)} is {mean}."]
     if shows_intervals:
         notes[0] += " All intervals are 95% confidence intervals."
     if board.has_tracks and board.baseline != PGDA:
-        notes.append("This is not the challenge score, which is against PGDA. Leave out --baseline to see that.")
+        notes.append("This is not the challenge score, which is measured against PGDA. To see it, omit --baseline.")
     if lookahead:
         notes.append(f"The lookahead is {counted(lookahead, 'car')}.")
     notes += seed_notes(board.training_seeds)
     if min(sizes) == 1:
-        notes.append(f"A {kind} of one instance has no confidence interval, and then neither has the score.")
+        notes.append(f"A {kind} with only one instance has no confidence interval, so the score has none either.")
     elif min(sizes) < FEW_INSTANCES:
         notes.append(TOO_FEW)
     replaced: Counter[str] = Counter()

@@ -15,9 +15,10 @@ from dcspwb_env.problem.description import counted
 from dcspwb_env.readers.messages import printable
 
 Columns = dict[str, Callable[[PolicySummary], str]]
+NET_IS = "F is the total cost, and net is F minus the travel cost of sending every car through the fastest lane."
 FEW_INSTANCES = 10
 _LONGEST_IN_HEADER = 12
-TOO_FEW = "With so few instances, the confidence intervals are too narrow if some rare days cost far more."
+TOO_FEW = "With so few instances, the confidence intervals may be too narrow, since rare costly ones can be missing."
 
 
 def tables_of(summary: Summary, in_full: bool = False) -> list[Table]:
@@ -44,7 +45,10 @@ def owned_by(baseline: str) -> str:
 
 def seed_notes(training_seeds: Mapping[str, int]) -> list[str]:
     counts = [f"{count} for {policy}" for policy, count in training_seeds.items() if count > 1]
-    words = "Figures are means over training seeds ({}), and intervals cover the choice of both seeds and instances."
+    words = (
+        "The figures are means over training seeds ({}). The confidence intervals cover the variation between both "
+        "training seeds and instances."
+    )
     return [words.format(", ".join(counts))] if counts else []
 
 
@@ -89,7 +93,7 @@ def _means(summary: Summary) -> Table:
     columns["time per\ndecision"] = lambda row: _duration(row.seconds_per_decision)
 
     instances, runs = summary.sample.instances, len(summary.case_set.cases)
-    extent = counted(instances, "instance") + (f", {runs:,} runs a policy" if runs > instances else "")
+    extent = counted(instances, "instance") + (f", {runs:,} runs per policy" if runs > instances else "")
     title = f"{summary.case_set.title}: {'means over ' * (runs > 1)}{extent}"
     return _table(title, summary, columns, _notes(summary, shows_auto), summary.unranked)
 
@@ -100,10 +104,10 @@ def _in_header(baseline: str) -> str:
 
 def _notes(summary: Summary, shows_auto: bool = False) -> list[str]:
     is_timed = any(row.means["makespan"] for row in summary.rows)
-    auto = f"; auto is {AUTO_PGDA}" if shows_auto else ""
+    auto = f' "net / auto" is the same ratio to {AUTO_PGDA}.' if shows_auto else ""
     baseline, whose = summary.baseline, owned_by(summary.baseline)
-    ratio = f"net / {_in_header(baseline)} is the ratio of total net to {whose} on the same streams"
-    notes = [f"Lower is better. {ratio}{auto}."]
+    ratio = f'"net / {_in_header(baseline)}" is the ratio of total net to {whose} on the same instances'
+    notes = [f"Lower is better. {NET_IS} {ratio}.{auto}"]
     if baseline in summary.nets and summary.ratio(baseline, baseline) is None:
         notes = [f"Lower is better. {whose} net is 0 here, so there are no ratios to it."]
     if any(row.policy == baseline for row in summary.unranked):
@@ -144,7 +148,7 @@ def paired_table(summary: Summary, in_full: bool) -> Table:
         if offline["best_known"] > TIE:
             columns["gap to\nbest"] = lambda row: _bare(row.gap_to_best_known, "+z.0%")
         notes.append(
-            f"The best known offline plans were made with the whole order known. Their mean net is "
+            f"The best known offline plans were made with all arrivals known in advance. Their mean net is "
             f"{offline['best_known']:.2f}, and the lower bound is {math.floor(offline['bound'] * 100) / 100:.2f}."
         )
     return _table(f"{summary.case_set.title}: net, paired with {summary.baseline}", summary, columns, notes)

@@ -57,7 +57,7 @@ def _advise_on(threads: dict[str, int]) -> None:
     if not threads:
         print("The scheduler has no worker yet; waiting for one.", file=sys.stderr)
     elif max(threads.values()) > 1:
-        message = "a Dask worker plays one run at a time; start them with `--nworkers N --nthreads 1` to use N cores"
+        message = "a Dask worker does one run at a time. To use N cores, start workers with `--nworkers N --nthreads 1`"
         warnings.warn(message, InputWarning, stacklevel=2)
 
 
@@ -80,7 +80,9 @@ def _as_completed(client: Any, futures: list[Any], had_workers: bool) -> Iterato
                 deadline = time.monotonic() + PATIENCE_SECONDS
                 print(f"No worker is left; waiting {PATIENCE_SECONDS:.0f} s for another.", file=sys.stderr)
             elif deadline is not None and time.monotonic() > deadline:
-                raise InputError(f"the cluster has no worker left, and {left:,} runs to play. {_RESUMES}") from None
+                raise InputError(
+                    f"the cluster has no worker left, and {left:,} runs are unfinished. {_RESUMES}"
+                ) from None
 
 
 def _results_of(future: Any, runs: int, killed: type[Exception]) -> Sequence[RunResult]:

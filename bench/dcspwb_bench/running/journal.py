@@ -43,9 +43,11 @@ class Journal:
                 header = json.loads(file.readline())
             found, settings = (header["format"], header["format_version"]), dict(header["settings"])
         except (OSError, ValueError, KeyError, TypeError) as error:
-            raise InputError(f"{self.path} is not a journal of runs, or is damaged; move it away") from error
+            raise InputError(
+                f"{self.path} is not a journal of runs, or is damaged. Move it out of this folder"
+            ) from error
         if found not in ((FORMAT, 1), (FORMAT, 2)):
-            raise InputError(f"{self.path} has the format {found}, which this dcspwb cannot read; upgrade it")
+            raise InputError(f"{self.path} has the format {found}, which this version cannot read; upgrade dcspwb")
         return settings
 
     def begin(self, settings: dict[str, Any]) -> None:

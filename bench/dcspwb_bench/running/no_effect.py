@@ -36,18 +36,18 @@ def check_policies(policies: Collection[Any], plants: Collection[Plant], allow_p
         settings = parse_settings(text.partition(":")[2])
         for setting, why in dict(_ignored_settings(settings, plants)).items():
             if setting in settings:
-                warn_of_no_effect(f"the setting {setting} of {text}", why)
+                warn_of_no_effect(f"the parameter {setting} of {text}", why)
 
 
 def check_lookahead(lookahead: int, policies: Collection[Any], plants: Collection[Plant]) -> None:
     """Warn of a lookahead that none of the loaded `policies` uses on any of `plants`."""
     whole_number("lookahead", lookahead, 0, MAX_LOOKAHEAD)
     if lookahead and not any(_may_look_ahead(policy, plants) for policy in policies):
-        warn_of_no_effect("--lookahead", "none of these policies looks ahead here")
+        warn_of_no_effect("--lookahead", "none of these policies uses a lookahead on this plant")
 
 
 def _ignored_settings(settings: dict[str, Any], plants: Collection[Plant]) -> Iterator[tuple[str, str]]:
-    yield "history", "only the plans of a run are kept"
+    yield "history", "a run keeps only its plan"
     if _are_paced(plants):
         yield "M", "the line is paced"
     if all(plant.buffer.lanes == 1 for plant in plants):

@@ -16,7 +16,7 @@ from dcspwb_env.errors import InputError, InputWarning, unknown
 
 Runs = tuple[str, PolicySpec, Sequence[Case]]
 """The label of a source, which names its folder, and a policy with the cases that it plays there."""
-_SHOWN = "are shown all the same"
+_SHOWN = "are shown anyway"
 
 
 class StoredRuns(NamedTuple):
@@ -31,7 +31,7 @@ def check_choice(table: str, known: Collection[str], policies: Collection[str] |
         if policy not in known:
             raise unknown(f"policy of the {table} table", policy, known)
     if stale and set(known) <= {*(known if policies is None else policies), PGDA}:
-        warn_of_no_effect("--stale", "every policy is played; name fewer with --policies")
+        warn_of_no_effect("--stale", "every policy is run again. Name fewer with --policies")
 
 
 def play_missing(
@@ -59,7 +59,7 @@ def play_missing(
         if is_played:
             tasks += [Task(spec, case, journal) for case in cases]
         elif runs and any((spec.label, case.key) not in runs for case in cases):
-            remarks.setdefault(f"{spec.label} is unfinished, and left out", []).append(source)
+            remarks.setdefault(f"{spec.label} is unfinished, so it is left out", []).append(source)
     for remark, sources in remarks.items():
         warnings.warn(f"{remark} ({', '.join(sources)})", InputWarning, stacklevel=2)
     results = workers.play(tasks, stored)

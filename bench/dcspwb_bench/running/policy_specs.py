@@ -112,7 +112,7 @@ class PolicySpec:
             # A plan of cars without ids would fit any stream of its length.
             if self.policy.plan is not None and (streams := len({case.checksum for case in case_set.cases})) > 1:
                 raise InputError(
-                    f"a plan is for one stream of cars, and here there are {streams:,}; name the one instance, or give "
+                    f"a plan belongs to one instance, but this source has {streams:,}. Name that instance, or give "
                     "the plan's seed S with --seeds 1 --first-seed S"
                 )
             for case in case_set.cases:
@@ -191,13 +191,13 @@ def _copier(label: str, policy: Any, location: CodeLocation) -> tuple[Callable[[
     try:
         by_name = cloudpickle.dumps(policy)
         make, contents = partial(pickle.loads, by_name), digest(by_name)
-        caveat = "each run imports its modules anew, without the changes made to them since"
+        caveat = "each run imports its modules again, and so loses any changes that were made to them in memory"
     except Exception as error:
         if not inspect.isclass(policy):
             raise InputError(f"it cannot be copied for each run ({error}); give it as FILE.py:NAME") from None
         make, contents = policy, uuid.uuid4().hex
-        caveat = "what it keeps outside an instance carries over from run to run, and no run can be resumed"
-    warnings.warn(f"policy {label!r} cannot be copied whole, so {caveat}", InputWarning, stacklevel=2)
+        caveat = "any state that it keeps outside its own object carries over between runs, and no run can be resumed"
+    warnings.warn(f"policy {label!r} cannot be copied completely, so {caveat}", InputWarning, stacklevel=2)
     return make, contents
 
 

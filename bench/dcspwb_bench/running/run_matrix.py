@@ -111,9 +111,9 @@ def _refuse_changes(before: dict[str, str], now: dict[str, str], files: dict[str
 
 def _as_stored(played: MatrixResults, required: Collection[str], lookahead: int, journal: Journal) -> MatrixResults:
     """The runs of another release are shown again, and never mixed with this one's."""
-    holds = f"{journal.path.parent} holds runs that another release of dcspwb played"
+    holds = f"{journal.path.parent} holds runs from another release of dcspwb"
     if played.fingerprints.get(_LOOKAHEAD) != str(lookahead):
-        raise InputError(f"{holds}, with another lookahead. Give the same one, {_OR_START_ANEW}")
+        raise InputError(f"{holds}, with another lookahead. Give the same lookahead, {_OR_START_ANEW}")
     matrix = []
     for source, cases in played.matrix:
         runs = {
@@ -124,10 +124,12 @@ def _as_stored(played: MatrixResults, required: Collection[str], lookahead: int,
         kept = {label: own for label, own in cases.items() if label in required or any(runs[label]) or not own}
         if lacking := [label for label in dict.fromkeys((*kept, PGDA)) if not all(runs[label])]:
             raise InputError(
-                f"{holds}, so this release cannot add the missing ones of {', '.join(lacking)} on {source.label}. "
+                f"{holds}, so this release cannot add the missing runs of {', '.join(lacking)} on {source.label}. "
                 f"Ask only for the sources and policies that finished, {_OR_START_ANEW}"
             )
         matrix.append((source, kept))
-    message = f"{holds}. They are shown as they were, even if a policy has changed since; --restart plays them anew"
+    message = (
+        f"{holds}. They are shown as they were, even if a policy has changed since. To run them again, add --restart"
+    )
     warnings.warn(message, InputWarning, stacklevel=2)
     return played._replace(matrix=matrix)

@@ -80,7 +80,7 @@ class Workers:
                         task.journal.add(task.key, result, len(task.case.instance.cars))
                     progress.advance(bar)
         for label, files in changed_since(pending, results).items():
-            message = f"{files} changed while {label} played, so its runs may not all be of one policy"
+            message = f"{files} changed while {label} was running, so its runs may come from different policies"
             warnings.warn(message, InputWarning, stacklevel=2)
         return results
 

@@ -138,5 +138,5 @@ def _table(panels: dict[str, Any]) -> Table:
                 ]
             )
     headers = ["source", "learner", "seeds", "first below PGDA", "steps", "last ratio to PGDA's net", "seconds"]
-    note = "Steps and seconds are medians over seeds. A ratio is an interquartile mean, with a 95% confidence interval."
+    note = "Steps and seconds are medians over seeds. Ratios are interquartile means, with 95% confidence intervals."
     return Table("The reference curves", headers, lines, [note], labels=2)

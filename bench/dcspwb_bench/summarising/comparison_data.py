@@ -120,13 +120,12 @@ class ComparisonData:
             self.summaries.append(self._summarise(together, [played for _, played in singles]))
 
     def to_frame(self) -> Any:
-        """Give the runs as a table. This needs pandas.
+        """Return the runs as a table. This needs pandas.
 
         Returns:
             A DataFrame with a row for each of `runs`, and a column for each of their keys. `training_seed` is the
             policy's index in its list, and 0 for a policy that was given alone. `violations_NAME` holds the violations
-            of the rule NAME, before its weight. Each of `plant_figures` is a column. A figure that a run
-            lacks is NaN.
+            of the rule NAME, without its weight. Each of `plant_figures` is a column. A figure that a run lacks is NaN.
 
         Raises:
             InputError: If pandas is not installed.
@@ -140,15 +139,15 @@ class ComparisonData:
         return import_extra("pandas", "pandas").DataFrame(rows)
 
     def added_figures(self) -> list[str]:
-        """Name the figures that only some plants have.
+        """List the figures that only some plants have.
 
         Returns:
-            Those that any run has, such as "colour_cost" and "returns", in alphabetical order.
+            The names of those that at least one run has, such as "colour_cost" and "returns", in alphabetical order.
         """
         return [name for name in figure_versions() if any(name in run for run in self.runs)]
 
     def to_json(self) -> str:
-        """Give the whole comparison as JSON.
+        """Return the whole comparison as JSON.
 
         Returns:
             What `dcspwb compare --json` prints: `format_version`, `runs`, `summary`, `failures` and `settings`, and

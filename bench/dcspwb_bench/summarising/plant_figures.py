@@ -13,16 +13,16 @@ from dcspwb_env import Instance
 from dcspwb_env.kernel import RELEASE, STORE
 
 MEANINGS = {
-    "violations": "the rule's violations, before its weight",
-    "unavoidable": "the violations that remain in the best order for that rule alone, in any buffer",
-    "longest_run": "the most cars in a row with the rule's option",
+    "violations": "the number of violations of the rule, without its weight",
+    "unavoidable": "the violations that remain in the best possible order for that rule alone, whatever the buffer",
+    "longest_run": "the largest number of consecutive cars with the rule's option",
     "colour_changes": "how often a car's colour differs from that of the car before it",
-    "mean_batch": "the cars in a batch, which ends at a colour change or at the batch limit",
-    "cars_on_time": "the cars that left by their due position plus the slack",
-    "worst_lateness": "the most places by which a car missed that position",
-    "stopped_takts": "the takts for which assembly stood waiting for a car",
-    "longest_delay": "the most places that a car fell back from its arrival position",
-    "mean_occupancy": "the cars in the buffer just before a release",
+    "mean_batch": "the mean number of cars in a batch, which ends at a colour change or at the batch limit",
+    "cars_on_time": "the number of cars that left no later than their due position plus the slack",
+    "worst_lateness": "the largest number of positions by which a car was late",
+    "stopped_takts": "the number of takts during which assembly waited for a car",
+    "longest_delay": "the largest number of positions by which a car left later than it arrived",
+    "mean_occupancy": "the mean number of cars in the buffer just before a release",
 }
 """Each kind of figure, in the order in which they are shown. Each rule has the first three."""
 

@@ -86,13 +86,15 @@ def recorded_notes(policy: str, runs: Sequence[Result]) -> list[str]:
         counts = " and ".join(f"{name} {counted(count, 'time')}" for name, count in limits.items())
         releases, is_broken = counted(sum(len(run.plan) for run in runs), "release"), any(limits.values())
         notes.append(
-            f"{policy} is scored as it happened: in {releases} it broke {counts}. The other policies may not."
+            f"{policy} is scored as it happened: in {releases} it broke {counts}. The other policies must keep these "
+            "limits."
             if is_broken
             else f"{policy} is scored as it happened, and never broke {' or '.join(limits)}."
         )
     if unknown := [name.replace("_", " ") for name in facts[UNKNOWN]]:
         notes.append(
-            f"The log of {policy} does not tell which lanes the cars took, so this is unknown: {', '.join(unknown)}."
+            f"The log of {policy} does not say which lanes the cars took, so these figures are unknown: "
+            f"{', '.join(unknown)}."
         )
     elif any(isinstance(run, RecordedResult) and run.assumes_entries for run in runs):
         notes.append(f"The makespan of {policy} assumes that each car entered as early as it could.")

@@ -112,7 +112,7 @@ def _combine(
     }
     known = [name for names in taken.values() for name in names]
     for name in (name for name in varied if name not in known):
-        hint = "To vary a policy's setting, give the policy as text or as a class, and without that setting"
+        hint = "To vary a policy's parameter, give the policy as text or as a class, and do not set that parameter"
         raise InputError(f"{unknown('setting', name, dict.fromkeys([*SETTINGS, LOOKAHEAD, *known]))}. {hint}")
     specs: dict[str, PolicySpec] = {}
     texts = []

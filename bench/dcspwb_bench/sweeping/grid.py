@@ -96,7 +96,7 @@ def _distinct(name: str, values: Any) -> list[Any]:
         values = values[: MAX_COMBINATIONS + 1]
     listed = [_plain(value) for value in as_list(f"the values of {name}", values)]
     if not listed:
-        raise InputError(f"{name} has no values to take")
+        raise InputError(f"the list of values for {name} is empty")
     if len({as_text(name, value) for value in listed}) < len(listed):
         raise InputError(f"a value of {name} is listed twice, and would only repeat its runs")
     return listed

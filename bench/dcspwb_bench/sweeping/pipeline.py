@@ -38,22 +38,22 @@ def sweep(
     allow_pickle: bool = False,
     **settings: Any,
 ) -> Sweep:
-    """Play the same streams under every combination of some settings' values, as `dcspwb sweep` does.
+    """Run policies under every combination of some settings' values, as `dcspwb sweep` does.
 
     Args:
         source: One source, as for `compare`.
-        vary: The values of each setting, such as `{"lanes": [4, 6, 8], "fill": ["50%", "75%"]}`. A setting is one of
-            `open_source`, or `lookahead`, or an argument of a policy's class, such as `M`. The last kind goes to each
-            policy that takes it and has not been given it. The value None leaves a setting as it is. A list of such
-            dicts gives the combinations of each.
-        policies: As for `compare`. By default they are "pgda" and "agent", "edd" where lateness costs, and any other
-            of our policies that is needed for a setting in `vary`.
+        vary: The values of each setting, such as `{"lanes": [4, 6, 8], "fill": ["50%", "75%"]}`. You can vary any
+            setting of `open_source`, `lookahead`, or a parameter of a policy's class, such as `M`. A parameter is
+            varied for each policy that takes it and does not already set it. The value None leaves a setting unchanged.
+            With a list of such dicts, the combinations of each dict are run.
+        policies: As for `compare`. By default they are "pgda" and "agent", "edd" if lateness has a cost, and any other
+            built-in policy whose parameter is in `vary`.
         seeds: A range or a list of seeds, or their number, as for `compare`.
-        first_seed: Where a number of seeds begins. The default is 0.
-        lookahead: How many cars after the arriving one a policy sees.
+        first_seed: The first seed, if `seeds` is a number. The default is 0.
+        lookahead: The number of cars behind the arriving car that a policy can see.
         baseline: The policy that ratios refer to. It is "pgda" or one of `policies`. For the ratios it runs under each
             combination with its own parameters, even if `vary` names one of them.
-        out: A folder for the report and the journal of runs. The same call with the same folder resumes.
+        out: A folder for the report and the journal of runs. If the call is interrupted, repeat it to resume.
         restart: Discard the runs that `out` holds.
         jobs: The number of local processes, or -1 for all cores.
         cluster: The address of a Dask scheduler to run on, instead of `jobs`.
@@ -65,8 +65,8 @@ def sweep(
         The `Sweep`. If a policy raises an error in a run, that is listed in `failures`, and the others finish.
 
     Raises:
-        InputError: If a combination cannot work, which is found before any run, or if `out` is in use or holds runs
-            with other settings.
+        InputError: If a combination is invalid, or if `out` is in use or holds runs with other settings. This is
+            checked before the first run.
 
     Example:
         >>> result = sweep("paper-1", {"slots": [4, 8], "M": [1, 6]}, "pgda", seeds=2, cars=40)

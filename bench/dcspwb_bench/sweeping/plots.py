@@ -35,8 +35,8 @@ def sweep_pictures(points: Sequence[Point]) -> dict[str, tuple[str, dict[str, by
     changing = {title: one for title, one in measures.items() if len({str(one(point).value) for point in points}) > 1}
     intervals = ", with 95% confidence intervals" * (points[0].sample.instances > 1)
     plots: dict[str, tuple[str, Mapping[str, Measure]]] = {
-        "sweep-net": (f"Net against {along}{intervals}.", {"net": lambda point: point.net}),
-        "sweep-plant": (f"The plant's figures that change, against {along}{intervals}.", changing or measures),
+        "sweep-net": (f"Net plotted against {along}{intervals}.", {"net": lambda point: point.net}),
+        "sweep-plant": (f"The key figures that change, plotted against {along}{intervals}.", changing or measures),
     }
     panels: dict[str, list[Point]] = {}
     for point in points:

@@ -68,11 +68,12 @@ def _page(sweep: Sweep, figures: Sequence[str]) -> str:
     parts = [
         Template(template.partition("<body>")[0]).substitute(sources=f"a sweep of {source}", cards=cards_style()),
         f"<body>\n<h1>A sweep of {as_html(', '.join(settings['combinations'][0]))} on {source}</h1>",
-        "<p>Every policy played every combination of the values, with the same seeds. F is the sum of all costs, and "
-        "<b>net</b> is F less the time cost that no plan can avoid.</p>",
+        "<p>Every policy ran under every combination of the values, with the same seeds. <b>F</b> is the sum of all "
+        "costs. <b>net</b> is F minus the time cost of sending every car through the fastest lane. PGDA is the "
+        "greedy algorithm with postponed release of Zhang and Ding (2023). CI stands for confidence interval.</p>",
         *(f'<p class="failure">{as_html(line)}</p>' for line in sweep.failure_lines()),
         *("<h2>Net</h2>", *figures[:1], *tables[:1]),
-        *("<h2>In the plant's terms</h2>", *tables[1:], *figures[1:]),
+        *("<h2>The plant's key figures</h2>", *tables[1:], *figures[1:]),
         "<h2>How to repeat this</h2>",
         f"<pre>{as_html(settings['command'] or 'dcspwb_bench.sweep(), with objects from Python')}</pre>",
         "<dl>" + "".join(f"<dt>{as_html(name)}</dt><dd>{as_html(str(value))}</dd>" for name, value in facts) + "</dl>",

@@ -21,7 +21,7 @@ FORMAT_VERSION = 3
 
 
 class Sweep:
-    """What `sweep` returns. Print it, or show it in a notebook, to see the tables.
+    """The result of `sweep`. Print it, or show it in a notebook, to see the tables.
 
     Attributes:
         failures: A dict for each run in which the policy raised an error. That policy has no row for those values.
@@ -74,7 +74,7 @@ class Sweep:
         ]
 
     def to_frame(self) -> Any:
-        """Give the runs as a table. This needs pandas.
+        """Return the runs as a table. This needs pandas.
 
         Returns:
             A DataFrame with a row for each of `runs`, and a column for each varied setting and each other key.
@@ -86,7 +86,7 @@ class Sweep:
         return import_extra("pandas", "pandas").DataFrame(rows)
 
     def to_json(self) -> str:
-        """Give the whole sweep as JSON.
+        """Return the whole sweep as JSON.
 
         Returns:
             What `dcspwb sweep --json` prints: `format_version`, `runs`, `summary`, `failures` and `settings`.

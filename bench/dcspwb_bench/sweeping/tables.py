@@ -15,8 +15,8 @@ from dcspwb_env.readers.messages import printable
 
 Columns = dict[str, Callable[[Point], str]]
 _CONSTANT = (
-    "net is F less a constant, which is the time cost of the quickest way through the buffer. That constant depends on "
-    "the buffer, so net does not show all that a longer lane costs in time. F does."
+    "net is F minus the time cost of the fastest way through the buffer. That time cost depends on the buffer, so "
+    "only F shows the full time cost of longer lanes."
 )
 _MOST_FIGURES = 9  # In one table, so that it fits the page
 
@@ -27,11 +27,13 @@ def sweep_tables(title: str, points: Sequence[Point], baseline: str) -> list[Tab
         return []
     figures = figures_in(points)
     of_rules = [figure for figure in figures if figure.rule is not None]
-    groups = [("The plant's figures", [figure for figure in figures if figure.rule is None])]
+    groups = [("Key figures", [figure for figure in figures if figure.rule is None])]
     rules = list(dict.fromkeys(figure.rule for figure in of_rules))
     step = max(_MOST_FIGURES * len(rules) // max(len(of_rules), 1), 1)
     for start in range(0, len(rules), step):
-        groups.append(("The rules", [figure for figure in of_rules if figure.rule in rules[start : start + step]]))
+        groups.append(
+            ("Violations by rule", [figure for figure in of_rules if figure.rule in rules[start : start + step]])
+        )
     return [_net_table(title, points, baseline), *(_figures_table(name, points, own) for name, own in groups if own)]
 
 

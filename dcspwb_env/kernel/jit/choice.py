@@ -83,7 +83,7 @@ def choose_path() -> ModuleType:
         except Exception as error:  # A changed class can raise anything.
             logging.getLogger("dcspwb").warning(
                 f"dcspwb: using only the public interface of Numba {numba.__version__} ({error}). The results are the "
-                f"same, but come more slowly. For full speed, upgrade dcspwb or install numba=={_tested()}.*; "
+                f"same, but runs are slower. For full speed, upgrade dcspwb or install numba=={_tested()}.*; "
                 f"to hide this notice, set {PLAIN_VARIABLE}=1."
             )
             os.environ[PLAIN_VARIABLE] = "1"  # So that worker processes do not say it again

@@ -55,7 +55,9 @@ def _lines(text: str) -> Iterator[_Line]:
             yield _Line(number, list(map(int, line[1].split())), title)
             title, has_begun = None, True
         elif has_begun and line[1].strip():
-            raise InputError(f"line {number}: {quoted(line[1].strip())} is not whole numbers; a comment starts with #")
+            raise InputError(
+                f"line {number}: {quoted(line[1].strip())} is not a list of whole numbers; a comment starts with #"
+            )
         elif not line[1].strip() and (named := _TITLE.match(line[2])):
             title = named[1]
 
@@ -91,7 +93,7 @@ def _demand(name: str, first: _Line, lines: Iterator[_Line]) -> Demand:
     if sum(counts) != cars:
         after = next(lines, None)
         if after and len(after.values) == options + 2 and (options > 1 or after.values[0] == rows[-1].values[0] + 1):
-            raise InputError(f"line {first.number} declares {classes} classes, but line {after.number} is one more")
+            raise InputError(f"line {first.number} declares {classes} classes, but line {after.number} holds one more")
         raise InputError(f"line {first.number} declares {cars:,} cars, but its classes demand {sum(counts):,}")
     return Demand(name, plant, [_options(row) for row in rows], counts, assumes_ratios)
 

@@ -33,7 +33,7 @@ def read_hexaly(text: str, name: str, colours: bool) -> Instance:
                 raise InputError(f"line {line}: {quoted(word[0])} is not a whole number")
             numbers.append(int(word[0]))
         if len(numbers) < count:
-            raise InputError(f"this file of Hexaly's is cut short or miscounted: it ends within {what}")
+            raise InputError(f"this Hexaly file is cut short or miscounted: it ends within {what}")
         return numbers
 
     cars, options, classes, batch_limit, _, before = take(6, "its first line")

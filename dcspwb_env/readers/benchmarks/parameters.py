@@ -52,7 +52,7 @@ def read_dzn(text: str, name: str) -> Instance:
     statements = [statement.partition("=") for statement in _dzn_code(text).split(";") if statement.strip()]
     for before, sign, _ in statements:
         if not sign:
-            raise InputError(f"{quoted(before.strip())} is no assignment of MiniZinc data; is the file cut short?")
+            raise InputError(f"{quoted(before.strip())} is not an assignment of MiniZinc data; is the file cut short?")
     return _instance("MiniZinc data", [(key.strip(), value) for key, _, value in statements], _dzn_values, name)
 
 
@@ -130,7 +130,7 @@ def _essence_values(text: str, shape: tuple[int, ...]) -> list[int]:
         flags = [0] * (shape[0] * shape[1])
         for row, column in _pairs(text.removeprefix("relation")):
             if not (1 <= row <= shape[0] and 1 <= column <= shape[1]):
-                raise InputError(f"({row}, {column}) is no pair of one of {shape[0]} classes and {shape[1]} options")
+                raise InputError(f"({row}, {column}) is outside the {shape[0]} classes and {shape[1]} options")
             flags[(row - 1) * shape[1] + column - 1] = 1
         return flags
     return _rows_joined(text.removeprefix("sequence"), r"\]", shape)

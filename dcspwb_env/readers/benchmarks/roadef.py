@@ -131,7 +131,7 @@ def _day_before(path: Path, starts: list[int], ranks: list[int]) -> int:
         return starts[1]
     if not ranks or ranks[0] > 1:
         raise InputError("it ends before the day to be sequenced begins; is it cut short?")
-    warn(path, "it has one date only, which is read as the day itself, with no history")
+    warn(path, "it has only one date, which is read as the day to be sequenced, with no history")
     return 0
 
 

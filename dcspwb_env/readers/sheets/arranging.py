@@ -44,14 +44,14 @@ def where(body: Body, name: str, wanted: Wanted) -> Body:
 def quantities(body: Body, name: str) -> Numbers:
     """How many cars each row stands for."""
     column = body.column(name)
-    advice = "give the number of cars, or delete the row if it is no car"
+    advice = "give the number of cars, or delete the row if it is not a car"
     counts = whole_numbers(column, MAX_CARS, "cars", advice)
     is_bare = all(not other.folded[other.codes[-1]] for other in body.columns.values())
     is_unnamed = not body.labels or body.labels[-1] in ("", column.typed[column.codes[-1]].strip())
     if is_bare and is_unnamed and len(counts) > 2 and counts[-1] == counts[:-1].sum() > 0:
         raise InputError(
             f"row {body.row_numbers[-1]} looks like the total of {quoted(column.name)}; "
-            "delete it or, if it is cars, give it a name in the first column"
+            "delete it or, if the row does stand for cars, give it a name in the first column"
         )
     if counts.sum() > MAX_CARS:
         raise too_many_cars()
@@ -129,7 +129,7 @@ def _readings(column: Column) -> list[Reading]:
         problem = (
             "needs a number, a date or a time to sort by; fill it in" if is_blank else f"{error.reason}; correct it"
         )
-        raise _at(column, error.index, f"{problem}, or delete the row if it is no car") from None
+        raise _at(column, error.index, f"{problem}, or delete the row if it is not a car") from None
 
 
 def _ranks(values: Reading) -> Numbers:

@@ -159,5 +159,5 @@ def _without_repeated_headers(body: Body, label: int | None, values: set[str]) -
         if not is_same[row] or (label is not None and fold(body.labels[row]) != header.names[label]):
             raise InputError(f"row {body.row_numbers[row]} looks like another header; keep one table a sheet")
     if is_same.any():
-        body.notes.append(f"row {body.row_numbers[is_same][0]} repeats the header; the cars go on below it")
+        body.notes.append(f"row {body.row_numbers[is_same][0]} repeats the header; the cars continue below it")
     return body.only(np.flatnonzero(~is_same))

@@ -73,7 +73,7 @@ def _dues(rows: _Rows, *columns: Column) -> Values:
 def _holds(rows: _Rows, column: Column) -> Values:
     holds = np.maximum(_numbers(column, "takts", "give the hold in whole takts, or a blank for none"), 0)
     if holds.any() and rows.plant_file.plant.takt is None:
-        problem = "the car has a hold, which is counted in takts; put takt and fill atop the plant file"
+        problem = "the car has a hold, which is counted in takts; put takt and fill at the top of the plant file"
         raise _at(column, (holds > 0).argmax(), problem)
     return [holds[part].tolist() for part in rows.parts]
 
@@ -94,7 +94,9 @@ def _start_lanes(rows: _Rows, column: Column) -> Values:
         for position, car in enumerate(started):
             row, lane = part[car], lanes[part[car]]
             if car != position:
-                problem = f"the car has a lane, but that of row {column.row_numbers[part[position]]} arrives before it"
+                problem = (
+                    f"the car has a lane, but the car of row {column.row_numbers[part[position]]} arrives before it"
+                )
                 raise _at(column, row, f"{problem} and has none; the cars in the buffer must come first")
             if not room[lane]:
                 problem = f"lane {lane} has {counted(lengths[lane], 'slot')}, and earlier cars fill it"
@@ -124,7 +126,9 @@ def _release_lanes(rows: _Rows, column: Column) -> Values:
                 raise _at(column, row, f"{rows.car(row)} starts in lane {start}, so it cannot leave from {lanes[row]}")
         arriving = part[len(starts) :]
         for row in arriving[lanes[arriving] == _NONE]:
-            raise _at(column, row, f"{rows.car(row)} has no lane; fill it in, or take lane_column from the plant file")
+            raise _at(
+                column, row, f"{rows.car(row)} has no lane; fill it in, or remove lane_column from the plant file"
+            )
         values.append(starts + lanes[arriving].tolist())
     return values
 

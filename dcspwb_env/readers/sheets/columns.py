@@ -104,7 +104,7 @@ def read_option(column: Column, option: Option, blank_means_no: bool) -> Flags:
         place, value = column.first(blanks)
         raise InputError(
             f"{place}: the cell is {quoted(value) if value else 'blank'}, while other cars have a value. "
-            "Fill it in, delete the row if it is no car, or put blank_means_no = true atop the plant file"
+            "Fill it in, delete the row if it is not a car, or put blank_means_no = true at the top of the plant file"
         )
     return flags
 
@@ -181,8 +181,8 @@ def _check_yes_or_no(column: Column) -> None:
     if unreadable := values - YES - NO:
         place, value = column.first(unreadable)
         raise InputError(
-            f"{place}: {quoted(value)} is not yes or no. Write 1/0, yes/no, true/false, or x against a "
-            "blank; delete the row if it is no car; or give the rule the value that it `equals` or `contains`"
+            f"{place}: {quoted(value)} is not yes or no. Write 1/0, yes/no, true/false, or x for yes and a blank for "
+            "no; delete the row if it is not a car; or give the rule the value that it `equals` or `contains`"
         )
     if "x" in values and len(values) > 1 and not values & NO and "" not in column.counts:
         place, value = column.first({"x"})

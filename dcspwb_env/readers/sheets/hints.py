@@ -73,13 +73,14 @@ def missing_keys(body: Body, roles: dict[int, str], part_of_rows: np.ndarray, pl
         if role == "quantity" and not plant.quantity_column and _holds_quantities(column):
             yield (
                 f"the column {quoted(column.name)} looks like a number of cars, but each row is read as one car; "
-                f'put quantity_column = "{column.name}" atop the plant file'
+                f'put quantity_column = "{column.name}" at the top of the plant file'
             )
         elif role in ("line", "day") and _mixes(role, column, part_of_rows):
             has_several = True
             yield (
                 f"the column {quoted(column.name)} has several values ({column.days().seen()}), but all rows are one "
-                f'sequence; put split_by = "{column.name}" or where = {{ "{column.name}" = "..." }} atop the plant file'
+                f'sequence; put split_by = "{column.name}" or where = {{ "{column.name}" = "..." }} at the top of the '
+                "plant file"
             )
     if plant.document.get("ordered") is False:
         return
@@ -90,7 +91,7 @@ def missing_keys(body: Body, roles: dict[int, str], part_of_rows: np.ndarray, pl
         if is_plan and _trend(role, column, part_of_rows) in ("falls", "disorder"):
             yield (
                 f"the column {quoted(column.name)} looks like the planned sequence, but is not read; "
-                f'to give the cars their dues, put due_column = "{column.name}" atop the plant file'
+                f'to give the cars their due positions, put due_column = "{column.name}" at the top of the plant file'
             )
             break
     if plant.order_column:
@@ -107,8 +108,8 @@ def missing_keys(body: Body, roles: dict[int, str], part_of_rows: np.ndarray, pl
         is_explained = explaining & {"sequence", "time"} or ("other time" in explaining and not _ARRIVAL.search(name))
         if trend == "falls" or (trend == "disorder" and not is_explained and (role != "other time" or follows_plan)):
             yield (
-                f"the column {quoted(column.name)} does not rise, but the cars are read in the order of the rows; "
-                f'if it gives their arrival, put order_column = "{column.name}" atop the plant file'
+                f"the column {quoted(column.name)} is not in ascending order, but the cars are read in the order of "
+                f'the rows; if it gives their arrival, put order_column = "{column.name}" at the top of the plant file'
                 + ("" if dues else "; if it gives the planned sequence, name it as due_column")
             )
             return

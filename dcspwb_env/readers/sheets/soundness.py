@@ -34,7 +34,7 @@ def check_end(body: Body) -> None:
     if value and column.counts[value] == 1 and any(column.counts[other] > 1 for other in longer):
         raise InputError(
             f"row {last}: the file ends in {quoted(value)}, which looks like {quoted(longer[0])} cut short; "
-            "export it again or, if it is whole, add a line end"
+            "export it again or, if it is complete, add a line break at the end"
         )
 
 
@@ -47,7 +47,7 @@ def check_merges(body: Body, positions: list[int]) -> None:
         if first < last or (body.header.number in merge.rows and len(merge.columns) > 1):
             raise InputError(
                 f"the cells {merge.name} are merged, so it is unclear what they stand for; "
-                "unmerge and fill them, or delete the row if it is no car"
+                "unmerge and fill them, or delete the row if it is not a car"
             )
 
 
@@ -94,7 +94,10 @@ def check_empty_rows(body: Body, blank_means_no: bool, sparse: set[int]) -> None
     elif body.empty_row:
         raise _may_be_a_car(body.empty_row)
     elif not body.header.table.is_text:
-        body.notes.append(f"cars with no options would not show after the last row; {_NUMBER_THE_CARS}")
+        body.notes.append(
+            "any cars with no options at the end of the sheet would be empty rows, and would be lost; "
+            f"{_NUMBER_THE_CARS}"
+        )
 
 
 def note_oddities(body: Body) -> None:
@@ -106,14 +109,14 @@ def note_oddities(body: Body) -> None:
             break
     if rows := body.short_rows:
         body.notes.append(
-            f"{len(rows):,} of the rows, first row {rows[0]}, have fewer cells than the header; "
+            f"{len(rows):,} of the rows, starting with row {rows[0]}, have fewer cells than the header; "
             "their last cells are read as blank"
         )
     if hidden := body.header.table.hidden_rows:
         rows = body.row_numbers[np.isin(body.row_numbers, list(hidden))].tolist()
         if rows:
             body.notes.append(
-                f"{len(rows):,} of the cars, first row {rows[0]}, are hidden or filtered; they are read too"
+                f"{len(rows):,} of the cars, starting with row {rows[0]}, are hidden or filtered; they are read too"
             )
 
 
@@ -125,7 +128,7 @@ def check_ids(body: Body, part_of_rows: list[int]) -> None:
         row = next(row for row, id_ in enumerate(ids) if id_.startswith(UNREADABLE))
         raise InputError(f"row {body.row_numbers[row]}, the id: {ids[row][1:]}")
     if "" in ids:
-        body.notes.append(f"row {body.row_numbers[ids.index('')]} has no id; it is read as a car all the same")
+        body.notes.append(f"row {body.row_numbers[ids.index('')]} has no id; it is read as a car anyway")
     if len(set(ids)) < len(ids):
         for number, part, id_ in zip(body.row_numbers.tolist(), part_of_rows, ids, strict=True):
             if id_ and (first := first_rows.setdefault((part, id_), number)) != number:
@@ -135,7 +138,7 @@ def check_ids(body: Body, part_of_rows: list[int]) -> None:
 
 def _may_be_a_car(row: int) -> InputError:
     return InputError(
-        f"row {row} is empty, and so would be the row of a car with no options; "
+        f"row {row} is empty, so it could be a gap or a car with no options; "
         f"{_NUMBER_THE_CARS}, write 0 for no, or delete the row"
     )
 

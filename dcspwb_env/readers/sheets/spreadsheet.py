@@ -26,7 +26,7 @@ from dcspwb_env.readers.text import (
     possible_encodings,
 )
 
-_NAME_THE_ENCODING = 'put encoding = "gbk" or "windows-1252" atop the plant file, or save the file as UTF-8'
+_NAME_THE_ENCODING = 'put encoding = "gbk" or "windows-1252" at the top of the plant file, or save the file as UTF-8'
 
 
 @dataclass
@@ -75,7 +75,10 @@ def read_csv(raw: bytes, plant: PlantFile) -> Sheet:
         raise errors[0]
     first, other = sheets[0].parts, sheets[-1].parts
     if [part.cars.tobytes() for part in first] != [part.cars.tobytes() for part in other]:
-        raise InputError(f"it gives other cars as {' than as '.join(encodings)}; {_NAME_THE_ENCODING}")
+        raise InputError(
+            f"its encoding is unclear: it gives different cars when read as {' or as '.join(encodings)}; "
+            f"{_NAME_THE_ENCODING}"
+        )
     if [part.values for part in first] != [part.values for part in other]:
         texts = "ids and colours" if "colour_column" in plant.value_columns else "ids"
         sheets[0].notes.append(f"its {texts} are read as {encodings[0]}; to be sure of them, {_NAME_THE_ENCODING}")
@@ -128,7 +131,7 @@ def _choose_sheet(path: Path, headers: list[Header], is_named: bool) -> Header:
         problem = "several sheets have" if visible else "only hidden sheets have"
         raise InputError(
             f"{problem} the plant's columns: {listed(names)}. Name one, as in {path.name}#{names[0]} "
-            f'or with sheet = "{names[0]}" atop the plant file'
+            f'or with sheet = "{names[0]}" at the top of the plant file'
         )
     if hidden:
         warn(path, f"the sheet {quoted(visible[0].table.sheet)} is read, not the hidden {listed(hidden)}")

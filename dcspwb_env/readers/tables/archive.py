@@ -40,7 +40,7 @@ class Archive(zipfile.ZipFile):
             raise InputError(PASSWORD)
         # zipfile unpacks the other methods without bound, and no spreadsheet program uses them.
         if part.compress_type not in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED):
-            raise InputError("it is packed in a way that workbooks are not; save it again as xlsx")
+            raise InputError("it uses a compression that workbooks do not use; save it again as xlsx")
         # zipfile would stop quietly at the declared size, and so hide that it is false.
         left, part.file_size = part.file_size, part.file_size + 2 * CHUNK
         with self.open(part) as stream:
@@ -112,4 +112,4 @@ def packed(parts: dict[str, bytes]) -> bytes:
 
 
 def _refuse_entities(*_: object) -> None:
-    raise InputError("its XML declares a document type or entities, as no workbook does; save it again")
+    raise InputError("its XML declares a document type or entities, which a workbook never does; save it again")

@@ -113,7 +113,7 @@ def test_statistics_of_another_run_are_never_used_silently(saved, model, other):
     saved(other, "other.zip", "vecnormalize.pkl")
     plain = trained(make_env())
     assert scored(load_model(saved(plain))) == by_hand(plain)
-    with pytest.warns(InputWarning, match=r"vecnormalize\.pkl, which are of another moment or run"):
+    with pytest.warns(InputWarning, match=r"vecnormalize\.pkl, which were saved at another time"):
         scored(load_model(saved(model)))
     saved(other, "other.zip", "more.pkl")
     with pytest.raises(InputError, match=r"several.*more\.pkl, vecnormalize\.pkl.*model_vecnormalize\.pkl"):

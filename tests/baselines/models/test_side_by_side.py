@@ -142,7 +142,7 @@ def test_an_action_on_a_missing_lane_is_illegal():
             return 11, None  # Its place is taken by the first store, which is legal.
 
     assert evaluate(LastLane(), lanes=2, cars=5).replaced == 10
-    with pytest.raises(InputError, match="a lane that this plant of 2 lanes lacks"):
+    with pytest.raises(InputError, match="a lane that does not exist; this plant has 2 lanes"):
         evaluate(LastLane(), lanes=2, cars=5, on_illegal="raise")
 
 

@@ -67,7 +67,7 @@ def test_a_setting_in_a_list_belongs_to_the_policy_before_it():
         ("absent:policy", "no module 'absent'"),
         ("mine.py", "mine.py:policy"),
         ("mine.py:polcy", "Did you mean 'policy'"),
-        ("mine.py:NUMBER", "cannot be called"),
+        ("mine.py:NUMBER", "is not callable"),
         ("mine.py:policy:depth=2", "not a class"),
         ("broken.py:policy", r"ZeroDivisionError.*\(broken.py, line 2\)"),
         ("broken:policy", "ZeroDivisionError"),

@@ -63,7 +63,7 @@ def test_a_bad_line_gets_an_error_and_the_next_is_served(control):
         b'{"call": "released", "lane": NaN}': "whole number",
         b'{"call": "released", "lane": 0, "lane": 1}': "twice",
         b'{"call": "lanes", "lane": 0}': "unknown argument",
-        b'{"call": "hold", "id": "\\ud800"}': "half of a character",
+        b'{"call": "hold", "id": "\\ud800"}': "incomplete Unicode character",
         b'{"call": "advise_store", "car": 3}': "list of names",
         b'{"call": "advise_release", "upcoming": {}}': "must be a list",
     }

@@ -135,7 +135,7 @@ def test_a_refusal_leaves_nothing_behind_and_replaces_nothing(cli, tmp_path):
     (tmp_path / "bad.py").write_text("def policy(view):\n    raise KeyError('oops')\n")
     words = "record", "--cars", 5, "--episodes", 1, "--out", tmp_path / "sets"
     assert "oops" in cli(*words, "--policy", f"{tmp_path / 'bad.py'}:policy").err
-    assert "with a version" in cli(*words, "--name", "no version").err
+    assert "must end in a version" in cli(*words, "--name", "no version").err
     assert not list((tmp_path / "sets").iterdir())
     assert cli(*words).code == 0 and "exists already" in cli(*words).err
 

@@ -88,13 +88,13 @@ def test_users_text_stays_text_and_nothing_is_fetched(cli):
 
 def test_a_policy_against_itself_loses_nothing(cli):
     out = cli("explain", "--policy", "random", "--against", "random", *SMALL).out
-    assert "and so has random (the reference)" in out and "same move at every step" in out and "neither" in out
+    assert "the same as random (the reference)" in out and "same move at every step" in out and "neither" in out
 
 
 @pytest.mark.parametrize(("policy", "against", "rank"), [("gda", "pgda", "weaker"), ("pgda", "gda", "stronger")])
 def test_policies_that_store_alike_differ_in_releasing(cli, policy, against, rank):
     done = cli("explain", "paint-shop", "--cars", 40, "--policy", policy, "--against", against, "--rollouts", 0)
-    assert f"Over 8 streams, releasing is its {rank} half" in done.out and "--rollouts 0" in done.out
+    assert f"Over 8 instances, releasing is its {rank} half" in done.out and "--rollouts 0" in done.out
 
 
 def test_a_reference_that_cannot_take_over_costs_only_those_parts(cli):
@@ -102,7 +102,7 @@ def test_a_reference_that_cannot_take_over_costs_only_those_parts(cli):
         "def policy(view):\n    assert not view.lanes[1], 'lost'\n    return 2 * len(view.lanes[0])\n"
     )
     done = cli("explain", "--against", "own.py:policy", *SMALL)
-    assert done.code == 0 and "weak half cannot be told" in done.out
+    assert done.code == 0 and "cannot be judged separately" in done.out
     assert "AssertionError: lost (own.py, line 2)" in done.out and "There is no run in which" in Page().text
 
 

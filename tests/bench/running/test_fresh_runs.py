@@ -91,7 +91,7 @@ def test_many_workers_give_the_same_fresh_runs(folder):
 def test_what_cannot_be_copied_is_imported_for_each_run(folder):
     (folder / "mine.py").write_text(GENERATOR)
     assert played("mine.py:policy") == [counted()] * 2
-    with pytest.warns(InputWarning, match="imports its modules anew"):
+    with pytest.warns(InputWarning, match="imports its modules again"):
         assert played([imported(folder).policy]) == [counted()] * 2
     steps = (step for step in range(99))
     with pytest.raises(InputError, match=r"cannot be copied.*FILE\.py"):

@@ -73,7 +73,7 @@ def test_an_edit_in_mid_comparison_is_told(folder, monkeypatch):
     write_policy(folder, LATE["beside"][2])
     (folder / "lane.txt").write_text("1")
     monkeypatch.setattr(Journal, "add", lambda *run: (folder / "lane.txt").write_text("2\n"))
-    with pytest.warns(InputWarning, match=r"lane\.txt changed while mine\.py:policy played"):
+    with pytest.warns(InputWarning, match=r"lane\.txt changed while mine\.py:policy was running"):
         runs()
 
 

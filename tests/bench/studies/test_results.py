@@ -62,7 +62,7 @@ def test_runs_of_another_release_are_never_reused_silently(tmp_path, monkeypatch
     monkeypatch.setattr(policy_specs, "release_digest", lambda: "retrained")
     with pytest.warns(InputWarning, match="runs of ppo.*left out"):
         assert "ppo" not in tiny_results(tmp_path)[0]
-    with pytest.warns(InputWarning, match="shown all the same"):
+    with pytest.warns(InputWarning, match="shown anyway"):
         assert tiny_results(tmp_path, stale=True)[0] == first
     with pytest.warns(InputWarning, match="played again"):
         tiny_results(tmp_path, "ppo")

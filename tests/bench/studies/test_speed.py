@@ -19,7 +19,7 @@ def test_sides_take_turns_and_are_compared_per_unit(monkeypatch):
         return Work(run, units)
 
     ours, other = work("ours", 2, 1000), work("other", 1, 100)
-    assert timing.time_ratio(ours, other, 2, as_speed=True) == Figure(5, 5, 5, "2 ms beside 10 ms")
+    assert timing.time_ratio(ours, other, 2, as_speed=True) == Figure(5, 5, 5, "2 ms against 10 ms")
     assert turns == ["ours", "other"] * 3
     assert round(timing.time_ratio(ours, other, 1).value, 9) == 0.2
 
@@ -44,5 +44,5 @@ def test_memory_grows_only_by_the_stream():
 def test_the_command_prints_a_ratio_or_says_why_not(cli, tmp_path):
     done = cli("speed", "--rounds", 1, "--only", "single,vector,windows,pgda", "--reference", tmp_path / "none.py")
     assert done.code == 0 and len(re.findall(r"\d × +at (least|most)", done.out)) == 3
-    assert "not measured: needs tests/reference.py" in done.out
+    assert "not measured: this row needs tests/reference.py" in done.out
     assert "vector" in cli("speed", "--only", "vectr").err

@@ -95,11 +95,11 @@ def test_cars_can_be_listed():
         ({"fill": 61}, "fill is 61, above the capacity"),
         ({"fill": 0}, "fill must be at least 1"),
         ({"max_delay": -1}, "max_delay must be at least 0"),
-        ({"scenario": "return-lane", "max_delay": 5}, "max_delay cannot go with a return lane"),
+        ({"scenario": "return-lane", "max_delay": 5}, "max_delay cannot be combined with a return lane"),
         ({"return_slots": 257}, "return_slots is 257"),
         ({"return_slots": 2, "max_returns": 17}, "max_returns is 17"),
         ({"return_slots": 2, "return_times": [1]}, "return_times has 1 times for 6 lanes"),
-        (SHORT_CUT, "quicker than any direct one"),
+        (SHORT_CUT, "faster than any direct trip"),
         ({"colour_weight": 1}, "paper-1 has no colour"),
         ({"instance": DAY, "colour_weight": 1}, "history[0] has no colour"),
         ({"scenario": "paint-shop", "cars": [{"colour": "red"}, []]}, "cars[1] has no colour"),
@@ -131,7 +131,7 @@ def test_cars_can_be_listed():
         ({"rules": [{"name": "a", "ratio": "1/2", "wieght": 2}]}, "Did you mean 'weight'"),
         ({"rules": [Rule("a", "1/2")] * 2}, "two rules are named 'a'"),
         ({"rules": [Rule(str(k), "1/2") for k in range(65)]}, "the limit is 64"),
-        ({"scenario": "five-options", "utilisation": 2}, "chance above 1"),
+        ({"scenario": "five-options", "utilisation": 2}, "probability above 1"),
         ({"count": "cars"}, "unknown count"),
         ({"order": "random"}, "unknown order"),
         ({"obs": "image"}, "unknown obs"),
@@ -185,7 +185,7 @@ def test_a_buffer_with_no_times_has_none_in_more_lanes():
 
 
 def test_a_replaced_source_is_checked_anew():
-    with pytest.raises(InputError, match="its own 3 cars"):
+    with pytest.raises(InputError, match="a fixed number of cars, 3,"):
         dataclasses.replace(open_source(DAY), cars=30)
     with pytest.raises(InputError, match="at least 1"):
         dataclasses.replace(open_source(), cars=0)

@@ -44,7 +44,7 @@ def test_cars_with_and_without_ids(files):
         ('"cars"', '"cars": [[]], "cars"', "'cars' is given twice"),
         ('"cars"', '"ordered": "no", "cars"', "ordered must be true or false"),
         ('"cars"', '"format_version": 4, "new": 1, "cars"', "format_version 4, and this dcspwb reads up to 3"),
-        ('"cars"', '"name": "\\ud800", "cars"', "half of a character"),
+        ('"cars"', '"name": "\\ud800", "cars"', "incomplete Unicode character"),
         (": 1}", ": NaN}", "weight must be a number from 0"),
         (": 1}", ": -1}", "weight must be a number from 0"),
         (": 1}", ": true}", "weight must be a number, not True"),

@@ -40,14 +40,17 @@ def test_keywords_complete_a_file(files, key, column, attribute, cells, settings
 
 @pytest.mark.parametrize(("key", "column", "attribute", "cells", "settings"), CASES)
 def test_a_plant_file_completes_json_and_keeps_its_cars(files, key, column, attribute, cells, settings):
-    with pytest.warns(InputWarning, match="takes these"):
+    with pytest.warns(InputWarning, match="except for these settings"):
         instance = files.read(document(key, cells), json.dumps({"buffer": settings} if key == "lane" else settings))
     assert getattr(instance, attribute) == cells
 
 
 def test_the_three_may_each_give_a_part(files):
     day = files.write("day.json", json.dumps({"rules": RULES, "stop_weight": 3, "cars": [{"hold": 2, "due": 5}]}))
-    with pytest.warns(InputWarning, match="takes these"), pytest.warns(InputWarning, match="do nothing: due_column"):
+    with (
+        pytest.warns(InputWarning, match="except for these settings"),
+        pytest.warns(InputWarning, match="have no effect: due_column"),
+    ):
         read = open_source(day, plant=files.write("plant.toml", 'due_column = "x"\ntakt = 20\nfill = 70'), lanes=7)
     assert read.plant.added_settings == {"fill": 70, "takt": 20, "stop_weight": 3}
     assert (read.draw().holds, read.draw().dues) == ((2,), (5,))

@@ -63,14 +63,14 @@ def test_refusals_name_the_plant_file(files, before, after, message):
 
 
 def test_its_fields_replace_those_of_a_file_with_its_own_plant(files):
-    with pytest.warns(InputWarning, match="takes these from .*: rules"):
+    with pytest.warns(InputWarning, match="these settings from .*: rules"):
         instance = files.read(OWN_RULES, files.RULES)
     assert instance.plant == Plant([Rule("hybrid", "1/3"), Rule("sunroof", "1/2")], count="excess")
     assert (instance.cars.tolist(), instance.history.tolist()) == ([1, 2], [2])
 
 
 def test_it_can_give_a_buffer_alone(files):
-    with pytest.warns(InputWarning, match="takes these from .*: buffer"):
+    with pytest.warns(InputWarning, match="these settings from .*: buffer"):
         instance = files.read(OWN_RULES, "[buffer]\nlanes = 3")
     assert (instance.plant.buffer, instance.cars.tolist()) == (Buffer(3), [4, 3])
 

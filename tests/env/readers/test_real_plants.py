@@ -96,7 +96,7 @@ def test_hexaly_gives_colours_only_where_they_cost(files):
     assert (plain.colours, plain.plant.added_settings) == (None, {})
     assert (painted.history_colours, painted.colours, painted.plant.batch_limit) == (("7",), ("4", "7", "7"), 3)
     for top, limit in (("", 3), ("batch_limit = 9\n", 9)):
-        with pytest.warns(InputWarning, match="takes these"):
+        with pytest.warns(InputWarning, match="except for these settings"):
             instance = files.read(HEXALY, top + "colour_weight = 2")
         assert (instance.colours, instance.plant.colour_weight, instance.plant.batch_limit) == (
             painted.colours,

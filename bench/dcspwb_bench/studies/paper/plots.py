@@ -41,7 +41,7 @@ def figure_files(numbers: Numbers) -> Iterator[tuple[str, bytes]]:
 def _table_5(numbers: Numbers) -> Figure:
     """A printed figure is of one stream, so it belongs beside our single streams and not only their mean."""
     figure = Figure(figsize=(8, 4.2))
-    figure.suptitle(f"Table 5: violations on {counted(numbers['settings']['streams'], 'generated stream')}")
+    figure.suptitle(f"Table 5: violations on {counted(numbers['settings']['streams'], 'generated instance')}")
     rows = figure.subplots(len(DATASETS), 1 + len(ALGORITHMS), sharex=True, sharey=True)
     for scenario, row in zip(DATASETS, rows, strict=True):
         row[0].set_ylabel(f"{DATASETS[scenario]} ({scenario})")

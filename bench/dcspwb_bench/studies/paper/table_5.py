@@ -6,7 +6,6 @@ from dcspwb_bench.presenting.table_formats import Table
 from dcspwb_bench.presenting.tables import counted
 from dcspwb_bench.studies.paper.experiments import LEADERS, PLANNER, Numbers, select
 from dcspwb_bench.studies.paper.printed import ALGORITHMS, ARRIVAL, DATASETS, example, printed
-from dcspwb_bench.summarising.summary import PGDA
 
 
 def table_5(numbers: Numbers) -> list[Table]:
@@ -24,8 +23,8 @@ def _beside_the_paper(numbers: Numbers) -> Table:
             if t is not None:
                 rows[-1].append(f"{point['t']['value']:.1f} ({t:.1f})")
     headers = ["example", "VioP", *(f"{name.upper()}{part}" for name in ALGORITHMS for part in ("", " t"))]
-    streams = counted(numbers["settings"]["streams"], "generated stream")
-    note = "Our t is 0.001 × makespan. The paper's figures come from one private stream for each example."
+    streams = counted(numbers["settings"]["streams"], "generated instance")
+    note = "Our t is 0.001 × makespan. The paper's figures come from one private instance for each example."
     return Table(f"Table 5: violations and t, as the mean of {streams} (and as printed)", headers, rows, [note])
 
 
@@ -41,8 +40,8 @@ def _with_our_policies(numbers: Numbers) -> Table:
     ]
     headers = ["example", *(f"{policy}, {streams}" for policy, streams in columns)]
     note = (
-        "After each policy stands its number of streams. Compare only columns with the same number: they share "
-        f"their streams. {PGDA} has M = 2."
+        "The number after each policy is its number of instances. Compare only columns with the same number, since "
+        "only those share their instances. PGDA has M = 2."
     )
     return Table("Table 5 with our policies: mean violations / t", headers, rows, [note])
 

@@ -25,9 +25,9 @@ def controller_rows(rounds: int) -> Iterator[tuple[str, Callable[[], Figure], fl
     """Each row's title, its measurement and its upper target."""
     for name, policy in {"planner": Planner, "agent": GeneralAgent, "pgda": PGDA, "dga": DGA}.items():
         measure = functools.partial(advice_ratio, policy, rounds)
-        yield f"Time of the controller's advice by {name}, beside a decision in the env", measure, 2
+        yield f"Time of the controller's advice by {name}, relative to a decision in the env", measure, 2
     many = f"{_MANY_CARS:,} cars"
-    yield f"Time of the controller for a car after {many}, beside at the start", lambda: time_growth(rounds), 1.2
+    yield f"Controller's time per car after {many}, relative to the start", lambda: time_growth(rounds), 1.2
     yield f"Growth of the controller's memory over {many}", memory_growth, 1
     yield f"Time to open a journal of {many}", reopening_time, 5
 
@@ -78,7 +78,7 @@ def advice_ratio(policy: Callable[[], Any], rounds: int, cars: int = 120) -> Fig
     play(fill + 2 * cars)
     pairs = [(line.feed(cars) / 2 / cars, play(2 * cars) / 2 / cars) for _ in range(rounds)]
     ratios = [ours / other for ours, other in pairs]
-    detail = " beside ".join(f"{statistics.median(side) * 1e6:,.0f} µs" for side in zip(*pairs, strict=True))
+    detail = " against ".join(f"{statistics.median(side) * 1e6:,.0f} µs" for side in zip(*pairs, strict=True))
     return Figure(statistics.median(ratios), min(ratios), max(ratios), detail)
 
 
@@ -103,7 +103,7 @@ def memory_growth(cars: int = _MANY_CARS) -> Figure:
     finally:
         tracemalloc.stop()
     growth = (peak - lower) / cars
-    return Figure(growth, growth, growth, f"{peak / 1000:,.0f} kB beside {lower / 1000:,.0f} kB", "B a car")
+    return Figure(growth, growth, growth, f"{peak / 1000:,.0f} kB against {lower / 1000:,.0f} kB", "B per car")
 
 
 def reopening_time(cars: int = _MANY_CARS) -> Figure:

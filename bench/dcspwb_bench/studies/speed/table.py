@@ -53,13 +53,13 @@ def speed_rows(rounds: int, reference: Path) -> Iterator[Row]:
         return lambda: work.single_steps(OURS, _LONGEST, cars=cars)
 
     single = faster(lambda: work.single_steps(OURS, _LONGEST), lambda: work.single_steps(CARTPOLE, _LONGEST // 3))
-    yield Row("single", "Speed of a gym.make step, beside CartPole's", single, at_least=7)
+    yield Row("single", "Speed of a gym.make step, relative to CartPole's", single, at_least=7)
     cartpoles = faster(batch, lambda: work.vector_steps(CARTPOLE, _NATIVE, 2 * _EPISODE))
-    yield Row("vector", "Speed of 1,024 envs, beside CartPole's native 1,024", cartpoles, at_least=1.2)
+    yield Row("vector", "Speed of 1,024 envs, relative to CartPole's native 1,024", cartpoles, at_least=1.2)
     copies = faster(batch, lambda: work.observation_copies(2 * _EPISODE))
-    yield Row("copy", "The same, beside only copying the observations", copies)
+    yield Row("copy", "Speed of 1,024 envs, relative to only copying their observations", copies)
     synced = faster(batch, lambda: work.vector_steps(OURS, "sync", 20))
-    yield Row("sync", "The same, beside our env in SyncVectorEnv", synced, at_least=20)
+    yield Row("sync", "Speed of 1,024 envs, relative to SyncVectorEnv", synced, at_least=20)
 
     def values(scenario: str) -> Callable[[], work.Work]:
         return lambda: work.observed_values(scenario=scenario)
@@ -67,40 +67,40 @@ def speed_rows(rounds: int, reference: Path) -> Iterator[Row]:
     added = {scenario: values(scenario) for scenario in ("paced-1", "return-lane", "paint-shop")}
     added["shop floors"] = lambda: work.observed_values(instance=work.shop_floor_day())
     for name, own in added.items():
-        title = f"Time for each observed value of 1,024 {name}, beside paper-1"
+        title = f"Time per observed value in 1,024 envs of {name}, relative to paper-1"
         yield Row("settings", title, longer(own, values("paper-1")), at_most=2)
     entities = longer(
         lambda: work.vector_steps(OURS, _NATIVE, _CHALLENGE_EPISODE, 256, scenario="challenge", obs="entities"),
         lambda: work.vector_steps(OURS, _NATIVE, _CHALLENGE_EPISODE, 256, scenario="paced-five", obs="features"),
     )
-    title = "Time of a step of 256 challenge with entities, beside paced-five with features"
+    title = "Time of a step of 256 envs of challenge with entities, relative to paced-five with features"
     yield Row("entities", title, entities, at_most=2)
     plain = faster(pgda, lambda: work.episodes(work.reference_pgda(reference)))
-    yield Row("pgda", "Speed of a PGDA episode, beside plain Python", plain, at_least=100)
+    yield Row("pgda", "Speed of a PGDA episode, relative to plain Python", plain, at_least=100)
     dga = longer(lambda: work.episodes(lambda day: evaluate(DGA(), day)), pgda)
-    yield Row("dga", "Time of a DGA episode, beside PGDA's", dga)
+    yield Row("dga", "Time of a DGA episode, relative to PGDA's", dga)
 
     def decisions(policy: Callable[[], Any], scenario: str = "paper-1") -> Callable[[], work.Work]:
         return lambda: work.decisions(policy(), scenario)
 
     agent, planner = (longer(decisions(policy), decisions(DGA)) for policy in (GeneralAgent, Planner))
-    yield Row("agent", "Time of a decision of agent, beside DGA's", agent, at_most=3)
-    yield Row("planner", "Time of a decision of planner, beside DGA's", planner, at_most=30)
+    yield Row("agent", "Time of a decision of agent, relative to DGA's", agent, at_most=3)
+    yield Row("planner", "Time of a decision of planner, relative to DGA's", planner, at_most=30)
     large = longer(decisions(Planner, "large"), decisions(Planner))
-    yield Row("planner", "Time of a decision of planner on large, beside paper-1", large, at_most=3)
+    yield Row("planner", "Time of a decision of planner on large, relative to paper-1", large, at_most=3)
     for cars in (3600, 36_000):
         length, growth = longer(steps(cars), steps(360)), functools.partial(work.memory_growth, cars, 360)
-        yield Row("length", f"Time of a step at {cars:,} cars, beside 360", length, at_most=1.2)
+        yield Row("length", f"Time of a step at {cars:,} cars, relative to 360 cars", length, at_most=1.2)
         yield Row("memory", f"Growth of peak memory from 360 to {cars:,} cars", growth, at_most=_STREAM_BYTES)
     windows = longer(lambda: work.bare_steps(300), lambda: work.bare_steps(3))
-    yield Row("windows", "Time of a bare step with windows of 300, beside 3", windows, at_most=1.5)
+    yield Row("windows", "Time of a bare step with windows of 300 cars, relative to 3 cars", windows, at_most=1.5)
     start = longer(lambda: work.start_up(OURS, "gymnasium, dcspwb_env"), lambda: work.start_up(CARTPOLE, "gymnasium"))
-    yield Row("start", "Time to import, make and step, beside CartPole's", start, at_most=4)
+    yield Row("start", "Time to import, make and step, relative to CartPole's", start, at_most=4)
     yield from (Row("control", title, measure, at_most=most) for title, measure, most in controller_rows(rounds))
     # Last, since torch leaves threads and a changed heap behind.
     batches = faster(lambda: work.model_episodes(side_by_side=True), lambda: work.model_episodes(side_by_side=False))
-    yield Row("batches", "Speed of compare on a model's 32 episodes, beside evaluate's", batches, at_least=8)
-    yield Row("train", "The envs' share of dcspwb train", work.training_share, at_most=10)
+    yield Row("batches", "Speed of compare on a model's 32 episodes, relative to evaluate's", batches, at_least=8)
+    yield Row("train", "Share of the time of dcspwb train that the envs take", work.training_share, at_most=10)
 
 
 def measured_line(row: Row) -> str:

@@ -30,7 +30,7 @@ def time_ratio(ours: Work, other: Work, rounds: int, as_speed: bool = False) -> 
         work.run()  # Compiles, and fills the caches.
     pairs = [(_seconds_per_unit(ours), _seconds_per_unit(other)) for _ in range(rounds)]
     ratios = [others / own if as_speed else own / others for own, others in pairs]
-    detail = " beside ".join(_duration(statistics.median(side)) for side in zip(*pairs, strict=True))
+    detail = " against ".join(_duration(statistics.median(side)) for side in zip(*pairs, strict=True))
     return Figure(statistics.median(ratios), min(ratios), max(ratios), detail)
 
 

@@ -106,7 +106,7 @@ def decisions(policy: Any, scenario: str) -> Work:
 def reference_pgda(path: Path) -> Callable[[Instance], object]:
     spec = importlib.util.spec_from_file_location("reference", path)
     if not (path.is_file() and spec and spec.loader):
-        raise InputError("needs tests/reference.py of a clone; name it with --reference")
+        raise InputError("this row needs tests/reference.py from a clone; give its path with --reference")
     reference = importlib.util.module_from_spec(spec)
     try:
         spec.loader.exec_module(reference)
@@ -134,7 +134,7 @@ def memory_growth(cars: int, fewer: int) -> Figure:
     _peak_bytes(fewer)
     peak, lower = _peak_bytes(cars), _peak_bytes(fewer)
     growth = (peak - lower) / (cars - fewer)
-    return Figure(growth, growth, growth, f"{peak / 1000:,.0f} kB beside {lower / 1000:,.0f} kB", "B a car")
+    return Figure(growth, growth, growth, f"{peak / 1000:,.0f} kB against {lower / 1000:,.0f} kB", "B per car")
 
 
 def training_share() -> Figure:

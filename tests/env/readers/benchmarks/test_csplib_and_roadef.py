@@ -57,7 +57,7 @@ def test_missing_ratios_are_assumed_only_for_five_options(files):
         ("1 2 1 1\n", "1 2 1", "line 5 has 3 numbers and needs 4"),
         ("1 2 1 1\n", "1 2 1 1\n2 1 0 0\n", "line 6: it has 4 numbers"),
         ("0 3 1 0", "0 3 2 0", "line 4: an option must be 0 or 1"),
-        ("0 3 1 0", "0 3 l 0", "line 4: '0 3 l 0' is not whole numbers"),
+        ("0 3 1 0", "0 3 l 0", "line 4: '0 3 l 0' is not a list of whole numbers"),
         ("1 2\n2 3", "2 3\n1 2", "r/s needs r ≤ s"),
     ],
 )
@@ -111,5 +111,5 @@ def test_roadef_warnings(files):
     with pytest.warns(InputWarning, match="SeqRank does not rise"):
         load_instance(roadef(files, vehicles=VEHICLES.replace("4;1;007", "4;3;007")))
     one_date = "".join(line for line in VEHICLES.splitlines(True) if line.startswith(("Date", "2003 38 4")))
-    with pytest.warns(InputWarning, match="one date only"):
+    with pytest.warns(InputWarning, match="only one date"):
         assert load_instance(roadef(files, vehicles=one_date)).cars.tolist() == [1, 2]

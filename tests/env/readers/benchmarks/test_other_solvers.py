@@ -89,7 +89,7 @@ def test_hexaly(files):
         (DZN, "1, 1,", "1, 2,", "must be 0 or 1"),
         (DZN, "0]);", "0", "cut short"),
         (DZN, "cars_in_class", "demand", "it is MiniZinc data, but lacks cars_in_class"),
-        (ESSENCE, "(2, 2))", "(2, 3))", "(2, 3) is no pair"),
+        (ESSENCE, "(2, 2))", "(2, 3))", "(2, 3) is outside"),
         (ESSENCE, ", (2, 2))", "", "cut short"),
         (ESSENCE, "3 --> 1", "2 --> 1", "quantity: it must give one value for each of 1 to 3"),
         (PYCSP3, "[1, 1]", "[1]", "classes[1]: options has 1 values and needs 2"),
@@ -101,7 +101,7 @@ def test_hexaly(files):
         (HEXALY, "\n2\n1", "\n1\n1", "not those in its order"),
         (HEXALY, "2 0 1\n", "2 0 6\n", "leaves none"),
         (HEXALY, "7 3", "7 x", "line 4: 'x'"),
-        ("5 2 1\n1 2\n2 3\n0 3 1 0\n1 2 1 1\n", "", "", "declares 1 classes, but line 5 is one more"),
+        ("5 2 1\n1 2\n2 3\n0 3 1 0\n1 2 1 1\n", "", "", "declares 1 classes, but line 5 holds one more"),
     ],
     ids=lambda text: text[:12],
 )

@@ -97,7 +97,7 @@ def test_the_values_follow_their_rows(files):
         ("lane", [0, 3, None, None], 3, "numbered 0 to 2"),
         ("lane", [0, "B", None, None], 3, "'B' is not a number"),
         ("lane", [0, -1, None, None], 3, "not a whole number from 0"),
-        ("lane", [0, None, 1, None], 4, "that of row 3 arrives before it"),
+        ("lane", [0, None, 1, None], 4, "the car of row 3 arrives before it"),
         ("lane", [0, 1, 1, None], 4, "lane 1 has 1 slot"),
         ("lane", [0, 2, 2, 2], 5, "more than fill, 3"),
         ("due", [1, 2, None, 3], 4, "has no due"),

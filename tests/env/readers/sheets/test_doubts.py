@@ -29,7 +29,7 @@ MARKS = "id,model,sunroof\n1,A,x\n2,B,\n3,A,x\n4,B,\n5,A,x\n6,B,\n"
         ("009,", "Subtotal,,1\n009,", "row 4 ('Subtotal') looks like a total"),
         ("009,", "id,sunroof,engine\n009,", "row 4 looks like another header"),
         ("no\n", "x\n", "'x' may mean either"),
-        ("petrol", "pet\0rol", "zero bytes"),
+        ("petrol", "pet\0rol", "null bytes"),
     ],
 )
 def test_refusals_name_the_place(files, old, new, message):
@@ -102,7 +102,7 @@ def test_plain_cars_at_both_ends_are_no_remarks(files):
     "text", ["sunroof\nx\n\nx\n", 'sunroof\nx\n""\nx\n', "sunroof\nx\n\n", "sunroof,\nx,\n,\nx,\n"]
 )
 def test_an_empty_row_that_may_be_a_car(files, text):
-    assert "row 3 is empty, and so would be" in files.refusal(text, files.SUNROOF_ONLY)
+    assert "row 3 is empty, so it could be" in files.refusal(text, files.SUNROOF_ONLY)
 
 
 def test_an_empty_row_among_explicit_values_in_one_column(files):
@@ -112,7 +112,7 @@ def test_an_empty_row_among_explicit_values_in_one_column(files):
 
 
 def test_rows_without_their_last_blank_cells(files):
-    with pytest.warns(InputWarning, match="3 of the rows, first row 3, have fewer cells"):
+    with pytest.warns(InputWarning, match="3 of the rows, starting with row 3, have fewer cells"):
         assert files.cars(MARKS.replace(",\n", "\n"), files.SUNROOF_ONLY) == [1, 0] * 3
 
 

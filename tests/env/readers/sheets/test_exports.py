@@ -212,7 +212,7 @@ def test_a_total_of_the_quantities_with_no_label(files):
 
 def test_rows_numbered_after_they_were_sorted_newest_first(files):
     text = "seq,timestamp,sunroof\n" + "".join(f"{number},{time},1\n" for number, time in enumerate(FALLING))
-    with pytest.warns(InputWarning, match="'timestamp' does not rise"):
+    with pytest.warns(InputWarning, match="'timestamp' is not in ascending order"):
         files.read(text, files.SUNROOF_ONLY)
 
 

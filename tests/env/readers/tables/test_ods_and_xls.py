@@ -66,7 +66,7 @@ def test_ods_cells_that_are_no_answer(files, last, message):
 
 
 def test_ods_rows_that_are_hidden_or_repeated(files):
-    with pytest.warns(InputWarning, match="first row 3, are hidden"):
+    with pytest.warns(InputWarning, match="starting with row 3, are hidden"):
         files.read(ods(row("1", "x"), row("2", "x", attributes='table:visibility="filter"')), files.SUNROOF_ONLY)
     with pytest.warns(InputWarning, match="share the id"):
         raw = ods(row("1", "no"), row("2", "yes", attributes='table:number-rows-repeated="3"'))
@@ -192,6 +192,6 @@ def test_xls(files):
     assert (instance.ids[0], instance.cars.tolist()) == ("007", files.CARS)
     assert "row 3, column 'sunroof': '#N/A'" in files.refusal(XLS, 'sheet = "Errors"\n' + files.SUNROOF_ONLY)
     assert "B2:B3 are merged" in files.refusal(XLS, 'sheet = "Merged"\n' + files.SUNROOF_ONLY)
-    with pytest.warns(InputWarning, match="first row 3, are hidden"):
+    with pytest.warns(InputWarning, match="starting with row 3, are hidden"):
         assert files.cars(XLS, 'sheet = "Hidden"\n' + files.SUNROOF_ONLY) == [1, 0, 1]
     assert "damaged or cut short" in files.refusal(XLS[:2000])

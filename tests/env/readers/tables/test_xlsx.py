@@ -67,7 +67,7 @@ def test_hidden_sheets_and_rows(files):
         assert files.cars(files.workbook(change=hide_copy)) == files.CARS
     assert "only hidden sheets" in files.refusal(files.workbook(change=hide_cars))
     assert files.cars(files.workbook(change=hide_cars), 'sheet = "Cars"' + files.RULES) == files.CARS
-    with pytest.warns(InputWarning, match="first row 3, are hidden"):
+    with pytest.warns(InputWarning, match="starting with row 3, are hidden"):
         assert files.cars(files.workbook(change=hide_row)) == files.CARS
 
 
@@ -138,7 +138,7 @@ def test_damage(files):
 def test_marks_with_nothing_to_show_a_plain_car(files):
     gap = files.workbook([("sunroof",), ("x",), (None,), ("x",)])
     assert "row 3 is empty" in files.refusal(gap, files.SUNROOF_ONLY)
-    with pytest.warns(InputWarning, match="would not show after the last row"):
+    with pytest.warns(InputWarning, match="would be empty rows, and would be lost"):
         assert files.cars(files.workbook([("sunroof",), ("x",)]), files.SUNROOF_ONLY) == [1]
 
 
