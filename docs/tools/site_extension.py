@@ -9,6 +9,7 @@ from docutils import nodes
 from latex2mathml.converter import convert
 from reference_pages import HELP_MARKER, commands_help
 from sphinx.application import Sphinx
+from sphinx.ext.autodoc.mock import mock
 
 
 def _menu(contents: str) -> str:
@@ -41,7 +42,8 @@ def _foreign_bases(cls: type) -> str:
 
 def _complete_page(app: Sphinx, name: str, source: list[str]) -> None:
     for module_name in re.findall(r"<!-- api: (\S+) -->", source[0]):
-        source[0] = _with_api(source[0], module_name)
+        with mock(app.config.autodoc_mock_imports):  # The site builds without torch.
+            source[0] = _with_api(source[0], module_name)
     if HELP_MARKER in source[0]:
         source[0] = source[0].replace(HELP_MARKER, commands_help())
     if name == app.config.root_doc:
