@@ -25,7 +25,7 @@ def data():
     """The folder of public data, which is not part of the project."""
     folder = Path(os.environ.get("DCSPWB_DATA", Path(__file__).parents[2] / "shared" / "data"))
     if not folder.is_dir():
-        pytest.skip("the public data is absent; set DCSPWB_DATA to its folder (see docs/files.md)")
+        pytest.skip("the public data is absent; set DCSPWB_DATA to its folder (see docs/reference/benchmark-data.md)")
     return folder
 
 

@@ -1,4 +1,4 @@
-"""docs/entities.md, slowly and plainly, on the reference simulator. A value that is left out of a row is 0."""
+"""docs/reference/entities.md, slowly and plainly, on the reference simulator. A value left out of a row is 0."""
 
 import math
 from itertools import pairwise, takewhile

@@ -1,4 +1,4 @@
-"""docs/features.md, slowly and plainly, on the reference simulator. A car is its options and its paid colour."""
+"""docs/reference/features.md, plainly, on the reference simulator. A car is its options and its paid colour."""
 
 from itertools import pairwise, takewhile
 from statistics import fmean

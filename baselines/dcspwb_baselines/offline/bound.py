@@ -1,4 +1,4 @@
-"""A lower bound on `net`, in exact arithmetic. docs/offline.md gives the argument."""
+"""A lower bound on `net`, in exact arithmetic. docs/policies/offline.md gives the argument."""
 
 import itertools
 from fractions import Fraction

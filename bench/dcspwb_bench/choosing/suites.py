@@ -91,7 +91,7 @@ class PublicSuite:
                 f"this suite needs public data. With --data DIR, give the folder that holds {self.folder}/"
             )
         if not (folder := Path(data, self.folder)).is_dir():
-            raise InputError(f"there is no folder {folder}. The manual's section on public data says what it must hold")
+            raise InputError(f"there is no folder {folder}. The manual's page on benchmark data describes it")
         instances = self.read(folder, False)
         if digest(*map(checksum, instances)) != self.checksum:
             message = (

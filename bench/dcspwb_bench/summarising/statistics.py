@@ -1,4 +1,4 @@
-"""Means, ratios and their confidence intervals, with the instance as the unit. See docs/statistics.md."""
+"""Means, ratios and their confidence intervals, with the instance as the unit (docs/reference/statistics.md)."""
 
 import math
 from collections import Counter

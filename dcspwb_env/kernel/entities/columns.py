@@ -1,4 +1,4 @@
-"""The parts of the observation, their columns, and the two scales. docs/entities.md defines each column."""
+"""The parts of the observation, their columns, and the two scales. docs/reference/entities.md defines them."""
 
 from types import MappingProxyType
 from typing import NamedTuple

@@ -1,4 +1,4 @@
-"""The values of the rows. docs/features.md defines each."""
+"""The values of the rows. docs/reference/features.md defines each."""
 
 import numpy as np
 

@@ -4,6 +4,7 @@ from collections.abc import Callable
 from typing import Any, TypeVar
 
 from dcspwb_env.kernel.jit.choice import choose_path
+from dcspwb_env.kernel.jit.events import counted_as_compiling
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -58,7 +59,8 @@ def entry_point(function: Callable[..., Any], *arguments: Any) -> Callable[..., 
     """
     if function not in _entry_points:
         samples = tuple(each.sample if isinstance(each, Pinned) else each for each in arguments)
-        _entry_points[function] = _path.entry(function, samples)
+        with counted_as_compiling():
+            _entry_points[function] = _path.entry(function, samples)
     return _entry_points[function]
 
 

@@ -5,7 +5,8 @@ import multiprocessing
 import sys
 import threading
 import time
-from contextlib import suppress
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 from typing import Any
 
 
@@ -24,6 +25,16 @@ def compiling_seconds() -> float:
         The seconds so far. Subtract two readings.
     """
     return _stopwatch.seconds
+
+
+@contextmanager
+def counted_as_compiling() -> Iterator[None]:
+    """Run that clock during the block, for the work of finding compiled code that Numba does not report."""
+    _start()
+    try:
+        yield
+    finally:
+        _stop()
 
 
 def _start() -> None:
