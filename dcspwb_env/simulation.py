@@ -74,7 +74,7 @@ class Simulation:
         """Carry out an action.
 
         Args:
-            action: A whole number, as for the env.
+            action: An integer from the env's action space.
 
         Returns:
             The action that was carried out, the reward, and whether the episode has ended.
@@ -93,7 +93,7 @@ class Simulation:
         return outcome
 
     def view(self) -> View:
-        """Show what a policy may know now.
+        """Return the current state, as far as a policy may see it.
 
         Returns:
             A `View`, which is valid until the next step.
@@ -119,7 +119,7 @@ class Simulation:
         return View(self._plant, self._known, self._state, seen, self._seen_names, resume, self._seen_ids)
 
     def save(self) -> Snapshot:
-        """Take a snapshot of this moment. Its size depends on the buffer, and not on the number of cars.
+        """Take a snapshot of the current state. Its size depends on the buffer, and not on the number of cars.
 
         Returns:
             The snapshot, for `restore`.
@@ -127,10 +127,10 @@ class Simulation:
         return Snapshot(self._episode(), tuple(part.tobytes() for part in self._changing_parts()))
 
     def restore(self, snapshot: Snapshot) -> None:
-        """Go back to a moment of this episode. `view()` then gives its observation and its mask.
+        """Return to a saved state of this episode. `view()` then gives its observation and its mask.
 
         Args:
-            snapshot: What `save` gave.
+            snapshot: A snapshot from `save`.
 
         Raises:
             InputError: If the snapshot is of an episode with another plant, lookahead, history or cars.
