@@ -132,6 +132,12 @@ def start_row(batch: Batch, row: int, arrivals: Arrivals, cars: int, numbers: Ar
 
     Their colours are numbered anew by first appearance, after history's. `numbers`, 256 bytes, gets each old one's.
     """
+    _start_row(batch, row, arrivals, cars, numbers)
+
+
+@compiled_inner
+def _start_row(batch: Batch, row: int, arrivals: Arrivals, cars: int, numbers: Array) -> None:
+    """Apart from `start_row`, which a compiled caller would turn into machine code twice."""
     plant, state, colours = batch.plant[0], state_at(batch.states, row), batch.colours[row]
     count = 0
     for colour in range(len(numbers)):
@@ -168,7 +174,7 @@ def restart_rows(batch: Batch, rows: Array, arrivals: Arrivals, keys: Array, car
     """Begin an episode in each of these rows, on the stream of its key. `numbers` has a row for each of the batch."""
     for place, row in enumerate(rows):
         draw_stream(arrivals, keys[place], stream_at(batch, row), cars)
-        start_row(batch, row, arrivals, cars, numbers[row])
+        _start_row(batch, row, arrivals, cars, numbers[row])
 
 
 @compiled_inline
