@@ -19,15 +19,16 @@ def command(
     jobs: options.Jobs = 1,
     cluster: options.Cluster = None,
 ) -> None:
-    """Remake the project's results table, as Markdown."""
+    """Remake the project's tables of results, as Markdown."""
     from dcspwb_bench.choosing.policy_text import split_policies
     from dcspwb_bench.presenting.terminal import print_text
     from dcspwb_bench.running.workers import Workers
     from dcspwb_bench.studies.results.streams import results_rows
-    from dcspwb_bench.studies.results.tables import counting_table, headline_table
+    from dcspwb_bench.studies.results.tables import challenge_table, counting_table, headline_table, odd_plants_table
     from dcspwb_bench.studies.rows import run_study
 
     workers = Workers(jobs, cluster)
     rows = [row.cut_to(streams) for row in results_rows(data or None)]
     chosen = None if policies is None else split_policies(policies)
-    print_text(run_study(rows, [headline_table, counting_table], Path(out, "results.md"), chosen, workers, stale))
+    tables = challenge_table, headline_table, odd_plants_table, counting_table
+    print_text(run_study(rows, tables, Path(out, "results.md"), chosen, workers, stale))

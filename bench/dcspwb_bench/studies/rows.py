@@ -39,7 +39,9 @@ class Row:
         return self.offline_cases if policy == SOLVE else self.case_set.cases
 
     def cut_to(self, streams: int | None) -> "Row":
-        cases = self.case_set.cases[:streams]
+        """The row's first streams, or for the challenge those of each track."""
+        parts = self.case_set.cells().values() if self.case_set.has_tracks else [range(len(self.case_set.cases))]
+        cases = [self.case_set.cases[index] for part in parts for index in part[:streams]]
         kept = {case.key for case in cases}
         offline_cases = [case for case in self.offline_cases if case.key in kept]
         return replace(self, case_set=replace(self.case_set, cases=cases), offline_cases=offline_cases)
@@ -52,11 +54,15 @@ class StudyRuns:
         self.outcomes = outcomes
         self._result = functools.cache(lambda policy, case: result_of(case, self.outcomes[policy, case.key]))
 
-    def figures(self, policy: str, cases: Sequence[Case], figure: Callable[[Result], float] = NET) -> list[float]:
-        """The figure of each case, or an empty list if the policy has not finished them all."""
+    def results(self, policy: str, cases: Sequence[Case]) -> list[Result]:
+        """The result of each case, or an empty list if the policy has not finished them all."""
         if any((policy, case.key) not in self.outcomes for case in cases):
             return []
-        return [figure(self._result(policy, case)) for case in cases]
+        return [self._result(policy, case) for case in cases]
+
+    def figures(self, policy: str, cases: Sequence[Case], figure: Callable[[Result], float] = NET) -> list[float]:
+        """A figure of each of those results."""
+        return list(map(figure, self.results(policy, cases)))
 
 
 Tables = Sequence[Callable[[Sequence[Row], StudyRuns], Table]]

@@ -3,18 +3,20 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from dcspwb_baselines import PGDA, evaluate
+from dcspwb_baselines import PGDA, Fifo, evaluate
 from dcspwb_baselines.planner import Planner
 from dcspwb_bench.choosing.sources import select_cases
 from dcspwb_bench.running import policy_specs
 from dcspwb_bench.running.workers import Workers
+from dcspwb_bench.studies.results import streams as result_streams
 from dcspwb_bench.studies.results.streams import (
     ALL_POLICIES,
     BY_EXCESS,
     BY_WINDOWS,
+    odd_plants_row,
     results_rows,
 )
-from dcspwb_bench.studies.results.tables import counting_table, headline_table
+from dcspwb_bench.studies.results.tables import counting_table, headline_table, odd_plants_table
 from dcspwb_bench.studies.rows import Row, run_study
 from dcspwb_env import InputWarning
 from dcspwb_env.generators.full_use import full_use_instance
@@ -69,9 +71,23 @@ def test_runs_of_another_release_are_never_reused_silently(tmp_path, monkeypatch
     assert "6 of 12 runs are done" in capsys.readouterr().err
 
 
-def test_the_command_runs_without_data(cli, tmp_path):
-    printed = cli("results", "--out", tmp_path, "--policies", "fifo", "--streams", 2, "--data", "")
+def test_the_odd_plants_table_counts_the_plants_on_which_a_policy_is_behind(tmp_path):
+    row = odd_plants_row(range(4_000_000, 4_000_030))
+    text = run_study([row], [odd_plants_table], tmp_path / "results.md", ["fifo"], Workers(), False)
+    fifo, pgda = (
+        np.array([evaluate(one, case.instance).net for case in row.case_set.cases]) for one in (Fifo(), PGDA())
+    )
+    for name, behind in {"fifo": sum(fifo > 1.1 * pgda + 1e-9), "pgda": sum(pgda > 1.1 * fifo + 1e-9)}.items():
+        assert behind and f"| {name} | 30 | {behind} ({behind / 30:.1%}) |" in text
+
+
+def test_the_command_runs_without_data_and_puts_the_challenge_first(cli, tmp_path, monkeypatch):
+    monkeypatch.setattr(result_streams, "CHALLENGE", "challenge-validation")
+    monkeypatch.setattr(result_streams, "ODD_PLANT_SEEDS", range(4_000_000, 4_000_002))
+    printed = cli("results", "--out", tmp_path, "--policies", "fifo,edd", "--streams", 2, "--data", "")
     assert printed.code == 0 and "without --data" in printed.err
+    first = printed.out[: printed.out.index("| paper-1 |")]
+    assert all(part in first for part in ("challenge score", "| pgda |", "| edd |", "| offline plan |", "6 tracks"))
     assert (
         f"| paper-2 | pgda | 2 | {np.mean([evaluate(PGDA(), 'paper-2', seed=s).net for s in (0, 1)]):.2f}"
         in printed.out
@@ -82,9 +98,10 @@ def test_the_command_runs_without_data(cli, tmp_path):
 def test_the_rows_hold_the_streams_that_the_docs_name(data):
     sizes = [(row.case_set.label, len(row.case_set.cases), len(row.offline_cases)) for row in results_rows(data)]
     assert sizes == [
+        ("challenge", 140, 0),
         *[("paper-1", 200, 40), ("paper-1-excess", 200, 0), ("paper-2", 200, 20)],
         *[("contest-1", 1, 1), ("contest-2", 1, 1), ("csplib", 79, 16), ("full-use", 60, 12), ("renault", 23, 23)],
-        *[("paced-1", 20, 20), ("paced-five", 20, 20), ("paint-shop", 50, 50)],
+        *[("paced-1", 20, 20), ("paced-five", 20, 20), ("paint-shop", 50, 50), ("odd-plants", 200, 0)],
     ]
 
 

@@ -3,18 +3,35 @@
 import warnings
 from dataclasses import replace
 
-from dcspwb_bench.choosing.cases import CaseSet
-from dcspwb_bench.choosing.policies import DEFAULT_POLICIES
+import numpy as np
+
+from dcspwb_bench.choosing.cases import Case, CaseSet
+from dcspwb_bench.choosing.policies import AGENT, DEFAULT_POLICIES
 from dcspwb_bench.choosing.sources import select_cases
 from dcspwb_bench.studies.rows import HEADLINE_POLICIES, PLANNER, SOLVE, WITH_LOOKAHEAD, Row
+from dcspwb_bench.summarising.summary import PGDA
 from dcspwb_env import InputWarning
+from dcspwb_env.generators.odd_plants import odd_plant_instance
 from dcspwb_env.outputs import PathLike
 
 ALL_POLICIES = (*DEFAULT_POLICIES, PLANNER, SOLVE)
 BY_WINDOWS, BY_EXCESS = "paper-1", "paper-1-excess"
+CHALLENGE, ODD_PLANTS, FIFO = "challenge", "odd-plants", "fifo"
+ODD_PLANT_SEEDS = range(1_950_000, 1_950_200)
 
 
 def results_rows(data: PathLike | None) -> list[Row]:
+    challenge = Row(select_cases([CHALLENGE], None, None)[0], [], (PGDA, "edd", AGENT, PLANNER))
+    return [challenge, *_source_rows(data), odd_plants_row(ODD_PLANT_SEEDS)]
+
+
+def odd_plants_row(seeds: range) -> Row:
+    days = (replace(odd_plant_instance(np.random.default_rng(seed)), name=f"odd plant {seed}") for seed in seeds)
+    cases = [Case(day, seed, day.name) for day, seed in zip(days, seeds, strict=True)]
+    return Row(CaseSet(ODD_PLANTS, "odd plants", cases), [], (FIFO, PGDA, AGENT, PLANNER))
+
+
+def _source_rows(data: PathLike | None) -> list[Row]:
     def opened(source: str, label: str, title: str, seeds: int | None = None, **settings: str) -> CaseSet:
         return replace(select_cases([source], seeds, data, **settings)[0], label=label, title=title)
 

@@ -1,4 +1,4 @@
-"""The project's results table, and the table of what the policies' plans look like."""
+"""The tables of the project's results: the challenge, the other sources, odd plants, and what plans look like."""
 
 import math
 from collections.abc import Callable, Sequence
@@ -7,15 +7,18 @@ from dataclasses import replace
 import numpy as np
 
 from dcspwb_baselines import Result
+from dcspwb_baselines.paper.storing import TIE
 from dcspwb_bench.choosing.best_known import best_known_for
 from dcspwb_bench.choosing.cases import Case
+from dcspwb_bench.presenting.score_table import score_table
 from dcspwb_bench.presenting.table_formats import Table
 from dcspwb_bench.presenting.tables import NO_FIGURE, with_interval
-from dcspwb_bench.studies.results.streams import BY_EXCESS, BY_WINDOWS
+from dcspwb_bench.studies.results.streams import BY_EXCESS, BY_WINDOWS, FIFO, ODD_PLANTS
 from dcspwb_bench.studies.rows import HEADLINE_POLICIES, LOOKAHEAD, SOLVE, WITH_LOOKAHEAD, Row, StudyRuns
+from dcspwb_bench.summarising.scoreboard import Scoreboard
 from dcspwb_bench.summarising.scores import net_under_excess
 from dcspwb_bench.summarising.statistics import Sample
-from dcspwb_bench.summarising.summary import AUTO_PGDA, PGDA
+from dcspwb_bench.summarising.summary import AUTO_PGDA, PGDA, Summary
 
 _HEADLINE_NOTES = (
     "Ratios are total net over that of PGDA on the same streams, with 95% intervals. Behind counts the streams on "
@@ -28,12 +31,41 @@ _COUNTING_NOTES = (
     "violated window by its cars above the limit. Played counts that way from the start, so a policy can respond. "
     "The longest delay is the most places that any car of a stream fell back.",
 )
+_ODD_PLANT_NOTES = (
+    "Each plant is compared with whichever of fifo and PGDA has the lower net on it. The ratios are of a policy's net "
+    "to that one, on the plants where it is above 0.",
+)
+
+
+def challenge_table(rows: Sequence[Row], played: StudyRuns) -> Table:
+    [row] = (row for row in rows if row.case_set.has_tracks)
+    summaries = {}
+    for track, indices in row.case_set.cells().items():
+        own = replace(row.case_set, cases=[row.case_set.cases[index] for index in indices])
+        runs = {policy: [results] for policy in row.policies if (results := played.results(policy, own.cases))}
+        summaries[track] = Summary(own, runs, list(runs), (), PGDA, best_known_for(own))
+    board = Scoreboard(row.case_set.label, row.case_set.title, summaries, row.policies, has_tracks=True)
+    return score_table(board, lookahead=0, in_full=True)
+
+
+def odd_plants_table(rows: Sequence[Row], played: StudyRuns) -> Table:
+    [row] = (row for row in rows if row.case_set.label == ODD_PLANTS)
+    nets = {policy: np.array(played.figures(policy, row.case_set.cases)) for policy in row.policies}
+    lines = []
+    for policy, own in nets.items():
+        if len(own) and len(nets[FIFO]) and len(nets[PGDA]):
+            simple = np.minimum(nets[FIFO], nets[PGDA])
+            behind, ratios = own > 1.1 * simple + TIE, own[simple > TIE] / simple[simple > TIE]
+            spread = [f"{figure(ratios):.2f}" if len(ratios) else NO_FIGURE for figure in (np.median, np.max)]
+            lines.append([policy, f"{len(own)}", f"{behind.sum()} ({behind.mean():.1%})", *spread])
+    headers = "policy", "plants", "more than 10% behind", "median ratio", "highest ratio"
+    return Table("Odd plants, against the better of fifo and PGDA", headers, lines, _ODD_PLANT_NOTES)
 
 
 def headline_table(rows: Sequence[Row], played: StudyRuns) -> Table:
     lines = []
     for row in rows:
-        if row.case_set.label == BY_EXCESS:
+        if row.case_set.has_tracks or row.case_set.label in (BY_EXCESS, ODD_PLANTS):
             continue
         (plans, bounds), solved = _offline(row, played), row.offline_cases
         own = [
