@@ -14,7 +14,6 @@ _LEAST_WIDTH, _WIDTH_FOR_A_FUTURE = 2, 4
 # A short plan plays nearly as well as a long one, in less time, and a short run can learn what it does.
 _LEFT_OUT_OF_A_SHORT_PLAN = 0.85
 _LABEL_SMOOTHING = 0.12  # Shared among all legal moves, which keeps them open to exploration
-_KINDS = "many_kinds", "few_kinds", "colours"  # These features sum to 1.
 
 
 class Teacher:
@@ -23,7 +22,7 @@ class Teacher:
     def __init__(self, plant: Plant, futures: int) -> None:
         table = tuned_table().copy()
         if not futures:
-            unplanned = [_LEFT_OUT_OF_A_SHORT_PLAN * (feature in _KINDS) for feature in FEATURES]
+            unplanned = [_LEFT_OUT_OF_A_SHORT_PLAN * (feature == "constant") for feature in FEATURES]
             table[list(PERTURBATIONS).index("unplanned")] = unplanned
         self._workspace = new_workspace(plant, _LEAST_WIDTH + _WIDTH_FOR_A_FUTURE * futures, table)
         self._one_hot = np.eye(action_count(plant))

@@ -25,7 +25,7 @@ from dcspwb_env.kernel import (
     Record,
     State,
     batch_cost,
-    committed_violations,
+    bit_at,
     line_at,
     slots_of,
     timing_cost,
@@ -38,6 +38,8 @@ _ONE = np.uint64(1)
 _MERGED_ON = 4
 # A due draws its car forward, or holds it back, from this many places away at most.
 _FARTHEST_PULL = 30
+# For each place that a car is moved. Where nothing else tells plans apart, the arrival order is kept.
+_OUT_OF_ORDER = 1e-9
 
 NODE = np.dtype(
     [
@@ -52,8 +54,8 @@ NODE = np.dtype(
 LANE_STATE = np.dtype([("head", "i2"), ("blocked", "i1"), ("emptied_at", "i1")], align=True)
 PRICE = np.dtype([("net", "f8"), ("up_front", "f8"), ("per_step", "f8"), ("slope", "f8"), ("recent", "u8")], align=True)
 RANK = np.dtype([("cost", "f8"), ("lane", "i4"), ("room", "i2"), ("eased", "i2")], align=True)
-# `car` is an index into `KnownCars.cars`, and `paid` is the cost of its release in violations and batches.
-STEP = np.dtype([("paid", "f8"), ("parent", "i4"), ("lane", "i2"), ("car", "i2")], align=True)
+# `car` is an index into `KnownCars.cars`.
+STEP = np.dtype([("parent", "i4"), ("lane", "i2"), ("car", "i2")], align=True)
 
 
 class Beam(NamedTuple):
@@ -137,7 +139,8 @@ def _line_index(beam: Beam, step: int, node: int) -> int:
 def _begin(plant: Record, state: State, known: KnownCars, beam: Beam, sent: int) -> None:
     root, summary = beam.nodes[0, 0], known.summary[0]
     root.score, root.remaining_key = 0.0, 0
-    root.waiting, root.in_lanes = (_ONE << np.uint64(summary.queued)) - _ONE, summary.in_lanes - (sent != NO_LANE)
+    root.waiting = (_ONE << np.uint64(summary.queued + summary.sampled)) - _ONE
+    root.in_lanes = summary.in_lanes - (sent != NO_LANE)
     kernel.copy_line(kernel.line_of(state), beam.lines, 0)
     beam.factor[0], root.empty_lanes = 1.0, 0
     for lane in range(plant.lanes):
@@ -173,7 +176,7 @@ def _offer_moves(plant: Record, known: KnownCars, heuristic: Heuristic, beam: Be
         return
     if node.waiting & _ONE and target != NO_LANE and node.in_lanes < context.max_fill:
         _offer_car(plant, heuristic, beam, step, parent, known.cars[0], base + target_cost, key, 0, target)
-    if node.waiting > _ONE:
+    if node.waiting > _ONE and node.empty_lanes:
         _offer_later_cars(plant, known, heuristic, beam, step, parent, base, key)
 
 
@@ -230,11 +233,14 @@ def _offer_car(
     rank: int,
     lane: int,
 ) -> None:
-    options = car.options
-    while options:
-        score += beam.prices[trailing_zeros(options)].net
-        options &= options - _ONE
-    score += beam.factor[step] * batch_cost(plant, line_at(beam.lines, _line_index(beam, step, parent)), car.colour)
+    score += _OUT_OF_ORDER * abs(car.entered - step)
+    for rule in range(plant.rules):  # Quicker than a loop over the car's own options, whose end is hard to predict
+        score += beam.prices[rule].net * bit_at(car.options, rule)
+    if plant.colour_weight > 0:
+        # Like a hard option, a car that is bound to cost a batch has a shadow price.
+        params, line = heuristic.params[0], line_at(beam.lines, _line_index(beam, step, parent))
+        earned = params.batch_end * car.ends_batch - params.common_colour * heuristic.forecast.colours[car.colour]
+        score += beam.factor[step] * (batch_cost(plant, line, car.colour) - heuristic.context[0].colour_cost * earned)
     if kernel.has_timing_costs(plant):
         earliest = car.earliest if rank == _HEAD else earliest_step(plant, car, lane)
         # Lateness is charged as it accrues, so a release earns what its car would still have cost.
@@ -266,8 +272,9 @@ def _offer_later_cars(
     """Offer the release of each queued car after the first, through the cheapest lane that it can use."""
     node, lanes, context = beam.nodes[step & 1, parent], beam.lanes[step & 1, parent], heuristic.context[0]
     is_due = known.cars[trailing_zeros(node.waiting)].deadline == step
-    ranks = 1 if is_due else min(max(context.planned_fill - node.in_lanes, 1), MAX_STEPS)
+    ranks = 1 if is_due else min(max(context.planned_fill - node.in_lanes, 1), count_bits(node.waiting))
     blocking = beam.factor[step] * context.unit * max(heuristic.params[0].blocking, 0.0) / context.usable_slots
+    surcharge = context.unit * heuristic.params[0].sampled_car * (known.summary[0].sampled > 0)
     for rank in range(ranks):
         entry = beam.ranks[rank]
         entry.cost, entry.room, entry.eased = np.inf, 0, 0
@@ -281,7 +288,7 @@ def _offer_later_cars(
     for lane in range(plant.lanes):
         if lanes[lane].head == known.spans[lane].end:
             blocked = lanes[lane].blocked
-            cost = beam.factor[step] * kernel.detour_cost(plant, lane) - blocking * blocked * blocked
+            cost = beam.factor[step] * (kernel.detour_cost(plant, lane) + surcharge) - blocking * blocked * blocked
             for rank in range(blocked, ranks):
                 entry = beam.ranks[rank]
                 if entry.room - min(rank - blocked, slots_of(plant, lane)) < rank:  # Overtaken cars need other lanes.
@@ -314,14 +321,9 @@ def _release(plant: Record, known: KnownCars, beam: Beam, step: int, child: int)
     parent_line = line_at(beam.lines, _line_index(beam, old, move.parent))
     kernel.copy_line(parent_line, beam.lines, _line_index(beam, new, child))
     line = line_at(beam.lines, _line_index(beam, new, child))
-    paid, options = batch_cost(plant, line, car.colour), car.options
-    while options:
-        rule = int(np.int64(trailing_zeros(options)))
-        paid += plant.weight[rule] * committed_violations(plant, line, rule)
-        options &= options - _ONE
     kernel.push_trial_car(plant, line, car.options, car.colour)
     record = beam.steps[step, child]
-    record.paid, record.parent, record.lane, record.car = paid, move.parent, move.lane, index
+    record.parent, record.lane, record.car = move.parent, move.lane, index
 
 
 @compiled_inline

@@ -1,12 +1,14 @@
 """One decision: search for a plan or reuse the cached one, then choose between a release, a store and a return."""
 
+import math
 from typing import NamedTuple
 
 import numpy as np
 
 from dcspwb_baselines.planner.arithmetic import hash_bits
 from dcspwb_baselines.planner.beam import STEP, Beam, idle_time, new_beam, search
-from dcspwb_baselines.planner.heuristic import Heuristic, new_heuristic, perturb, suits_an_ensemble, update_heuristic
+from dcspwb_baselines.planner.forecast import sample_arrivals
+from dcspwb_baselines.planner.heuristic import Heuristic, new_heuristic, perturb, update_heuristic
 from dcspwb_baselines.planner.known_cars import MAX_STEPS, KnownCars, new_known_cars, read_known_cars
 from dcspwb_baselines.planner.store_costs import price_stores
 from dcspwb_env import Plant, kernel
@@ -28,7 +30,7 @@ from dcspwb_env.kernel.jit import compiled, compiled_inline, compiled_inner, com
 
 # A cached plan is used for 3 releases and one store. Each 10 cars of lookahead add a release and a store.
 _RELEASES_PER_PLAN, _LOOKAHEAD_PER_STORE = 3, 10
-_VOTER_WIDTH, _MOST_VOTERS = 20, 31
+_MOST_VOTERS, _LEAST_VOTER_WIDTH = 63, 10
 NO_ACTION = -1
 
 CACHED_PLAN = np.dtype(
@@ -38,6 +40,7 @@ CACHED_PLAN = np.dtype(
         ("released", "i8"),  # The plan's releases that have been carried out
         ("entered", "i8"),  # Its stores and fetches that have been carried out
         ("signature", "u8"),  # A hash of the state that those moves should have led to
+        ("paid", "f8", MAX_STEPS),  # What each release pays in violations and batches
         ("targets", "i2", MAX_STEPS + 1),  # The lane for each car of the queue, or NO_LANE
     ],
     align=True,
@@ -58,8 +61,17 @@ class Workspace(NamedTuple):
 def new_workspace(plant: Plant, width: int, table: Array) -> Workspace:
     plan, cached = np.zeros(MAX_STEPS, STEP), np.zeros(1, CACHED_PLAN)
     votes = np.zeros((2, plant.buffer.lanes), np.int64)
-    cached["voters"] = np.clip(width // _VOTER_WIDTH, 1, _MOST_VOTERS) if suits_an_ensemble(plant) else 1
+    cached["voters"] = _voters(plant, width)
     return Workspace(new_known_cars(plant), new_heuristic(plant, table), new_beam(plant, width), plan, cached, votes)
+
+
+def _voters(plant: Plant, width: int) -> int:
+    """How many searches share the width. The more there is to sort, the wider each must be to find good plans."""
+    if plant.colour_weight and not plant.fill:
+        return 1
+    to_sort = plant.buffer.lanes * (sum(rule.window for rule in plant.rules) + 20 * (plant.colour_weight > 0) + 1)
+    voters = min(int(75 * math.sqrt(width) / to_sort), width // _LEAST_VOTER_WIDTH, _MOST_VOTERS)
+    return voters if voters > 2 else 1
 
 
 def kept_arrays(work: Workspace) -> tuple[Array, ...]:
@@ -106,7 +118,7 @@ def _decide(plant: Record, state: State, seen: Stream, work: Workspace, may_keep
         if work.known.summary[0].queued:
             price_stores(plant, state, work.known, work.heuristic)
         _restrict(plant, state, work, mask, entry)
-        _make_plan(plant, state, work)
+        _make_plan(plant, state, seen, work)
         move, lane = _planned_move(plant, state, work, mask, entry)
         if lane == NO_LANE:
             return _any_move(plant, state, work.heuristic, mask, entry)
@@ -195,29 +207,57 @@ def _planned_move(plant: Record, state: State, work: Workspace, mask: Array, ent
 
 
 @compiled_view
-def _make_plan(plant: Record, state: State, work: Workspace) -> None:
-    """Let an ensemble of perturbed searches vote. One wide search would overfit steps that later arrivals change."""
+def _make_plan(plant: Record, state: State, seen: Stream, work: Workspace) -> None:
+    """Let searches with different samples and prices vote. One wide search would overfit what later arrivals change."""
     beam, cached, summary = work.beam, work.cached[0], work.known.summary[0]
     width = beam.steps.shape[1]
     voters = cached.voters if summary.unseen and summary.ahead < _LOOKAHEAD_PER_STORE else 1
     for lane in range(plant.lanes):
         work.votes[STORE, lane] = work.votes[RELEASE, lane] = 0
-    target, most_for_store, most_for_release = NO_LANE, 0, 0
-    # Voter 0 is not perturbed. It votes last, so it wins ties.
-    for voter in range(voters - 1, -1, -1):
-        steps = perturb(plant, work.known, work.heuristic, voter)
+    most = 0
+    for voter in range(voters):
+        key = hash_bits(np.uint64(len(seen.options) * _MOST_VOTERS + voter))
+        steps = perturb(plant, work.known, work.heuristic, key, voter > 0)
+        sample_arrivals(plant, state, seen, work.heuristic.forecast, work.known, hash_bits(key))
         steps, last = search(plant, state, work.known, work.heuristic, beam, width // voters, steps, NO_LANE)
-        first, lane = _trace(work, steps, last, False)
+        first, target = _trace(work, steps, last, False)
         work.votes[RELEASE, first] += 1
-        if work.votes[RELEASE, first] >= most_for_release:
-            most_for_release = work.votes[RELEASE, first]
+        if target != NO_LANE:
+            work.votes[STORE, target] += 1
+        if work.votes[RELEASE, first] > most:
+            most = work.votes[RELEASE, first]
             _trace(work, steps, last, True)
-        if lane != NO_LANE:
-            work.votes[STORE, lane] += 1
-            if work.votes[STORE, lane] >= most_for_store:
-                target, most_for_store = lane, work.votes[STORE, lane]
-    cached.targets[0], cached.released, cached.entered = target, 0, 0
+            _price_plan(plant, state, work)
+        lead = min(_leader(work.votes[RELEASE])[1], _leader(work.votes[STORE])[1])
+        if summary.sampled and lead * lead >= voters:  # More samples would hardly turn the vote.
+            break
+    summary.sampled = 0
+    cached.targets[0], cached.released, cached.entered = _leader(work.votes[STORE])[0], 0, 0
     cached.signature = _signature(plant, state)
+
+
+@compiled_inner
+def _leader(votes: Array) -> tuple[int, int]:
+    """The lane with the most votes, or NO_LANE if there are none, and its lead over the next."""
+    leader, most, next_most = NO_LANE, 0, 0
+    for lane in range(len(votes)):
+        leader = lane if votes[lane] > most else leader
+        most, next_most = max(most, votes[lane]), max(next_most, min(most, votes[lane]))
+    return leader, most - next_most
+
+
+@compiled_inline
+def _price_plan(plant: Record, state: State, work: Workspace) -> None:
+    """Note what each release of the cached plan pays in violations and batches."""
+    kernel.copy_line(kernel.line_of(state), work.beam.lines, 0)
+    cached, line = work.cached[0], kernel.line_at(work.beam.lines, 0)
+    for step in range(cached.steps):
+        car = work.known.cars[work.plan[step].car]
+        cached.paid[step] = kernel.batch_cost(plant, line, car.colour)
+        for rule in range(plant.rules):
+            if kernel.bit_at(car.options, rule):
+                cached.paid[step] += plant.weight[rule] * kernel.committed_violations(plant, line, rule)
+        kernel.push_trial_car(plant, line, car.options, car.colour)
 
 
 @compiled_inner
@@ -257,9 +297,9 @@ def _is_full_enough(work: Workspace) -> bool:
     """Whether to release rather than store. A fuller buffer gives the releases more choice, and the stores less."""
     params, context, cached = work.heuristic.params[0], work.heuristic.context[0], work.cached[0]
     summary = work.known.summary[0]
-    next_cost, plan_cost = work.plan[cached.released].paid / context.unit, 0.0
+    next_cost, plan_cost = cached.paid[cached.released] / context.unit, 0.0
     for step in range(cached.released, cached.steps):
-        plan_cost += work.beam.factor[step - cached.released] * work.plan[step].paid / context.unit
+        plan_cost += work.beam.factor[step - cached.released] * cached.paid[step] / context.unit
     threshold = params.threshold + params.threshold_end * context.near_end
     threshold += params.threshold_next_cost * next_cost / (next_cost + 0.2)
     threshold += params.threshold_plan_cost * plan_cost / (plan_cost + 0.5)
@@ -273,7 +313,7 @@ def _lane_to_send(plant: Record, state: State, work: Workspace, mask: Array) -> 
     context, beam = work.heuristic.context[0], work.beam
     avoidable = 0.0
     for step in range(min(work.cached[0].steps, _RELEASES_PER_PLAN)):
-        avoidable += work.plan[step].paid
+        avoidable += work.cached[0].paid[step]
     # All the trials together take about the time of one plan.
     width = max(beam.steps.shape[1] // plant.lanes, 1)
     steps = min(context.steps, work.known.summary[0].in_lanes - 1, MAX_STEPS - 1)

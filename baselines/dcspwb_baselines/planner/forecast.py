@@ -5,14 +5,14 @@ from typing import NamedTuple
 import numpy as np
 
 from dcspwb_baselines.planner.arithmetic import clip
-from dcspwb_baselines.planner.known_cars import kind_key
+from dcspwb_baselines.planner.known_cars import KnownCars, enqueue, kind_key
 from dcspwb_env import Plant
-from dcspwb_env.kernel import Array, Record, Stream, bit_at, paid_colour
+from dcspwb_env.kernel import Array, Car, Record, State, Stream, bit_at, car_at, paid_colour, uniform
 from dcspwb_env.kernel.jit import compiled_inline, compiled_inner
 
 # The options' shares come from the latest _BLOCKS × _BLOCK cars, and all else from the latest _RECENT.
 _BLOCK, _BLOCKS, _RECENT = 32, 16, 128
-KIND_BUCKETS = 256
+KIND_BUCKETS = 256  # As many as there can be colours
 
 PATTERN = np.dtype(
     [
@@ -40,10 +40,13 @@ class Forecast(NamedTuple):
     pattern: Array  # PATTERN[1]
     options: Array  # MIX[rules]
     kinds: Array  # float64[KIND_BUCKETS]: each kind's share of the recent cars
+    colours: Array  # float64[KIND_BUCKETS]: each colour's
 
 
 def new_forecast(plant: Plant) -> Forecast:
-    return Forecast(np.zeros(1, PATTERN), np.zeros(len(plant.rules), MIX), np.zeros(KIND_BUCKETS))
+    return Forecast(
+        np.zeros(1, PATTERN), np.zeros(len(plant.rules), MIX), np.zeros(KIND_BUCKETS), np.zeros(KIND_BUCKETS)
+    )
 
 
 @compiled_inline
@@ -121,13 +124,30 @@ def _disorder(plant: Record, cars: Array, rule: int) -> float:
 def count_kinds(plant: Record, seen: Stream, forecast: Forecast) -> None:
     """Estimate the shares of the kinds, and from them how often cars come in bursts. Needs `major_options`."""
     for kind in range(KIND_BUCKETS):
-        forecast.kinds[kind] = 0.0
+        forecast.kinds[kind] = forecast.colours[kind] = 0.0
     cars, matches, repeats, last = min(len(seen.options), _RECENT), 0.0, 0, -1
     for car in range(len(seen.options) - cars, len(seen.options)):
         kind = kind_of(plant, forecast, seen.options[car], seen.colours[car])
         matches += forecast.kinds[kind] * cars
         forecast.kinds[kind] += 1 / cars
+        forecast.colours[seen.colours[car]] += 1 / cars
         repeats, last = repeats + (kind == last), kind
     pattern = forecast.pattern[0]
     pattern.match = (matches + 1) / (cars * (cars - 1) / 2 + 6)
     pattern.repeat = clip((repeats - cars * pattern.match) / (cars * (1 - pattern.match) + 6))
+
+
+@compiled_inner
+def sample_arrivals(
+    plant: Record, state: State, seen: Stream, forecast: Forecast, known: KnownCars, key: np.uint64
+) -> None:
+    """Draw the `sampled` cars that follow the queue. Each copies the car before it, a recent car, or any car seen."""
+    pattern, summary, cars = forecast.pattern[0], known.summary[0], len(seen.options)
+    copied = cars - 1
+    for index in range(summary.sampled):
+        if uniform(key, 3 * index) >= pattern.repeat:
+            pool = _BLOCK if uniform(key, 3 * index + 1) < pattern.drift else _BLOCK * _BLOCKS
+            copied = cars - 1 - int(uniform(key, 3 * index + 2) * min(pool, cars))
+        model, arrival = car_at(state, seen, copied), cars + index
+        car = Car(model.options, model.colour, model.due + arrival - copied, model.hold)
+        enqueue(plant, state, known, summary.queued + index, car, arrival)

@@ -15,7 +15,6 @@ from dcspwb_env.kernel.jit import compiled_inline, compiled_inner
 _USUAL_STEPS = 48
 # The largest relative change to the shadow prices and to the horizon in one search of the ensemble.
 _PRICE_NOISE, _HORIZON_NOISE = 0.15, 0.2
-_MOST_WINDOWS_FOR_A_VOTE = 24
 # A car that is this many places late costs about as much as a typical violation.
 _TYPICAL_PLACES_LATE = 4
 
@@ -75,11 +74,6 @@ def new_heuristic(plant: Plant, table: Array) -> Heuristic:
     )
 
 
-def suits_an_ensemble(plant: Plant) -> bool:
-    """Whether narrow searches find good plans. With colours, or with many or long windows, they do not."""
-    return not plant.colour_weight and sum(rule.window for rule in plant.rules) <= _MOST_WINDOWS_FOR_A_VOTE
-
-
 @compiled_inner
 def update_heuristic(plant: Record, state: State, seen: Stream, known: KnownCars, heuristic: Heuristic) -> None:
     update_forecast(plant, seen, heuristic.forecast)
@@ -93,14 +87,16 @@ def update_heuristic(plant: Record, state: State, seen: Stream, known: KnownCars
 
 
 @compiled_inner
-def perturb(plant: Record, known: KnownCars, heuristic: Heuristic, voter: int) -> int:
-    """Set the shadow prices for one search of the ensemble, and return its horizon. Voter 0 is not perturbed."""
-    key, summary, steps = np.uint64(voter), known.summary[0], heuristic.context[0].steps
+def perturb(plant: Record, known: KnownCars, heuristic: Heuristic, key: np.uint64, is_noisy: bool) -> int:
+    """Set the shadow prices and the number of sampled cars for one search, and return its horizon."""
+    params, summary, steps = heuristic.params[0], known.summary[0], heuristic.context[0].steps
     for rule in range(plant.rules):
-        change = _PRICE_NOISE * (2 * uniform(key, rule + 1) - 1) * (voter > 0)
+        change = is_noisy * _PRICE_NOISE * (2 * uniform(key, rule + 2) - 1)
         heuristic.options[rule].perturbed = heuristic.options[rule].shadow_price * (1 + change)
-    steps += int(steps * _HORIZON_NOISE * (2 * uniform(key, 0) - 1)) * (voter > 0)
-    return min(steps, summary.in_lanes + summary.queued, MAX_STEPS)
+    wanted = int(params.sampled_cars + uniform(key, 0)) - summary.ahead
+    summary.sampled = max(min(wanted, summary.unseen, MAX_STEPS - summary.queued), 0)
+    steps += int(params.sampled_steps * summary.sampled + is_noisy * _HORIZON_NOISE * steps * (2 * uniform(key, 1) - 1))
+    return max(min(steps, summary.in_lanes + summary.queued + summary.sampled, MAX_STEPS), 1)
 
 
 @compiled_inline
@@ -149,8 +145,8 @@ def _set_unit(plant: Record, cap: float, heuristic: Heuristic) -> None:
     context.unit, most = context.colour_cost + context.due_cost + 1e-12, context.colour_cost
     for rule in range(plant.rules):
         option, mix = heuristic.options[rule], heuristic.forecast.options[rule]
-        option.weight, used = min(plant.weight[rule], cap), min(mix.utilisation, 1.0)
-        option.typical_cost = option.weight * mix.disorder * used * used * (allowed_share(plant, rule) < 1) / 3
+        option.weight, used = min(plant.weight[rule], cap) * mix.disorder, min(mix.utilisation, 1.0)
+        option.typical_cost = option.weight * used * used * (allowed_share(plant, rule) < 1) / 3
         context.unit, most = context.unit + option.typical_cost, max(most, option.typical_cost)
     pattern.major_options = 0
     for rule in range(plant.rules):
@@ -167,9 +163,10 @@ def _set_parameters(plant: Record, known: KnownCars, heuristic: Heuristic) -> No
     colours = context.colour_cost / context.unit
     few = clip(1.6 * (pattern.match * min(plant.lanes, 8) - 0.7))
     features = (
-        (1 - colours) * (1 - few),
+        1.0,
         (1 - colours) * few,
         colours,
+        4 * colours * (1 - colours),
         long_windows,
         (1 - colours) * plant.counts_excess,
         1.0 * (plant.least_fill > 0),

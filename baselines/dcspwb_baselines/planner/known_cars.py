@@ -9,7 +9,17 @@ import numpy as np
 
 from dcspwb_baselines.planner.arithmetic import hash_bits
 from dcspwb_env import Plant, kernel
-from dcspwb_env.kernel import Array, Record, State, Stream, paid_colour, releases_to_deadline, return_slot_at, slot_at
+from dcspwb_env.kernel import (
+    Array,
+    Car,
+    Record,
+    State,
+    Stream,
+    paid_colour,
+    releases_to_deadline,
+    return_slot_at,
+    slot_at,
+)
 from dcspwb_env.kernel.jit import compiled_inline, compiled_inner
 
 # The search keeps a plan's releases, and the cars of the queue, as the bits of a 64-bit word.
@@ -21,6 +31,7 @@ SUMMARY = np.dtype(
         ("in_lanes", "i8"),
         ("on_hold", "i8"),  # The cars in the lanes that no plan could release without a stop
         ("queued", "i8"),
+        ("sampled", "i8"),  # The cars that one search draws, to follow the queue
         ("ahead", "i8"),  # The cars of the queue that come after the arriving one
         ("unseen", "i8"),  # The cars still to come after the queue
         ("must_release", "?"),  # Whether the mask forbids every store, so that a plan must begin with a head
@@ -35,7 +46,8 @@ CAR = np.dtype(
         ("slack", "i8"),  # The last step at which it is not late
         ("urgency", "i8"),  # The last step at which it makes none of the cars behind it late either
         ("earliest", "i8"),  # The first step at which it can leave without a stop; see `earliest_step`
-        ("entered", "i8"),  # For a car of the queue, the takt in which it enters, counted like the steps
+        ("entered", "i8"),  # The step at which it would leave in arrival order
+        ("ends_batch", "?"),  # Whether no car of its colour stands right behind it
         ("kind_hash", "u8"),  # A hash of all that its costs depend on
         ("release_hash", "u8"),  # What its release adds to the hash of the remaining cars
     ],
@@ -93,6 +105,7 @@ def _read_lanes(plant: Record, state: State, known: KnownCars) -> None:
             _describe(plant, state, car, slot, np.int64(slot.car), np.int64(slot.earliest))
             from_here = hash_bits(behind + car.kind_hash)
             car.release_hash, behind = behind - from_here, from_here
+            car.ends_batch = depth + 1 == filled or slot_at(plant, state, lane, depth + 1).colour != slot.colour
             car.urgency = urgency = min(car.slack, urgency - 1)
             on_hold = max(on_hold, min(car.earliest + filled - depth - summary.in_lanes, filled - depth))
         summary.on_hold += on_hold
@@ -107,11 +120,17 @@ def _read_queue(plant: Record, state: State, seen: Stream, known: KnownCars, fet
         slot = return_slot_at(plant, state, depth)
         _describe(plant, state, known.cars[depth], slot, np.int64(slot.car), 0)
     for arrival in range(progress.stored, progress.stored + coming):
-        car = kernel.car_at(state, seen, arrival)
-        earliest = kernel.earliest_position(plant, arrival, 0, car.hold)
-        _describe(plant, state, known.cars[returning + arrival - progress.stored], car, arrival, earliest)
+        enqueue(
+            plant, state, known, returning + arrival - progress.stored, kernel.car_at(state, seen, arrival), arrival
+        )
     summary.queued, summary.ahead = returning + coming, max(coming - 1, 0)
     summary.unseen = progress.cars - progress.stored - coming
+
+
+@compiled_inner
+def enqueue(plant: Record, state: State, known: KnownCars, place: int, car: Car, arrival: int) -> None:
+    """Write a car that has not been stored into this place of the queue."""
+    _describe(plant, state, known.cars[place], car, arrival, kernel.earliest_position(plant, arrival, 0, car.hold))
 
 
 @compiled_inline
@@ -121,6 +140,6 @@ def _describe(plant: Record, state: State, car: Record, source: Record, arrival:
     car.options, car.colour = source.options, paid_colour(plant, source.colour)
     car.deadline, car.entered = releases_to_deadline(plant, state, arrival), arrival - released
     car.urgency = car.slack = source.due + plant.due_slack - released if plant.lateness_weight > 0 else 0
-    car.earliest = max(earliest - released, 0)
+    car.earliest, car.ends_batch = max(earliest - released, 0), False
     car.kind_hash = kind_key(car.options, car.colour) + hash_bits(np.uint64((max(car.slack, 0) << 32) + car.earliest))
     car.release_hash = hash_bits(~car.kind_hash)

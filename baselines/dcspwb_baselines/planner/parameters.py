@@ -10,10 +10,21 @@ from dcspwb_env.kernel import Array
 
 TABLE_FILE = Path(__file__).with_name("parameters.csv")
 
-# Features of the plant and of the cars seen, each from 0 to 1. The base features sum to 1. They say whether there are
-# more kinds of car than lanes to sort them into, or fewer, or whether the cars differ mostly in colour.
-BASE_FEATURES = ("many_kinds", "few_kinds", "colours")
-FEATURES = (*BASE_FEATURES, "long_windows", "excess", "paced", "lookahead", "short_lanes", "slack", "dues", "bursts")
+# Features of the plant and of the cars seen, each from 0 to 1
+FEATURES = (
+    "constant",
+    "few_kinds",  # There are fewer kinds of car than lanes to sort them into.
+    "colours",  # The colours' share of the costs
+    "mixed",  # Colours and rules both matter.
+    "long_windows",
+    "excess",  # Violations are counted by excess.
+    "paced",
+    "lookahead",
+    "short_lanes",
+    "slack",  # The options are well below what their rules allow.
+    "dues",
+    "bursts",
+)
 
 # Each parameter, with the size of its SPSA perturbation. Costs are in units of a typical violation.
 _PLAN = {
@@ -24,6 +35,11 @@ _PLAN = {
     "unblock_bonus": 0.04,  # For a release from a full lane
     "emptying_bonus": 0.03,  # For a release that empties a lane
     "empty_lane_bonus": 0.015,  # For each step at which later cars could pass through an empty lane
+}
+_SAMPLES = {
+    "sampled_cars": 1.5,  # How many later arrivals each search draws
+    "sampled_steps": 0.2,  # The steps that each of them adds to the plan
+    "sampled_car": 0.04,  # For releasing one, since a plan chooses its lane with hindsight
 }
 # The terms of the cost of storing the first car of the queue in a lane
 _STORE = {
@@ -40,7 +56,7 @@ _STORE = {
     "idle_time_beyond": 0.1,  # The same, for a car that leaves after the plan's end
 }
 # The planner releases rather than stores when the buffer's occupancy is above a threshold, the sum of these terms.
-_THRESHOLD = {
+FOR_FREE_LINES = {
     "threshold": 0.06,
     "threshold_end": 0.1,  # Times the nearness of the day's end
     "threshold_next_cost": 0.1,  # Grows with the cost of the next release
@@ -70,11 +86,18 @@ FOR_RULES = {
     "mismatch_second": 0.015,  # The same, for the car before the last
     "shared_option": 0.02,  # Times the weight of the options with r = 1 that the car shares with the last car
 }
-FOR_LOOKAHEAD = {
+_QUEUE = {
     "planned_fill": 0.08,  # The share of the buffer that a plan may fill
     "blocking": 0.15,  # Times the squared number of queued cars that can no longer use a lane, over the capacity
 }
 FOR_RETURNS = {"return_margin": 0.15}  # What a return must gain beyond its cost
+# In units of the cost of a batch
+FOR_COLOURS = {
+    "batch_end": 0.08,  # Earned by releasing the last of a lane's run of one colour
+    "common_colour": 0.25,  # For a release, times its colour's share of the arrivals
+    "other_colour": 0.1,  # For a store behind a car of another colour
+    "other_colour_share": 0.3,  # Times that colour's share of the arrivals
+}
 # In units of the cost of one place late
 FOR_DUES = {
     "pull": 0.08,  # For each place by which a released car's due lies ahead
@@ -88,7 +111,8 @@ FOR_HOLDS = {
     "behind_hold": 0.15,  # Times the wait behind a car on hold, as a share of `fill`
     "hold_by_length": 0.15,  # Times the stored car's own wait, times the lane's length
 }
-PERTURBATIONS = _PLAN | _STORE | _THRESHOLD | FOR_RULES | FOR_LOOKAHEAD | FOR_RETURNS | FOR_DUES | FOR_HOLDS
+PERTURBATIONS = _PLAN | _SAMPLES | _STORE | _QUEUE | FOR_FREE_LINES | FOR_RULES | FOR_RETURNS
+PERTURBATIONS |= FOR_COLOURS | FOR_DUES | FOR_HOLDS
 PARAMETERS = np.dtype([(name, "f8") for name in PERTURBATIONS])
 
 
@@ -97,10 +121,13 @@ def tuned_table() -> Array:
     """The coefficients, as float64[parameters, features]. The array is shared, so copy it before a change."""
     with TABLE_FILE.open(newline="", encoding="utf-8") as file:
         rows = {row["parameter"]: row for row in csv.DictReader(file)}
-    return np.array([[float(rows[name][feature]) for feature in FEATURES] for name in PERTURBATIONS])
+    return np.array([[float(rows[name][feature] or 0) for feature in FEATURES] for name in PERTURBATIONS])
 
 
 def table_text(table: Array) -> str:
-    """A table as `parameters.csv` holds it."""
-    rows = [[name, *(f"{term:.4f}" for term in terms)] for name, terms in zip(PERTURBATIONS, table, strict=True)]
+    """A table as `parameters.csv` holds it. A dropped term is blank."""
+    rows = [
+        [name, *(f"{term:.4f}" if term else "" for term in terms)]
+        for name, terms in zip(PERTURBATIONS, table, strict=True)
+    ]
     return "".join(",".join(row) + "\n" for row in [["parameter", *FEATURES], *rows])

@@ -40,6 +40,9 @@ def price_stores(plant: Record, state: State, known: KnownCars, heuristic: Heuri
         if filled:
             store.cost += params.price_by_length * excess_price * length
             store.cost += _mismatch(plant, state, heuristic, lane, car.options)
+            colour = slot_at(plant, state, lane, filled - 1).colour
+            other_colour = params.other_colour + params.other_colour_share * heuristic.forecast.colours[colour]
+            store.cost += context.colour_cost * other_colour * (colour != car.colour)
         if plant.lateness_weight > 0:
             store.cost += plant.lateness_weight * _due_gap(known, params, lane, length)
         if plant.has_takt:
@@ -69,7 +72,7 @@ def _mismatch(plant: Record, state: State, heuristic: Heuristic, lane: int, opti
         mismatch = params.mismatch * bit_at(options ^ last, rule)
         mismatch += params.mismatch_second * bit_at(options ^ before_last, rule)
         mismatch += params.shared_option * bit_at(options & last, rule) * (plant.limit[rule] == 1)
-        cost += heuristic.options[rule].weight * heuristic.forecast.options[rule].disorder * mismatch
+        cost += heuristic.options[rule].weight * mismatch
     return cost
 
 
