@@ -107,6 +107,13 @@ def test_links_lead_to_a_file_and_a_heading(page):
             assert anchor in [re.sub(r"[^\w -]", "", text).lower().replace(" ", "-") for text in headings], target
 
 
+def test_the_pages_that_the_code_names_exist():
+    folders = ("dcspwb_env", "baselines", "agents", "bench", "examples", "tests")
+    files = [file for name in folders for kind in ("py", "toml") for file in (ROOT / name).rglob(f"*.{kind}")]
+    named = {(file, page) for file in files for page in re.findall(r"docs/[\w/-]+\.md", read(file))}
+    assert named and not [(file, page) for file, page in named if not (ROOT / page).exists()]
+
+
 def test_the_api_pages_name_all_that_is_public():
     for page in (ROOT / "docs/reference/api").glob("*.md"):
         for module in re.findall(r"<!-- api: (\S+) -->", read(page)):

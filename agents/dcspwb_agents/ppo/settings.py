@@ -7,7 +7,7 @@ from dcspwb_agents.training.settings import SourceSettings, oversized_batch, set
 
 @dataclass(frozen=True)
 class PPOSettings(SourceSettings):
-    """docs/agents.md says what each does."""
+    """docs/reference/training.md says what each does."""
 
     spread: float = setting(0.0, 0, 5)
     envs: int = setting(512, 1, 65_536)

@@ -9,7 +9,7 @@ from reference import Reference, plain
 
 
 def expected_parts(sim, lookahead):
-    """The layout as docs/reference/environment.md gives it."""
+    """The layout as docs/reference/observation.md gives it."""
     names = [rule.name for rule in sim.rules]
 
     def options(car):
