@@ -38,8 +38,7 @@ _ONE = np.uint64(1)
 _MERGED_ON = 4
 # A due draws its car forward, or holds it back, from this many places away at most.
 _FARTHEST_PULL = 30
-# For each place that a car is moved. Where nothing else tells plans apart, the arrival order is kept.
-_OUT_OF_ORDER = 1e-9
+_OUT_OF_ORDER = 0.5  # The share of `order_cost` that is charged for each place by which a car is moved
 
 NODE = np.dtype(
     [
@@ -166,7 +165,9 @@ def _offer_moves(plant: Record, known: KnownCars, heuristic: Heuristic, beam: Be
             if span.is_masked and not step:
                 continue
             earned = params.unblock_bonus * (left == slots_of(plant, lane)) + params.emptying_bonus * (left == 1)
-            score = base - factor * context.unit * earned
+            # The next cars are likely to take the slot that a release frees, and to pay its lane's detour.
+            refill = params.refill * context.discounting * kernel.detour_cost(plant, lane)
+            score = base + factor * (refill - context.unit * earned)
             _offer_car(plant, heuristic, beam, step, parent, known.cars[lane_state.head], score, key, _HEAD, lane)
         elif not lane_state.blocked:
             cost = heuristic.stores[lane].cost + params.idle_time * context.unit * idle_time(beam, lane_state, step)
@@ -233,7 +234,7 @@ def _offer_car(
     rank: int,
     lane: int,
 ) -> None:
-    score += _OUT_OF_ORDER * abs(car.entered - step)
+    score += beam.factor[step] * heuristic.context[0].order_cost * _OUT_OF_ORDER * abs(car.entered - step)
     for rule in range(plant.rules):  # Quicker than a loop over the car's own options, whose end is hard to predict
         score += beam.prices[rule].net * bit_at(car.options, rule)
     if plant.colour_weight > 0:
@@ -245,17 +246,17 @@ def _offer_car(
         earliest = car.earliest if rank == _HEAD else earliest_step(plant, car, lane)
         # Lateness is charged as it accrues, so a release earns what its car would still have cost.
         score -= beam.overdue[min(max(car.slack, step), MAX_STEPS)]
-        score += beam.factor[step] * (_pull(plant, heuristic, car, step) + timing_cost(plant, NO_DUE, earliest, step))
+        score += beam.factor[step] * (_pull(heuristic, car, step) + timing_cost(plant, NO_DUE, earliest, step))
     if score < beam.candidates.status[0].cutoff:
         offer(beam.candidates, score, key + car.release_hash + car.kind_hash, parent, rank, lane)
 
 
 @compiled_inline
-def _pull(plant: Record, heuristic: Heuristic, car: Record, step: int) -> float:
+def _pull(heuristic: Heuristic, car: Record, step: int) -> float:
     """The charge for releasing a car ahead of its due. Lateness alone comes too far off for a plan to heed it."""
     params = heuristic.params[0]
     ahead = car.slack + params.pull_behind * (car.urgency - car.slack) - step
-    return plant.lateness_weight * params.pull * min(max(ahead, -_FARTHEST_PULL), _FARTHEST_PULL)
+    return heuristic.context[0].place_cost * params.pull * min(max(ahead, -_FARTHEST_PULL), _FARTHEST_PULL)
 
 
 @compiled_inline

@@ -31,6 +31,7 @@ from dcspwb_env.kernel.jit import compiled, compiled_inline, compiled_inner, com
 # A cached plan is used for 3 releases and one store. Each 10 cars of lookahead add a release and a store.
 _RELEASES_PER_PLAN, _LOOKAHEAD_PER_STORE = 3, 10
 _MOST_VOTERS, _LEAST_VOTER_WIDTH = 63, 10
+_DEAR_RELEASE = 6  # In typical violations
 NO_ACTION = -1
 
 CACHED_PLAN = np.dtype(
@@ -202,8 +203,21 @@ def _planned_move(plant: Record, state: State, work: Workspace, mask: Array, ent
     can_enter = target != NO_LANE and _is_allowed(plant, state, mask, action_of(plant.lanes, entry, target))
     can_release = _is_allowed(plant, state, mask, action_of(plant.lanes, RELEASE, lane))
     if not is_queued and can_release and (not can_enter or _is_full_enough(work)):
-        return RELEASE, lane
+        is_put_off = _is_worth_putting_off(plant, state, work, mask, entry)
+        if not is_put_off:
+            return RELEASE, lane
     return entry, target if can_enter else NO_LANE
+
+
+@compiled_inline
+def _is_worth_putting_off(plant: Record, state: State, work: Workspace, mask: Array, entry: int) -> bool:
+    """Whether the next release is so dear that any store is better, since a later car may yet avoid the cost."""
+    above_usual = work.cached[0].paid[work.cached[0].released] - _DEAR_RELEASE * work.heuristic.context[0].unit
+    for lane in range(plant.lanes if above_usual > 0 else 0):
+        is_open = _is_allowed(plant, state, mask, action_of(plant.lanes, entry, lane))
+        if is_open and kernel.detour_cost(plant, lane) < above_usual:
+            return True
+    return False
 
 
 @compiled_view

@@ -20,7 +20,8 @@ PATTERN = np.dtype(
         ("drift", "f8"),  # The autocorrelation of the options' shares, from one block of cars to the next
         ("match", "f8"),  # The chance that two cars are of the same kind
         ("colour_disorder", "f8"),  # As an option's `disorder`, for changes of colour
-        ("due_disorder", "f8"),  # And for dues that fall from one car to the next
+        ("due_disorder", "f8"),  # And for cars that would be late in arrival order
+        ("planned", "f8"),  # Rises to 1 as the arrival order keeps the rules better than chance could explain
         ("major_options", "u8"),  # The options that cost enough to tell kinds of car apart
     ],
     align=True,
@@ -65,14 +66,19 @@ def update_forecast(plant: Record, seen: Stream, forecast: Forecast) -> None:
     """Estimate all but the shares of the kinds."""
     _estimate_shares(plant, seen.options[max(len(seen.options) - _BLOCK * _BLOCKS, 0) :], forecast)
     first = max(len(seen.options) - _RECENT, 0)
+    spared, changes, late = 0.0, 0, 0
     for rule in range(plant.rules):
-        forecast.options[rule].disorder = _disorder(plant, seen.options[first:], rule)
-    changes = falls = 0
+        option, (having, too_close) = forecast.options[rule], _count_too_close(plant, seen.options[first:], rule)
+        option.disorder = clip(8 * too_close / (having + 1))
+        # In a random order, about this many would be too close. Each that is speaks strongly against a plan.
+        by_chance = having * min(option.utilisation, 1.0) * min(option.utilisation, 1.0) / 2
+        spared += by_chance * (allowed_share(plant, rule) < 1) - 4 * too_close
     for car in range(first + 1, len(seen.options)):
         changes += seen.colours[car] != seen.colours[car - 1]
-        falls += plant.lateness_weight > 0 and seen.timing[car].due < seen.timing[car - 1].due
+        late += plant.lateness_weight > 0 and car > seen.timing[car].due + plant.due_slack
     pattern, cars = forecast.pattern[0], len(seen.options) - first
-    pattern.colour_disorder, pattern.due_disorder = clip(4 * changes / cars), clip(8 * falls / cars)
+    pattern.colour_disorder, pattern.due_disorder = clip(4 * changes / cars), clip(10 * late / cars)
+    pattern.planned = clip(spared / 4 - 0.25)
 
 
 @compiled_inline
@@ -110,14 +116,15 @@ def _having(cars: Array, rule: int) -> int:
 
 
 @compiled_inline
-def _disorder(plant: Record, cars: Array, rule: int) -> float:
+def _count_too_close(plant: Record, cars: Array, rule: int) -> tuple[int, int]:
+    """How many of the cars have the option, and how many of those break its rule."""
     window, in_window, having, too_close = plant.window[rule], 0, 0, 0
     for car in range(len(cars)):
         has_option = bit_at(cars[car], rule)
         in_window += has_option - (bit_at(cars[car - window], rule) if car >= window else 0)
         having += has_option
         too_close += has_option * (in_window > plant.limit[rule])
-    return clip(8 * too_close / (having + 1))
+    return having, too_close
 
 
 @compiled_inner

@@ -12,17 +12,21 @@ from dcspwb_env import Plant, kernel
 from dcspwb_env.kernel import Array, Record, State, Stream, bit_at, detour_cost, slots_of, uniform
 from dcspwb_env.kernel.jit import compiled_inline, compiled_inner
 
-_USUAL_STEPS = 48
+_USUAL_STEPS, _USUAL_LANES = 48, 8
 # The largest relative change to the shadow prices and to the horizon in one search of the ensemble.
 _PRICE_NOISE, _HORIZON_NOISE = 0.15, 0.2
 # A car that is this many places late costs about as much as a typical violation.
 _TYPICAL_PLACES_LATE = 4
+# Where nothing else tells plans apart, the arrival order is kept.
+_LEAST_ORDER_COST = 1e-8
 
 CONTEXT = np.dtype(
     [
         ("unit", "f8"),  # The cost of a typical violation
         ("colour_cost", "f8"),  # The part of `unit` that comes from colours
-        ("due_cost", "f8"),  # The part that comes from lateness
+        ("place_cost", "f8"),  # What one place late counts for in the heuristic
+        ("order_cost", "f8"),  # What the rules would cost for each car, if a well-planned arrival order were given up
+        ("reordering", "f8"),  # From 0, where the arrival order is best kept, to 1, where it is worth nothing
         ("usable_slots", "f8"),  # The slots of the usable lanes, less the backs of long ones, which are too far off
         ("usable_lanes", "i8"),  # How many lanes are worth their detours
         ("near_end", "f8"),  # Rises from 0 to 1 over the last `usable_slots` arrivals
@@ -93,7 +97,7 @@ def perturb(plant: Record, known: KnownCars, heuristic: Heuristic, key: np.uint6
     for rule in range(plant.rules):
         change = is_noisy * _PRICE_NOISE * (2 * uniform(key, rule + 2) - 1)
         heuristic.options[rule].perturbed = heuristic.options[rule].shadow_price * (1 + change)
-    wanted = int(params.sampled_cars + uniform(key, 0)) - summary.ahead
+    wanted = int(params.sampled_cars * heuristic.context[0].reordering + uniform(key, 0)) - summary.ahead
     summary.sampled = max(min(wanted, summary.unseen, MAX_STEPS - summary.queued), 0)
     steps += int(params.sampled_steps * summary.sampled + is_noisy * _HORIZON_NOISE * steps * (2 * uniform(key, 1) - 1))
     return max(min(steps, summary.in_lanes + summary.queued + summary.sampled, MAX_STEPS), 1)
@@ -122,9 +126,9 @@ def _weight_cap(plant: Record, state: State, heuristic: Heuristic) -> float:
     """The most that a weight counts for in the heuristic. The search itself prices violations at their full weight.
 
     A heavy rule that is easy to keep costs nothing, and must not drown the others. So the cap follows what the day
-    has cost so far, and the risk that an option's backlog outgrows the buffer.
+    has cost so far, the risk that an option's backlog outgrows the buffer, and how many rules crowd each lane.
     """
-    lightest, risk = plant.colour_weight if plant.colour_weight > 0 else np.inf, 0.0
+    lightest, risk, crowding = np.inf, 0.0, 1e-3
     reach = min(plant.capacity, plant.most_fill, 2 * plant.max_delay + 1)
     for rule in range(plant.rules):
         mix, weight, allowed = heuristic.forecast.options[rule], plant.weight[rule], allowed_share(plant, rule)
@@ -133,24 +137,44 @@ def _weight_cap(plant: Record, state: State, heuristic: Heuristic) -> float:
             room = max(0.4 * reach * allowed * (1 - allowed) - heuristic.options[rule].surplus, 0.0)
             decay = 2 * max(allowed - mix.share, 0.0) / max(mix.share * (1 - mix.share), 1e-9)
             lightest, risk = min(lightest, weight), max(risk, weight * exp(-decay * room))
-    return 4 * lightest + risk + 50 * kernel.objective(plant, state)[1] / (state.progress.released + 50)
+            crowding += _load(plant, heuristic, rule) / plant.lanes
+    paid = kernel.objective(plant, state)[1] / (state.progress.released + 30)
+    return 70 * paid + risk + 6 * lightest * crowding * crowding * crowding
+
+
+@compiled_inline
+def _load(plant: Record, heuristic: Heuristic, rule: int) -> float:
+    """How much a rule binds, from 0 to 1."""
+    used = min(heuristic.forecast.options[rule].utilisation, 1.0)
+    return used * used * (allowed_share(plant, rule) < 1)
 
 
 @compiled_inline
 def _set_unit(plant: Record, cap: float, heuristic: Heuristic) -> None:
     context, pattern = heuristic.context[0], heuristic.forecast.pattern[0]
     context.colour_cost = plant.colour_weight * pattern.colour_disorder
-    context.due_cost = plant.lateness_weight * _TYPICAL_PLACES_LATE * pattern.due_disorder
+    context.place_cost, context.order_cost = plant.lateness_weight * pattern.due_disorder, _order_cost(plant, heuristic)
     # Where only time costs, the unit is tiny, so the detours decide.
-    context.unit, most = context.colour_cost + context.due_cost + 1e-12, context.colour_cost
+    context.unit, most = context.colour_cost + _TYPICAL_PLACES_LATE * context.place_cost + 1e-12, context.colour_cost
     for rule in range(plant.rules):
-        option, mix = heuristic.options[rule], heuristic.forecast.options[rule]
-        option.weight, used = min(plant.weight[rule], cap) * mix.disorder, min(mix.utilisation, 1.0)
-        option.typical_cost = option.weight * used * used * (allowed_share(plant, rule) < 1) / 3
+        option, disorder = heuristic.options[rule], heuristic.forecast.options[rule].disorder
+        option.typical_cost = min(plant.weight[rule], cap) * disorder * _load(plant, heuristic, rule) / 3
         context.unit, most = context.unit + option.typical_cost, max(most, option.typical_cost)
-    pattern.major_options = 0
+    context.reordering, pattern.major_options = context.unit / (context.unit + context.order_cost), 0
     for rule in range(plant.rules):
+        heuristic.options[rule].weight = min(plant.weight[rule], cap) * context.reordering
         pattern.major_options |= np.uint64(heuristic.options[rule].typical_cost >= 0.02 * most) << np.uint64(rule)
+
+
+@compiled_inline
+def _order_cost(plant: Record, heuristic: Heuristic) -> float:
+    """A planned order is worth more, the tighter its heavy rules are and the fewer the lanes that could mend it."""
+    total, heaviest = 0.0, 1e-300
+    for rule in range(plant.rules):
+        total += plant.weight[rule] * _load(plant, heuristic, rule)
+        heaviest = max(heaviest, plant.weight[rule])
+    planned = heuristic.forecast.pattern[0].planned
+    return planned * total / 3 * clip(3 * total / heaviest / plant.lanes) + _LEAST_ORDER_COST
 
 
 @compiled_inline
@@ -160,8 +184,12 @@ def _set_parameters(plant: Record, known: KnownCars, heuristic: Heuristic) -> No
         part = heuristic.options[rule].typical_cost / context.unit
         long_windows += part * clip((plant.window[rule] - 5) / 8)
         slack += part * clip((0.95 - heuristic.forecast.options[rule].utilisation) / 0.3)
-    colours = context.colour_cost / context.unit
-    few = clip(1.6 * (pattern.match * min(plant.lanes, 8) - 0.7))
+    colours, detour = context.colour_cost / context.unit, 0.0
+    for lane in range(plant.lanes):
+        detour += (
+            detour_cost(plant, lane) * (heuristic.stores[lane].rank < _USUAL_LANES) / min(plant.lanes, _USUAL_LANES)
+        )
+    few = clip(1.6 * (pattern.match * min(plant.lanes, _USUAL_LANES) - 0.7))
     features = (
         1.0,
         (1 - colours) * few,
@@ -173,8 +201,9 @@ def _set_parameters(plant: Record, known: KnownCars, heuristic: Heuristic) -> No
         clip(known.summary[0].ahead / 30),
         clip((5 / (plant.capacity / plant.lanes) - 1) / 4),
         slack,
-        clip(8 * context.due_cost / context.unit),
+        clip(30 * context.place_cost / context.unit),
         clip(2 * pattern.repeat - 0.2),
+        clip(2 * detour / (detour + context.unit) - 0.3),
     )
     for feature in range(len(features)):
         heuristic.features[feature] = features[feature]

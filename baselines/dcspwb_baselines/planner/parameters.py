@@ -24,6 +24,7 @@ FEATURES = (
     "slack",  # The options are well below what their rules allow.
     "dues",
     "bursts",
+    "dear_time",  # Detours cost about as much as violations, or more.
 )
 
 # Each parameter, with the size of its SPSA perturbation. Costs are in units of a typical violation.
@@ -33,6 +34,7 @@ _PLAN = {
     "end_horizon": 0.2,  # The rate falls to 0 over the day's last cars: this many times the buffer's capacity.
     "unplanned": 0.06,  # The share of the known cars that a plan leaves out
     "unblock_bonus": 0.04,  # For a release from a full lane
+    "refill": 0.3,  # For a release, times its lane's detour
     "emptying_bonus": 0.03,  # For a release that empties a lane
     "empty_lane_bonus": 0.015,  # For each step at which later cars could pass through an empty lane
 }

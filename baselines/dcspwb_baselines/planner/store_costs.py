@@ -44,7 +44,7 @@ def price_stores(plant: Record, state: State, known: KnownCars, heuristic: Heuri
             other_colour = params.other_colour + params.other_colour_share * heuristic.forecast.colours[colour]
             store.cost += context.colour_cost * other_colour * (colour != car.colour)
         if plant.lateness_weight > 0:
-            store.cost += plant.lateness_weight * _due_gap(known, params, lane, length)
+            store.cost += context.place_cost * _due_gap(known, params, lane, length)
         if plant.has_takt:
             store.cost += _hold_cost(plant, known, heuristic, lane, length)
         if not free and held(state) < plant.least_fill:  # No release can make room first.
