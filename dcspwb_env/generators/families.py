@@ -135,7 +135,8 @@ def _demand(generator: Generator, shares: Any, kinds: Any, cars: int) -> Any:
 
 
 TUNING_FAMILIES: dict[str, tuple[Family, int]] = {
-    **{f"challenge-{track}": (partial(challenge_instance, track=track), 0) for track in TRACKS[:6]},
+    **{f"challenge-{track}": (partial(challenge_instance, track=track, cars=300), 0) for track in TRACKS[:6]},
+    "crowded": (partial(challenge_instance, track="drift", cars=300, lanes=(6, 9), rules=(7, 9)), 0),
     "few-kinds": (few_kinds_instance, 0),
     "short-rules": (short_rules_instance, 0),
     "factory": (factory_instance, 0),

@@ -31,6 +31,8 @@ from dcspwb_env.kernel.jit import compiled, compiled_inline, compiled_inner, com
 # A cached plan is used for 3 releases and one store. Each 10 cars of lookahead add a release and a store.
 _RELEASES_PER_PLAN, _LOOKAHEAD_PER_STORE = 3, 10
 _MOST_VOTERS, _LEAST_VOTER_WIDTH = 63, 10
+# What a plant has to sort is the sum of its windows. Colours count as this much.
+_MOST_TO_SORT = 25
 _DEAR_RELEASE = 6  # In typical violations
 NO_ACTION = -1
 
@@ -68,10 +70,10 @@ def new_workspace(plant: Plant, width: int, table: Array) -> Workspace:
 
 def _voters(plant: Plant, width: int) -> int:
     """How many searches share the width. The more there is to sort, the wider each must be to find good plans."""
-    if plant.colour_weight and not plant.fill:
+    to_sort = sum(rule.window for rule in plant.rules) + _MOST_TO_SORT * (plant.colour_weight > 0) + 1
+    if to_sort > _MOST_TO_SORT and not plant.fill:  # Without samples, a vote gains less than narrow searches lose.
         return 1
-    to_sort = plant.buffer.lanes * (sum(rule.window for rule in plant.rules) + 20 * (plant.colour_weight > 0) + 1)
-    voters = min(int(75 * math.sqrt(width) / to_sort), width // _LEAST_VOTER_WIDTH, _MOST_VOTERS)
+    voters = min(int(75 * math.sqrt(width) / (plant.buffer.lanes * to_sort)), width // _LEAST_VOTER_WIDTH, _MOST_VOTERS)
     return voters if voters > 2 else 1
 
 

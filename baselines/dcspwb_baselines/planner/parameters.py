@@ -98,7 +98,6 @@ FOR_COLOURS = {
     "batch_end": 0.08,  # Earned by releasing the last of a lane's run of one colour
     "common_colour": 0.25,  # For a release, times its colour's share of the arrivals
     "other_colour": 0.1,  # For a store behind a car of another colour
-    "other_colour_share": 0.3,  # Times that colour's share of the arrivals
 }
 # In units of the cost of one place late
 FOR_DUES = {
@@ -109,10 +108,7 @@ FOR_DUES = {
     "out_of_order": 0.5,  # If it lies before it at all
     "urgent_by_length": 1.5,  # Times the lane's length, for a car that is due soon
 }
-FOR_HOLDS = {
-    "behind_hold": 0.15,  # Times the wait behind a car on hold, as a share of `fill`
-    "hold_by_length": 0.15,  # Times the stored car's own wait, times the lane's length
-}
+FOR_HOLDS = {"hold_by_length": 0.15}  # For a store, times the car's wait as a share of `fill`, times the lane's length
 PERTURBATIONS = _PLAN | _SAMPLES | _STORE | _QUEUE | FOR_FREE_LINES | FOR_RULES | FOR_RETURNS
 PERTURBATIONS |= FOR_COLOURS | FOR_DUES | FOR_HOLDS
 PARAMETERS = np.dtype([(name, "f8") for name in PERTURBATIONS])

@@ -40,13 +40,14 @@ def price_stores(plant: Record, state: State, known: KnownCars, heuristic: Heuri
         if filled:
             store.cost += params.price_by_length * excess_price * length
             store.cost += _mismatch(plant, state, heuristic, lane, car.options)
-            colour = slot_at(plant, state, lane, filled - 1).colour
-            other_colour = params.other_colour + params.other_colour_share * heuristic.forecast.colours[colour]
-            store.cost += context.colour_cost * other_colour * (colour != car.colour)
+            is_other_colour = slot_at(plant, state, lane, filled - 1).colour != car.colour
+            store.cost += context.colour_cost * params.other_colour * is_other_colour
         if plant.lateness_weight > 0:
             store.cost += context.place_cost * _due_gap(known, params, lane, length)
         if plant.has_takt:
-            store.cost += _hold_cost(plant, known, heuristic, lane, length)
+            wait = earliest_step(plant, car, lane)
+            store.cost += context.unit * params.hold_by_length * clip(wait / plant.least_fill) * length
+            store.cost += timing_cost(plant, NO_DUE, wait, plant.least_fill)  # The stop after a stay of usual length
         if not free and held(state) < plant.least_fill:  # No release can make room first.
             store.cost = np.inf
         least = min(least, store.cost)
@@ -85,14 +86,3 @@ def _due_gap(known: KnownCars, params: Record, lane: int, length: float) -> floa
     gap = max(car.slack, car.earliest, 0) - latest
     cost = params.gap_forward * min(max(gap, 0), _WIDEST_GAP) + params.gap_backward * min(max(-gap, 0), _WIDEST_GAP)
     return cost + params.out_of_order * (gap < 0) + params.urgent_by_length * length * clip(1 - car.slack / _WIDEST_GAP)
-
-
-@compiled_inline
-def _hold_cost(plant: Record, known: KnownCars, heuristic: Heuristic, lane: int, length: float) -> float:
-    """The stop that is to be expected, and the cost of a lane that a car on hold blocks."""
-    params, span, fill = heuristic.params[0], known.spans[lane], plant.least_fill
-    own, blocked = earliest_step(plant, known.cars[0], lane), 0
-    for index in range(span.start, min(span.end, span.start + MAX_STEPS)):
-        blocked = max(blocked, known.cars[index].earliest)
-    penalty = params.behind_hold * clip((blocked - own) / fill) + params.hold_by_length * clip(own / fill) * length
-    return heuristic.context[0].unit * penalty + timing_cost(plant, NO_DUE, own, fill)

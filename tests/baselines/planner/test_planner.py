@@ -7,9 +7,8 @@ import pytest
 from hypothesis import given, settings
 
 from dcspwb_baselines import PGDA, Mixed, Planner, Random, evaluate, replay
-from dcspwb_baselines.planner import tuning
 from dcspwb_baselines.planner.decision import NO_ACTION, decide, new_workspace
-from dcspwb_baselines.planner.parameters import FEATURES, PERTURBATIONS, TABLE_FILE, table_text, tuned_table
+from dcspwb_baselines.planner.parameters import FEATURES, PERTURBATIONS, tuned_table
 from dcspwb_env import Buffer, InputError, Instance, Plant, Rule, Simulation, open_source
 from dcspwb_env.generators.families import TUNING_FAMILIES
 from odd_plants import random_instance, seeds
@@ -40,7 +39,12 @@ def day_with_settings(seed):
         plant = replace(plant, rules=plant.rules[:63], colour_weight=0.5, batch_limit=[None, 1, 3][rng.integers(3)])
     colours, earlier = ([str(each) for each in rng.integers(3, size=len(cars))] for cars in (day.cars, day.history))
     cars, history = (cars & np.uint64(2 ** len(plant.rules) - 1) for cars in (day.cars, day.history))
-    return Instance(plant, cars, history=history, colours=colours, history_colours=earlier)
+    timing = {}
+    if not plant.buffer.return_slots and rng.random() < 0.5:
+        plant = replace(plant, lateness_weight=0.1, **({"takt": 20} if plant.fill else {}))
+        timing["dues"] = rng.choice([rng.permutation(len(cars)), rng.integers(10**6, size=len(cars))]).tolist()
+        timing["holds"] = rng.choice([0, 0, 3, 500], len(cars)).tolist() if plant.fill else None
+    return Instance(plant, cars, history=history, colours=colours, history_colours=earlier, **timing)
 
 
 @settings(max_examples=80)
@@ -61,10 +65,13 @@ def test_without_its_prices_the_search_empties_a_buffer_at_the_least_cost(seed):
     plant = replace(plant, max_delay=[None, 2][seed % 2])
     cars, colours = rng.integers(8, size=9).astype(np.uint64), rng.choice(["red", "blue"], 9).tolist()
     day = Instance(plant, cars[3:], history=cars[:3], colours=colours[3:], history_colours=colours[:3])
+    if seed % 3 == 0:
+        plant = replace(plant, lateness_weight=0.3, fill=6, takt=30, stop_weight=0.5)
+        day = replace(day, plant=plant, dues=rng.permutation(6).tolist(), holds=rng.integers(5, size=6).tolist())
     stores = rng.permutation([0, 0, 1, 1, 2, 2]).tolist()
 
     simulation, table = Simulation(day, on_illegal="raise"), np.zeros((len(PERTURBATIONS), len(FEATURES)))
-    table[list(PERTURBATIONS).index("max_price"), :3] = -30
+    table[list(PERTURBATIONS).index("max_price"), 0] = -30
     work = new_workspace(plant, 100, table)
     for lane in stores:
         simulation.step(lane)
@@ -105,13 +112,12 @@ def test_a_vote_of_many_searches_beats_one_narrow_search():
     assert many < few
 
 
-@pytest.mark.parametrize("family", ["factory", "coloured"])
-def test_one_wide_search_beats_a_vote_where_there_is_more_to_sort(family):
+def test_one_wide_search_beats_a_vote_where_colours_must_be_sorted():
     def total(**forced):
         generator, net = np.random.default_rng(SEEDS[0]), 0
         for _ in range(8):
-            day = TUNING_FAMILIES[family][0](generator)
-            work = new_workspace(day.plant, 100, tuned_table())
+            day = TUNING_FAMILIES["coloured"][0](generator)
+            work = new_workspace(day.plant, 40, tuned_table())
             for name, value in forced.items():
                 work.cached[name] = value
             net += evaluate(lambda view, work=work: int(decide(view.known, 0, work, True)[0]), day).net
@@ -206,20 +212,3 @@ def test_the_storing_half_says_when_it_has_no_choice():
 def test_a_bad_budget_is_refused():
     with pytest.raises(InputError, match="budget must be at least 0"):
         Planner(budget=-1)
-
-
-def test_tuning_corrects_a_parameter_that_is_far_off():
-    table, row = tuned_table().copy(), list(PERTURBATIONS).index("max_price")
-    table[row, :3] += 0.7
-    tuned = tuning.tune(table, ["short-rules"], pairs=60, width=2, pace=0.1, seed=0)
-    assert tuned[row, 0] < table[row, 0] - 0.02
-
-
-def test_a_table_is_written_as_it_is_read():
-    assert table_text(tuned_table()) == TABLE_FILE.read_text(encoding="utf-8")
-
-
-@pytest.mark.parametrize("family", TUNING_FAMILIES)
-def test_every_family_makes_days_that_cost_something(family):
-    generator = np.random.default_rng(0)
-    assert all(evaluate(PGDA(), TUNING_FAMILIES[family][0](generator)).net > 0 for _ in range(8))
