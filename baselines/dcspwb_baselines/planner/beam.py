@@ -36,8 +36,6 @@ _HEAD = -1  # The rank of a car that is at the head of a lane, not in the queue
 _ONE = np.uint64(1)
 # Merging compares this many of the last releases, on the options whose windows still hold them.
 _MERGED_ON = 4
-# A due draws its car forward, or holds it back, from this many places away at most.
-_FARTHEST_PULL = 30
 _OUT_OF_ORDER = 0.5  # The share of `order_cost` that is charged for each place by which a car is moved
 
 NODE = np.dtype(
@@ -246,17 +244,9 @@ def _offer_car(
         earliest = car.earliest if rank == _HEAD else earliest_step(plant, car, lane)
         # Lateness is charged as it accrues, so a release earns what its car would still have cost.
         score -= beam.overdue[min(max(car.slack, step), MAX_STEPS)]
-        score += beam.factor[step] * (_pull(heuristic, car, step) + timing_cost(plant, NO_DUE, earliest, step))
+        score += beam.factor[step] * timing_cost(plant, NO_DUE, earliest, step)
     if score < beam.candidates.status[0].cutoff:
         offer(beam.candidates, score, key + car.release_hash + car.kind_hash, parent, rank, lane)
-
-
-@compiled_inline
-def _pull(heuristic: Heuristic, car: Record, step: int) -> float:
-    """The charge for releasing a car ahead of its due. Lateness alone comes too far off for a plan to heed it."""
-    params = heuristic.params[0]
-    ahead = car.slack + params.pull_behind * (car.urgency - car.slack) - step
-    return heuristic.context[0].place_cost * params.pull * min(max(ahead, -_FARTHEST_PULL), _FARTHEST_PULL)
 
 
 @compiled_inline

@@ -44,7 +44,6 @@ CAR = np.dtype(
         ("colour", "i8"),
         ("deadline", "i8"),  # The last step of a plan at which it may leave
         ("slack", "i8"),  # The last step at which it is not late
-        ("urgency", "i8"),  # The last step at which it makes none of the cars behind it late either
         ("earliest", "i8"),  # The first step at which it can leave without a stop; see `earliest_step`
         ("entered", "i8"),  # The step at which it would leave in arrival order
         ("ends_batch", "?"),  # Whether no car of its colour stands right behind it
@@ -99,14 +98,13 @@ def _read_lanes(plant: Record, state: State, known: KnownCars) -> None:
         span, filled = known.spans[lane], state.lanes[lane].filled
         span.end = span.start + filled
         # The hash covers a lane's cars and not its number, so plans that differ by a swap of equal lanes merge.
-        behind, urgency, on_hold = np.uint64(0), np.int64(kernel.NO_DUE), 0
+        behind, on_hold = np.uint64(0), 0
         for depth in range(min(filled, MAX_STEPS) - 1, -1, -1):
             slot, car = slot_at(plant, state, lane, depth), known.cars[span.start + depth]
             _describe(plant, state, car, slot, np.int64(slot.car), np.int64(slot.earliest))
             from_here = hash_bits(behind + car.kind_hash)
             car.release_hash, behind = behind - from_here, from_here
             car.ends_batch = depth + 1 == filled or slot_at(plant, state, lane, depth + 1).colour != slot.colour
-            car.urgency = urgency = min(car.slack, urgency - 1)
             on_hold = max(on_hold, min(car.earliest + filled - depth - summary.in_lanes, filled - depth))
         summary.on_hold += on_hold
 
@@ -139,7 +137,7 @@ def _describe(plant: Record, state: State, car: Record, source: Record, arrival:
     released = state.progress.released
     car.options, car.colour = source.options, paid_colour(plant, source.colour)
     car.deadline, car.entered = releases_to_deadline(plant, state, arrival), arrival - released
-    car.urgency = car.slack = source.due + plant.due_slack - released if plant.lateness_weight > 0 else 0
+    car.slack = source.due + plant.due_slack - released if plant.lateness_weight > 0 else 0
     car.earliest, car.ends_batch = max(earliest - released, 0), False
     car.kind_hash = kind_key(car.options, car.colour) + hash_bits(np.uint64((max(car.slack, 0) << 32) + car.earliest))
     car.release_hash = hash_bits(~car.kind_hash)

@@ -101,12 +101,9 @@ FOR_COLOURS = {
 }
 # In units of the cost of one place late
 FOR_DUES = {
-    "pull": 0.08,  # For each place by which a released car's due lies ahead
-    "pull_behind": 0.15,  # How far the dues of the cars behind it count as its own
     "gap_forward": 0.04,  # For each place by which a stored car's due lies after the latest of its lane
     "gap_backward": 0.08,  # The same, before it
     "out_of_order": 0.5,  # If it lies before it at all
-    "urgent_by_length": 1.5,  # Times the lane's length, for a car that is due soon
 }
 FOR_HOLDS = {"hold_by_length": 0.15}  # For a store, times the car's wait as a share of `fill`, times the lane's length
 PERTURBATIONS = _PLAN | _SAMPLES | _STORE | _QUEUE | FOR_FREE_LINES | FOR_RULES | FOR_RETURNS

@@ -43,7 +43,7 @@ def price_stores(plant: Record, state: State, known: KnownCars, heuristic: Heuri
             is_other_colour = slot_at(plant, state, lane, filled - 1).colour != car.colour
             store.cost += context.colour_cost * params.other_colour * is_other_colour
         if plant.lateness_weight > 0:
-            store.cost += context.place_cost * _due_gap(known, params, lane, length)
+            store.cost += context.place_cost * _due_gap(known, params, lane)
         if plant.has_takt:
             wait = earliest_step(plant, car, lane)
             store.cost += context.unit * params.hold_by_length * clip(wait / plant.least_fill) * length
@@ -78,11 +78,11 @@ def _mismatch(plant: Record, state: State, heuristic: Heuristic, lane: int, opti
 
 
 @compiled_inline
-def _due_gap(known: KnownCars, params: Record, lane: int, length: float) -> float:
+def _due_gap(known: KnownCars, params: Record, lane: int) -> float:
     """In places late: a car far ahead of the lane's latest due wastes the lane, and a car behind it must wait."""
     span, car, latest = known.spans[lane], known.cars[0], 0
     for index in range(span.start, min(span.end, span.start + MAX_STEPS)):
         latest = max(latest, known.cars[index].slack, known.cars[index].earliest)
     gap = max(car.slack, car.earliest, 0) - latest
     cost = params.gap_forward * min(max(gap, 0), _WIDEST_GAP) + params.gap_backward * min(max(-gap, 0), _WIDEST_GAP)
-    return cost + params.out_of_order * (gap < 0) + params.urgent_by_length * length * clip(1 - car.slack / _WIDEST_GAP)
+    return cost + params.out_of_order * (gap < 0)

@@ -85,7 +85,7 @@ def tune(
 
 
 def ablate(table: Array, families: Sequence[str], days: int, terms: int, seed: int) -> Array:
-    """Backward elimination: drop the term that the others can best stand in for, until `terms` are left.
+    """Backward elimination: drop the term that the others can best stand in for, until `terms` at most are left.
 
     Each parameter's other terms are refitted by least squares, on the features of the days on which it has an effect.
     Its error counts in units of its perturbation, which is about the least change that shows in `net`.
@@ -106,8 +106,8 @@ def ablate(table: Array, families: Sequence[str], days: int, terms: int, seed: i
     trials = {(row, column): without(row, column) for row, column in np.argwhere(pruned)}
     while len(trials) > terms:
         row, column = min(trials, key=lambda term: trials[term][0])
-        pruned[row] = trials.pop((row, column))[1]
-        trials |= {term: without(*term) for term in trials if term[0] == row}
+        pruned[row] = trials[row, column][1]
+        trials = {term: without(*term) if term[0] == row else trials[term] for term in trials if pruned[term]}
     return pruned
 
 

@@ -20,8 +20,8 @@ def quick_planner():
     return Planner(budget=1500)
 
 
-def total_net(policy, scenario, **more):
-    return sum(evaluate(policy, scenario, seed=seed, on_illegal="raise", **more).net for seed in SEEDS)
+def total_net(policy, scenario, seeds=SEEDS, **more):
+    return sum(evaluate(policy, scenario, seed=seed, on_illegal="raise", **more).net for seed in seeds)
 
 
 def day_with_settings(seed):
@@ -103,7 +103,9 @@ RATIOS = {
 
 @pytest.mark.parametrize("scenario", RATIOS)
 def test_the_planner_keeps_its_ratios_to_pgda_and_to_the_narrowest_beam(scenario):
-    wide, *others = (total_net(policy, scenario, cars=200) for policy in (quick_planner(), PGDA(), Planner(budget=0)))
+    days = range(SEEDS[0], SEEDS[0] + 20) if scenario == "ring" else SEEDS  # A day there has only a few violations.
+    policies = quick_planner(), PGDA(), Planner(budget=0)
+    wide, *others = (total_net(policy, scenario, days, cars=200) for policy in policies)
     assert (wide / np.array(others) < RATIOS[scenario]).all()
 
 

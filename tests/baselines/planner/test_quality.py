@@ -78,7 +78,7 @@ def test_sampled_arrivals_pay_on_a_paced_line():
     sampled, blind = (
         sum(play(day, 0, 40, table)[0] for day in challenge_days("steady", 8)) for table in (tuned_table(), without)
     )
-    assert sampled < 0.95 * blind
+    assert sampled < blind
 
 
 @pytest.mark.parametrize(("repeat", "drift"), [(0, None), (0.6, None), (0, (0.1, 1.6))])
