@@ -101,7 +101,7 @@ def _read_lanes(plant: Record, state: State, known: KnownCars) -> None:
         behind, on_hold = np.uint64(0), 0
         for depth in range(min(filled, MAX_STEPS) - 1, -1, -1):
             slot, car = slot_at(plant, state, lane, depth), known.cars[span.start + depth]
-            _describe(plant, state, car, slot, np.int64(slot.car), np.int64(slot.earliest))
+            _describe(plant, state, car, slot, slot.car, slot.earliest)
             from_here = hash_bits(behind + car.kind_hash)
             car.release_hash, behind = behind - from_here, from_here
             car.ends_batch = depth + 1 == filled or slot_at(plant, state, lane, depth + 1).colour != slot.colour
@@ -116,7 +116,7 @@ def _read_queue(plant: Record, state: State, seen: Stream, known: KnownCars, fet
     coming = min(len(seen.options) - progress.stored, MAX_STEPS - returning)
     for depth in range(returning):
         slot = return_slot_at(plant, state, depth)
-        _describe(plant, state, known.cars[depth], slot, np.int64(slot.car), 0)
+        _describe(plant, state, known.cars[depth], slot, slot.car, 0)
     for arrival in range(progress.stored, progress.stored + coming):
         enqueue(
             plant, state, known, returning + arrival - progress.stored, kernel.car_at(state, seen, arrival), arrival
