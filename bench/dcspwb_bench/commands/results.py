@@ -7,19 +7,19 @@ import typer
 
 from dcspwb_bench.commands import options
 
-_POLICIES = "Play only these now, of the default ones, planner, planner+lookahead and solve. Tables show all in DIR."
+_POLICIES = "Play only these policies now, such as planner or solve. The tables still show every run that DIR holds."
 
 
 def command(
-    out: Annotated[str, typer.Option(metavar="DIR", help="For results.md and the runs. The same command resumes.")],
+    out: options.StudyFolder,
     data: options.Data = None,
     policies: Annotated[str | None, typer.Option(metavar="A,B", help=_POLICIES)] = None,
-    streams: Annotated[int | None, typer.Option(min=1, metavar="N", help="Only each row's first N streams.")] = None,
+    streams: Annotated[int | None, typer.Option(min=1, metavar="N", help="Play only N instances of each row.")] = None,
     stale: options.Stale = False,
     jobs: options.Jobs = 1,
     cluster: options.Cluster = None,
 ) -> None:
-    """Remake the project's tables of results, as Markdown."""
+    """Reproduce the manual's tables of results."""
     from dcspwb_bench.choosing.policy_text import split_policies
     from dcspwb_bench.presenting.terminal import print_text
     from dcspwb_bench.running.workers import Workers
