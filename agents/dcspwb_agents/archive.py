@@ -88,7 +88,7 @@ def read_archive(path: Path, *kinds: str) -> Archive:
         raise _damaged(path, kinds[0], error) from error
     if (kind := next((kind for kind in kinds if found == f"dcspwb {kind}"), None)) is None:
         raise InputError(f"{path} holds {found!r}, not dcspwb {kinds[0]}")
-    if version not in range(1, (newest := FORMAT_VERSION if "plant" in header else 1) + 1):
+    if version not in range(1, (newest := FORMAT_VERSION if {"plant", "units"} & header.keys() else 1) + 1):
         raise InputError(f"{path} has format version {version!r}, and this dcspwb reads up to {newest}; upgrade it")
     for name, array in arrays.items():
         if array.dtype.kind != "f" or not np.isfinite(array).all():

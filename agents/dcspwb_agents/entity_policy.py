@@ -7,36 +7,37 @@ from gymnasium import spaces
 from torch import Tensor, nn
 
 from dcspwb_agents.networks import entities as network
+from dcspwb_agents.networks.entity_inputs import network_inputs
+from dcspwb_agents.networks.entity_inputs.layout import Costs, Inputs, Observed
 from dcspwb_agents.networks.lanes import DEFAULT_LOGIT_BOUND, checked_logit_bound
 from dcspwb_agents.networks.masked_policy import MaskedPolicy
 from dcspwb_agents.networks.torch_layers import TORCH, initialise, linear_layers
-from dcspwb_env import ENTITY_COLUMNS, InputError
+from dcspwb_env import InputError
 from dcspwb_env.limits import whole_number
-
-_VALUE_SCALE = 10.0  # Returns are well above 1, and a network reaches numbers near 1 sooner.
+from dcspwb_env.problem.padding import Padding
 
 
 class EntityPolicy(MaskedPolicy):
     """A policy for `MaskablePPO` on `obs="entities"`, whose weights do not depend on the padded sizes.
 
-    Every lane's row goes through the same layers, and sees the other lanes through their mean and their maximum. It
-    reads the parts `lanes`, `lane_mask`, `whole` and `action_mask`. `evaluate` and `compare` play it on plants of any
-    size. The algorithm gives the first three arguments, and you may give the others in `policy_kwargs`.
+    It is the network of the policy `agent`, by default with narrower layers. Its weights are shared over the lanes and
+    over the rules, so `evaluate` and `compare` play it on plants of any size. Its critic expects `reward="net"`. The
+    algorithm gives the first three arguments, and you may give the others in `policy_kwargs`.
 
     Args:
         observation_space: The env's own space, neither stacked nor normalised.
         action_space: The env's action space.
         lr_schedule: The learning rate, as a function of the fraction of training that remains.
-        lane_units: The width of the layers that each lane goes through.
+        lane_units: The width of the layers that each lane goes through. Those of the rules have a quarter of it.
         context_units: The width of the layer that sees the whole buffer.
-        leeway: The bound on how far the network may shift the logits of storing and of releasing, as for `LanePolicy`.
+        logit_bound: How far the network may shift the logits of storing and of releasing, as `LanePolicy`'s `leeway`.
         optimizer_class: The optimiser.
         optimizer_kwargs: Its arguments, but for the learning rate.
         use_sde: Only the algorithms that use no mask give it, and they are refused.
 
     Raises:
-        InputError: If the algorithm uses no mask, if the spaces are not the env's own, or if a width or `leeway` is
-            out of range.
+        InputError: If the algorithm uses no mask, if the spaces are not the env's own, or if a width or `logit_bound`
+            is out of range.
 
     Example:
         >>> from sb3_contrib import MaskablePPO
@@ -46,23 +47,29 @@ class EntityPolicy(MaskedPolicy):
         64
     """
 
+    precision = torch.float32
+    """Internal, and may change: the type in which the layers are computed."""
+
     def __init__(
         self,
         observation_space: Any,
         action_space: Any,
         lr_schedule: Any,
-        lane_units: int = 48,
+        lane_units: int = 64,
         context_units: int = 64,
-        leeway: float = DEFAULT_LOGIT_BOUND,
+        logit_bound: float = DEFAULT_LOGIT_BOUND,
         optimizer_class: type[torch.optim.Optimizer] = torch.optim.Adam,
         optimizer_kwargs: dict[str, Any] | None = None,
         use_sde: bool | None = None,
     ) -> None:
         if use_sde is not None:
             raise InputError("EntityPolicy needs the mask, so train it with sb3-contrib's MaskablePPO")
-        self._moves = _moves_of(observation_space, action_space)
-        self._units = whole_number("lane_units", lane_units, 1), whole_number("context_units", context_units, 1)
-        self._leeway = checked_logit_bound(leeway)
+        self._moves, self._slots = _moves_and_slots(observation_space, action_space)
+        self._arguments: dict[str, Any] = {
+            "lane_units": whole_number("lane_units", lane_units, 1),
+            "context_units": whole_number("context_units", context_units, 1),
+            "logit_bound": checked_logit_bound(logit_bound, "logit_bound"),
+        }
         optimiser: dict[str, Any] = {"optimizer_class": optimizer_class, "optimizer_kwargs": optimizer_kwargs}
         super().__init__(observation_space, action_space, lr_schedule, **optimiser)
 
@@ -79,7 +86,7 @@ class EntityPolicy(MaskedPolicy):
         Raises:
             InputError: If the spaces are not those of `obs="entities"`, or only one of the envs has a return lane.
         """
-        if _moves_of(observation_space, action_space) != self._moves:
+        if _moves_and_slots(observation_space, action_space)[0] != self._moves:
             raise InputError("this model was trained on another plant: only one of the two has a return lane")
         sizes = {"observation_space": observation_space, "action_space": action_space}
         with torch.random.fork_rng(devices=()):  # New layers draw weights, and that must not change a seeded run.
@@ -87,35 +94,35 @@ class EntityPolicy(MaskedPolicy):
         policy.load_state_dict(self.state_dict())
         return policy.to(self.device)
 
-    def _build(self, lr_schedule: Any) -> None:
-        self.actor = nn.ModuleDict(linear_layers(network.weight_shapes(self._moves, *self._units)))
-        self.critic = nn.Sequential(nn.Linear(self._units[1], 64), nn.ReLU(), nn.Linear(64, 1))
-        self.lane_critic = nn.Linear(self._units[0], 1, bias=False)
-        initialise(self, [self.actor["logits"], self.lane_critic, self.critic[-1]])
-        self.optimizer = self.optimizer_class(self.parameters(), lr=lr_schedule(1), **self.optimizer_kwargs)  # type: ignore[call-arg]
+    def _build_layers(self) -> None:
+        units = network.units_for(self._arguments["lane_units"], self._arguments["context_units"])
+        self.actor = nn.ModuleDict(linear_layers(network.actor_shapes(units, self._moves)))
+        self.critic = nn.ModuleDict(linear_layers(network.critic_shapes(units)))
+        initialise(
+            self, [layer for name, layer in (*self.actor.items(), *self.critic.items()) if name in network.LAST_LAYERS]
+        )
 
     def _logits_and_values(self, obs: dict[str, Tensor], masks: Any) -> tuple[Tensor, Tensor]:
-        parts = {name: obs[name].float() for name in network.PARTS}
-        logits, context, lanes = network.forward(dict(self.actor.named_parameters()), parts, self._leeway, TORCH)
-        # A store changes one lane, so a value that sums over the lanes soon tells good stores from bad.
-        by_lane = self.lane_critic(lanes)[:, :, 0] * parts["lane_mask"]
-        return logits, _VALUE_SCALE * self.critic(context) + by_lane.sum(1, keepdim=True)
-
-    def _get_constructor_parameters(self) -> dict[str, Any]:
-        names = "observation_space", "action_space", "optimizer_class", "optimizer_kwargs"
-        own = {"lane_units": self._units[0], "context_units": self._units[1], "leeway": self._leeway}
-        return {name: getattr(self, name) for name in names} | own | {"lr_schedule": self._dummy_schedule}
-
-
-def _moves_of(observation_space: Any, action_space: Any) -> int:
-    """The number of actions on each lane, if these are the spaces of `obs="entities"`."""
-    parts = observation_space.spaces if isinstance(observation_space, spaces.Dict) else {}
-    shapes: dict[str, Any] = {name: parts[name].shape for name in network.PARTS if name in parts}
-    lanes, actions = shapes.get("lane_mask", (1,))[0], int(getattr(action_space, "n", 0))
-    lane_width, whole_width = len(ENTITY_COLUMNS["lanes"]), len(ENTITY_COLUMNS["whole"])
-    if shapes != dict(zip(network.PARTS, [(lanes, lane_width), (lanes,), (whole_width,), (actions,)], strict=True)):
-        raise InputError(
-            "EntityPolicy needs the spaces of DCSPwB-v0 with obs='entities'; a wrapper or another obs has made them "
-            f"{observation_space!s:.60} and {action_space}"
+        inputs, costs = network_inputs(
+            {name: obs[name].detach().cpu().numpy() for name in Observed._fields}, self._slots
         )
-    return actions // lanes
+        inputs = Inputs(*(torch.from_numpy(part).to(self.device, self.precision) for part in inputs))
+        costs = Costs(*(torch.from_numpy(part).to(self.device, torch.float32) for part in costs))
+        layers = (*self.actor.named_parameters(), *self.critic.named_parameters())
+        weights = {name: weight.to(self.precision) for name, weight in layers}
+        scores, hidden = network.forward(weights, inputs, TORCH)
+        logits = network.bounded_logits(scores.float(), obs, self._arguments["logit_bound"], TORCH)
+        return logits, -network.total_cost(network.critic(weights, inputs, hidden, TORCH)[0].float(), costs)[:, None]
+
+
+def _moves_and_slots(observation_space: Any, action_space: Any) -> tuple[int, int]:
+    """The number of actions on each lane and the padded length of a lane, if these are the spaces of the entities."""
+    layout = getattr(observation_space, "dcspwb_layout", {})
+    if isinstance(observation_space, spaces.Dict) and layout.get("obs") == "entities":
+        sizes, actions = Padding(*(layout[name] for name in Padding._fields)), getattr(action_space, "n", 0)
+        if observation_space["action_mask"].shape == (actions,):
+            return int(actions) // sizes.max_lanes, sizes.max_slots
+    raise InputError(
+        "EntityPolicy needs the spaces of DCSPwB-v0 with obs='entities'; a wrapper or another obs has made them "
+        f"{observation_space!s:.60} and {action_space}"
+    )

@@ -70,16 +70,16 @@ class LanePolicy(MaskedPolicy):
             raise InputError(f"LanePolicy needs the env's actions, as many on each lane, and not {action_space}")
         self._units = whole_number("lane_units", lane_units, 1), whole_number("context_units", context_units, 1)
         self._leeway = network.checked_logit_bound(leeway)
+        self._arguments = {"lane_units": self._units[0], "context_units": self._units[1], "leeway": self._leeway}
         optimiser: dict[str, Any] = {"optimizer_class": optimizer_class, "optimizer_kwargs": optimizer_kwargs}
         super().__init__(observation_space, action_space, lr_schedule, **optimiser)
         self.register_buffer("takes_masks", torch.tensor(use_sde is None))
 
-    def _build(self, lr_schedule: Any) -> None:
+    def _build_layers(self) -> None:
         lanes, whole = self._columns
         self.actor = LaneActor(lanes.shape[1], len(whole), self._moves, *self._units)
         self.critic = nn.Sequential(nn.Linear(self._units[1], 64), nn.ReLU(), nn.Linear(64, 1))
         initialise(self, [self.actor["logits"], self.critic[-1]])
-        self.optimizer = self.optimizer_class(self.parameters(), lr=lr_schedule(1), **self.optimizer_kwargs)  # type: ignore[call-arg]
 
     def _logits_and_values(self, obs: Tensor, masks: Any) -> tuple[Tensor, Tensor]:
         # Inputs around 0 are quicker to learn from.
@@ -89,8 +89,3 @@ class LanePolicy(MaskedPolicy):
         scores, context = self.actor(lanes.transpose(0, 1), whole)
         masks = None if masks is None else torch.as_tensor(masks, device=obs.device)
         return network.with_fill_prior(scores, lanes[:, :, 0].mean(1), masks, self._leeway, TORCH), self.critic(context)
-
-    def _get_constructor_parameters(self) -> dict[str, Any]:
-        names = "observation_space", "action_space", "optimizer_class", "optimizer_kwargs"
-        own = {"lane_units": self._units[0], "context_units": self._units[1], "leeway": self._leeway}
-        return {name: getattr(self, name) for name in names} | own | {"lr_schedule": self._dummy_schedule}

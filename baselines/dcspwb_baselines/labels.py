@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from dcspwb_env import InputError, View
+from dcspwb_env import DCSPwBVectorEnv, InputError, View
 from dcspwb_env.kernel import action_count, action_of, lane_of, move_of
 
 
@@ -24,6 +24,13 @@ def labels(expert: Any, envs: Any) -> NDArray[np.int64]:
         if view.to_come or view.released < view.stored:
             actions[row] = _label(expert, view, half, lanes)
     return actions
+
+
+def native_env(envs: Any) -> DCSPwBVectorEnv | None:
+    """The native vector env within `envs`, if there is one and no wrapper has changed its actions."""
+    inner = getattr(envs, "unwrapped", envs)
+    is_native = isinstance(inner, DCSPwBVectorEnv) and envs.single_action_space == inner.single_action_space
+    return inner if is_native else None
 
 
 def _rows_of(envs: Any) -> tuple[Sequence[View], Sequence[tuple[str, int]], Any]:

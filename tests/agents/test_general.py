@@ -3,25 +3,28 @@ import pickle
 import shutil
 from pathlib import Path
 
+import gymnasium as gym
 import numpy as np
 import pytest
 from hypothesis import given, settings
 
+from compatibility import record
 from dcspwb_agents import GeneralAgent, general
-from dcspwb_agents.general import network
-from dcspwb_agents.legacy.general_inputs import Encoder, Inputs
-from dcspwb_baselines import PGDA, evaluate
+from dcspwb_agents.networks import entities as network
+from dcspwb_agents.networks.entity_inputs import network_inputs
+from dcspwb_agents.networks.entity_inputs.layout import Inputs
+from dcspwb_baselines import EDD, PGDA, Fifo, evaluate
 from dcspwb_bench import compare, load_policy
-from dcspwb_env import InputError, Instance, Simulation, open_source
+from dcspwb_env import InputError, InputWarning, Instance, Plant, Rule, Simulation, open_source
 from dcspwb_env.generators.training import LATE_FAMILIES, TRAINING_FAMILIES, other_order
 from dcspwb_env.problem.scenarios import SCENARIOS
+from dcspwb_env.spaces import ObservationFormat
 from odd_plants import any_instances
 from reference import Reference
 
 SHIPPED = Path(general.__file__).with_name("general.npz")
 
 
-@pytest.mark.filterwarnings("ignore:GeneralAgent ignores")
 @settings(max_examples=40)
 @given(any_instances)
 def test_it_plays_any_plant_legally(day):
@@ -97,31 +100,94 @@ def test_another_order_of_a_synthetic_instance_has_its_cars(family):
         assert cars[0] == cars[1] and other.plant == day.plant
 
 
-@pytest.mark.parametrize("scenario", ["paced-five", "random-access"])
-def test_torch_and_numpy_give_the_same_scores(scenario):
+def state_after(steps, scenario, **settings):
+    simulation, agent = Simulation(open_source(scenario, **settings).draw(7_000_000)), GeneralAgent()
+    for _ in range(steps):
+        simulation.step(agent(simulation.view()))
+    return simulation.view()
+
+
+@pytest.mark.parametrize("scenario", ["challenge-shift", "random-access"])
+def test_torch_and_numpy_give_the_same_scores_and_values(scenario):
     torch = pytest.importorskip("torch")
     from dcspwb_agents.networks.torch_layers import TORCH
 
-    simulation, agent = Simulation(day := open_source(scenario).draw(0)), GeneralAgent()
-    for _ in range(70):
-        simulation.step(agent(simulation.view()))
-    inputs, _ = Encoder(day.plant)(simulation.view().known)
-    weights = {name: torch.tensor(array) for name, array in agent._weights.items()}
-    scores = network.forward(weights, Inputs(*map(torch.tensor, inputs)), TORCH)[0]
-    assert scores.numpy() == pytest.approx(network.forward(agent._weights, inputs)[0], abs=1e-3)
+    view, weights = state_after(70, scenario), GeneralAgent()._weights
+    observations = ObservationFormat(view.plant, 0, "entities").observe(view.known, 0, 1)
+    inputs, _ = network_inputs(observations, view.plant.buffer.slots)
+    tensors = {name: torch.tensor(array) for name, array in weights.items()}, Inputs(*map(torch.tensor, inputs))
+    (scores, hidden), (own_scores, own_hidden) = network.forward(*tensors, TORCH), network.forward(weights, inputs)
+    assert scores.numpy() == pytest.approx(own_scores, abs=1e-3)
+    values = network.critic(*tensors, hidden, TORCH)[0].numpy()
+    assert values == pytest.approx(network.critic(weights, inputs, own_hidden)[0], abs=1e-3)
 
 
-def test_its_training_resumes_and_writes_a_folder_that_plays(tmp_path, monkeypatch):
-    pytest.importorskip("sb3_contrib")
-    from dcspwb_agents.general import training
+def test_padding_and_the_other_rows_change_no_logit_and_no_value():
+    agent, envs = GeneralAgent(), gym.make_vec("DCSPwB-v0", 6, scenario="challenge", cars=60, lookahead=3)
+    envs.reset(seed=7_000_000)
+    for _ in range(50):
+        envs.step(agent.actions(envs))
+    for view, logits, value in zip(envs.call("view"), *agent.logits_and_values(envs), strict=True):
+        own_logits, own_value = agent.logits_and_value(view)
+        assert logits.reshape(2, -1)[:, : view.plant.buffer.lanes].ravel() == pytest.approx(own_logits, abs=1e-3)
+        assert (np.isfinite(own_logits) == view.action_mask).all() and own_logits.argmax() == agent(view)
+        assert value == pytest.approx(own_value, rel=1e-3, abs=1e-3)
 
-    for name, value in {"_EPISODES": 2, "_STEPS": 8, "_TEACHER_WIDTH": 1}.items():
-        monkeypatch.setattr(training, name, value)
-    monkeypatch.setattr(training.GeneralRun, "_evaluation_days", lambda run: [open_source(cars=8).draw(0)])
-    training.train(tmp_path, 32, seed=0)
-    first = GeneralAgent(tmp_path)
-    training.train(tmp_path, 96, seed=0)
-    second = load_policy(str(tmp_path))
-    assert (first.training["steps"], second.training["steps"]) == (32, 96)
-    assert all((first._weights[name] != second._weights[name]).any() for name in first._weights if "weight" in name)
-    assert evaluate(second, "paint-shop", cars=10).replaced == 0
+
+def test_its_value_foretells_the_discounted_return():
+    agent, envs = GeneralAgent(), gym.make_vec("DCSPwB-v0", 24, scenario="challenge-steady", reward="net", cars=200)
+    envs.reset(seed=7_000_000)
+    returns, discounts = np.zeros(24), np.ones(24)
+    for step in range(400):
+        logits, values = agent.logits_and_values(envs)
+        rewards = envs.step(actions := logits.argmax(1))[1]
+        if step == 150:
+            foretold = values
+        if step >= 150:
+            returns, discounts = returns + discounts * rewards, discounts * np.where(actions >= 8, 0.98, 1)
+    assert np.corrcoef(foretold, returns)[0, 1] > 0.7 and 0.7 < foretold.sum() / returns.sum() < 1.5
+    assert not agent.logits_and_values(envs)[1].any()
+
+
+def test_weights_of_the_last_release_have_no_value_and_say_so():
+    agent = GeneralAgent(next(record.RELEASES.glob("*/**/general/general.npz")))
+    with pytest.raises(InputError, match="no critic"):
+        agent.logits_and_value(state_after(0, "paper-1"))
+    with pytest.warns(InputWarning, match="ignores lateness_weight"):
+        evaluate(agent, "challenge-restore", cars=9)
+
+
+def total_net(policy, days, **settings):
+    return sum(evaluate(policy, day, **settings).net for day in days)
+
+
+def test_it_gains_from_a_lookahead():
+    days = [open_source("paint-shop").draw(7_000_000 + seed) for seed in range(8)]
+    assert total_net(GeneralAgent(), days, lookahead=10) < total_net(GeneralAgent(), days)
+
+
+@pytest.mark.parametrize("track", ["restore", "shift"])
+def test_it_is_well_ahead_of_edd_on_a_planned_sequence(track):
+    days = [open_source(f"challenge-{track}").draw(7_000_000 + seed) for seed in range(3)]
+    assert total_net(GeneralAgent(), days) < 0.85 * total_net(EDD(), days)
+
+
+def five_rules(weight=1.0):
+    return [dataclasses.replace(rule, weight=weight) for rule in SCENARIOS["five-options"].plant.rules]
+
+
+def test_it_keeps_the_light_rules_beside_a_heavy_one():
+    plant, rare = Plant([*five_rules(), Rule("rare", "1/2", 1000)]), (np.arange(200) % 50 == 7) * np.uint64(32)
+    days = [Instance(plant, open_source("five-options").draw(seed).cars | rare) for seed in range(2)]
+    assert total_net(GeneralAgent(), days) < 0.5 * total_net(PGDA(), days)
+
+
+@pytest.mark.parametrize("settings", [{"rules": five_rules(0.001)}, {"lanes": 100, "slots": 1}], ids=["light", "wide"])
+def test_it_does_not_lose_where_detours_are_dear(settings):
+    days = [open_source("five-options", **settings).draw(7_000_000)]
+    assert total_net(GeneralAgent(), days) <= 1.1 * min(total_net(Fifo(), days), total_net(PGDA(), days))
+
+
+def test_cars_that_arrive_in_good_order_pass_straight_through():
+    cars = [sum(1 << k for k, s in enumerate((2, 3, 3, 5, 5)) if car % s == k % s) for car in range(60)]
+    assert evaluate(GeneralAgent(), Instance(Plant(five_rules()), cars)).net == pytest.approx(0, abs=1e-9)

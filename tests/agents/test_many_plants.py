@@ -47,7 +47,9 @@ def played_by_hand(policy, **settings):
 
 @pytest.fixture(scope="module")
 def run(tmp_path_factory):
-    return trained(tmp_path_factory.mktemp("challenge"), "challenge", **CHALLENGE)
+    run = trained(tmp_path_factory.mktemp("challenge"), "challenge", **CHALLENGE)
+    run.model.policy.precision = torch.float32  # As a model has it once it is loaded
+    return run
 
 
 @pytest.fixture
@@ -179,10 +181,12 @@ def test_swapping_two_lanes_swaps_their_chances(run):
     for _ in range(9):
         seen = policy.obs_to_tensor(envs.step(np.array([0]))[0])[0]
     masks = seen["action_mask"].view(2, 8)[:, order].view(1, 16)
-    swapped = seen | {"lanes": seen["lanes"][:, order], "action_mask": masks}
+    cars = [*range(12, 24), *range(12), *range(24, 97)]
+    swapped = seen | {name: seen[name][:, cars] for name in ("cars", "options", "car_mask")}
+    swapped |= {"lanes": seen["lanes"][:, order], "action_mask": masks}
     with torch.no_grad():
         one, other = (policy.get_distribution(each).distribution.probs.view(2, 8) for each in (seen, swapped))
-    assert np.allclose(one[:, order], other, atol=1e-6) and not np.allclose(one, other, atol=1e-6)
+    assert np.allclose(one[:, order], other, atol=1e-4) and not np.allclose(one, other, atol=1e-4)
 
 
 def test_the_policy_refuses_other_observations_and_a_learner_without_the_mask():

@@ -13,6 +13,8 @@ import torch
 
 from dcspwb_agents import GeneralAgent
 from dcspwb_agents.archive import read_archive, write_archive
+from dcspwb_agents.general import learner
+from dcspwb_agents.general import run as general_run
 from dcspwb_agents.general import training as general
 from dcspwb_agents.loading import load_weights
 from dcspwb_agents.ppo.run import PPORun
@@ -48,8 +50,8 @@ def new_run(request, folder):
 
 @pytest.fixture
 def train_general(folder, monkeypatch):
-    for name, value in {"_EPISODES": 2, "_STEPS": 4, "_TEACHER_WIDTH": 1}.items():
-        monkeypatch.setattr(general, name, value)
+    for name, value in {"_GROUPS": 2, "_EPISODES": 2, "_STEPS": 8, "_TEACHER_BUDGET": 0}.items():
+        monkeypatch.setattr(general_run, name, value)
     monkeypatch.setattr(general.GeneralRun, "_evaluation_days", lambda run: [open_source(cars=8).draw(0)])
     return lambda steps, seed=0: general.train(folder, steps, seed)
 
@@ -154,7 +156,7 @@ def test_the_command_warns_of_what_is_given_twice_or_in_vain(cli, folder, tiny_f
         *twice,
     )
     assert done.code == 0 and "--stop-at has no effect" in done.err
-    assert "gamma is given twice: 0.9 counts" in done.err and "seed is given twice: 2 counts" in done.err
+    assert "gamma is given twice; 0.9 is used" in done.err and "seed is given twice; 2 is used" in done.err
     assert "already done 128" in cli("train", "--resume", "--out", folder, "--stop-at", 5).err
 
 
@@ -167,7 +169,7 @@ def test_the_general_trainer_keeps_its_folder_sound(train_general, folder, monke
         train_general(16, seed=1)
     assert GeneralAgent(folder).training["steps"] == 16
 
-    monkeypatch.setattr(general, "_VALUE_WEIGHT", np.nan)
+    monkeypatch.setattr(learner, "_VALUE_WEIGHT", np.nan)
     with pytest.raises(InputError, match="diverged"):
         train_general(32)
     assert GeneralAgent(folder).training["steps"] == 16

@@ -58,12 +58,8 @@ def test_the_shipped_agent_is_legal_or_refuses(started):
 
 
 @pytest.mark.parametrize("kind", [lambda: Planner(300), GeneralAgent])
-def test_they_say_once_which_costs_they_ignore(kind):
-    policy = kind()
-    with pytest.warns() as caught:
-        for day in (shift(), shift(lateness_weight=1, takt=20), shift(lateness_weight=2, takt=30)):
-            evaluate(policy, day)
-    assert [str(warning.message) for warning in caught] == [f"{type(policy).__name__} ignores lateness_weight, takt"]
+def test_they_ignore_no_setting(kind, recwarn):
+    assert evaluate(kind(), shift(lateness_weight=1, takt=20)).replaced == 0 and not recwarn
 
 
 @settings(max_examples=80)

@@ -68,8 +68,8 @@ def with_fill_prior(scores: Any, fills: Any, masks: Any, logit_bound: float, bac
     return (scores + (fills[:, None] * slopes + offsets + shifts - totals)[:, :, None]).reshape(len(scores), -1)
 
 
-def checked_logit_bound(leeway: float) -> float:
-    """Users know the bound by the name of LanePolicy's argument, `leeway`."""
-    if not amount("leeway", leeway, _WIDEST_BOUND):
-        raise InputError("leeway must be above 0")
-    return float(leeway)
+def checked_logit_bound(bound: float, name: str = "leeway") -> float:
+    """LanePolicy's argument and the recipes' setting keep their released name for it, `leeway`."""
+    if not amount(name, bound, _WIDEST_BOUND):
+        raise InputError(f"{name} must be above 0")
+    return float(bound)

@@ -9,6 +9,8 @@ from numpy.typing import NDArray
 Weights = dict[str, NDArray[np.float32]]
 """Named as in torch: "layer.weight" has a row for each output."""
 Shapes = dict[str, tuple[int, ...]]
+# OpenBLAS spreads a larger one over threads, which makes a decision ten times as slow if the other cores are busy.
+_LARGEST_PRODUCT = 2**18
 _ZERO = np.zeros((), np.float32)  # NumPy would convert a plain 0 at each call.
 
 
@@ -27,6 +29,22 @@ NUMPY = Backend(
     lambda values: np.maximum(values, _ZERO, out=values),
     np.logaddexp.reduce,
 )
+
+
+def _linear_in_blocks(inputs: Any, weight: Any, bias: Any) -> Any:
+    shape = inputs.shape
+    rows = inputs.reshape(-1, shape[-1])
+    if len(rows) * weight.size <= _LARGEST_PRODUCT:
+        outputs = rows.dot(weight.T)
+    else:
+        block = _LARGEST_PRODUCT // weight.size
+        outputs = np.concatenate([rows[start : start + block].dot(weight.T) for start in range(0, len(rows), block)])
+    if bias is not None:
+        outputs += bias
+    return outputs if len(shape) == 2 else outputs.reshape((*shape[:-1], -1))
+
+
+BLOCKED_NUMPY = NUMPY._replace(linear=_linear_in_blocks)
 
 
 def linear_shapes(layers: Shapes, without_bias: tuple[str, ...] = ()) -> Shapes:

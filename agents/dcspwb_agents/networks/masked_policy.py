@@ -8,7 +8,21 @@ from torch import Tensor
 
 
 class MaskedPolicy(MaskableActorCriticPolicy):
-    """A subclass makes its layers and its optimiser in `_build`, and runs them in `_logits_and_values`."""
+    """A subclass makes its layers in `_build_layers`, and runs them in `_logits_and_values`."""
+
+    _arguments: dict[str, Any]
+    """The subclass's own arguments, which are saved with it."""
+
+    def _build_layers(self) -> None:
+        raise NotImplementedError
+
+    def _build(self, lr_schedule: Any) -> None:
+        self._build_layers()
+        self.optimizer = self.optimizer_class(self.parameters(), lr=lr_schedule(1), **self.optimizer_kwargs)  # type: ignore[call-arg]
+
+    def _get_constructor_parameters(self) -> dict[str, Any]:
+        names = "observation_space", "action_space", "optimizer_class", "optimizer_kwargs"
+        return {name: getattr(self, name) for name in names} | self._arguments | {"lr_schedule": self._dummy_schedule}
 
     def _logits_and_values(self, obs: Any, masks: Any) -> tuple[Tensor, Tensor]:
         raise NotImplementedError

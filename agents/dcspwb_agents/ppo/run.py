@@ -11,7 +11,7 @@ from torch import nn
 
 from dcspwb_agents.agent import Agent
 from dcspwb_agents.archive import AGENT_KIND, WEIGHTS_FILES
-from dcspwb_agents.networks.torch_layers import numpy_weights
+from dcspwb_agents.networks.torch_layers import numpy_weights, quickest_precision
 from dcspwb_agents.ppo.advantages import AdvantageBuffer
 from dcspwb_agents.ppo.envs import TrainingEnvs, columns_of
 from dcspwb_agents.ppo.policy import PPOPolicy
@@ -86,8 +86,7 @@ class PPORun(SB3Run):
         rollout = settings.envs * settings.rollout_steps
         refuse_batch_of_one(settings.batch_size, rollout)
         require_memory(f"a rollout of {rollout:,} steps", 3 * 4 * rollout * envs.columns.width)
-        capabilities: Any = getattr(torch.cpu, "get_capabilities", dict)()  # An older torch does not tell.
-        self._precision = torch.bfloat16 if capabilities.get("avx512_bf16") else torch.float32
+        self._precision = quickest_precision()
         shape = {"lane_units": settings.lane_units, "context_units": settings.context_units}
         self.model = MaskablePPO(
             PPOPolicy,

@@ -9,6 +9,7 @@ import numpy as np
 from dcspwb_agents.archive import RECIPE_KIND, read_weights, write_archive
 from dcspwb_agents.choosing import ScoringPolicy
 from dcspwb_agents.networks import entities, lanes
+from dcspwb_agents.networks.entity_inputs import network_inputs
 from dcspwb_agents.networks.layers import Shapes, Weights, linear_shapes
 from dcspwb_agents.recipes.settings import RecipeSettings
 from dcspwb_baselines.models.formats import require_layout
@@ -139,7 +140,8 @@ class RecipeAgent(ScoringPolicy):
     def _scores_by_row(self, observer: _Observer, observations: Any, masks: Array) -> Array:
         settings = self._settings
         if settings.obs == "entities":
-            return entities.forward(self._weights, observations, settings.leeway)[0]
+            inputs, _ = network_inputs(observations, observer.format.sizes.max_slots)
+            return entities.bounded_logits(entities.forward(self._weights, inputs)[0], observations, settings.leeway)
         if settings.is_by_lanes:
             rows, whole = (2 * observations[:, columns] - 1 for columns in observer.columns)
             scores, fills = lanes.forward(self._weights, rows.swapaxes(0, 1), whole)[0], rows[:, :, 0].mean(1)
@@ -155,7 +157,7 @@ class RecipeAgent(ScoringPolicy):
         settings, form = self._settings, self._trained.format
         moves = action_count(self.plant) // self.plant.buffer.lanes
         if settings.obs == "entities":
-            return entities.weight_shapes(moves, *settings.units)
+            return entities.actor_shapes(entities.units_for(*settings.units), moves)
         if settings.is_by_lanes:
             rows, whole = self._trained.columns
             return lanes.weight_shapes(rows.shape[1], len(whole), moves, *settings.units)

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import sb3_contrib
 import stable_baselines3
-from gymnasium.spaces import Dict, flatdim
+from gymnasium.spaces import flatdim
 from sb3_contrib.common.maskable.buffers import MaskableDictRolloutBuffer
 from torch import nn
 from torch.optim import Optimizer
@@ -14,11 +14,11 @@ from torch.optim import Optimizer
 from dcspwb_agents.archive import RECIPE_KIND, WEIGHTS_FILES
 from dcspwb_agents.entity_policy import EntityPolicy
 from dcspwb_agents.lane_policy import LanePolicy
-from dcspwb_agents.networks.entities import PARTS
-from dcspwb_agents.networks.torch_layers import numpy_weights
+from dcspwb_agents.networks.torch_layers import numpy_weights, quickest_precision
 from dcspwb_agents.recipes.agent import RecipeAgent
 from dcspwb_agents.recipes.settings import RecipeSettings
 from dcspwb_agents.sb3 import DCSPwBVecEnv
+from dcspwb_agents.training.optimizer import MuonAndAdam
 from dcspwb_agents.training.sb3_run import SB3Run
 from dcspwb_agents.training.settings import refuse_batch_of_one
 from dcspwb_env import InputError, InputWarning, Instance, Source
@@ -31,10 +31,12 @@ _POLICIES = {"MlpPolicy": "MlpPolicy", "LanePolicy": LanePolicy, "EntityPolicy":
 
 
 class _EntityBuffer(MaskableDictRolloutBuffer):
-    """Keeps only the parts that `EntityPolicy` reads, which are a fifth of the bytes."""
+    """Scales each env's advantages. Plants differ widely in cost, and the most costly must not outweigh the rest."""
 
-    def __init__(self, size: int, space: Any, *arguments: Any, **keywords: Any) -> None:
-        super().__init__(size, Dict({name: space[name] for name in PARTS}), *arguments, **keywords)
+    def compute_returns_and_advantage(self, last_values: Any, dones: Any) -> None:
+        super().compute_returns_and_advantage(last_values, dones)
+        squares = (self.advantages**2).mean(0)
+        self.advantages = self.advantages / np.sqrt(squares + np.median(squares) / 4 + 1e-12)
 
 
 class RecipeRun(SB3Run):
@@ -84,7 +86,7 @@ class RecipeRun(SB3Run):
         if settings.algorithm == "MaskablePPO" or (settings.algorithm == "PPO" and kept == 1):
             refuse_batch_of_one(arguments["batch_size"], kept)
         space: Any = envs.observation_space
-        width = sum(flatdim(space[name]) for name in PARTS) if settings.obs == "entities" else flatdim(space)
+        width = flatdim(space)
         require_memory(f"keeping {kept:,} steps", 3 * 4 * kept * width)
         if settings.obs == "entities":
             arguments["rollout_buffer_class"] = _EntityBuffer
@@ -92,7 +94,10 @@ class RecipeRun(SB3Run):
             arguments["learning_starts"] += self.steps_done
         shape: dict[str, Any] = {"net_arch": settings.units, "activation_fn": getattr(nn, settings.activation)}
         if settings.policy != "MlpPolicy":
-            shape = dict(zip(("lane_units", "context_units"), settings.units, strict=True), leeway=settings.leeway)
+            names = "lane_units", "context_units", "leeway" if settings.is_by_lanes else "logit_bound"
+            shape = dict(zip(names, (*settings.units, settings.leeway), strict=True))
+        if settings.obs == "entities":
+            shape |= {"optimizer_class": MuonAndAdam, "optimizer_kwargs": {"precision": quickest_precision()}}
         library = sb3_contrib if settings.algorithm == "MaskablePPO" else stable_baselines3
         self.model = getattr(library, settings.algorithm)(
             _POLICIES[settings.policy],
@@ -105,6 +110,8 @@ class RecipeRun(SB3Run):
             device="cpu",
             **arguments,
         )
+        if settings.obs == "entities":
+            self._precision = self.model.policy.precision = quickest_precision()
         return self.model.policy, self.model.policy.optimizer
 
     def _follow_schedules(self, done: float) -> None:

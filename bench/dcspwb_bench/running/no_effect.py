@@ -66,7 +66,7 @@ def _may_look_ahead(policy: Any, plants: Collection[Plant]) -> bool:
     if kind is AutoPGDA:
         return not _are_paced(plants)
     # By name, since the agents are imported only where one plays.
-    if isinstance(policy, Baseline) or kind.__name__ in ("GeneralAgent", "ShippedAgent"):
+    if isinstance(policy, Baseline) or kind.__name__ == "ShippedAgent":
         return False
     return bool(getattr(policy, "lookahead", True))
 

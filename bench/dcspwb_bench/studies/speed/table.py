@@ -85,6 +85,8 @@ def speed_rows(rounds: int, reference: Path) -> Iterator[Row]:
 
     agent, planner = (longer(decisions(policy), decisions(DGA)) for policy in (GeneralAgent, Planner))
     yield Row("agent", "Time of a decision of agent, relative to DGA's", agent, at_most=3)
+    batched = longer(lambda: work.batched_decisions(GeneralAgent(), 64), decisions(DGA))
+    yield Row("agent", "Time of a decision of agent in a batch of 64, relative to DGA's", batched, at_most=0.65)
     yield Row("planner", "Time of a decision of planner, relative to DGA's", planner, at_most=30)
     large = longer(decisions(Planner, "large"), decisions(Planner))
     yield Row("planner", "Time of a decision of planner on large, relative to paper-1", large, at_most=3)

@@ -17,7 +17,7 @@ import numpy as np
 from dcspwb_baselines import Random, evaluate, replay
 from dcspwb_bench.pipeline import compare
 from dcspwb_bench.studies.speed.timing import Figure, Work
-from dcspwb_env import InputError, Instance, Rule, open_source
+from dcspwb_env import DCSPwBVectorEnv, InputError, Instance, Rule, open_source
 from dcspwb_env.errors import import_extra
 
 OURS, CARTPOLE = "DCSPwB-v0", "CartPole-v1"
@@ -101,6 +101,19 @@ def decisions(policy: Any, scenario: str) -> Work:
     """An episode on a new stream each time, counted by its steps."""
     source, seeds = open_source(scenario), itertools.count()
     return Work(lambda: evaluate(policy, source, seed=next(seeds)), 2 * source.cars)
+
+
+def batched_decisions(policy: Any, size: int) -> Work:
+    """The same on `paper-1`, for so many episodes side by side."""
+    envs = DCSPwBVectorEnv(size, scenario="paper-1", threads=1)
+    steps = 2 * envs.source.cars
+
+    def play() -> None:
+        envs.reset(seed=0)
+        for _ in range(steps):
+            envs.step(policy.actions(envs))
+
+    return Work(play, size * steps)
 
 
 def reference_pgda(path: Path) -> Callable[[Instance], object]:

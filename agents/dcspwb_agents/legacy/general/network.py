@@ -3,10 +3,9 @@
 from collections.abc import Mapping
 from typing import Any
 
-import numpy as np
-
-from dcspwb_agents.legacy.general_inputs import CELL_WIDTH, LANE_WIDTH, RULE_WIDTH, WHOLE_WIDTH, Inputs
-from dcspwb_agents.networks.layers import NUMPY, Backend, Shapes, linear_shapes
+from dcspwb_agents.legacy.general.inputs import CELL_WIDTH, LANE_WIDTH, RULE_WIDTH, WHOLE_WIDTH, Encoder, Inputs
+from dcspwb_agents.networks.layers import BLOCKED_NUMPY, Backend, Shapes, linear_shapes
+from dcspwb_env import View
 
 RULE_UNITS, CELL_UNITS, LANE_UNITS, CONTEXT_UNITS = 48, 32, 96, 128
 LAYERS: Shapes = {  # Outputs and inputs
@@ -27,29 +26,11 @@ LAYERS: Shapes = {  # Outputs and inputs
 }
 # Those without a bias are each added to a layer that has one.
 SHAPES = linear_shapes(LAYERS, without_bias=("rule_in", "cell_in", "cell_mid", "lane_in", "lane_out"))
-# OpenBLAS spreads a larger one over threads, which makes a decision ten times as slow if the other cores are busy.
-_LARGEST_PRODUCT = 2**18
 # Most of a decision's time is the overhead of small calls, so these are made once.
 _KEYS = {name: (f"{name}.weight", f"{name}.bias") for name in LAYERS}
 
 
-def _linear(inputs: Any, weight: Any, bias: Any) -> Any:
-    shape = inputs.shape
-    rows = inputs.reshape(-1, shape[-1])
-    if len(rows) * weight.size <= _LARGEST_PRODUCT:
-        outputs = rows.dot(weight.T)
-    else:
-        block = _LARGEST_PRODUCT // weight.size
-        outputs = np.concatenate([rows[start : start + block].dot(weight.T) for start in range(0, len(rows), block)])
-    if bias is not None:
-        outputs += bias
-    return outputs if len(shape) == 2 else outputs.reshape((*shape[:-1], -1))
-
-
-_BLOCKED_NUMPY = NUMPY._replace(linear=_linear)
-
-
-def forward(weights: Mapping[str, Any], inputs: Inputs, backend: Backend = _BLOCKED_NUMPY) -> tuple[Any, Any, Any]:
+def forward(weights: Mapping[str, Any], inputs: Inputs, backend: Backend = BLOCKED_NUMPY) -> tuple[Any, Any, Any]:
     """The scores [episodes, L, 2] of storing and releasing; and for a critic, the rules' and context's units."""
     linear, relu, join = backend.linear, backend.relu, backend.xp.concatenate
 
@@ -72,3 +53,10 @@ def forward(weights: Mapping[str, Any], inputs: Inputs, backend: Backend = _BLOC
     context = context + relu(layer("context_mid", context))
     lanes = relu(layer("lane_out", lanes) + layer("context_out", context)[:, None])
     return layer("scores", lanes), rules, context
+
+
+def scores(weights: Mapping[str, Any], view: View) -> Any:
+    """A score for each store and release."""
+    # An encoder is quick to make, and has a workspace, which threads cannot share.
+    inputs, _ = Encoder(view.plant)(view.known)
+    return forward(weights, inputs)[0][0].T.ravel()
