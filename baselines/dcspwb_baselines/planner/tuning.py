@@ -121,9 +121,11 @@ def net_ratios(new: Array, old: Array, families: Sequence[str], days: int, width
 
 def main(arguments: Sequence[str] | None = None) -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("command", choices=["tune", "ablate"])
+    parser.add_argument("command", nargs="?", choices=["tune", "ablate"], default="tune")
     parser.add_argument("--families", nargs="+", choices=TUNING_FAMILIES, default=[*TUNING_FAMILIES], metavar="NAME")
-    parser.add_argument("--days", type=int, default=2000, help="How many days to draw, from each family in turn.")
+    parser.add_argument(
+        "--days", "--pairs", type=int, default=2000, help="How many days to draw, from each family in turn."
+    )
     parser.add_argument("--width", type=int, default=24, help="The partial plans that the planner keeps.")
     parser.add_argument("--seed", type=int, default=0, help=f"It is added to {FIRST_SEED:,}.")
     parser.add_argument("--pace", type=float, default=0.08, help="For tune: the gain.")
