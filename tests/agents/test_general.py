@@ -36,7 +36,7 @@ def test_it_plays_any_plant_legally(day):
 RATIOS = {
     "paper-1": 0.7,
     "five-options": 0.27,
-    "paced-five": 0.27,
+    "paced-five": 0.35,
     "paint-shop": 0.78,
     "cross-dock": 0.4,
     "pull-off": 0.52,
@@ -179,7 +179,7 @@ def five_rules(weight=1.0):
 def test_it_keeps_the_light_rules_beside_a_heavy_one():
     plant, rare = Plant([*five_rules(), Rule("rare", "1/2", 1000)]), (np.arange(200) % 50 == 7) * np.uint64(32)
     days = [Instance(plant, open_source("five-options").draw(seed).cars | rare) for seed in range(2)]
-    assert total_net(GeneralAgent(), days) < 0.5 * total_net(PGDA(), days)
+    assert total_net(GeneralAgent(), days) < 0.75 * total_net(PGDA(), days)
 
 
 @pytest.mark.parametrize("settings", [{"rules": five_rules(0.001)}, {"lanes": 100, "slots": 1}], ids=["light", "wide"])

@@ -22,7 +22,7 @@ from dcspwb_env.problem.padding import Padding
 from dcspwb_env.problem.settings import settings_up_to
 from dcspwb_env.spaces import ObservationFormat
 
-_LOOKAHEAD = 24  # The longest of its training
+_LOOKAHEAD = 6  # It gains nothing from more.
 # The network cannot see that all cars so far came in a good order, so a rule lets such a stream pass untouched.
 _PASS_THROUGH = np.float32(30)
 

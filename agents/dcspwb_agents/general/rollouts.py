@@ -17,7 +17,7 @@ from dcspwb_env.problem.padding import Padding, own_padding
 NO_LABEL = -1
 TEMPERATURE = 0.5  # Keeps the states of training near those of play, which takes the best score.
 _GROUPS_AT_ONCE = 16
-_LOOKAHEADS = (0,) * 17 + (2, 6, 24)
+_LOOKAHEADS = (0,) * 17 + (2, 6, 6)
 
 
 class Rollout(NamedTuple):

@@ -104,6 +104,7 @@ def _write_rows(
         costs.units[row] = cost_of(whole.unit) / per_unit
         costs.weights[row, -1] = _describe_costs(scratch, whole, per_unit, own_lanes, costs.others[row])
         _mark_passing(scratch, whole, own_lanes, costs.passes_through[row])
+        whole.in_sight = 0  # Shown its length, a network imitates what a planner does with cars that it cannot read.
         whole.unit, whole.lanes, whole.rules = 0, min(whole.lanes, _LARGEST_COUNT), min(whole.rules, _LARGEST_COUNT)
         _rescale(np.float32(np.sqrt(per_unit)), out.whole[row], out.lanes[row, :lane_count])
 
@@ -196,6 +197,7 @@ def _describe_rule(
     arriving, in_sight = len(scratch.lanes) * scratch.cars.shape[1], count_of(whole.in_sight)
     row.next_has = observed.options[episode, arriving + 1, rule] - 0.5 if in_sight > 0 else 0.0
     row.second_has = observed.options[episode, arriving + 2, rule] - 0.5 if in_sight > 1 else 0.0
+    row.use_in_sight = 0
     whole.all_weights += row.pooling / 4
 
 
