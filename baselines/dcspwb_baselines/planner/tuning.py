@@ -124,7 +124,12 @@ def main(arguments: Sequence[str] | None = None) -> None:
     parser.add_argument("command", nargs="?", choices=["tune", "ablate"], default="tune")
     parser.add_argument("--families", nargs="+", choices=TUNING_FAMILIES, default=[*TUNING_FAMILIES], metavar="NAME")
     parser.add_argument(
-        "--days", "--pairs", type=int, default=2000, help="How many days to draw, from each family in turn."
+        "--pairs",
+        "--days",
+        dest="days",
+        type=int,
+        default=2000,
+        help="How many days to draw, from each family in turn.",
     )
     parser.add_argument("--width", type=int, default=24, help="The partial plans that the planner keeps.")
     parser.add_argument("--seed", type=int, default=0, help=f"It is added to {FIRST_SEED:,}.")
